@@ -1,0 +1,1 @@
+"""Curves, life tables and the projector: pure functions on arrays."""

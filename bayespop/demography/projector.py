@@ -1,0 +1,99 @@
+"""One step of the cohort-component method, for two sexes.
+
+Arrays end in (sex, age) and broadcast over any leading axes, such as draws. The last age is open.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayespop.demography.grid import FEMALE, Array
+
+
+@dataclass(frozen=True)
+class Movers:
+    """Migrants of one step, as if they moved at its very start or its very end."""
+
+    early: Array
+    """By age at the start. They are exposed to death and childbearing for the whole step."""
+    late: Array
+    """By age at the end. They are not exposed at all."""
+
+    @classmethod
+    def by_cohort(cls, migrants: Array) -> "Movers":
+        """Migrants spread evenly over the step, counted by the age reached at its end.
+
+        Half of each cohort moves early, one age younger, and half late, so that on average they
+        are exposed for half of the step. The newborn all move late: most infant deaths come in
+        the first days, before anyone moves.
+        """
+        late = migrants / 2
+        early = np.zeros_like(late)
+        early[..., :-1] = late[..., 1:]
+        late[..., 0] = migrants[..., 0]
+        return cls(early, late)
+
+
+@dataclass(frozen=True)
+class Step:
+    """The population at the end of a step, and the totals of the events that led to it."""
+
+    population: Array
+    births: Array
+    deaths: Array
+    immigration: Array
+    emigration: Array
+    """Those who did leave: fewer than were asked to where a cohort ran out of people."""
+
+
+def advance(
+    population: Array,
+    survival_ratio: Array,
+    fertility_rate: Array,
+    male_share_of_births: float | Array,
+    immigrants: Movers,
+    emigrants: Movers,
+    interval: int = 1,
+) -> Step:
+    """Carry a population forward by `interval` years, the width of its age groups.
+
+    `survival_ratio` is (..., sex, age + 1), with the newborn first, as the life table gives it.
+    `fertility_rate` is (..., age), in births per woman and year, and is zero at the first age.
+    It applies to the mean of the women of each age at the start and at the end, which is the
+    exposure that observed rates are computed from.
+    """
+    start, left_early = _move(population, immigrants.early, emigrants.early)
+    survivors = start * survival_ratio[..., 1:]
+    deaths = _total(start - survivors)
+
+    aged = np.zeros_like(survivors)
+    aged[..., 1:] = survivors[..., :-1]
+    aged[..., -1] += survivors[..., -1]
+    end, left_late = _move(aged[..., 1:], immigrants.late[..., 1:], emigrants.late[..., 1:])
+
+    women = (population[..., FEMALE, 1:] + end[..., FEMALE, :]) / 2
+    births = interval * (fertility_rate[..., 1:] * women).sum(axis=-1)
+    male_share = np.asarray(male_share_of_births)
+    born = (births[..., None] * np.stack([1 - male_share, male_share], axis=-1))[..., None]
+    alive = born * survival_ratio[..., :1]
+    infants, left_newborn = _move(alive, immigrants.late[..., :1], emigrants.late[..., :1])
+
+    end = np.broadcast_to(end, (*infants.shape[:-1], end.shape[-1]))
+    return Step(
+        population=np.concatenate([infants, end], axis=-1),
+        births=births,
+        deaths=deaths + _total(born - alive),
+        immigration=_total(immigrants.early) + _total(immigrants.late),
+        emigration=left_early + left_late + left_newborn,
+    )
+
+
+def _move(people: Array, arriving: Array, leaving: Array) -> tuple[Array, Array]:
+    """The people after migration, and how many left: never more than were there."""
+    present = people + arriving
+    left = np.minimum(leaving, present)
+    return present - left, _total(left)
+
+
+def _total(people: Array) -> Array:
+    return people.sum(axis=(-2, -1))
