@@ -1,0 +1,1 @@
+"""Data folders and model files, read and validated."""

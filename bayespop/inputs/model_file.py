@@ -1,0 +1,87 @@
+"""Reading, overriding and writing model files."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import BaseModel, ValidationError
+
+from bayespop.bundled import bundled
+from bayespop.errors import InputError, suggest
+from bayespop.inputs.settings import Settings
+from bayespop.inputs.text import read_toml
+
+type ModelSource = str | os.PathLike[str] | Mapping[str, Any] | Settings
+
+
+def named_models() -> list[str]:
+    return sorted(path.stem for path in bundled("models").glob("*.toml"))
+
+
+def load_settings(model: ModelSource = "default") -> Settings:
+    """The settings of a named model, a file or a mapping. Keys left out are the default's."""
+    if isinstance(model, Settings):
+        return model
+    default = read_toml(bundled("models") / "default.toml")
+    if isinstance(model, Mapping):
+        return _validate(_merge(default, {"name": "custom", **model}), "model")
+    path = bundled("models") / f"{model}.toml" if model in named_models() else Path(model)
+    if not path.is_file():
+        raise InputError(
+            f"The model '{model}' is neither a file nor a named model. "
+            + suggest(str(model), named_models())
+        )
+    return _validate(_merge(default, {"name": path.stem, **read_toml(path)}), str(path))
+
+
+def override(settings: Settings, changes: Mapping[str, Any]) -> Settings:
+    """Settings with nested `changes` laid over them. A change to None is no change."""
+    return _validate(_merge(settings.model_dump(), changes), "arguments")
+
+
+def to_toml(settings: Settings) -> str:
+    return tomli_w.dumps(settings.model_dump(exclude_none=True))
+
+
+def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        if isinstance(value, Mapping):
+            below = base.get(key)
+            merged[key] = _merge(below if isinstance(below, Mapping) else {}, value)
+        elif value is not None:
+            # NumPy's scalars, as a loop over an array gives them, count as plain numbers.
+            merged[key] = value.tolist() if hasattr(value, "tolist") else value
+    return merged
+
+
+def _validate(values: Mapping[str, Any], source: str) -> Settings:
+    try:
+        return Settings.model_validate(values)
+    except ValidationError as error:
+        problems = dict.fromkeys(_describe(detail) for detail in error.errors())
+        raise InputError("\n".join(f"{source}: {problem}" for problem in problems)) from None
+
+
+def _describe(detail: Mapping[str, Any]) -> str:
+    place = [str(part) for part in detail["loc"]]
+    key = ".".join(place)
+    if detail["type"] == "extra_forbidden":
+        return f"unknown key '{key}'. {suggest(place[-1], _keys_under(place[:-1]))}"
+    if detail["type"] == "missing":
+        return f"'{key}' is missing."
+    if detail["type"] == "value_error":
+        return f"'{key}': {detail['ctx']['error']}."
+    return f"'{key}' is {detail['input']!r}. {detail['msg']}."
+
+
+def _keys_under(place: list[str]) -> list[str]:
+    section: type[BaseModel] = Settings
+    for part in place:
+        # The other parts name the branch of a union, which the loop has already taken.
+        if part in section.model_fields:
+            kind = section.model_fields[part].annotation
+            section = getattr(kind, "__args__", [kind])[0]
+    return list(section.model_fields)
