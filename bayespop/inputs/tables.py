@@ -43,8 +43,11 @@ def read_table(path: Path, kind: str) -> pd.DataFrame:
     first_line = text.lstrip().partition("\n")[0]
     delimiter = max(",;\t", key=first_line.count)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    rows = {}
     try:
-        rows = {reader.line_num: row for row in reader if any(cell.strip() for cell in row)}
+        for row in reader:
+            if any(cell.strip() for cell in row):
+                rows[reader.line_num] = row
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: this is not CSV ({error}).") from None
     if not rows:

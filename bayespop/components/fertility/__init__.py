@@ -1,0 +1,1 @@
+"""Fertility: a Gamma curve whose three parameters follow a VAR."""

@@ -1,0 +1,1 @@
+"""What the components share: a latent autoregressive path seen through counts."""

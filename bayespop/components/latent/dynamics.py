@@ -1,0 +1,81 @@
+"""Linear Gaussian recursions: the form that every time-series model here reduces to.
+
+Leading axes, such as posterior draws, broadcast. `xp` is NumPy or `pytensor.tensor`.
+"""
+
+from dataclasses import dataclass
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+
+from bayespop.demography.grid import Array, Tensor
+
+
+@dataclass(frozen=True)
+class Recursion:
+    """x(t) = intercept + weights [x(t-p), ..., x(t-1)] + shock(t), for k series and p lags."""
+
+    weights: Tensor
+    """(..., k, p k), the oldest lag first."""
+    intercept: Tensor
+    """(..., k)."""
+
+    @property
+    def lags(self) -> int:
+        return int(self.weights.shape[-1] // self.weights.shape[-2])
+
+    def run(self, history: Array, shocks: Array) -> Array:
+        """The states (..., year, k) that follow `history` (..., year, k) under `shocks`."""
+        k = history.shape[-1]
+        recent = history[..., -self.lags :, :].reshape(*history.shape[:-2], -1)
+        states = np.empty_like(shocks)
+        for year in range(shocks.shape[-2]):
+            state = self.intercept + times(self.weights, recent) + shocks[..., year, :]
+            states[..., year, :] = state
+            recent = np.concatenate([recent[..., k:], state], axis=-1)
+        return states
+
+
+class PathPrior(NamedTuple):
+    """The density of a path, as linear maps from it to independent standard normal numbers."""
+
+    start_whitener: Tensor
+    """(p k, p k), lower triangular: whitens the first p states, less `start_mean`."""
+    start_mean: Tensor
+    step: Tensor
+    """(k, (p + 1) k): step [x(t-p), ..., x(t)] - offset is the whitened shock of year t."""
+    offset: Tensor
+
+    @classmethod
+    def of(
+        cls,
+        recursion: Recursion,
+        whitener: Tensor,
+        start_whitener: Tensor,
+        start_mean: Tensor,
+        xp: ModuleType = np,
+    ) -> "PathPrior":
+        """`whitener` is the inverse of the Cholesky factor of the shocks' covariance."""
+        step = xp.concatenate([-(whitener @ recursion.weights), whitener], axis=-1)
+        return cls(start_whitener, start_mean, step, times(whitener, recursion.intercept))
+
+    def as_regression(self, years: int) -> tuple[Array, Array]:
+        """Dense M and b such that M path.ravel() - b is standard normal. NumPy only."""
+        k, width = self.step.shape
+        first = width - k
+        matrix = np.zeros((years * k, years * k))
+        matrix[:first, :first] = self.start_whitener
+        for row in range(first, years * k, k):
+            matrix[row : row + k, row - first : row + k] = self.step
+        start = self.start_whitener @ self.start_mean
+        return matrix, np.concatenate([start, np.tile(self.offset, years - first // k)])
+
+
+def times(matrix: Tensor, vector: Tensor) -> Tensor:
+    return (matrix * vector[..., None, :]).sum(axis=-1)
+
+
+def spectral_radius(phi: Array) -> Array:
+    """The largest modulus of an eigenvalue. A VAR(1) is stationary where it is below 1."""
+    return np.abs(np.linalg.eigvals(phi)).max(axis=-1)

@@ -1,0 +1,110 @@
+"""A quadratic approximation of the likelihood near the posterior's mode.
+
+It only chooses the coordinates in which the sampler moves. A poor approximation makes sampling
+slower; it cannot change the posterior.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag, cho_factor, cho_solve
+
+from bayespop.components.latent.dynamics import PathPrior
+from bayespop.components.latent.likelihood import Counts, Measurements
+from bayespop.components.latent.priors import Prior
+from bayespop.demography.grid import Array
+
+type Predict = Callable[[Array, Array], Array]
+"""From the path (year, k) and the constants (m,) to (year, ...). Each year has its own state."""
+
+_STEP = 1e-6
+_MOST_ITERATIONS = 200
+
+
+@dataclass(frozen=True)
+class Laplace:
+    path: Array
+    """(year, k), at the mode."""
+    constants: Array
+    """(m,), at the mode."""
+    score: Array
+    """(year, k), the slope of the log likelihood in the path."""
+    information: Array
+    """(year, k, k), its curvature."""
+    cross_information: Array
+    """(year k, m), between the path and the constants."""
+    constants_factor: Array
+    """(m, m), a Cholesky factor of the posterior covariance of the constants."""
+
+
+def approximate(
+    predict: Predict,
+    likelihood: Counts | Measurements,
+    path_prior: PathPrior,
+    constants_prior: Prior,
+    years: int,
+) -> Laplace:
+    """Find the mode of the path and the constants by Fisher scoring, given the path's prior."""
+    k = len(path_prior.offset)
+    n = years * k
+    matrix, target = path_prior.as_regression(years)
+    matrix = block_diag(matrix, np.diag(1 / constants_prior.sd))
+    target = np.concatenate([target, constants_prior.mean / constants_prior.sd])
+    prior_precision = matrix.T @ matrix
+
+    def at(point: Array) -> Array:
+        return predict(point[:n].reshape(years, k), point[n:])
+
+    def misfit(point: Array) -> float:
+        with np.errstate(all="ignore"):
+            return likelihood.misfit(at(point)) + ((matrix @ point - target) ** 2).sum() / 2
+
+    point = np.concatenate([np.tile(path_prior.start_mean[:k], years), constants_prior.mean])
+    for _ in range(_MOST_ITERATIONS):
+        mode = point
+        score, information = _derivatives(at, likelihood, point, years, k)
+        blocks, cross = information[:, :k, :k], information[:, :k, k:].reshape(n, len(point) - n)
+        curvature = prior_precision + np.block(
+            [[block_diag(*blocks), cross], [cross.T, information[:, k:, k:].sum(axis=0)]]
+        )
+        slope = np.concatenate([score[:, :k].ravel(), score[:, k:].sum(axis=0)])
+        slope -= matrix.T @ (matrix @ point - target)
+        factor = cho_factor(curvature)
+        step = cho_solve(factor, slope)
+        if step @ slope < 1e-3:
+            break
+        step /= max(1.0, np.abs(step).max())
+        before = misfit(point)
+        trials = (point + step / 2**halvings for halvings in range(30))
+        point = next((trial for trial in trials if misfit(trial) < before), point)
+        if point is mode:
+            break
+
+    covariance = cho_solve(factor, np.eye(len(mode))[:, n:])[n:]
+    return Laplace(
+        path=mode[:n].reshape(years, k),
+        constants=mode[n:],
+        score=score[:, :k],
+        information=blocks,
+        cross_information=cross,
+        constants_factor=np.linalg.cholesky(covariance),
+    )
+
+
+def _derivatives(
+    at: Callable[[Array], Array],
+    likelihood: Counts | Measurements,
+    point: Array,
+    years: int,
+    k: int,
+) -> tuple[Array, Array]:
+    """Each year's score and information, in its own state and then in the constants."""
+    nudges = block_diag(np.tile(np.eye(k), years), np.eye(len(point) - years * k)) * _STEP
+    centre = at(point)
+    jacobian = np.stack([(at(point + nudge) - centre) / _STEP for nudge in nudges], axis=1)
+    jacobian = jacobian.reshape(years, len(nudges), -1)
+    score, weight = (
+        part.reshape(years, 1, -1) for part in likelihood.score_and_information(centre)
+    )
+    return (jacobian * score).sum(axis=-1), (jacobian * weight) @ jacobian.mT

@@ -1,0 +1,32 @@
+"""What fitting and forecasting need of a time-series model."""
+
+from types import ModuleType
+from typing import Protocol
+
+from bayespop.components.latent.dynamics import PathPrior, Recursion
+from bayespop.components.latent.priors import Dims, Prior, Values
+from bayespop.demography.grid import Array
+
+
+class TimeSeries(Protocol):
+    @property
+    def coords(self) -> dict[str, list[str]]:
+        """Labels of the parameters' dimensions. "series" names the columns of the path."""
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """The parameters that are sampled."""
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The parameters that a forecast uses, and that a plug-in forecast treats as known."""
+
+    def path_prior(self, sampled: Values, xp: ModuleType) -> PathPrior: ...
+
+    def derived(self, sampled: Values) -> dict[str, tuple[Dims, Array]]:
+        """Those of `parameters` that are not sampled themselves."""
+
+    def recursion(self, parameters: Values, xp: ModuleType) -> Recursion: ...
+
+    def covariance(self, parameters: Values) -> Array:
+        """Of the shocks to all series, (..., k, k)."""

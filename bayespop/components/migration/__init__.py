@@ -1,0 +1,1 @@
+"""Migration: yearly levels, the sexes' shares and Rogers-Castro age schedules."""

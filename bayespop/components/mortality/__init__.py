@@ -1,0 +1,1 @@
+"""Mortality: a Heligman-Pollard curve for each sex, whose parameters follow a VAR."""

@@ -1,0 +1,110 @@
+"""From the latent path and the constants to death rates."""
+
+from dataclasses import dataclass
+from types import ModuleType
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.linalg import null_space
+
+from bayespop.components.latent.differences import DifferenceVar
+from bayespop.components.latent.priors import Prior
+from bayespop.demography.curves import death_rate_from_odds, heligman_pollard
+from bayespop.demography.grid import AGES, OPEN_AGE, Array, Tensor
+from bayespop.inputs.settings import Mortality, Normal, Spline
+
+PARAMETERS = "ABCDEFGH"
+_PARTS = ("both", "ratio")
+_RATIO_SHARE = np.array([[-0.5], [0.5]])
+
+_CURVE_AGES = np.append(AGES[:-1], OPEN_AGE + 1.5)
+"""The open group is read at the mean completed age of centenarians in low-mortality countries."""
+
+
+def spline_basis(settings: Spline, deaths: Array) -> Array:
+    """(age, function): cubic B-splines that rise from zero at `first_age`.
+
+    They are combined so that none changes the level or the slope of the log odds, on average
+    over the `deaths` by age. Those two directions are left to G and H.
+    """
+    inner = np.linspace(settings.first_age, OPEN_AGE, settings.knots)
+    knots = np.pad(inner, 3, mode="edge")
+    splines = BSpline.design_matrix(np.maximum(AGES, settings.first_age), knots, 3).toarray()[:, 2:]
+    weight = (deaths + 1) / (deaths + 1).sum()
+    return splines @ null_space((np.stack([AGES**0, AGES]) * weight) @ splines)
+
+
+@dataclass(frozen=True)
+class MortalityCurve:
+    """Heligman-Pollard odds, times the exponential of a spline in age with a linear trend.
+
+    Every quantity comes in pairs: the mean of the sexes' logarithms, and men's less women's. The
+    path holds the pairs of the moving parameters; the constants hold those of the others, and
+    then the spline's coefficients.
+    """
+
+    settings: Mortality
+    basis: Array
+    fitted_years: Array
+
+    @property
+    def moving(self) -> list[str]:
+        return [name for name in PARAMETERS if name in self.settings.moving]
+
+    @property
+    def fixed(self) -> list[str]:
+        return [name for name in PARAMETERS if name not in self.settings.moving]
+
+    @property
+    def time_series(self) -> DifferenceVar:
+        series = {
+            f"{name} {part}": getattr(getattr(self.settings, name), part)
+            for name in self.moving
+            for part in _PARTS
+        }
+        return DifferenceVar(series, self.settings.coupling)
+
+    @property
+    def constants(self) -> tuple[list[str], Prior]:
+        """The names and the prior of the constants."""
+        priors = {
+            f"{name} {part}": getattr(getattr(self.settings, name), part).level
+            for name in self.fixed
+            for part in _PARTS
+        }
+        spline = self.settings.spline
+        for kind, sd in (("level", spline.level_sd), ("trend", spline.trend_sd)):
+            for part in _PARTS:
+                for i in range(self.basis.shape[1]):
+                    priors[f"spline {kind} {part} {i + 1}"] = Normal(mean=0.0, sd=sd)
+        return list(priors), Prior.of(list(priors.values()), "constant")
+
+    def parameters(self, path: Tensor, constants: Tensor, xp: ModuleType = np) -> dict[str, Tensor]:
+        """A to H, each of shape (..., year or 1, sex, 1)."""
+        return {
+            name: xp.exp(
+                pairs[..., 2 * i, None, None] + pairs[..., 2 * i + 1, None, None] * _RATIO_SHARE
+            )
+            for names, pairs in ((self.moving, path), (self.fixed, constants[..., None, :]))
+            for i, name in enumerate(names)
+        }
+
+    def rates(self, path: Tensor, constants: Tensor, years: Array, xp: ModuleType = np) -> Tensor:
+        """(..., year, sex, age), from the path (..., year, series) and constants (..., m)."""
+        odds = heligman_pollard(_CURVE_AGES, **self.parameters(path, constants, xp), xp=xp)
+        # (coefficient, sex, age): what one unit of each coefficient adds to the log odds.
+        by_sex = np.stack([np.ones_like(_RATIO_SHARE), _RATIO_SHARE])
+        effect = np.concatenate(by_sex[:, None] * self.basis.T[:, None, :])
+        first, n = 2 * len(self.fixed), len(effect)
+        level, trend = (
+            (constants[..., None, start : start + n, None, None] * effect).sum(axis=-3)
+            for start in (first, first + n)
+        )
+        misfit = level + trend * self._decades(years)[:, None, None]
+        return death_rate_from_odds(odds * xp.exp(misfit))
+
+    def _decades(self, years: Array) -> Array:
+        """The spline's clock. Past the data it slows down: its trend was only fitted in sample."""
+        last, damping = self.fitted_years[-1], self.settings.spline.trend_damping
+        ahead = damping * (1 - damping ** np.maximum(years - last, 0)) / (1 - damping)
+        return (np.minimum(years, last) + ahead - self.fitted_years.mean()) / 10

@@ -1,0 +1,37 @@
+"""Between labelled posteriors and plain arrays whose first axis is the posterior sample."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
+import xarray as xr
+
+from bayespop.components.latent.priors import Dims
+from bayespop.demography.grid import Array
+
+CHUNK = 50
+"""Draws worked at a time, so that arrays over years, sexes and ages stay in the cache."""
+
+
+def samples(posterior: xr.Dataset | xr.DataTree, names: Iterable[str]) -> dict[str, Array]:
+    """Each variable with its chains laid end to end."""
+    arrays = {name: posterior[name].to_numpy() for name in names}
+    return {name: array.reshape(-1, *array.shape[2:]) for name, array in arrays.items()}
+
+
+def with_variables(posterior: xr.Dataset, new: Mapping[str, tuple[Dims, Array]]) -> xr.Dataset:
+    """The inverse of `samples`: adds arrays, each given with the names of its later axes."""
+    shape = (posterior.sizes["chain"], posterior.sizes["draw"])
+    return posterior.assign(
+        {
+            name: (("chain", "draw", *dims), array.reshape(shape + array.shape[1:]))
+            for name, (dims, array) in new.items()
+        }
+    )
+
+
+def chunks(draws: int, size: int = CHUNK) -> list[slice]:
+    return [slice(first, min(first + size, draws)) for first in range(0, draws, size)]
+
+
+def in_chunks(function: Callable[[slice], Array], draws: int) -> Array:
+    return np.concatenate([function(chunk) for chunk in chunks(draws)])

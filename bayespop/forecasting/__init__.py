@@ -1,0 +1,1 @@
+"""From posterior draws to projected populations, and the stored run."""
