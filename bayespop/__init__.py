@@ -1,0 +1,46 @@
+"""Fully Bayesian population forecasts.
+
+>>> import bayespop as bp
+>>> forecast = bp.fit(bp.example()).forecast(to=2060)  # doctest: +SKIP
+
+The names in `__all__` are the public interface. They load on first use, so that the command
+line starts fast.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from bayespop.errors import ConvergenceWarning, InputError
+
+if TYPE_CHECKING:
+    from bayespop.api.fitting import fit, pymc_model
+    from bayespop.api.results import Fit, Forecast, open
+    from bayespop.inputs.data import Data, example, load
+
+__all__ = [
+    "ConvergenceWarning",
+    "Data",
+    "Fit",
+    "Forecast",
+    "InputError",
+    "example",
+    "fit",
+    "load",
+    "open",
+    "pymc_model",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("bayespop")
+    if name in __all__:
+        for home in ("inputs.data", "api.results", "api.fitting"):
+            module = import_module(f"bayespop.{home}")
+            if hasattr(module, name):
+                return getattr(module, name)
+    raise AttributeError(f"module 'bayespop' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -31,6 +31,12 @@ class Data:
         """The year of the last population, from which forecasts start."""
         return int(self.tables["population"]["year"].max())
 
+    @property
+    def label(self) -> str:
+        """The name, marked where the data are simulated."""
+        marked = self.simulated and "simulated" not in self.name.lower()
+        return f"{self.name} (simulated)" if marked else self.name
+
     def through(self, last_year: int | None) -> "Data":
         """The events through `last_year` and the populations through the next 1 January."""
         if last_year is None:
@@ -52,7 +58,7 @@ class Data:
             f"  {kind}: {table['year'].min()}-{table['year'].max()}"
             for kind, table in self.tables.items()
         )
-        return "\n".join([f"Data: {self.name}{' (simulated)' * self.simulated}", *spans])
+        return "\n".join([f"Data: {self.label}", *spans])
 
 
 def load(source: str | os.PathLike[str] | Mapping[str, pd.DataFrame]) -> Data:

@@ -8,6 +8,7 @@ type CurveParameter = Literal["A", "B", "C", "D", "E", "F", "G", "H"]
 type Uncertainty = Literal["posterior", "plug-in"]
 
 MOST_DRAWS = 1_000_000
+LONGEST_HORIZON = 300
 
 
 def _ascending[T: tuple[float, float]](pair: T) -> T:
@@ -23,6 +24,7 @@ Positive = Annotated[Number, Field(gt=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Bound = Annotated[float, Field(strict=True)]
 Range = Annotated[tuple[Bound, Bound], AfterValidator(_ascending)]
+Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 MotherAge = Annotated[Whole, Field(ge=10, le=65)]
 
 
@@ -202,16 +204,17 @@ class Convergence(Section):
 
 
 class Projection(Section):
-    horizon: Annotated[Whole, Field(ge=1, le=300)]
+    horizon: Annotated[Whole, Field(ge=1, le=LONGEST_HORIZON)]
     draws: Annotated[Whole, Field(ge=1, le=MOST_DRAWS)]
     uncertainty: Uncertainty
+    seed: Seed | None = None
 
 
 class Settings(Section):
     """A whole model file."""
 
     name: str
-    seed: Annotated[Whole, Field(ge=0, lt=2**63)]
+    seed: Seed
     window: Window
     sampler: Sampler
     convergence: Convergence
@@ -219,3 +222,7 @@ class Settings(Section):
     fertility: Fertility
     mortality: Mortality
     migration: Migration
+
+    @property
+    def forecast_seed(self) -> int:
+        return self.seed if self.forecast.seed is None else self.forecast.seed

@@ -1,0 +1,5 @@
+"""`python -m bayespop`."""
+
+from bayespop.cli.main import main
+
+main()

@@ -1,0 +1,87 @@
+"""`fit` and `pymc_model`."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from bayespop.api.results import Fit
+from bayespop.components import registry
+from bayespop.components.base import COMPONENTS
+from bayespop.errors import ConvergenceWarning, InputError
+from bayespop.forecasting.store import provenance
+from bayespop.inference.sampling import sample_components
+from bayespop.inputs.data import Data
+from bayespop.inputs.model_file import ModelSource, load_settings, override
+from bayespop.inputs.observations import jump_off_population
+from bayespop.inputs.settings import Settings
+from bayespop.progress import progress_bars
+
+
+def fit(
+    data: Data,
+    model: ModelSource = "default",
+    *,
+    seed: int | None = None,
+    first_year: int | None = None,
+    last_year: int | None = None,
+    pymc_models: Mapping[str, Any] | None = None,
+    progress: bool = True,
+) -> Fit:
+    """Fit fertility, mortality and migration, each as one hierarchical model.
+
+    `model` is a named model, the path of a model file, or a mapping with a model file's keys.
+    `seed`, `first_year` and `last_year` override it. With `last_year`, events after that year
+    and populations after the next 1 January are not used in any way. `pymc_models` maps a
+    component's name to a model from `pymc_model` that you have extended.
+
+    A component that still misses the convergence thresholds after the model's retries raises
+    a `ConvergenceWarning`, and is flagged in every result.
+    """
+    data, settings = resolve(data, model, seed=seed, first_year=first_year, last_year=last_year)
+    for name in pymc_models or {}:
+        registry.require_component(name)
+    jump_off_population(data)
+    components = {name: registry.component(name, data, settings) for name in COMPONENTS}
+    with progress_bars(progress) as bars:
+        results = sample_components(components, settings, bars, pymc_models or {})
+
+    for tree, _ in results.values():
+        tree.attrs.update(provenance(data, settings))
+    fitted = Fit(
+        {name: tree for name, (tree, _) in results.items()},
+        data,
+        settings,
+        {name: diagnosis for name, (_, diagnosis) in results.items()},
+    )
+    if not fitted.converged:
+        warnings.warn(f"Not converged. {fitted._problems()}.", ConvergenceWarning, stacklevel=2)
+    return fitted
+
+
+def pymc_model(
+    data: Data,
+    component: str,
+    model: ModelSource = "default",
+    *,
+    first_year: int | None = None,
+    last_year: int | None = None,
+) -> Any:
+    """The `pm.Model` of "fertility", "mortality" or "migration", to inspect or to extend."""
+    data, settings = resolve(data, model, first_year=first_year, last_year=last_year)
+    return registry.component(component, data, settings).model()
+
+
+def resolve(
+    data: Data,
+    model: ModelSource,
+    *,
+    seed: int | None = None,
+    first_year: int | None = None,
+    last_year: int | None = None,
+) -> tuple[Data, Settings]:
+    """The settings with the arguments laid over them, and the data that they allow."""
+    if not isinstance(data, Data):
+        raise InputError(f"The data must come from bayespop.load, not be a {type(data).__name__}.")
+    window = {"first_year": first_year, "last_year": last_year}
+    settings = override(load_settings(model), {"seed": seed, "window": window})
+    return data.through(settings.window.last_year), settings

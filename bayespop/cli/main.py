@@ -1,0 +1,66 @@
+"""The `bayespop` command, and its exit statuses."""
+
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+import bayespop
+from bayespop.cli.forecast import forecast
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(forecast)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"bayespop {bayespop.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Fully Bayesian population forecasts by age and sex."""
+
+
+def run(arguments: list[str]) -> int:
+    """Run a command. The status is 2 for a user's mistake or a file that cannot be written."""
+    try:
+        app(arguments, prog_name="bayespop")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except bayespop.InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else error
+        place = f" ({error.filename})" if error.filename else ""
+        print(f"Error: {cause}{place}. Nothing was written or replaced.", file=sys.stderr)
+    except MemoryError:
+        print("Error: out of memory. Ask for fewer draws or years.", file=sys.stderr)
+    return 2
+
+
+def main() -> None:
+    # Compilers swallow KeyboardInterrupt in their callbacks, so Ctrl-C ends the process at once.
+    # That is safe: whatever writes a folder holds the signal until it has cleaned up.
+    signal.signal(signal.SIGINT, _stop)
+    sys.exit(run(sys.argv[1:]))
+
+
+def _stop(number: int, frame: object) -> None:
+    show_cursor = b"\x1b[?25h" if os.isatty(2) else b""
+    os.write(2, show_cursor + b"\nInterrupted.\n")
+    os._exit(128 + number)

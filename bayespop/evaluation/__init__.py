@@ -1,0 +1,1 @@
+"""Checks of the forecasts against known truths and other methods."""

@@ -1,0 +1,73 @@
+"""Writing a folder so that it appears whole or not at all."""
+
+import os
+import shutil
+import signal
+import tempfile
+import threading
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+type Writer = Callable[[Path], object]
+
+
+def write_folder(folder: Path, writers: Mapping[str, Writer], owned: Collection[str] = ()) -> None:
+    """Write each named entry, and only then put the folder in place of any that exists.
+
+    Entries of the old folder that are neither written again nor `owned` are the user's: they stay.
+    """
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with _deferred_signals() as signals:
+        workspace = Path(tempfile.mkdtemp(prefix=".bayespop-partial-", dir=folder.parent))
+        new, old = workspace / "new", workspace / "old"
+        try:
+            for name, write in writers.items():
+                (new / name).parent.mkdir(parents=True, exist_ok=True)
+                write(new / name)
+                if signals:
+                    raise KeyboardInterrupt
+            _flush(new)
+            if folder.exists():
+                _keep_foreign(folder, new, owned)
+                folder.rename(old)
+            new.rename(folder)
+        finally:
+            if old.exists() and not folder.exists():
+                old.rename(folder)
+            shutil.rmtree(workspace, ignore_errors=True)
+
+
+def _keep_foreign(old: Path, new: Path, owned: Collection[str]) -> None:
+    for entry in old.iterdir():
+        if entry.name not in owned and not (new / entry.name).exists():
+            if entry.is_dir() and not entry.is_symlink():
+                shutil.copytree(entry, new / entry.name, symlinks=True)
+            else:
+                shutil.copy2(entry, new / entry.name, follow_symlinks=False)
+
+
+def _flush(folder: Path) -> None:
+    """Some file systems report a full disk only now."""
+    for path in folder.rglob("*"):
+        if path.is_file():
+            with path.open("rb+") as file:
+                os.fsync(file.fileno())
+
+
+@contextmanager
+def _deferred_signals() -> Iterator[list[int]]:
+    """Hold Ctrl-C and SIGTERM until the block ends: HDF5 cannot be interrupted safely."""
+    caught: list[int] = []
+    handlers = {}
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if signal.getsignal(number) not in (signal.SIG_IGN, None):
+                handlers[number] = signal.signal(number, lambda got, _: caught.append(got))
+    try:
+        yield caught
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if caught:
+            signal.raise_signal(caught[0])

@@ -1,0 +1,146 @@
+"""The run folder: what it holds, and how it is written and read. See docs/runs.md."""
+
+import json
+import os
+import platform
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from bayespop.components.base import COMPONENTS
+from bayespop.errors import InputError
+from bayespop.forecasting.atomic import Writer, write_folder
+from bayespop.inputs.data import Data, load, write_data
+from bayespop.inputs.model_file import load_settings, to_toml
+from bayespop.inputs.settings import Settings
+
+FORMAT_VERSION = 1
+MANIFEST = "run.json"
+_PACKAGES = ("bayespop", "numpy", "pymc", "pytensor", "nutpie", "numba", "arviz", "xarray")
+
+
+def provenance(data: Data, settings: Settings) -> dict[str, Any]:
+    """Attributes that every stored file carries."""
+    return {
+        "title": f"bayespop: {data.label}",
+        "source": data.source,
+        "simulated": int(data.simulated),
+        "model": settings.name,
+        "seed": settings.seed,
+        "format_version": FORMAT_VERSION,
+        "versions": ", ".join(f"{name} {number}" for name, number in _versions().items()),
+    }
+
+
+def check_destination(folder: str | os.PathLike[str], overwrite: bool) -> Path:
+    """The real path at which a run may be written. Only a run or an empty folder is replaced."""
+    try:
+        path = Path(folder).resolve()
+        if path.exists() and not (path.is_dir() and not any(path.iterdir())):
+            if not ((path / MANIFEST).is_file() and (path / "fits").is_dir()):
+                raise InputError(
+                    f"{folder} exists and is not a bayespop run, so it is never replaced. "
+                    "Choose another name."
+                )
+            if not overwrite:
+                raise InputError(
+                    f"{folder} already holds a run. Choose another name, or replace it with "
+                    "--overwrite (overwrite=True in Python)."
+                )
+        parent = next(parent for parent in path.parents if parent.exists())
+    except OSError as error:
+        raise InputError(f"{folder} cannot be used: {error.strerror}.") from None
+    if not (parent.is_dir() and os.access(parent, os.W_OK | os.X_OK)):
+        raise InputError(
+            f"{folder} cannot be made: {parent} is not a folder that you may write in."
+        )
+    return path
+
+
+def write_run(
+    folder: Path,
+    dataset: xr.Dataset,
+    fits: Mapping[str, xr.DataTree],
+    data: Data,
+    settings: Settings,
+    documents: Mapping[str, str],
+) -> None:
+    """`documents` are text files to put beside the rest, by name."""
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "data": data.name,
+        "simulated": data.simulated,
+        "model": settings.name,
+        "seed": settings.seed,
+        "converged": all(fit.attrs["converged"] for fit in fits.values()),
+        "convergence_problems": {
+            name: fit.attrs["convergence_problems"] for name, fit in fits.items()
+        },
+        "versions": _versions(),
+    }
+    heading = "# The resolved model of a run on simulated data.\n" if data.simulated else ""
+    texts = {
+        **documents,
+        "model.toml": heading + to_toml(settings),
+        MANIFEST: json.dumps(manifest, indent=2) + "\n",
+    }
+    writers: dict[str, Writer] = {
+        "data": partial(write_data, data),
+        **{f"fits/{name}.nc": partial(_write_netcdf, fit) for name, fit in fits.items()},
+        "forecast.nc": partial(_write_netcdf, dataset),
+        **{name: partial(_write_text, text) for name, text in texts.items()},
+    }
+    write_folder(folder, writers, owned=("NOT-CONVERGED.txt", "compare", "diagnose"))
+
+
+def open_forecast(folder: Path) -> xr.Dataset:
+    """The forecast of a run, read from disk only as it is used."""
+    if not (folder / MANIFEST).is_file():
+        raise InputError(
+            f"{folder} is not a bayespop run: it has no {MANIFEST}. Name the folder that was "
+            "given to `bayespop forecast --out`."
+        )
+    with _reading(folder / MANIFEST):
+        stored = int(json.loads((folder / MANIFEST).read_bytes())["format_version"])
+    if stored > FORMAT_VERSION:
+        raise InputError(
+            f"{folder} has format version {stored}, and this bayespop reads up to "
+            f"{FORMAT_VERSION}. Upgrade bayespop."
+        )
+    with _reading(folder / "forecast.nc"):
+        return xr.open_dataset(folder / "forecast.nc", engine="h5netcdf")
+
+
+def read_fits(folder: Path) -> tuple[dict[str, xr.DataTree], Data, Settings]:
+    fits = {}
+    for name in COMPONENTS:
+        path = folder / "fits" / f"{name}.nc"
+        with _reading(path), xr.open_datatree(path, engine="h5netcdf") as tree:
+            fits[name] = tree.load()
+    return fits, load(folder / "data"), load_settings(folder / "model.toml")
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        state = f"is damaged ({error})" if path.exists() else "is missing"
+        raise InputError(f"{path} {state}. Restore it, or make the run again.") from None
+
+
+def _write_netcdf(content: xr.Dataset | xr.DataTree, path: Path) -> None:
+    content.to_netcdf(path, engine="h5netcdf")
+
+
+def _write_text(text: str, path: Path) -> None:
+    path.write_text(text, encoding="utf-8", newline="\n")
+
+
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}

@@ -1,0 +1,31 @@
+"""What a forecast rests on, in sentences."""
+
+from collections.abc import Mapping
+
+import xarray as xr
+
+
+def describe(dataset: xr.Dataset) -> str:
+    years, attrs = dataset["year"].to_numpy(), dataset.attrs
+    return (
+        f"{dataset.sizes['draw']:,} paths from 1 January {years[0]} to {years[-1]}; model "
+        f"'{attrs['model']}', {attrs['uncertainty']} uncertainty, seed {attrs['forecast_seed']}."
+    )
+
+
+def fitted_span(name: str, fit: xr.DataTree) -> str:
+    posterior = fit["posterior"].to_dataset()
+    years = posterior["year"].to_numpy()
+    basis = ""
+    if "flow" in posterior.dims:
+        gross = posterior.sizes["flow"] > 1
+        basis = ", as gross flows" if gross else ", as the net cohort residual"
+    return f"{name.capitalize()} is fitted to {years[0]}-{years[-1]}{basis}"
+
+
+def assumptions(dataset: xr.Dataset, fits: Mapping[str, xr.DataTree]) -> list[str]:
+    rejected = dataset["rejected_share"].to_series()
+    return [
+        f"{fitted_span(name, fit)}; {rejected[name]:.1%} of its paths were rejected."
+        for name, fit in fits.items()
+    ]

@@ -1,0 +1,92 @@
+"""The headline figures of a forecast, and the warnings that must go with them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+import xarray as xr
+
+from bayespop.forecasting.query import indicator_draws, intervals
+
+
+@dataclass(frozen=True)
+class Headline:
+    title: str
+    indicator: str
+    decimals: int
+    sex: str | None = None
+
+    def draws(self, dataset: xr.Dataset) -> xr.DataArray:
+        return indicator_draws(dataset, self.indicator, sex=self.sex)
+
+    def format(self, value: float) -> str:
+        return f"{value:,.{self.decimals}f}"
+
+
+HEADLINES = {
+    "population": Headline("Population on 1 January", "population", 0),
+    "tfr": Headline("Total fertility rate", "tfr", 2),
+    "e0_female": Headline("Life expectancy, women", "e0", 1, "female"),
+    "e0_male": Headline("Life expectancy, men", "e0", 1, "male"),
+    "births": Headline("Births", "births", 0),
+    "deaths": Headline("Deaths", "deaths", 0),
+    "net_migration": Headline("Net migration", "net_migration", 0),
+    "old_age_ratio": Headline("Ages 67+ per person of 20-66", "old_age_ratio", 3),
+}
+
+
+def flags(attrs: Mapping) -> list[str]:
+    """What nobody may read a result without, from a forecast's attributes."""
+    found = []
+    if not attrs["converged"]:
+        found.append(
+            f"NOT CONVERGED: do not rely on these results. {attrs['convergence_problems']}."
+        )
+    if attrs["simulated"]:
+        found.append("SIMULATED DATA: these results describe no real population.")
+    return found
+
+
+def note(attrs: Mapping) -> str:
+    """The flags in two words each, for a column of a table."""
+    return "; ".join(flag.partition(":")[0].lower() for flag in flags(attrs))
+
+
+def summary_table(dataset: xr.Dataset) -> pd.DataFrame:
+    """The intervals of every headline indicator in every year."""
+    tables = {name: intervals(headline.draws(dataset)) for name, headline in HEADLINES.items()}
+    table = pd.concat(tables, names=["indicator"]).reset_index("indicator")
+    return table.reset_index(drop=True).assign(note=note(dataset.attrs))
+
+
+def headline_table(summary: pd.DataFrame) -> pd.DataFrame:
+    """Text: the median and the 80% interval in the first, middle and last years."""
+    years = summary["year"].unique()
+    shown = dict.fromkeys(years[[0, len(years) // 2, -1]])
+    rows = summary.set_index(["indicator", "year"])
+
+    def cell(name: str, year: int) -> str:
+        median, low, high = (
+            HEADLINES[name].format(rows.loc[(name, year), column])
+            for column in ("median", "lower_80", "upper_80")
+        )
+        return median if low == high else f"{median}\n{low} to {high}"
+
+    return pd.DataFrame(
+        {str(year): [cell(name, year) for name in HEADLINES] for year in shown},
+        index=pd.Index([headline.title for headline in HEADLINES.values()], name="Median, 80%"),
+    )
+
+
+def convergence_table(diagnostics: pd.DataFrame) -> pd.DataFrame:
+    """Text, from `Fit.diagnostics()`."""
+    formats = {
+        "r_hat": ("R-hat", "{:.3f}"),
+        "ess_bulk": ("Bulk ESS", "{:,.0f}"),
+        "ess_tail": ("Tail ESS", "{:,.0f}"),
+        "divergences": ("Divergences", "{}"),
+        "bfmi": ("BFMI", "{:.2f}"),
+    }
+    table = {title: diagnostics[name].map(form.format) for name, (title, form) in formats.items()}
+    verdict = diagnostics["converged"].map({True: "yes", False: "NO"})
+    return pd.DataFrame({"Converged": verdict, **table}).rename_axis("Worst value")
