@@ -21,10 +21,10 @@ def warn(lines: Iterable[str]) -> None:
         say(line, "bold red" if line.startswith("NOT") else "yellow", stderr=True)
 
 
-def show_table(frame: "pd.DataFrame") -> None:
+def show_table(frame: "pd.DataFrame", label_width: int | None = None) -> None:
     """A frame of text, with its index. It grows past the terminal's width before it cuts a cell."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    table.add_column(Text(str(frame.index.name or "")), no_wrap=True)
+    table.add_column(Text(str(frame.index.name or "")), max_width=label_width)
     for name in frame.columns:
         table.add_column(Text(str(name)), justify="right", no_wrap=True)
     for name, row in frame.iterrows():

@@ -1,7 +1,6 @@
 """Sampling the components with nutpie until they converge, or the retries run out."""
 
 import os
-import time
 from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import Any
@@ -41,7 +40,6 @@ def sample_components(
             job.start()
         results: dict[str, tuple[xr.DataTree, Diagnosis]] = {}
         while len(results) < len(jobs):
-            time.sleep(0.05)
             for name, job in jobs.items():
                 if name not in results and (result := job.poll()):
                     results[name] = result
@@ -60,15 +58,12 @@ class _Job:
         self.sampler: Any = None
 
     def compile(self, model: Any | None) -> None:
-        import nutpie
-        import pytensor
+        from bayespop.inference.compiling import compile_model, compile_or_reuse
 
         self.progress.update(self.task, status="compiling (slow the first time)")
-        model = self.component.model() if model is None else model
-        # With fast math, freshly compiled and cached code round differently, and the same seed
-        # gives other draws. The mode applies to the starting points alone, which run once.
-        with pytensor.config.change_flags(mode="FAST_COMPILE", numba__fastmath=False):
-            self.compiled = nutpie.compile_pymc_model(model)
+        own = model is None
+        self.model = self.component.model() if model is None else model
+        self.compiled = compile_or_reuse(self.model) if own else compile_model(self.model)
 
     def start(self) -> None:
         import nutpie
@@ -101,10 +96,13 @@ class _Job:
 
     def poll(self) -> tuple[xr.DataTree, Diagnosis] | None:
         """The result, once there is one. A miss starts a longer run while retries are left."""
-        if not self.sampler.is_finished:
+        # Not `is_finished`, which can itself raise TimeoutError as the last chain ends.
+        try:
+            trace = self.sampler.wait(timeout=0.05)
+        except TimeoutError:
             return None
-        sampler, self.sampler = self.sampler, None
-        fit = self._tree(sampler.wait())
+        self.sampler = None
+        fit = self._tree(trace)
         diagnosis = diagnose(fit, self.settings.convergence)
         if not diagnosis.converged and self.retries < self.settings.sampler.retries:
             self.retries += 1
@@ -128,9 +126,9 @@ class _Job:
 
     def _tree(self, trace: xr.DataTree) -> xr.DataTree:
         posterior, stats = trace["posterior"].to_dataset(), trace["sample_stats"].to_dataset()
-        # pandas' own string type cannot be written to netCDF.
+        labelled = {dim: labels for dim, labels in self.model.coords.items() if labels is not None}
         posterior = posterior.assign_coords(
-            {dim: np.array(labels.tolist()) for dim, labels in posterior.indexes.items()}
+            {dim: np.array(labelled[dim]) for dim in posterior.dims if dim in labelled}
         )
         groups = self.component.complete(posterior)
         return xr.DataTree.from_dict({**groups, "sample_stats": stats[list(_KEPT_STATS)]})

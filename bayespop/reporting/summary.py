@@ -31,7 +31,7 @@ HEADLINES = {
     "births": Headline("Births", "births", 0),
     "deaths": Headline("Deaths", "deaths", 0),
     "net_migration": Headline("Net migration", "net_migration", 0),
-    "old_age_ratio": Headline("Ages 67+ per person of 20-66", "old_age_ratio", 3),
+    "old_age_ratio": Headline("Ratio of ages 67+ to 20-66", "old_age_ratio", 3),
 }
 
 
@@ -70,7 +70,11 @@ def headline_table(summary: pd.DataFrame) -> pd.DataFrame:
             HEADLINES[name].format(rows.loc[(name, year), column])
             for column in ("median", "lower_80", "upper_80")
         )
-        return median if low == high else f"{median}\n{low} to {high}"
+        return (
+            median
+            if low == high
+            else f"{median}\n{low}{' to ' if low.startswith('-') else '-'}{high}"
+        )
 
     return pd.DataFrame(
         {str(year): [cell(name, year) for name in HEADLINES] for year in shown},

@@ -179,7 +179,7 @@ def _compile_adjoint(op: Op, **_: Any) -> tuple[Any, int]:
 
 
 def colour(
-    blocks: Array, start: Tensor, window: Tensor, linear: Tensor, noise: Tensor
+    blocks: Tensor, start: Tensor, window: Tensor, linear: Tensor, noise: Tensor
 ) -> tuple[Tensor, Tensor]:
     """The flat path x for z = `noise` and h = `linear`, and the log Jacobian of z to x.
 
@@ -190,10 +190,10 @@ def colour(
     return path, log_jacobian
 
 
-def whiten(blocks: Array, start: Tensor, window: Tensor, linear: Tensor, path: Tensor) -> Tensor:
+def whiten(blocks: Tensor, start: Tensor, window: Tensor, linear: Tensor, path: Tensor) -> Tensor:
     """The inverse of `colour`: z = L' x - L^-1 h, from the flat path x."""
     _, _, factor, half = _Colour()(blocks, start, window, linear, pt.zeros_like(path))
-    years, k, _ = blocks.shape
+    years, k, _ = blocks.type.shape
     first = np.arange(years * k) // k * k + k - window.shape[0]
     # Columns before the first year hold zeros, so it does not matter where they are added.
     columns = pt.maximum(first[:, None] + pt.arange(window.shape[0]), 0)

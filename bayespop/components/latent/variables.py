@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.logprob.transforms import Transform
 from scipy.linalg import solve_triangular
+from scipy.special import gammaln, xlogy
 
-from bayespop.components.latent.banded import colour, whiten
 from bayespop.components.latent.dynamics import PathPrior, times
-from bayespop.components.latent.laplace import Laplace, approximate
+from bayespop.components.latent.laplace import approximate
 from bayespop.components.latent.likelihood import Counts, Measurements, draw_counts
 from bayespop.components.latent.priors import Dims, Prior
 from bayespop.components.latent.series import TimeSeries
+from bayespop.components.latent.transforms import Standardised, Whitened, WhitenedPath
 from bayespop.demography.grid import Array, Tensor
 
 _NO_CONSTANTS = Prior(np.zeros(0), np.zeros(0), ())
@@ -50,132 +50,97 @@ def latent_curve(
     )
 
     prior = series.path_prior(declare(series.priors), pt)
+    linear = (laplace.score + times(laplace.information, laplace.path)).ravel()
+    linear = data("path_linear", linear + laplace.cross_information @ laplace.constants)
     constants = np.zeros(0)
     if constants_prior.mean.size:
         constants = whitened(
             "constants", constants_prior, laplace.constants, laplace.constants_factor
         )
-    # The last two parameters leave the prior alone: the transform reads the constants, and the
-    # zeros give the number of years.
+        linear -= data("path_cross_information", laplace.cross_information) @ constants
+    # The last three parameters are for the transform, and leave the prior alone.
     path = pm.CustomDist(
         "path",
         *prior,
-        constants,
-        np.zeros(years),
+        data("path_mode", laplace.path),
+        data("path_information", laplace.information),
+        linear,
         logp=partial(_path_logp, shape=laplace.path.shape, lags=lags),
         random=_path_random,
-        support_point=lambda *_: pt.as_tensor(laplace.path),
-        signature="(a,a),(a),(k,w),(k),(m),(t)->(t,k)",
+        support_point=lambda *inputs: inputs[-3],
+        signature="(a,a),(a),(k,w),(k),(t,k),(t,k,k),(n)->(t,k)",
         size=(),
         dims=("year", "series"),
-        default_transform=_WhitenedPath(laplace, lags),
+        default_transform=WhitenedPath(laplace.path.shape, lags),
     )
     return predict(pt.specify_shape(path, laplace.path.shape), constants, pt)
 
 
 def declare(priors: Mapping[str, Prior]) -> dict[str, Tensor]:
-    """Add variables to the model. The sampler moves them in units of their prior sd."""
-    return {
-        name: pm.LogNormal(name, prior.mean, prior.sd, dims=prior.dims, shape=prior.mean.shape)
-        if prior.positive
-        else whitened(name, prior, prior.mean, prior.sd)
-        for name, prior in priors.items()
-    }
+    """Add variables to the model. The sampler moves normal ones in units of their prior sd."""
+    variables = {}
+    for name, prior in priors.items():
+        family = (
+            pm.LogNormal if prior.positive else partial(pm.Normal, default_transform=Standardised())
+        )
+        variables[name] = family(
+            name, prior.mean, prior.sd, dims=prior.dims, shape=prior.mean.shape
+        )
+    return variables
 
 
-def whitened(name: str, prior: Prior, centre: Array, scale: Array) -> Tensor:
-    """A normal variable that is sampled as z in `centre` + `scale` z. `scale` may be a matrix."""
-    return pm.Normal(
+def whitened(name: str, prior: Prior, mode: Array, factor: Array) -> Tensor:
+    """A normal vector, given the mode of its posterior and a Cholesky factor of its covariance."""
+    return pm.CustomDist(
         name,
         prior.mean,
         prior.sd,
+        data(f"{name}_mode", mode),
+        data(f"{name}_factor", factor),
+        logp=lambda x, mean, sd, *_: pm.logp(pm.Normal.dist(mean, sd), x).sum(axis=-1),
+        random=lambda mean, sd, *_, rng, size: rng.normal(mean, sd),
+        support_point=lambda *inputs: inputs[-2],
+        signature="(m),(m),(m),(m,m)->(m)",
+        shape=mode.shape,
         dims=prior.dims,
-        shape=prior.mean.shape,
-        default_transform=_Affine(centre, scale),
+        default_transform=Whitened(),
     )
+
+
+def data(name: str, values: Array) -> Tensor:
+    """An array that depends on the observations. As data, it is no part of the compiled code."""
+    return pm.Data(name, values, shape=values.shape)
 
 
 def observe_counts(name: str, rate: Tensor, counts: Counts, dims: Dims) -> None:
     overdispersion = counts.overdispersion
 
-    def logp(count: Tensor, rate: Tensor, exposure: Tensor) -> Tensor:
-        # Cells without exposure hold no events, and add nothing.
-        shared = count * pt.log(rate) + (
-            count * pt.log(pt.switch(exposure > 0, exposure, 1.0)) - pt.gammaln(count + 1)
-        )
-        if not overdispersion:
-            return shared - rate * exposure
-        size = overdispersion**-2
-        ways = pt.gammaln(count + size) - pt.gammaln(size) + size * np.log(size)
-        return shared + ways - (count + size) * pt.log(size + rate * exposure)
+    def logp(count: Tensor, rate: Tensor, exposure: Tensor, constant: Tensor) -> Tensor:
+        expected = rate * exposure
+        if overdispersion:
+            size = overdispersion**-2
+            expected = (count + size) * pt.log(size + expected)
+        return count * pt.log(rate) - expected + constant
 
-    def random(rate: Array, exposure: Array, rng: np.random.Generator, size: Any = None) -> Array:
+    def random(rate: Array, exposure: Array, _: Array, rng: Any, size: Any = None) -> Array:
         expected = rate * exposure
         return draw_counts(rng, np.broadcast_to(expected, size or expected.shape), overdispersion)
 
+    # The terms without the rate are worked out once, and not at every step of the sampler.
+    constant = xlogy(counts.count, counts.exposure) - gammaln(counts.count + 1)
+    if overdispersion:
+        size = overdispersion**-2
+        constant += gammaln(counts.count + size) - gammaln(size) + size * np.log(size)
     pm.CustomDist(
-        name, rate, counts.exposure, logp=logp, random=random, observed=counts.count, dims=dims
+        name,
+        rate,
+        data("exposure", counts.exposure),
+        data("log_likelihood_constant", constant),
+        logp=logp,
+        random=random,
+        observed=data("count", counts.count),
+        dims=dims,
     )
-
-
-class _Affine(Transform):
-    name = "whitened"
-
-    def __init__(self, centre: Array, scale: Array) -> None:
-        self.centre, self.scale = centre, scale
-        self.mixes = scale.ndim > centre.ndim
-
-    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        if self.mixes:
-            return times(np.linalg.inv(self.scale), value - self.centre)
-        return (value - self.centre) / self.scale
-
-    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return self.centre + (times(self.scale, value) if self.mixes else self.scale * value)
-
-    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return pt.as_tensor(np.log(np.linalg.diagonal(self.scale) if self.mixes else self.scale))
-
-
-class _WhitenedPath(Transform):
-    """Whitens the path by its Gaussian approximation given all the other parameters.
-
-    A series that the data fix well samples badly when non-centred, and one that they hardly see
-    samples badly when centred. This map is the one for the first and the other for the second,
-    so the same model serves Iceland and the USA.
-    """
-
-    name = "whitened"
-
-    def __init__(self, laplace: Laplace, lags: int) -> None:
-        self.laplace, self.lags = laplace, lags
-
-    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return whiten(*self._gaussian(inputs), value.ravel()).reshape(self.laplace.path.shape)
-
-    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return colour(*self._gaussian(inputs), value.ravel())[0].reshape(self.laplace.path.shape)
-
-    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return colour(*self._gaussian(inputs), value.ravel())[1]
-
-    def _gaussian(self, inputs: tuple[Tensor, ...]) -> tuple[Array, Tensor, Tensor, Tensor]:
-        prior, constants = PathPrior(*inputs[-6:-2]), inputs[-2]
-        laplace = self.laplace
-        years, k = laplace.path.shape
-        start = prior.start_whitener.T @ prior.start_whitener
-        # Row t says which of the p + 1 places in a window year t takes, over all windows.
-        lag = np.arange(years)[:, None] - np.arange(self.lags + 1)
-        places = ((lag >= 0) & (lag < years - self.lags)).astype(float)
-        linear = (
-            laplace.score
-            + times(laplace.information, laplace.path)
-            + np.eye(years, self.lags) @ times(start, prior.start_mean).reshape((self.lags, k))
-            + places @ times(prior.step.T, prior.offset).reshape((self.lags + 1, k))
-        ).ravel()
-        if laplace.constants.size:
-            linear -= laplace.cross_information @ (constants - laplace.constants)
-        return laplace.information, start, prior.step.T @ prior.step, linear
 
 
 def _path_logp(path: Tensor, *parameters: Tensor, shape: tuple[int, int], lags: int) -> Tensor:
@@ -189,7 +154,7 @@ def _path_logp(path: Tensor, *parameters: Tensor, shape: tuple[int, int], lags: 
 
 
 def _path_random(*parameters: Array, rng: np.random.Generator, size: Any = None) -> Array:
-    prior, years = PathPrior(*parameters[:4]), len(parameters[-1])
+    prior, years = PathPrior(*parameters[:4]), len(parameters[4])
     matrix, target = prior.as_regression(years)
     flat = solve_triangular(matrix, target + rng.standard_normal(len(target)), lower=True)
     return flat.reshape(years, -1)

@@ -39,7 +39,7 @@ class MigrationComponent(Component):
     def model(self) -> Any:
         import pymc as pm
 
-        from bayespop.components.latent.variables import latent_curve, observe_counts
+        from bayespop.components.latent.variables import data, latent_curve, observe_counts
 
         count, thousands = self.migrants.count, self.migrants.population[:, None] / PER
         known = np.isfinite(count)
@@ -55,8 +55,9 @@ class MigrationComponent(Component):
             if isinstance(likelihood, Counts):
                 observe_counts("migrants", rate, likelihood, _CELLS)
             else:
-                at = np.nonzero(known)
-                pm.Normal("net_rate", rate[at], likelihood.sd, observed=likelihood.value[at])
+                observed = data("observed_net_rate", likelihood.value[known])
+                fitted = rate if known.all() else rate[np.nonzero(known)]
+                pm.Normal("net_rate", fitted.ravel(), likelihood.sd, observed=observed)
             observe_profiles(self.profiles, self.settings.schedule)
         return model
 

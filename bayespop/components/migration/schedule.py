@@ -52,7 +52,7 @@ def observe_profiles(profiles: list[Profile], settings: Schedule) -> None:
     import pymc as pm
     import pytensor.tensor as pt
 
-    from bayespop.components.latent.variables import declare, whitened
+    from bayespop.components.latent.variables import data, declare, whitened
 
     pm.modelcontext(None).add_coords({"shape_parameter": SHAPE_PARAMETERS, "age": AGES})
     share, sd = np.stack([p.share for p in profiles]), np.stack([p.sd for p in profiles])
@@ -74,7 +74,13 @@ def observe_profiles(profiles: list[Profile], settings: Schedule) -> None:
         np.reshape(factors, (*prior.mean.shape, -1)),
     )
     fitted = age_shares(log_shape, settings.last_age, pt)
-    pm.Normal("age_share", fitted, sd, observed=share, dims=("schedule", "sex", "age"))
+    pm.Normal(
+        "age_share",
+        fitted,
+        data("age_share_sd", sd),
+        observed=data("observed_age_share", share),
+        dims=("schedule", "sex", "age"),
+    )
 
     n = len(profiles)
     male_share, male_share_sd = declare(
@@ -91,8 +97,9 @@ def observe_profiles(profiles: list[Profile], settings: Schedule) -> None:
     # A year without migrants says nothing about their sex.
     some = (total != 0) | (men != 0)
     if some.any():
-        which, total = which[some], total[some]
-        pm.Normal("men", total * (which @ male_share), which @ male_share_sd, observed=men[some])
+        which, total = data("schedule_of_year", which[some]), data("total", total[some])
+        observed = data("observed_men", men[some])
+        pm.Normal("men", total * (which @ male_share), which @ male_share_sd, observed=observed)
 
 
 def _mode(share: Array, sd: Array, prior: Prior, last_age: int) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from scipy.linalg import null_space
 from bayespop.components.latent.differences import DifferenceVar
 from bayespop.components.latent.priors import Prior
 from bayespop.demography.curves import death_rate_from_odds, heligman_pollard
-from bayespop.demography.grid import AGES, OPEN_AGE, Array, Tensor
+from bayespop.demography.grid import AGES, OPEN_AGE, SEXES, Array, Tensor
 from bayespop.inputs.settings import Mortality, Normal, Spline
 
 PARAMETERS = "ABCDEFGH"
@@ -44,7 +44,7 @@ class MortalityCurve:
     """
 
     settings: Mortality
-    basis: Array
+    basis: Tensor
     fitted_years: Array
 
     @property
@@ -94,8 +94,9 @@ class MortalityCurve:
         odds = heligman_pollard(_CURVE_AGES, **self.parameters(path, constants, xp), xp=xp)
         # (coefficient, sex, age): what one unit of each coefficient adds to the log odds.
         by_sex = np.stack([np.ones_like(_RATIO_SHARE), _RATIO_SHARE])
-        effect = np.concatenate(by_sex[:, None] * self.basis.T[:, None, :])
-        first, n = 2 * len(self.fixed), len(effect)
+        n = len(_PARTS) * (self.settings.spline.knots - 2)
+        effect = (by_sex[:, None] * self.basis.T[:, None, :]).reshape((n, len(SEXES), len(AGES)))
+        first = 2 * len(self.fixed)
         level, trend = (
             (constants[..., None, start : start + n, None, None] * effect).sum(axis=-3)
             for start in (first, first + n)

@@ -1,5 +1,6 @@
 """The hierarchical model of deaths by sex and age."""
 
+from dataclasses import replace
 from types import ModuleType
 from typing import Any
 
@@ -32,12 +33,18 @@ class MortalityComponent(Component):
     def model(self) -> Any:
         import pymc as pm
 
-        from bayespop.components.latent.variables import latent_curve, observe_counts
+        from bayespop.components.latent.variables import data, latent_curve, observe_counts
 
         deaths = Counts(self.deaths.count, self.deaths.exposure, self.settings.overdispersion)
         names, constants = self.curve.constants
         with pm.Model(coords={**self.coords, "constant": names}) as model:
-            rate = latent_curve(self.series, self._rates, deaths, constants)
+            symbolic = replace(self.curve, basis=data("spline_basis", self.curve.basis))
+
+            def rates(path: Tensor, constants: Tensor, xp: ModuleType) -> Tensor:
+                curve = self.curve if xp is np else symbolic
+                return curve.rates(path, constants, self.deaths.years, xp)
+
+            rate = latent_curve(self.series, rates, deaths, constants)
             observe_counts("deaths", rate, deaths, _CELLS)
         return model
 
@@ -69,5 +76,5 @@ class MortalityComponent(Component):
             "constant_data": xr.Dataset(constant, self.coords),
         }
 
-    def _rates(self, path: Tensor, constants: Tensor, xp: ModuleType = np) -> Tensor:
-        return self.curve.rates(path, constants, self.deaths.years, xp)
+    def _rates(self, path: Array, constants: Array) -> Array:
+        return self.curve.rates(path, constants, self.deaths.years)

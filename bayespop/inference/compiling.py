@@ -1,0 +1,52 @@
+"""Compiling PyMC models for nutpie, once for all data of one shape."""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+import nutpie
+import pytensor
+from pytensor.graph.basic import equal_computations
+
+
+@dataclass(frozen=True)
+class _Compiled:
+    model: Any
+    logp: Any
+    code: Any
+
+
+_recent: deque[_Compiled] = deque(maxlen=8)
+
+
+def compile_model(model: Any) -> Any:
+    # With fast math, freshly compiled and cached code round differently, and the same seed gives
+    # other draws. The mode applies to the starting points alone, which are worked out once.
+    with pytensor.config.change_flags(mode="FAST_COMPILE", numba__fastmath=False):
+        return nutpie.compile_pymc_model(model)
+
+
+def compile_or_reuse(model: Any) -> Any:
+    """Reuse the code of a recent model that differs in its `pm.Data` alone.
+
+    The model is kept, and a later call may change its data. The coordinates of the draws may be
+    the earlier model's.
+    """
+    logp = model.logp()
+    for earlier in _recent:
+        mine, theirs = _inputs(model), _inputs(earlier.model)
+        same_names = [v.name for v in mine] == [v.name for v in theirs]
+        if same_names and equal_computations([logp], [earlier.logp], mine, theirs):
+            if any(a.type != b.type for a, b in zip(mine, theirs, strict=True)):
+                continue
+            # The starting points read the model, and the compiled code its own copy.
+            for variable in model.data_vars:
+                earlier.model[variable.name].set_value(variable.get_value())
+            used = earlier.code.shared_var_keys
+            return earlier.code.with_data(**{v.name: v.get_value() for v in used})
+    _recent.append(_Compiled(model, logp, compile_model(model)))
+    return _recent[-1].code
+
+
+def _inputs(model: Any) -> list:
+    return [*model.value_vars, *model.data_vars]
