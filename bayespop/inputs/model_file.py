@@ -1,9 +1,9 @@
 """Reading, overriding and writing model files."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import tomli_w
 from pydantic import BaseModel, ValidationError
@@ -61,27 +61,41 @@ def _validate(values: Mapping[str, Any], source: str) -> Settings:
     try:
         return Settings.model_validate(values)
     except ValidationError as error:
-        problems = dict.fromkeys(_describe(detail) for detail in error.errors())
+        # A key that may also be `false` is reported once, for its other form.
+        details = [d for d in error.errors() if d["loc"][-1:] != ("literal[False]",)]
+        problems = dict.fromkeys(_describe(detail) for detail in details)
         raise InputError("\n".join(f"{source}: {problem}" for problem in problems)) from None
 
 
 def _describe(detail: Mapping[str, Any]) -> str:
-    place = [str(part) for part in detail["loc"]]
+    place, known = _follow(detail["loc"])
     key = ".".join(place)
     if detail["type"] == "extra_forbidden":
-        return f"unknown key '{key}'. {suggest(place[-1], _keys_under(place[:-1]))}"
+        unknown = str(detail["loc"][-1])
+        place, known = _follow(detail["loc"][:-1])
+        return f"unknown key '{'.'.join([*place, unknown])}'. {suggest(unknown, known)}"
     if detail["type"] == "missing":
         return f"'{key}' is missing."
     if detail["type"] == "value_error":
-        return f"'{key}': {detail['ctx']['error']}."
+        return f"'{key}': {detail['ctx']['error']}." if key else f"{detail['ctx']['error']}."
+    if detail["type"] == "model_type":
+        return f"'{key}' is {detail['input']!r}. It must be a table of {', '.join(known)}."
     return f"'{key}' is {detail['input']!r}. {detail['msg']}."
 
 
-def _keys_under(place: list[str]) -> list[str]:
+def _follow(location: Sequence[str | int]) -> tuple[list[str], list[str]]:
+    """The keys of a place that Pydantic names, and those of the last table on the way."""
     section: type[BaseModel] = Settings
-    for part in place:
-        # The other parts name the branch of a union, which the loop has already taken.
+    place = []
+    for part in location:
+        # The other parts are the places in a list, and the branches of a union.
         if part in section.model_fields:
-            kind = section.model_fields[part].annotation
-            section = getattr(kind, "__args__", [kind])[0]
-    return list(section.model_fields)
+            place.append(str(part))
+            section = _table_in(section.model_fields[str(part)].annotation) or section
+    return place, list(section.model_fields)
+
+
+def _table_in(kind: Any) -> type[BaseModel] | None:
+    if isinstance(kind, type) and issubclass(kind, BaseModel):
+        return kind
+    return next(filter(None, map(_table_in, get_args(kind))), None)

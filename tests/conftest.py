@@ -1,0 +1,68 @@
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import bayespop as bp
+from bayespop.bundled import bundled
+from bayespop.cli.main import run
+from bayespop.inputs.text import read_toml
+
+EXAMPLE = bundled("data") / "example"
+NORWAY = Path(__file__).parents[2] / "shared" / "data" / "countries" / "NOR"
+
+
+@pytest.fixture(scope="session")
+def example():
+    return bp.example()
+
+
+@pytest.fixture(scope="session")
+def true_parameters():
+    return read_toml(EXAMPLE / "true_parameters.toml")
+
+
+@pytest.fixture(scope="session")
+def true_paths():
+    return pd.read_csv(EXAMPLE / "true_paths.csv", index_col="year")
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """A copy of the example's data folder, to spoil."""
+    return shutil.copytree(EXAMPLE, tmp_path / "data")
+
+
+@pytest.fixture(scope="session")
+def norway():
+    if not NORWAY.is_dir():
+        pytest.skip("the Norwegian data are not beside the checkout")
+    return bp.load(NORWAY)
+
+
+@pytest.fixture(scope="session")
+def fit(example):
+    """The default model, really sampled on the simulated example."""
+    return bp.fit(example, progress=False)
+
+
+@pytest.fixture(scope="session")
+def forecast(fit):
+    return fit.forecast(draws=400, progress=False)
+
+
+@pytest.fixture(scope="session")
+def stored(forecast, tmp_path_factory):
+    return forecast.save(tmp_path_factory.mktemp("runs") / "run")
+
+
+@pytest.fixture
+def command(capsys):
+    """Runs the command line in this process, and gives its status, output and errors."""
+
+    def call(*arguments):
+        status = run([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return call
