@@ -1,6 +1,9 @@
 """Sampling the components with nutpie until they converge, or the retries run out."""
 
+import ctypes
+import gc
 import os
+import platform
 from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import Any
@@ -43,7 +46,15 @@ def sample_components(
             for name, job in jobs.items():
                 if name not in results and (result := job.poll()):
                     results[name] = result
+    _release_memory()
     return {name: results[name] for name in components}
+
+
+def _release_memory() -> None:
+    """Hand back what compiling freed. glibc keeps it, and the forecast's arrays come on top."""
+    gc.collect()
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 class _Job:

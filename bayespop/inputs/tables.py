@@ -127,7 +127,7 @@ def _parse(column: pd.Series, name: str, where: str) -> np.ndarray:
             at = int(wrong.to_numpy().argmax())
             others = f" ({wrong.sum() - 1} more like it.)" if wrong.sum() > 1 else ""
             raise InputError(
-                f"{where} {column.index[at]}: {name} '{column.iloc[at]}' {cause}.{others}"
+                f"{where} {column.index[at]}: {name} {str(column.iloc[at])!r} {cause}.{others}"
             )
 
     if name == "sex":
