@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from bayespop.errors import ConvergenceWarning, InputError
 
 if TYPE_CHECKING:
-    from bayespop.api.fitting import fit, pymc_model
+    from bayespop.api.fitting import fit, prior_predictive, pymc_model
     from bayespop.api.results import Fit, Forecast, open
     from bayespop.inputs.data import Data, example, load
 
@@ -27,6 +27,7 @@ __all__ = [
     "fit",
     "load",
     "open",
+    "prior_predictive",
     "pymc_model",
 ]
 

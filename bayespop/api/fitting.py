@@ -1,8 +1,11 @@
-"""`fit` and `pymc_model`."""
+"""`fit`, `pymc_model` and `prior_predictive`."""
 
 import warnings
 from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
+import xarray as xr
 
 from bayespop.api.results import Fit
 from bayespop.components import registry
@@ -15,6 +18,7 @@ from bayespop.inputs.model_file import ModelSource, load_settings, override
 from bayespop.inputs.observations import jump_off_population
 from bayespop.inputs.settings import Settings
 from bayespop.progress import progress_bars
+from bayespop.seeds import stream
 
 
 def fit(
@@ -69,6 +73,40 @@ def pymc_model(
     """The `pm.Model` of "fertility", "mortality" or "migration", to inspect or to extend."""
     data, settings = resolve(data, model, first_year=first_year, last_year=last_year)
     return registry.component(component, data, settings).model()
+
+
+def prior_predictive(
+    data: Data,
+    component: str,
+    model: ModelSource = "default",
+    *,
+    draws: int = 500,
+    seed: int | None = None,
+    first_year: int | None = None,
+    last_year: int | None = None,
+) -> xr.DataTree:
+    """What the priors alone say of a component in the data's years, as an ArviZ tree.
+
+    `prior` has the variables of a fit's posterior, such as `tfr` or `e0`, and `prior_predictive`
+    the counts. A draw whose phi is explosive may overflow.
+    """
+    import pymc as pm
+
+    data, settings = resolve(data, model, seed=seed, first_year=first_year, last_year=last_year)
+    settings = override(settings, {"forecast": {"draws": draws}})
+    made = registry.component(component, data, settings)
+    with np.errstate(all="ignore"):
+        tree = pm.sample_prior_predictive(
+            settings.forecast.draws,
+            model=made.model(),
+            random_seed=stream(settings.seed, "prior", component),
+            compile_kwargs={"mode": "FAST_COMPILE"},
+        )
+        groups = {"prior": made.with_derived(tree["prior"].to_dataset())}
+    groups |= {name: tree[name].to_dataset() for name in ("prior_predictive", "observed_data")}
+    tree = xr.DataTree.from_dict(groups)
+    tree.attrs = provenance(data, settings)
+    return tree
 
 
 def resolve(

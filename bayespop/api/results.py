@@ -5,22 +5,34 @@ from collections.abc import Callable, Mapping
 from functools import cached_property
 from numbers import Integral
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 import xarray as xr
 
+from bayespop.components import registry
 from bayespop.errors import InputError, suggest
 from bayespop.forecasting import store
 from bayespop.forecasting.forecast import forecast_dataset
-from bayespop.forecasting.query import LEVELS, Levels, Selection, indicator_draws, intervals
+from bayespop.forecasting.query import (
+    LEVELS,
+    Levels,
+    Selection,
+    cohort_draws,
+    indicator_draws,
+    intervals,
+    percentages,
+)
 from bayespop.inference.diagnostics import Diagnosis, diagnose
 from bayespop.inputs.data import Data
-from bayespop.inputs.model_file import override
+from bayespop.inputs.model_file import override, with_judgement
 from bayespop.inputs.settings import LONGEST_HORIZON, Settings, Uncertainty
 from bayespop.progress import progress_bars
 from bayespop.reporting.assumptions import describe, fitted_span
 from bayespop.reporting.summary import convergence_table, flags, note, summary_table
+
+if TYPE_CHECKING:
+    from bayespop.api.checking import Comparison, Diagnostics
 
 
 class Fit:
@@ -52,6 +64,13 @@ class Fit:
         rows = {name: diagnosis.summary() for name, diagnosis in self._diagnoses.items()}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("component")
 
+    def diagnose(self) -> "Diagnostics":
+        """Verdicts in words, posterior predictive checks, and plots."""
+        from bayespop.api.checking import Diagnostics
+
+        components = {n: registry.component(n, self.data, self._settings) for n in self._trees}
+        return Diagnostics(components, self._trees, self._diagnoses, self._attrs())
+
     def forecast(
         self,
         to: int | None = None,
@@ -59,23 +78,28 @@ class Fit:
         *,
         seed: int | None = None,
         uncertainty: Uncertainty | None = None,
+        model: Mapping[str, Any] | None = None,
         progress: bool = True,
     ) -> "Forecast":
         """Simulate and project through the year `to`. Arguments left out are the model's.
 
         With `uncertainty="plug-in"` the time-series parameters stay at their posterior means.
+        `model` changes targets, bounds or held widths, with a model file's keys.
         """
         settings = forecast_settings(
-            self.data, self._settings, to, draws=draws, seed=seed, uncertainty=uncertainty
+            self.data,
+            with_judgement(self._settings, model or {}),
+            to,
+            draws=draws,
+            seed=seed,
+            uncertainty=uncertainty,
         )
         with progress_bars(progress) as bars:
             dataset = forecast_dataset(self._trees, self.data, settings, bars)
-        dataset.attrs = store.provenance(self.data, settings) | {
+        dataset.attrs |= self._attrs() | {
             "forecast_seed": settings.forecast_seed,
             "uncertainty": settings.forecast.uncertainty,
             "jump_off": self.data.jump_off,
-            "converged": int(self.converged),
-            "convergence_problems": self._problems(),
         }
         fitted = Fit(self._trees, self.data, settings, self._diagnoses)
         return Forecast(dataset, lambda: fitted)
@@ -94,6 +118,10 @@ class Fit:
         return self._known_diagnoses or {
             name: diagnose(tree, self._settings.convergence) for name, tree in self._trees.items()
         }
+
+    def _attrs(self) -> dict[str, Any]:
+        verdict = {"converged": int(self.converged), "convergence_problems": self._problems()}
+        return store.provenance(self.data, self._settings) | verdict
 
     def _problems(self) -> str:
         return ". ".join(
@@ -121,15 +149,41 @@ class Forecast:
         ages: Selection = None,
         sex: str | None = None,
         years: Selection = None,
+        cohorts: Selection = None,
         levels: Levels = LEVELS,
     ) -> pd.DataFrame:
         """The columns year, median, mean, lower_80, upper_80, ... of an indicator.
 
         `ages` and `years` are numbers, lists, or text such as "6-12", "67+" or "2030,2050".
+        Rates have a row for each age too. Cohort indicators have one for each of `cohorts`, the
+        years of birth.
         """
-        table = intervals(indicator_draws(self.dataset, indicator, ages, sex, years), levels)
+        if str(indicator).startswith("cohort_"):
+            if years is not None:
+                raise InputError(
+                    f"'{indicator}' is given by year of birth. Choose cohorts, not years."
+                )
+            draws = cohort_draws(self.dataset, self.fit.data, indicator, ages, sex, cohorts)
+        elif cohorts is not None:
+            raise InputError(f"'{indicator}' is not given by cohort. Leave the cohorts out.")
+        else:
+            draws = indicator_draws(self.dataset, indicator, ages, sex, years)
+        table = intervals(draws, levels)
         table.attrs["note"] = note(self.dataset.attrs)
         return table
+
+    def compare(
+        self, levels: Levels = (80, 95), draws: int | None = None, *, progress: bool = True
+    ) -> "Comparison":
+        """Widths under plug-in, each source of uncertainty, and the two-stage estimator."""
+        from bayespop.api.checking import Comparison
+        from bayespop.evaluation.compare import compare
+
+        fit = self.fit
+        settings = forecast_settings(fit.data, fit._settings, None, draws=draws)
+        with progress_bars(progress) as bars:
+            result = compare(fit._trees, fit.data, settings, percentages(levels), bars)
+        return Comparison(result, self.dataset.attrs)
 
     def summary(self) -> pd.DataFrame:
         """The intervals of the headline indicators in every year, as in summary.csv."""

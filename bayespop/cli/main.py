@@ -8,6 +8,8 @@ from typing import Annotated
 import typer
 
 import bayespop
+from bayespop.cli.compare import compare
+from bayespop.cli.diagnose import diagnose
 from bayespop.cli.forecast import forecast
 
 app = typer.Typer(
@@ -17,7 +19,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(forecast)
+for command in (forecast, diagnose, compare):
+    app.command()(command)
 
 
 def _print_version(asked: bool) -> None:

@@ -30,3 +30,10 @@ def show_table(frame: "pd.DataFrame", label_width: int | None = None) -> None:
     for name, row in frame.iterrows():
         table.add_row(*(Text(str(cell)) for cell in (name, *row)))
     Console(width=1000).print(table)
+
+
+def print_data(frame: "pd.DataFrame", form: str) -> None:
+    if form == "json":
+        print(frame.to_json(orient="records", double_precision=15))
+    else:
+        print(frame.to_csv(index=False, lineterminator="\n"), end="")

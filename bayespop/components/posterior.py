@@ -1,6 +1,7 @@
 """Between labelled posteriors and plain arrays whose first axis is the posterior sample."""
 
 from collections.abc import Callable, Iterable, Mapping
+from itertools import product
 
 import numpy as np
 import xarray as xr
@@ -35,3 +36,9 @@ def chunks(draws: int, size: int = CHUNK) -> list[slice]:
 
 def in_chunks(function: Callable[[slice], Array], draws: int) -> Array:
     return np.concatenate([function(chunk) for chunk in chunks(draws)])
+
+
+def element_names(array: xr.DataArray | xr.DataTree) -> list[str]:
+    """A name such as "phi[tfr, variance]" for each number in one draw, in the array's order."""
+    labels = [array[str(dim)].to_numpy().astype(str) for dim in list(array.dims)[2:]]
+    return [f"{array.name}[{', '.join(at)}]" if at else str(array.name) for at in product(*labels)]

@@ -45,6 +45,13 @@ class LifeTable:
         return np.cumsum(self.person_years[..., ::-1], axis=-1)[..., ::-1] / self.survivors
 
     @property
+    def e0_gradient(self) -> Array:
+        """The change of e0 with each m(x): minus the years lived past the middle of the age."""
+        gradient = self.person_years / 2 - self.life_expectancy * self.survivors
+        gradient[..., -1] = -self.person_years[..., -1] / self.death_rate[..., -1]
+        return gradient
+
+    @property
     def survival_ratio(self) -> Array:
         """The share of each cohort that is alive next 1 January, of shape (..., sex, age + 1).
 
@@ -85,3 +92,15 @@ def life_table(death_rate: Array) -> LifeTable:
     person_years[..., 0] = 1 - infant_lost * dying[..., 0]
     person_years[..., -1] /= death_rate[..., -1]
     return LifeTable(death_rate, survivors, person_years)
+
+
+def with_e0(death_rate: Array, e0: Array) -> Array:
+    """The rates (..., sex, age) times the one factor for each sex that gives `e0` (..., sex)."""
+    for _ in range(50):
+        table = life_table(death_rate)
+        gap = e0 - table.e0
+        if np.abs(gap).max() < 1e-3:
+            break
+        step = np.clip(gap / (table.e0_gradient * death_rate).sum(axis=-1), -1, 1)
+        death_rate = death_rate * np.exp(step)[..., None]
+    return death_rate

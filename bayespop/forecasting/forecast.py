@@ -7,10 +7,12 @@ import xarray as xr
 from rich.progress import Progress
 
 from bayespop.components.base import COMPONENTS
+from bayespop.components.posterior import in_chunks
 from bayespop.components.registry import futures
-from bayespop.forecasting.paths import Simulator, draw_paths
+from bayespop.forecasting.effects import effects
+from bayespop.forecasting.engine import PLUG_IN, POSTERIOR, Engine, everywhere
+from bayespop.forecasting.paths import Drawn
 from bayespop.forecasting.projection import Start, project, require_memory
-from bayespop.forecasting.rates import from_paths
 from bayespop.inputs import observations
 from bayespop.inputs.data import Data
 from bayespop.inputs.settings import Settings
@@ -34,30 +36,58 @@ def forecast_dataset(
 ) -> xr.Dataset:
     start, draws, seed = start_of(data, settings), settings.forecast.draws, settings.forecast_seed
     task = progress.add_task("forecast", total=draws, status="simulating")
-    models = futures(fits, settings)
-    paths, rejections = {}, {}
-    for name, future in zip(COMPONENTS, models, strict=True):
-        known = future.series.parameters if settings.forecast.uncertainty == "plug-in" else ()
-        simulator = Simulator(future, start.years, known)
-        paths[name], rejections[name] = draw_paths(simulator, name, draws, seed)
+    engine = Engine(futures(fits, settings), start, draws, seed)
+    sources = PLUG_IN if settings.forecast.uncertainty == "plug-in" else POSTERIOR
+    engine.meet_migration_targets(everywhere(sources))
+    drawn = {name: engine.drawn(name, sources) for name in COMPONENTS}
 
     progress.update(task, status="projecting")
-    dataset = project(
-        start, from_paths(models, paths, seed), draws, lambda done: progress.advance(task, done)
+    source = engine.source(everywhere(sources))
+    dataset = project(start, source, draws, lambda done: progress.advance(task, done))
+    dataset.update(_before_the_jump_off(engine, drawn))
+    dataset.attrs["judgement"] = "\n".join(
+        sentence
+        for name, future in zip(COMPONENTS, engine.futures, strict=True)
+        for sentence in effects(future, drawn[name], fits[name], settings.window_of(name))
     )
     progress.update(task, status=f"{draws:,} paths")
 
-    if len(models.migration.flows) == 1:
+    if len(engine.futures.migration.flows) == 1:
         # The two halves of a net flow are no estimates of the gross flows.
         dataset = dataset.drop_vars(["immigration", "emigration"])
     dataset["posterior_sample"] = (
         ("draw", "component"),
-        np.stack([paths[name].sample for name in COMPONENTS], axis=1),
+        np.stack([drawn[name].paths.sample for name in COMPONENTS], axis=1),
         {"units": "1", "long_name": "the fit's sample behind each path: chain * draws + draw"},
     )
     dataset["rejected_share"] = (
         "component",
-        [rejections[name].share for name in COMPONENTS],
+        [drawn[name].rejections.share for name in COMPONENTS],
         {"units": "1", "long_name": "share of simulated paths rejected as out of bounds"},
     )
     return dataset.assign_coords(component=list(COMPONENTS))
+
+
+def _before_the_jump_off(engine: Engine, drawn: Mapping[str, Drawn]) -> xr.Dataset:
+    """The simulated rates of years between a component's data and the jump-off, for cohorts."""
+    earlier = xr.Dataset()
+    for name, variable, dims, ages, units in (
+        (
+            "fertility",
+            "fertility_rate",
+            ["mother_age"],
+            engine.start.mother_ages,
+            "births per woman-year",
+        ),
+        ("mortality", "death_rate", ["sex", "age"], slice(None), "deaths per person-year"),
+    ):
+        future, paths = getattr(engine.futures, name), drawn[name].paths
+        years = paths.years[paths.years < engine.start.years[0]]
+        if len(years):
+            paths = paths.in_years(years)
+            rates = in_chunks(lambda at: future.rates(paths[at])[..., ages], engine.draws)  # noqa: B023
+            about = {"units": units, "long_name": f"{variable} between the data and the jump-off"}
+            dim = f"{name}_gap_year"
+            earlier[f"earlier_{variable}"] = (("draw", dim, *dims), rates.astype(np.float32), about)
+            earlier[dim] = years
+    return earlier

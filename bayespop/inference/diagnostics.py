@@ -1,12 +1,12 @@
 """Whether a fit has converged, by ArviZ's diagnostics and the model file's thresholds."""
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayespop.components.posterior import element_names
 from bayespop.inputs.settings import Convergence
 
 _MEASURES = {"r_hat": "R-hat", "ess_bulk": "bulk ESS", "ess_tail": "tail ESS"}
@@ -69,7 +69,7 @@ def diagnose(fit: xr.DataTree, thresholds: Convergence) -> Diagnosis:
 
     posterior, stats = fit["posterior"].to_dataset(), fit["sample_stats"].to_dataset()
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
-    names = np.array([name for array in posterior.values() for name in _names(array)])
+    names = np.array([name for array in posterior.values() for name in element_names(array)])
     values = np.concatenate(
         [array.to_numpy().reshape(chains, draws, -1) for array in posterior.values()], axis=-1
     )
@@ -94,8 +94,3 @@ def diagnose(fit: xr.DataTree, thresholds: Convergence) -> Diagnosis:
         draws=draws,
         thresholds=thresholds,
     )
-
-
-def _names(array: xr.DataArray) -> list[str]:
-    labels = [array[dim].to_numpy().astype(str) for dim in array.dims[2:]]
-    return [f"{array.name}[{', '.join(at)}]" if at else str(array.name) for at in product(*labels)]

@@ -51,7 +51,7 @@ def migrants(data: Data, settings: Settings) -> Migrants:
         by_age = {}
         levels = residual.sum(["sex", "age"]).expand_dims(flow=list(NET), axis=1)
     what = "migration (the population at a year's start and end, with its deaths and births)"
-    years = window_years(levels["year"].to_numpy(), settings.window, what)
+    years = window_years(levels["year"].to_numpy(), settings.window_of("migration"), what)
 
     recent = slice(-settings.migration.schedule.years, None)
     shapes = {flow: cells.fillna(0).to_numpy()[recent] for flow, cells in by_age.items()}
@@ -101,7 +101,9 @@ def _gross_levels(
 
     if len(parts) == len(GROSS):
         levels = xr.concat(parts, "flow", join="inner").assign_coords(flow=list(GROSS)).T
-        first = max(first_population, settings.window.first_year or first_population)
+        first = max(
+            first_population, settings.window_of("migration").first_year or first_population
+        )
         levels = levels.dropna("year").sel(year=slice(first, None))
         years = levels["year"].to_numpy()
         recent = len(years) and years[-1] >= data.jump_off - _STALE_YEARS

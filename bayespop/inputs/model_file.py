@@ -21,19 +21,18 @@ def named_models() -> list[str]:
 
 
 def load_settings(model: ModelSource = "default") -> Settings:
-    """The settings of a named model, a file or a mapping. Keys left out are the default's."""
+    """The settings of a named model, a file or a mapping. Keys left out are those of its `base`."""
     if isinstance(model, Settings):
         return model
-    default = read_toml(bundled("models") / "default.toml")
     if isinstance(model, Mapping):
-        return _validate(_merge(default, {"name": "custom", **model}), "model")
-    path = bundled("models") / f"{model}.toml" if model in named_models() else Path(model)
+        return _validate(_with_base({"name": "custom", **model}, "model"), "model")
+    path = _named(model) if model in named_models() else Path(model)
     if not path.is_file():
         raise InputError(
             f"The model '{model}' is neither a file nor a named model. "
             + suggest(str(model), named_models())
         )
-    return _validate(_merge(default, {"name": path.stem, **read_toml(path)}), str(path))
+    return _validate(_with_base({"name": path.stem, **read_toml(path)}, str(path)), str(path))
 
 
 def override(settings: Settings, changes: Mapping[str, Any]) -> Settings:
@@ -41,13 +40,43 @@ def override(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     return _validate(_merge(settings.model_dump(), changes), "arguments")
 
 
+def with_judgement(settings: Settings, changes: Mapping[str, Any]) -> Settings:
+    """`override`, for only those keys that leave the fit as it is."""
+    if not isinstance(changes, Mapping):
+        raise InputError("`model` must be a mapping here, as in {'fertility': {'targets': ...}}.")
+    changed = override(settings, changes)
+    free = {"targets", "bounds", "hold_width"}
+    exclude: dict = {"name": True, "fertility": free, "mortality": free, "migration": free}
+    if changed.model_dump(exclude=exclude) != settings.model_dump(exclude=exclude):
+        raise InputError(
+            "Only targets, bounds and hold_width can change without sampling. Fit again for more."
+        )
+    return changed
+
+
 def to_toml(settings: Settings) -> str:
-    return tomli_w.dumps(settings.model_dump(exclude_none=True))
+    """A file that stands on its own, so that no later change to a named model alters it."""
+    return tomli_w.dumps({"base": False, **settings.model_dump(exclude_none=True)})
+
+
+def _named(name: object) -> Path:
+    return bundled("models") / f"{name}.toml"
+
+
+def _with_base(values: dict[str, Any], source: str) -> dict[str, Any]:
+    base = values.pop("base", "default")
+    if base is False:
+        return _merge({}, values)
+    if base not in named_models():
+        raise InputError(
+            f"{source}: base '{base}' is unknown. {suggest(str(base), named_models())}"
+        )
+    return _merge(_with_base(read_toml(_named(base)), base), values)
 
 
 def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     merged = dict(base)
-    for key, value in changes.items():
+    for key, value in ((str(key), value) for key, value in changes.items()):
         if isinstance(value, Mapping):
             below = base.get(key)
             merged[key] = _merge(below if isinstance(below, Mapping) else {}, value)
@@ -80,6 +109,8 @@ def _describe(detail: Mapping[str, Any]) -> str:
         return f"'{key}': {detail['ctx']['error']}." if key else f"{detail['ctx']['error']}."
     if detail["type"] == "model_type":
         return f"'{key}' is {detail['input']!r}. It must be a table of {', '.join(known)}."
+    if detail["type"] == "dict_type":
+        return f"'{key}' is {detail['input']!r}. Give years and values, as in {{ 2050 = 1.8 }}."
     return f"'{key}' is {detail['input']!r}. {detail['msg']}."
 
 

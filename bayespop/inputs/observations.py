@@ -1,6 +1,7 @@
 """From tidy tables to arrays of events and exposures on the model's grid of years and ages."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,22 @@ class Events:
     ages: Array
     count: Array
     exposure: Array
+
+    def without(self, years: Collection[int]) -> "Events":
+        """With those years unobserved."""
+        used = ~np.isin(self.years, list(years)).reshape(-1, *[1] * (self.count.ndim - 1))
+        return replace(self, count=self.count * used, exposure=self.exposure * used)
+
+    def death_rates(self) -> Array:
+        """Rates that make a life table, or NaN in a year with under half of its cells observed.
+
+        A cell without exposure, and an open age without deaths, take the rate of all years.
+        """
+        seen = self.exposure > 0
+        pooled = (self.count.sum(axis=0) + 0.5) / (self.exposure.sum(axis=0) + 1)
+        usable = seen & ((self.ages < OPEN_AGE) | (self.count > 0))
+        rates = np.where(usable, self.count / np.where(seen, self.exposure, 1), pooled)
+        return np.where(seen.mean(axis=-1, keepdims=True) > 0.5, rates, np.nan)
 
 
 def population(data: Data) -> xr.DataArray:
@@ -101,10 +118,11 @@ def window_years(observed: Array, window: Window, what: str) -> Array:
     if len(observed):
         first = observed[-1] - window.years + 1 if window.first_year is None else window.first_year
         observed = observed[observed >= first]
-    if len(observed) < FEWEST_YEARS:
-        span = f" ({observed[0]}-{observed[-1]})" if len(observed) else ""
+    used = np.setdiff1d(observed, window.skip_years)
+    if len(used) < FEWEST_YEARS:
+        span = f" ({used[0]}-{used[-1]})" if len(used) else ""
         raise InputError(
-            f"Too few years of {what}: {len(observed)}{span}, where at least {FEWEST_YEARS} are "
+            f"Too few years of {what}: {len(used)}{span}, where at least {FEWEST_YEARS} are "
             "needed. Add years, or widen the first and last year."
         )
     return np.arange(observed[0], observed[-1] + 1)

@@ -1,5 +1,6 @@
 """The schema of a model file. docs/model-file.md describes each key."""
 
+import re
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
@@ -17,6 +18,12 @@ def _ascending[T: tuple[float, float]](pair: T) -> T:
     return pair
 
 
+def _year(key: str) -> str:
+    if not re.fullmatch("[12][0-9]{3}", key):
+        raise ValueError(f"'{key}' is not a year. Write a target as in {{ 2050 = 1.8 }}")
+    return key
+
+
 # Strict, so that `true` or "3" is a mistake and not a number.
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Whole = Annotated[int, Field(strict=True)]
@@ -25,6 +32,9 @@ Share = Annotated[Number, Field(ge=0, le=1)]
 Bound = Annotated[float, Field(strict=True)]
 Range = Annotated[tuple[Bound, Bound], AfterValidator(_ascending)]
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
+Switch = Annotated[bool, Field(strict=True)]
+Year = Annotated[str, AfterValidator(_year)]
+Target = dict[Year, Positive] | Literal[False]
 MotherAge = Annotated[Whole, Field(ge=10, le=65)]
 
 
@@ -63,6 +73,34 @@ class Coupling(Section):
 
     phi_sd: Positive
     link_sd: Positive
+    zeros: tuple[tuple[str, str], ...] = ()
+    diagonal: Switch = False
+
+
+class Years(Section):
+    """A component's own window, within that of the whole model."""
+
+    years: Annotated[Whole, Field(ge=10)] | None = None
+    first_year: Whole | None = None
+    skip_years: tuple[Whole, ...] = ()
+
+
+class HoldWidth(Section):
+    from_year: Whole | None = None
+    after_years: Annotated[Whole, Field(ge=1)] | None = None
+
+    @model_validator(mode="after")
+    def _one_way_to_say_when(self) -> Self:
+        if (self.from_year is None) == (self.after_years is None):
+            raise ValueError("give from_year or after_years, and not both")
+        return self
+
+
+class Judged(Section):
+    """What every component has."""
+
+    window: Years = Years()
+    hold_width: HoldWidth | Literal[False] = False
 
 
 class JumpOff(Section):
@@ -79,7 +117,11 @@ class FertilityBounds(Section):
     variance: Range
 
 
-class Fertility(Section):
+class FertilityTargets(Section):
+    tfr: Target = False
+
+
+class Fertility(Judged):
     ages: Annotated[tuple[MotherAge, MotherAge], AfterValidator(_ascending)]
     minimum_age: Annotated[Number, Field(ge=0)]
     sex_ratio_at_birth: Positive
@@ -89,6 +131,17 @@ class Fertility(Section):
     coupling: Coupling
     jump_off: JumpOff
     bounds: FertilityBounds
+    targets: FertilityTargets = FertilityTargets()
+    logit: Range | Literal[False] = False
+
+    @model_validator(mode="after")
+    def _logit_holds_the_prior(self) -> Self:
+        if self.logit and not 0 <= self.logit[0] < self.tfr.level.median < self.logit[1] < 100:
+            raise ValueError(
+                f"the limits of logit must be from 0 to under 100, and on either side of "
+                f"tfr.level.median ({self.tfr.level.median:g})"
+            )
+        return self
 
     @model_validator(mode="after")
     def _curve_covers_the_ages(self) -> Self:
@@ -122,7 +175,19 @@ class MortalityBounds(Section):
     sex_gap: Range
 
 
-class Mortality(Section):
+class MortalityTargets(Section):
+    e0_female: Target = False
+    e0_male: Target = False
+
+
+class E0Model(Section):
+    growth: Normal
+    phi2: Normal
+    shock: LogNormal
+    link_sd: Positive
+
+
+class Mortality(Judged):
     moving: Annotated[tuple[CurveParameter, ...], Field(min_length=1)]
     overdispersion: Annotated[Number, Field(ge=0, le=1)]
     A: BySex
@@ -137,6 +202,8 @@ class Mortality(Section):
     coupling: Coupling
     jump_off: JumpOff
     bounds: MortalityBounds
+    targets: MortalityTargets = MortalityTargets()
+    e0_model: E0Model | Literal[False] = False
 
 
 class GrossFlow(Section):
@@ -171,7 +238,26 @@ class MigrationBounds(Section):
     net_rate: Range
 
 
-class Migration(Section):
+class MigrationTargets(Section):
+    immigration: Target = False
+    emigration: Target = False
+    net_migration: dict[Year, Number] | Literal[False] = False
+
+    @model_validator(mode="after")
+    def _net_or_gross(self) -> Self:
+        if self.net_migration and (self.immigration or self.emigration):
+            raise ValueError("set targets for net_migration or for the gross flows, not for both")
+        return self
+
+
+class Arma(Section):
+    phi: Normal
+    shock: LogNormal
+    noise: LogNormal
+    drift: Normal
+
+
+class Migration(Judged):
     flows: Literal["auto", "gross", "net"]
     level_pull: Annotated[Number, Field(gt=0, le=1)]
     gross: GrossFlow
@@ -179,12 +265,16 @@ class Migration(Section):
     coupling: Coupling
     schedule: Schedule
     bounds: MigrationBounds
+    targets: MigrationTargets = MigrationTargets()
+    per_capita: Switch = True
+    arma: Arma | Literal[False] = False
 
 
 class Window(Section):
     years: Annotated[Whole, Field(ge=10)]
     first_year: Whole | None = None
     last_year: Whole | None = None
+    skip_years: tuple[Whole, ...] = ()
 
 
 class Sampler(Section):
@@ -222,6 +312,16 @@ class Settings(Section):
     fertility: Fertility
     mortality: Mortality
     migration: Migration
+
+    def window_of(self, component: str) -> Window:
+        """The later of the two first years, and the years that either leaves out."""
+        own, shared = getattr(self, component).window, self.window
+        firsts = [year for year in (own.first_year, shared.first_year) if year is not None]
+        return Window(
+            years=own.years or shared.years,
+            first_year=max(firsts, default=None),
+            skip_years=tuple(sorted({*own.skip_years, *shared.skip_years})),
+        )
 
     @property
     def forecast_seed(self) -> int:

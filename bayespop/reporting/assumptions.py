@@ -24,8 +24,5 @@ def fitted_span(name: str, fit: xr.DataTree) -> str:
 
 
 def assumptions(dataset: xr.Dataset, fits: Mapping[str, xr.DataTree]) -> list[str]:
-    rejected = dataset["rejected_share"].to_series()
-    return [
-        f"{fitted_span(name, fit)}; {rejected[name]:.1%} of its paths were rejected."
-        for name, fit in fits.items()
-    ]
+    spans = [f"{fitted_span(name, fit)}." for name, fit in fits.items()]
+    return spans + dataset.attrs["judgement"].splitlines()

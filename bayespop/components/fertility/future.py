@@ -1,28 +1,34 @@
-"""Future fertility rates from a stored fit."""
+"""Future fertility rates from a stored fit. The drivers are the latent series themselves."""
 
 import numpy as np
 import xarray as xr
 
 from bayespop.components.base import Future, Paths
-from bayespop.components.fertility.curve import SERIES, fertility_rates, time_series
+from bayespop.components.fertility.curve import curve_parameters, fertility_rates, time_series
 from bayespop.components.jump_off import carried_forward
 from bayespop.demography.grid import AGES, Array
 from bayespop.inputs.settings import Settings
 
 
 class FertilityFuture(Future):
+    name = "fertility"
+
     def __init__(self, fit: xr.DataTree, settings: Settings) -> None:
-        super().__init__(fit)
         self.settings = settings.fertility
         self.series = time_series(self.settings)
-        self.bounds = dict(self.settings.bounds)
+        self.levers = {"tfr": 0}
+        super().__init__(fit)
 
-    def indicators(self, paths: Paths) -> dict[str, Array]:
-        return {name: np.exp(paths.state[..., i]) for i, name in enumerate(SERIES)}
+    def drivers(self, paths: Paths) -> Array:
+        return paths.state
+
+    def indicators(self, drivers: Array, population: Array | float) -> dict[str, Array]:
+        return curve_parameters(drivers, self.settings)
 
     def rates(self, paths: Paths) -> Array:
         """(draw, year, age) at all ages. The residuals reshape the curve and keep its TFR."""
-        curve = fertility_rates(paths.state, self.settings)
+        drivers = paths.state if paths.drivers is None else paths.drivers
+        curve = fertility_rates(drivers, self.settings)
         shape = curve * carried_forward(
             self.constant_data["residual"].to_numpy(),
             self.fitted_years,

@@ -6,50 +6,72 @@ import numpy as np
 import xarray as xr
 
 from bayespop.components.base import Component
-from bayespop.components.fertility.curve import SERIES, fertility_rates, time_series
+from bayespop.components.fertility.curve import curve_parameters, fertility_rates, time_series
 from bayespop.components.jump_off import filtered_residuals
 from bayespop.components.latent.likelihood import Counts
-from bayespop.components.posterior import samples, with_variables
+from bayespop.components.latent.priors import Dims, Values
+from bayespop.demography.grid import Array
+from bayespop.errors import InputError
 from bayespop.inputs import observations
 from bayespop.inputs.data import Data
 from bayespop.inputs.settings import Settings
 
-_CELLS = ("year", "age")
-
 
 class FertilityComponent(Component):
+    events, cells = "births", ("year", "age")
+    observed: Counts
+    likelihood: Counts
+
     def __init__(self, data: Data, settings: Settings) -> None:
-        self.settings = settings.fertility
-        self.births = observations.births(data, settings.window, self.settings.ages)
+        self.settings, window = settings.fertility, settings.window_of("fertility")
+        births = observations.births(data, window, self.settings.ages)
+        self.used = births.without(window.skip_years)
+        self.observed = Counts(births.count, births.exposure)
+        self.likelihood = Counts(self.used.count, self.used.exposure)
         self.series = time_series(self.settings)
-        self.coords = {"year": self.births.years, "age": self.births.ages}
+        self.coords = {"year": births.years, "age": births.ages}
+        if self.settings.logit:
+            self._require_within(*self.settings.logit)
 
     def model(self) -> Any:
         import pymc as pm
 
         from bayespop.components.latent.variables import latent_curve, observe_counts
 
-        births = Counts(self.births.count, self.births.exposure)
+        term = (lambda path, _, xp: fertility_rates(path, self.settings, xp), self.likelihood)
         with pm.Model(coords=self.coords) as model:
-            rate = latent_curve(
-                self.series, lambda path, _, xp: fertility_rates(path, self.settings, xp), births
-            )
-            observe_counts("births", rate, births, _CELLS)
+            (rate,) = latent_curve(self.series, [term])
+            observe_counts(self.events, rate, self.likelihood, self.cells)
         return model
 
-    def groups(self, posterior: xr.Dataset) -> dict[str, xr.Dataset]:
-        path = samples(posterior, ["path"])["path"]
-        curve = fertility_rates(path.mean(axis=0), self.settings)
-        count, exposure = self.births.count, self.births.exposure
-        residuals = filtered_residuals(count, curve * exposure, self.settings.jump_off)
-        constant = {"exposure": exposure, "fitted_rate": curve, "residual": residuals}
+    def predict(self, sampled: Values) -> Array:
+        return fertility_rates(sampled["path"], self.settings)
+
+    def quantities(self, sampled: Values) -> dict[str, tuple[Dims, Array]]:
+        parameters = curve_parameters(sampled["path"], self.settings)
+        return {name: (("year",), values) for name, values in parameters.items()}
+
+    def data_groups(self, sampled: Values) -> dict[str, xr.Dataset]:
+        curve = fertility_rates(sampled["path"].mean(axis=0), self.settings)
+        expected = curve * self.used.exposure
+        constant = {
+            "exposure": self.observed.exposure,
+            "fitted_rate": curve,
+            "residual": filtered_residuals(self.used.count, expected, self.settings.jump_off),
+        }
         return {
-            "posterior": with_variables(
-                posterior,
-                {name: (("year",), np.exp(path[..., i])) for i, name in enumerate(SERIES)},
-            ),
-            "observed_data": xr.Dataset({"births": (_CELLS, count)}, self.coords),
+            "observed_data": xr.Dataset({"births": (self.cells, self.observed.count)}, self.coords),
             "constant_data": xr.Dataset(
-                {name: (_CELLS, values) for name, values in constant.items()}, self.coords
+                {name: (self.cells, values) for name, values in constant.items()}, self.coords
             ),
         }
+
+    def _require_within(self, low: float, high: float) -> None:
+        exposure = self.used.exposure
+        tfr = (self.used.count / np.where(exposure > 0, exposure, np.inf)).sum(axis=1)
+        outside = (tfr >= high) | ((tfr <= low) & (exposure > 0).all(axis=1))
+        if outside.any():
+            raise InputError(
+                f"fertility.logit is [{low:g}, {high:g}], but the TFR was {tfr[outside][0]:.2f} in "
+                f"{self.used.years[outside][0]}. Widen the limits, or fit other years."
+            )

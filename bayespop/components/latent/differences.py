@@ -9,11 +9,10 @@ import numpy as np
 from bayespop.components.latent.dynamics import PathPrior, Recursion, times
 from bayespop.components.latent.priors import (
     Dims,
+    Phi,
     Prior,
     Shocks,
     Values,
-    phi_from_scaled,
-    phi_prior,
 )
 from bayespop.demography.grid import Array, Tensor
 from bayespop.inputs.settings import Coupling, Series
@@ -32,6 +31,13 @@ class DifferenceVar:
 
     series: Mapping[str, Series]
     coupling: Coupling
+
+    path_dim = "series"
+
+    @property
+    def _phi(self) -> Phi:
+        diagonal = [series.phi for series in self.series.values()]
+        return Phi(list(self.series), "series", diagonal, self.coupling)
 
     @property
     def _shocks(self) -> Shocks:
@@ -53,12 +59,15 @@ class DifferenceVar:
             "drifting": [name for name, series in self.series.items() if series.drift],
             "pulled": [name for name, series in self.series.items() if series.pull],
         }
-        return self._shocks.coords | {dim: names for dim, names in subsets.items() if names}
+        return (
+            self._shocks.coords
+            | self._phi.coords
+            | {dim: names for dim, names in subsets.items() if names}
+        )
 
     @property
     def priors(self) -> dict[str, Prior]:
-        phi = phi_prior([series.phi for series in self.series.values()], self.coupling, "series")
-        return {"phi_scaled": phi, **self._shocks.priors, **self._trends}
+        return self._phi.priors | self._shocks.priors | self._trends
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -68,7 +77,7 @@ class DifferenceVar:
         first = Prior.of([series.level for series in self.series.values()], "series")
         step = np.diag(1 / (_FIRST_STEP * self._shocks.priors["shock_sd"].median))
         return PathPrior.of(
-            self.recursion({**sampled, "phi": phi_from_scaled(sampled)}, xp),
+            self.recursion({**sampled, "phi": self._phi.matrix(sampled)}, xp),
             self._shocks.whitener(sampled),
             start_whitener=np.block([[np.diag(1 / first.sd), 0 * step], [-step, step]]),
             start_mean=np.tile(first.mean, 2),
@@ -78,7 +87,7 @@ class DifferenceVar:
     def derived(self, sampled: Values) -> dict[str, tuple[Dims, Array]]:
         square = ("series", "other_series")
         return {
-            "phi": (square, phi_from_scaled(sampled)),
+            "phi": (square, self._phi.matrix(sampled)),
             "innovation_cov": (square, self._shocks.covariance(sampled)),
         }
 

@@ -4,14 +4,14 @@ It only chooses the coordinates in which the sampler moves. A poor approximation
 slower; it cannot change the posterior.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag, cho_factor, cho_solve
 
 from bayespop.components.latent.dynamics import PathPrior
-from bayespop.components.latent.likelihood import Counts, Measurements
+from bayespop.components.latent.likelihood import Likelihood
 from bayespop.components.latent.priors import Prior
 from bayespop.demography.grid import Array
 
@@ -39,8 +39,7 @@ class Laplace:
 
 
 def approximate(
-    predict: Predict,
-    likelihood: Counts | Measurements,
+    terms: Sequence[tuple[Predict, Likelihood]],
     path_prior: PathPrior,
     constants_prior: Prior,
     years: int,
@@ -53,17 +52,19 @@ def approximate(
     target = np.concatenate([target, constants_prior.mean / constants_prior.sd])
     prior_precision = matrix.T @ matrix
 
-    def at(point: Array) -> Array:
-        return predict(point[:n].reshape(years, k), point[n:])
-
     def misfit(point: Array) -> float:
         with np.errstate(all="ignore"):
-            return likelihood.misfit(at(point)) + ((matrix @ point - target) ** 2).sum() / 2
+            path, constants = point[:n].reshape(years, k), point[n:]
+            total = sum(
+                likelihood.misfit(predict(path, constants)) for predict, likelihood in terms
+            )
+            return total + ((matrix @ point - target) ** 2).sum() / 2
 
     point = np.concatenate([np.tile(path_prior.start_mean[:k], years), constants_prior.mean])
     for _ in range(_MOST_ITERATIONS):
         mode = point
-        score, information = _derivatives(at, likelihood, point, years, k)
+        parts = [_derivatives(*term, point, years, k) for term in terms]
+        score, information = (np.sum(part, axis=0) for part in zip(*parts, strict=True))
         blocks, cross = information[:, :k, :k], information[:, :k, k:].reshape(n, len(point) - n)
         curvature = prior_precision + np.block(
             [[block_diag(*blocks), cross], [cross.T, information[:, k:, k:].sum(axis=0)]]
@@ -93,13 +94,17 @@ def approximate(
 
 
 def _derivatives(
-    at: Callable[[Array], Array],
-    likelihood: Counts | Measurements,
+    predict: Predict,
+    likelihood: Likelihood,
     point: Array,
     years: int,
     k: int,
 ) -> tuple[Array, Array]:
     """Each year's score and information, in its own state and then in the constants."""
+
+    def at(point: Array) -> Array:
+        return predict(point[: years * k].reshape(years, k), point[years * k :])
+
     nudges = block_diag(np.tile(np.eye(k), years), np.eye(len(point) - years * k)) * _STEP
     centre = at(point)
     jacobian = np.stack([(at(point + nudge) - centre) / _STEP for nudge in nudges], axis=1)

@@ -38,7 +38,7 @@ class Measurements:
     """Values with normal noise of a known sd. NaN where unobserved."""
 
     value: Array
-    sd: float
+    sd: float | Array
 
     def misfit(self, mean: Array) -> float:
         return float(np.nansum(((self.value - mean) / self.sd) ** 2) / 2)
@@ -47,8 +47,15 @@ class Measurements:
         return np.nan_to_num(self.value - mean) / self.sd**2, np.isfinite(self.value) / self.sd**2
 
 
+type Likelihood = Counts | Measurements
+
+_MOST_EXPECTED = 1e15
+
+
 def draw_counts(rng: np.random.Generator, expected: Array, overdispersion: float = 0.0) -> Array:
     """Counts that scatter as `Counts` assumes."""
     if overdispersion:
         expected = expected * rng.gamma(overdispersion**-2, overdispersion**2, np.shape(expected))
-    return np.asarray(rng.poisson(expected), dtype=float)
+    # A draw from a prior can give rates that no counter holds. They are left as they are.
+    countable = expected < _MOST_EXPECTED
+    return np.where(countable, rng.poisson(np.where(countable, expected, 0)), expected)

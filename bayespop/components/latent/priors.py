@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from bayespop.demography.grid import Array, Tensor
+from bayespop.errors import InputError, suggest
 from bayespop.inputs.settings import Coupling, LogNormal, Normal
 
 type Values = Mapping[str, Tensor]
@@ -55,13 +56,13 @@ class Shocks:
     def coords(self) -> dict[str, list[str]]:
         pairs = [f"{later} ~ {earlier}" for earlier, later in combinations(self.names, 2)]
         square = {self.dim: list(self.names), f"other_{self.dim}": list(self.names)}
-        return square | ({"pair": pairs} if pairs else {})
+        return square | ({f"{self.dim}_pair": pairs} if pairs else {})
 
     @property
     def priors(self) -> dict[str, Prior]:
         priors = {f"{self.prefix}shock_sd": Prior.of(self.size, self.dim, positive=True)}
-        if pairs := len(self.coords.get("pair", [])):
-            link = Prior(np.zeros(pairs), np.full(pairs, self.link_sd), ("pair",))
+        if pairs := len(self.coords.get(f"{self.dim}_pair", [])):
+            link = Prior(np.zeros(pairs), np.full(pairs, self.link_sd), (f"{self.dim}_pair",))
             priors[f"{self.prefix}link"] = link
         return priors
 
@@ -81,14 +82,48 @@ class Shocks:
         return factor @ factor.mT
 
 
-def phi_prior(diagonal: Sequence[Normal], coupling: Coupling, dim: str) -> Prior:
-    """The prior of phi in units of the shocks: see `phi_from_scaled`."""
-    own = Prior.of(diagonal, dim)
-    sd = np.where(np.eye(len(diagonal)), own.sd, coupling.phi_sd)
-    return Prior(np.diag(own.mean), sd, (dim, f"other_{dim}"))
+@dataclass(frozen=True)
+class Phi:
+    """phi(i, j) = scaled(i, j) sd(i) / sd(j), so that one prior suits series of any size.
 
+    Where the model fixes elements at zero, `phi_scaled` is a vector of the others.
+    """
 
-def phi_from_scaled(values: Values) -> Tensor:
-    """phi(i, j) = scaled(i, j) sd(i) / sd(j), so that one prior suits series of any size."""
-    sd = values["shock_sd"]
-    return values["phi_scaled"] * sd[..., :, None] / sd[..., None, :]
+    names: Sequence[str]
+    dim: str
+    diagonal: Sequence[Normal]
+    coupling: Coupling
+
+    @property
+    def free(self) -> Array:
+        k = len(self.names)
+        free = np.eye(k, dtype=bool) | (not self.coupling.diagonal)
+        for pair in self.coupling.zeros:
+            for name in pair:
+                if name not in self.names:
+                    raise InputError(
+                        f"coupling.zeros names '{name}', which is not one of the component's "
+                        f"series. {suggest(name, self.names)}"
+                    )
+            free[self.names.index(pair[0]), self.names.index(pair[1])] = False
+        return free
+
+    @property
+    def coords(self) -> dict[str, list[str]]:
+        elements = [f"{self.names[i]} ~ {self.names[j]}" for i, j in np.argwhere(self.free)]
+        return {"element": elements} if elements and not self.free.all() else {}
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        own, free = Prior.of(self.diagonal, self.dim), self.free
+        mean, sd = np.diag(own.mean), np.where(np.eye(len(free)), own.sd, self.coupling.phi_sd)
+        if free.all():
+            return {"phi_scaled": Prior(mean, sd, (self.dim, f"other_{self.dim}"))}
+        return {"phi_scaled": Prior(mean[free], sd[free], ("element",))} if free.any() else {}
+
+    def matrix(self, values: Values) -> Tensor:
+        sd, free = values["shock_sd"], self.free
+        scaled: Tensor = values["phi_scaled"] if free.any() else 0.0
+        if free.any() and not free.all():
+            scaled = scaled[..., np.maximum(free.cumsum() - 1, 0).reshape(free.shape)] * free
+        return scaled * sd[..., :, None] / sd[..., None, :]

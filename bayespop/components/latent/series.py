@@ -11,7 +11,11 @@ from bayespop.demography.grid import Array
 class TimeSeries(Protocol):
     @property
     def coords(self) -> dict[str, list[str]]:
-        """Labels of the parameters' dimensions. "series" names the columns of the path."""
+        """Labels of the parameters' dimensions, and of `path_dim`."""
+
+    @property
+    def path_dim(self) -> str:
+        """The dimension of the path's columns."""
 
     @property
     def priors(self) -> dict[str, Prior]:

@@ -4,9 +4,8 @@ Each is declared in its natural form. Transforms, which leave the posterior as i
 sampler coordinates in which that posterior is nearly standard normal.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from scipy.special import gammaln, xlogy
 
 from bayespop.components.latent.dynamics import PathPrior, times
 from bayespop.components.latent.laplace import approximate
-from bayespop.components.latent.likelihood import Counts, Measurements, draw_counts
+from bayespop.components.latent.likelihood import Counts, Likelihood, Measurements, draw_counts
 from bayespop.components.latent.priors import Dims, Prior
 from bayespop.components.latent.series import TimeSeries
 from bayespop.components.latent.transforms import Standardised, Whitened, WhitenedPath
@@ -28,13 +27,12 @@ _NO_CONSTANTS = Prior(np.zeros(0), np.zeros(0), ())
 
 def latent_curve(
     series: TimeSeries,
-    predict: Callable[[Tensor, Tensor, ModuleType], Tensor],
-    likelihood: Counts | Measurements,
+    terms: Sequence[tuple[Callable[..., Tensor], Likelihood]],
     constants_prior: Prior = _NO_CONSTANTS,
-) -> Tensor:
-    """Add the time-series parameters, `constants` and `path` to the model; return the prediction.
+) -> list[Tensor]:
+    """Add the time-series parameters, `constants` and `path` to the model; return the predictions.
 
-    `predict(path, constants, xp)` gives the rate or mean of each cell of `likelihood`.
+    In each term, `predict(path, constants, xp)` gives the rate or mean of the likelihood's cells.
     """
     model = pm.modelcontext(None)
     model.add_coords(series.coords)
@@ -42,8 +40,7 @@ def latent_curve(
     typical = series.path_prior({name: prior.median for name, prior in series.priors.items()}, np)
     lags = len(typical.start_mean) // len(typical.offset)
     laplace = approximate(
-        lambda path, constants: predict(path, constants, np),
-        likelihood,
+        [(partial(predict, xp=np), likelihood) for predict, likelihood in terms],
         typical,
         constants_prior,
         years,
@@ -70,10 +67,11 @@ def latent_curve(
         support_point=lambda *inputs: inputs[-3],
         signature="(a,a),(a),(k,w),(k),(t,k),(t,k,k),(n)->(t,k)",
         size=(),
-        dims=("year", "series"),
+        dims=("year", series.path_dim),
         default_transform=WhitenedPath(laplace.path.shape, lags),
     )
-    return predict(pt.specify_shape(path, laplace.path.shape), constants, pt)
+    path = pt.specify_shape(path, laplace.path.shape)
+    return [predict(path, constants, xp=pt) for predict, _ in terms]
 
 
 def declare(priors: Mapping[str, Prior]) -> dict[str, Tensor]:
@@ -141,6 +139,13 @@ def observe_counts(name: str, rate: Tensor, counts: Counts, dims: Dims) -> None:
         observed=data("count", counts.count),
         dims=dims,
     )
+
+
+def observe_measurements(name: str, mean: Tensor, measurements: Measurements) -> None:
+    known = np.isfinite(measurements.value)
+    sd = data(f"{name}_sd", np.broadcast_to(measurements.sd, known.shape)[known])
+    observed = data(f"{name}_value", measurements.value[known])
+    pm.Normal(name, mean.ravel() if known.all() else mean[np.nonzero(known)], sd, observed=observed)
 
 
 def _path_logp(path: Tensor, *parameters: Tensor, shape: tuple[int, int], lags: int) -> Tensor:

@@ -9,11 +9,10 @@ import numpy as np
 from bayespop.components.latent.dynamics import PathPrior, Recursion, times
 from bayespop.components.latent.priors import (
     Dims,
+    Phi,
     Prior,
     Shocks,
     Values,
-    phi_from_scaled,
-    phi_prior,
 )
 from bayespop.demography.grid import Array, Tensor
 from bayespop.inputs.settings import Coupling, GrossFlow, NetFlow
@@ -35,6 +34,12 @@ class WanderingLevel:
     pull: float
     coupling: Coupling
 
+    path_dim = "series"
+
+    @property
+    def _phi(self) -> Phi:
+        return Phi(self.flows, "flow", [self.flow.phi] * self._n, self.coupling)
+
     @property
     def _shocks(self) -> tuple[Shocks, Shocks]:
         n, link = len(self.flows), self.coupling.link_sd
@@ -46,14 +51,14 @@ class WanderingLevel:
     @property
     def coords(self) -> dict[str, list[str]]:
         series = [f"{flow} {part}" for part in ("trend", "deviation") for flow in self.flows]
-        return {"series": series, **self._shocks[0].coords}
+        return {"series": series, **self._shocks[0].coords, **self._phi.coords}
 
     @property
     def priors(self) -> dict[str, Prior]:
         n = len(self.flows)
         lasting, passing = self._shocks
         return {
-            "phi_scaled": phi_prior([self.flow.phi] * n, self.coupling, "flow"),
+            **self._phi.priors,
             "level": Prior.of([self.flow.level] * n, "flow"),
             **lasting.priors,
             **passing.priors,
@@ -67,7 +72,7 @@ class WanderingLevel:
         whitener = self._diagonal(*(shocks.whitener(sampled) for shocks in self._shocks))
         narrower = np.repeat([np.sqrt(1 - (1 - self.pull) ** 2), 1 / _FIRST_DEVIATION], self._n)
         return PathPrior.of(
-            self.recursion({**sampled, "phi": phi_from_scaled(sampled)}, xp),
+            self.recursion({**sampled, "phi": self._phi.matrix(sampled)}, xp),
             whitener,
             start_whitener=whitener * narrower,
             start_mean=times(self._halves[0], sampled["level"]),
@@ -76,7 +81,7 @@ class WanderingLevel:
 
     def derived(self, sampled: Values) -> dict[str, tuple[Dims, Array]]:
         square = ("flow", "other_flow")
-        return {"phi": (square, phi_from_scaled(sampled))} | {
+        return {"phi": (square, self._phi.matrix(sampled))} | {
             f"{shocks.prefix}innovation_cov": (square, shocks.covariance(sampled))
             for shocks in self._shocks
         }

@@ -6,6 +6,7 @@ from types import ModuleType
 import numpy as np
 
 from bayespop.components.latent.wandering import WanderingLevel
+from bayespop.components.migration.arma import ArmaFlows
 from bayespop.demography.curves import rogers_castro
 from bayespop.demography.grid import AGES, Tensor
 from bayespop.inputs.migrants import GROSS
@@ -15,12 +16,17 @@ PER = 1000
 SHAPE_PARAMETERS = ("child_level", "child_decline", "peak_age", "ascent", "descent")
 
 
-def time_series(flows: Sequence[str], settings: Migration) -> WanderingLevel:
+type FlowSeries = WanderingLevel | ArmaFlows
+
+
+def time_series(flows: Sequence[str], settings: Migration) -> FlowSeries:
+    if settings.arma and tuple(flows) == GROSS:
+        return ArmaFlows(settings.arma, settings.gross.level)
     flow = settings.gross if tuple(flows) == GROSS else settings.net
     return WanderingLevel(flows, flow, settings.level_pull, settings.coupling)
 
 
-def migration_rates(path: Tensor, series: WanderingLevel, xp: ModuleType = np) -> Tensor:
+def migration_rates(path: Tensor, series: FlowSeries, xp: ModuleType = np) -> Tensor:
     """(..., flow). Gross flows move on the log scale, and net migration as it is."""
     total = series.total(path)
     return xp.exp(total) if tuple(series.flows) == GROSS else total

@@ -1,12 +1,10 @@
-"""Future migration from a stored fit."""
+"""Future migration from a stored fit. The drivers are the log gross rates, or the net rate."""
 
 import numpy as np
 import xarray as xr
 
 from bayespop.components.base import Future, Paths
-from bayespop.components.latent.wandering import WanderingLevel
-from bayespop.components.migration.curve import PER, age_shares, migration_rates, time_series
-from bayespop.components.posterior import samples
+from bayespop.components.migration.curve import PER, FlowSeries, age_shares, time_series
 from bayespop.demography.flows import Flow
 from bayespop.demography.grid import Array
 from bayespop.inputs.migrants import GROSS
@@ -14,21 +12,33 @@ from bayespop.inputs.settings import Settings
 
 
 class MigrationFuture(Future):
-    series: WanderingLevel
+    name = "migration"
+    curve_constants = ("log_shape", "male_share", "male_share_sd")
+    series: FlowSeries
 
     def __init__(self, fit: xr.DataTree, settings: Settings) -> None:
-        super().__init__(fit)
         self.settings = settings.migration
-        self.flows = tuple(self.posterior["flow"].to_numpy().tolist())
-        self.schedules = self.posterior["schedule"].to_numpy().tolist()
-        self.series = time_series(self.flows, self.settings)
-        self.bounds = dict(self.settings.bounds)
         self.observed = fit["observed_data"].to_dataset()["migrants"]
-        self.who = samples(self.posterior, ["log_shape", "male_share", "male_share_sd"])
+        self.flows = tuple(self.observed["flow"].to_numpy().tolist())
+        self.schedules = fit["posterior"]["schedule"].to_numpy().tolist()
+        self.series = time_series(self.flows, self.settings)
+        # Where flows are gross, a target for net migration moves immigration.
+        self.levers = {flow: i for i, flow in enumerate(self.flows)} | {"net_migration": 0}
+        super().__init__(fit)
+        self.last_population = float(self.constant_data["population"][-1])
 
-    def indicators(self, paths: Paths) -> dict[str, Array]:
-        arriving, leaving = self._in_and_out(migration_rates(paths.state, self.series))
-        return {"net_rate": arriving - leaving}
+    def drivers(self, paths: Paths) -> Array:
+        return self.series.total(paths.state)
+
+    def indicators(self, drivers: Array, population: Array | float) -> dict[str, Array]:
+        arriving, leaving = self._in_and_out(self._natural(drivers))
+        thousands = (population if self.settings.per_capita else self.last_population) / PER
+        return {
+            "net_rate": arriving - leaving,
+            "immigration": arriving * thousands,
+            "emigration": leaving * thousands,
+            "net_migration": (arriving - leaving) * thousands,
+        }
 
     def rates(self, paths: Paths, sex_noise: Array) -> tuple[Flow, Flow]:
         """Immigration and emigration. `sex_noise` is standard normal, of shape (draw, year, 2).
@@ -36,21 +46,26 @@ class MigrationFuture(Future):
         Years whose migrants have already been counted take the counts.
         """
         observed = self.observed.reindex(year=paths.years).to_numpy()
-        rates = self._in_and_out(migration_rates(paths.state, self.series) * np.isnan(observed))
+        drivers = self.drivers(paths) if paths.drivers is None else paths.drivers
+        rates = self._in_and_out(self._natural(drivers) * np.isnan(observed) / PER)
         counts = self._in_and_out(np.nan_to_num(observed))
+        per_capita = self.settings.per_capita
         flows = []
         for name, rate, count in zip(GROSS, rates, counts, strict=True):
             i = self.schedules.index(name) if name in self.schedules else 0
-            log_shape, male, sd = (values[paths.sample, i] for values in self.who.values())
+            log_shape, male, sd = (self.draws[key][paths.sample, i] for key in self.curve_constants)
             flows.append(
                 Flow(
-                    count=np.broadcast_to(count, rate.shape),
-                    per_person=rate / PER,
+                    count=count + rate * (0 if per_capita else self.last_population),
+                    per_person=rate * per_capita,
                     male_share=np.clip(male[:, None] + sd[:, None] * sex_noise[..., i], 0, 1),
                     age_share=age_shares(log_shape, self.settings.schedule.last_age),
                 )
             )
         return flows[0], flows[1]
+
+    def _natural(self, drivers: Array) -> Array:
+        return np.exp(drivers) if self.flows == GROSS else drivers
 
     def _in_and_out(self, values: Array) -> tuple[Array, Array]:
         if self.flows == GROSS:

@@ -6,71 +6,85 @@ import numpy as np
 import xarray as xr
 
 from bayespop.components.base import Component
-from bayespop.components.latent.likelihood import Counts, Measurements
-from bayespop.components.latent.wandering import WanderingLevel
-from bayespop.components.migration.curve import PER, migration_rates, time_series
-from bayespop.components.migration.schedule import Profile, observe_profiles
-from bayespop.components.posterior import samples, with_variables
-from bayespop.demography.grid import AGES, SEXES
+from bayespop.components.latent.likelihood import Counts, Likelihood, Measurements
+from bayespop.components.latent.priors import Dims, Prior, Values
+from bayespop.components.migration.curve import PER, FlowSeries, migration_rates, time_series
+from bayespop.components.migration.schedule import Profile, observe_profiles, schedule_priors
+from bayespop.demography.grid import AGES, SEXES, Array
+from bayespop.errors import InputError
 from bayespop.inputs.data import Data
 from bayespop.inputs.migrants import GROSS, migrants
 from bayespop.inputs.settings import Settings
 
-_CELLS = ("year", "flow")
-
 
 class MigrationComponent(Component):
-    series: WanderingLevel
+    events, cells = "migrants", ("year", "flow")
+    series: FlowSeries
 
     def __init__(self, data: Data, settings: Settings) -> None:
         self.settings = settings.migration
         self.migrants = migrants(data, settings)
-        self.series = time_series(self.migrants.flows, self.settings)
+        years, flows, people = self.migrants.years, self.migrants.flows, self.migrants.population
+        targets = self.settings.targets
+        if flows != GROSS and (targets.immigration or targets.emigration):
+            raise InputError(
+                "migration.targets sets gross flows, but only net migration can be fitted to these "
+                "data. Add migration_totals.csv, or set a target for net_migration alone."
+            )
+        self.population = people if self.settings.per_capita else np.full(len(years), people[-1])
+        skipped = np.isin(years, settings.window_of("migration").skip_years)[:, None]
+        self.observed = self._likelihood(self.migrants.count)
+        self.likelihood = self._likelihood(np.where(skipped, np.nan, self.migrants.count))
+        self.series = time_series(flows, self.settings)
         self.profiles = [
             Profile.of(cells, self.settings.schedule) for cells in self.migrants.by_age.values()
         ]
         self.coords = {
-            "year": self.migrants.years,
-            "flow": list(self.migrants.flows),
+            "year": years,
+            "flow": list(flows),
             "schedule": list(self.migrants.by_age),
             "sex": list(SEXES),
         }
 
+    @property
+    def priors(self) -> dict[str, Prior]:
+        return self.series.priors | schedule_priors(self.settings.schedule, len(self.profiles))
+
     def model(self) -> Any:
         import pymc as pm
 
-        from bayespop.components.latent.variables import data, latent_curve, observe_counts
+        from bayespop.components.latent import variables
 
-        count, thousands = self.migrants.count, self.migrants.population[:, None] / PER
-        known = np.isfinite(count)
-        likelihood = (
-            Counts(np.nan_to_num(count), known * thousands)
-            if self.migrants.flows == GROSS
-            else Measurements(count / thousands, self.settings.net.noise)
-        )
+        term = (lambda path, _, xp: migration_rates(path, self.series, xp), self.likelihood)
         with pm.Model(coords=self.coords) as model:
-            rate = latent_curve(
-                self.series, lambda path, _, xp: migration_rates(path, self.series, xp), likelihood
-            )
-            if isinstance(likelihood, Counts):
-                observe_counts("migrants", rate, likelihood, _CELLS)
+            (rate,) = variables.latent_curve(self.series, [term])
+            if isinstance(self.likelihood, Counts):
+                variables.observe_counts(self.events, rate, self.likelihood, self.cells)
             else:
-                observed = data("observed_net_rate", likelihood.value[known])
-                fitted = rate if known.all() else rate[np.nonzero(known)]
-                pm.Normal("net_rate", fitted.ravel(), likelihood.sd, observed=observed)
+                variables.observe_measurements("net_rate", rate, self.likelihood)
             observe_profiles(self.profiles, self.settings.schedule)
         return model
 
-    def groups(self, posterior: xr.Dataset) -> dict[str, xr.Dataset]:
-        rate = migration_rates(samples(posterior, ["path"])["path"], self.series)
+    def predict(self, sampled: Values) -> Array:
+        return migration_rates(sampled["path"], self.series)
+
+    def quantities(self, sampled: Values) -> dict[str, tuple[Dims, Array]]:
+        return {"rate": (self.cells, self.predict(sampled))}
+
+    def data_groups(self, sampled: Values) -> dict[str, xr.Dataset]:
         observed = {
-            "migrants": (_CELLS, self.migrants.count),
+            "migrants": (self.cells, self.migrants.count),
             "age_share": (("schedule", "sex", "age"), [p.share for p in self.profiles]),
         }
         return {
-            "posterior": with_variables(posterior, {"rate": (_CELLS, rate)}),
             "observed_data": xr.Dataset(observed, {**self.coords, "age": AGES}),
             "constant_data": xr.Dataset(
-                {"population": ("year", self.migrants.population)}, {"year": self.migrants.years}
+                {"population": ("year", self.population)}, {"year": self.migrants.years}
             ),
         }
+
+    def _likelihood(self, count: Array) -> Likelihood:
+        thousands = self.population[:, None] / PER
+        if self.migrants.flows == GROSS:
+            return Counts(np.nan_to_num(count), np.isfinite(count) * thousands)
+        return Measurements(count / thousands, self.settings.net.noise)

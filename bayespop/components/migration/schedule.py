@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 
 from bayespop.components.latent.priors import Prior
 from bayespop.components.migration.curve import SHAPE_PARAMETERS, age_shares
-from bayespop.demography.grid import AGES, MALE, Array
+from bayespop.demography.grid import AGES, MALE, SEXES, Array
 from bayespop.inputs.settings import Schedule
 
 _SMALLEST_SHARE = 0.003
@@ -47,6 +47,16 @@ class Profile:
         return cls(share, sd, totals[:, MALE, 0] / unit, total / unit)
 
 
+def schedule_priors(settings: Schedule, schedules: int) -> dict[str, Prior]:
+    one = Prior.of([getattr(settings, name) for name in SHAPE_PARAMETERS], "shape_parameter")
+    mean, sd = (np.tile(part, (schedules, len(SEXES), 1)) for part in (one.mean, one.sd))
+    return {
+        "log_shape": Prior(mean, sd, ("schedule", "sex", *one.dims)),
+        "male_share": Prior.of([settings.male_share] * schedules, "schedule"),
+        "male_share_sd": Prior.of([settings.male_share_sd] * schedules, "schedule", positive=True),
+    }
+
+
 def observe_profiles(profiles: list[Profile], settings: Schedule) -> None:
     """Add the schedules' variables to the PyMC model, which has the dimension "schedule"."""
     import pymc as pm
@@ -56,16 +66,14 @@ def observe_profiles(profiles: list[Profile], settings: Schedule) -> None:
 
     pm.modelcontext(None).add_coords({"shape_parameter": SHAPE_PARAMETERS, "age": AGES})
     share, sd = np.stack([p.share for p in profiles]), np.stack([p.sd for p in profiles])
-    one = Prior.of([getattr(settings, name) for name in SHAPE_PARAMETERS], "shape_parameter")
-    curves = share.shape[:2]
+    priors = schedule_priors(settings, len(profiles))
+    prior = priors.pop("log_shape")
     modes, factors = zip(
-        *(_mode(share[at], sd[at], one, settings.last_age) for at in np.ndindex(curves)),
+        *(
+            _mode(share[at], sd[at], prior.mean[at], prior.sd[at], settings.last_age)
+            for at in np.ndindex(share.shape[:2])
+        ),
         strict=True,
-    )
-    prior = Prior(
-        np.tile(one.mean, (*curves, 1)),
-        np.tile(one.sd, (*curves, 1)),
-        ("schedule", "sex", *one.dims),
     )
     log_shape = whitened(
         "log_shape",
@@ -82,13 +90,7 @@ def observe_profiles(profiles: list[Profile], settings: Schedule) -> None:
         dims=("schedule", "sex", "age"),
     )
 
-    n = len(profiles)
-    male_share, male_share_sd = declare(
-        {
-            "male_share": Prior.of([settings.male_share] * n, "schedule"),
-            "male_share_sd": Prior.of([settings.male_share_sd] * n, "schedule", positive=True),
-        }
-    ).values()
+    male_share, male_share_sd = declare(priors).values()
     which = block_diag(*(np.ones((len(p.total), 1)) for p in profiles))
     total, men = (
         np.concatenate([p.total for p in profiles]),
@@ -102,12 +104,14 @@ def observe_profiles(profiles: list[Profile], settings: Schedule) -> None:
         pm.Normal("men", total * (which @ male_share), which @ male_share_sd, observed=observed)
 
 
-def _mode(share: Array, sd: Array, prior: Prior, last_age: int) -> tuple[Array, Array]:
+def _mode(
+    share: Array, sd: Array, prior_mean: Array, prior_sd: Array, last_age: int
+) -> tuple[Array, Array]:
     """The posterior mode of one curve, and a Cholesky factor of the covariance around it."""
 
     def residuals(z: Array) -> Array:
-        return np.concatenate([(age_shares(prior.mean + prior.sd * z, last_age) - share) / sd, z])
+        return np.concatenate([(age_shares(prior_mean + prior_sd * z, last_age) - share) / sd, z])
 
-    result = least_squares(residuals, np.zeros_like(prior.mean), bounds=(-8, 8))
+    result = least_squares(residuals, np.zeros_like(prior_mean), bounds=(-8, 8))
     factor = np.linalg.cholesky(np.linalg.inv(result.jac.T @ result.jac))
-    return prior.mean + prior.sd * result.x, prior.sd[:, None] * factor
+    return prior_mean + prior_sd * result.x, prior_sd[:, None] * factor

@@ -9,6 +9,9 @@ from scipy.linalg import null_space
 
 from bayespop.components.latent.differences import DifferenceVar
 from bayespop.components.latent.priors import Prior
+from bayespop.components.latent.series import TimeSeries
+from bayespop.components.latent.stack import Stack
+from bayespop.components.mortality.e0_model import E0Series
 from bayespop.demography.curves import death_rate_from_odds, heligman_pollard
 from bayespop.demography.grid import AGES, OPEN_AGE, SEXES, Array, Tensor
 from bayespop.inputs.settings import Mortality, Normal, Spline
@@ -19,6 +22,18 @@ _RATIO_SHARE = np.array([[-0.5], [0.5]])
 
 _CURVE_AGES = np.append(AGES[:-1], OPEN_AGE + 1.5)
 """The open group is read at the mean completed age of centenarians in low-mortality countries."""
+
+
+def time_series(settings: Mortality) -> TimeSeries:
+    """With a model of e0, its two series follow those of the curve."""
+    series = {
+        f"{name} {part}": getattr(getattr(settings, name), part)
+        for name in PARAMETERS
+        if name in settings.moving
+        for part in _PARTS
+    }
+    curve = DifferenceVar(series, settings.coupling)
+    return Stack((curve, E0Series(settings.e0_model)), lags=2) if settings.e0_model else curve
 
 
 def spline_basis(settings: Spline, deaths: Array) -> Array:
@@ -54,15 +69,6 @@ class MortalityCurve:
     @property
     def fixed(self) -> list[str]:
         return [name for name in PARAMETERS if name not in self.settings.moving]
-
-    @property
-    def time_series(self) -> DifferenceVar:
-        series = {
-            f"{name} {part}": getattr(getattr(self.settings, name), part)
-            for name in self.moving
-            for part in _PARTS
-        }
-        return DifferenceVar(series, self.settings.coupling)
 
     @property
     def constants(self) -> tuple[list[str], Prior]:

@@ -1,33 +1,49 @@
-"""Future death rates from a stored fit."""
+"""Future death rates from a stored fit. The drivers are ln e0 of women and of men."""
 
+import numpy as np
 import xarray as xr
 
 from bayespop.components.base import Future, Paths
 from bayespop.components.jump_off import carried_forward
-from bayespop.components.mortality.curve import MortalityCurve
-from bayespop.components.posterior import in_chunks, samples
+from bayespop.components.mortality.curve import MortalityCurve, time_series
+from bayespop.components.posterior import in_chunks
 from bayespop.demography.grid import FEMALE, MALE, Array
-from bayespop.demography.life_table import life_table
+from bayespop.demography.life_table import life_table, with_e0
 from bayespop.inputs.settings import Settings
 
 
 class MortalityFuture(Future):
+    name = "mortality"
+    curve_constants = ("constants",)
+
     def __init__(self, fit: xr.DataTree, settings: Settings) -> None:
-        super().__init__(fit)
         self.settings = settings.mortality
+        self.series = time_series(self.settings)
+        self.levers = {"e0_female": FEMALE, "e0_male": MALE}
+        super().__init__(fit)
         basis = self.constant_data["spline_basis"].to_numpy()
         self.curve = MortalityCurve(self.settings, basis, self.fitted_years)
-        self.series = self.curve.time_series
-        self.bounds = dict(self.settings.bounds)
-        self.constants = samples(self.posterior, ["constants"])["constants"]
 
-    def indicators(self, paths: Paths) -> dict[str, Array]:
-        e0 = in_chunks(lambda at: life_table(self.rates(paths[at])).e0, len(paths.sample))
-        return {"e0": e0, "sex_gap": e0[..., FEMALE] - e0[..., MALE]}
+    def drivers(self, paths: Paths) -> Array:
+        if self.settings.e0_model:
+            return paths.state[..., -2:]
+        e0 = in_chunks(lambda at: life_table(self._schedule(paths[at])).e0, len(paths.sample))
+        return np.log(e0)
+
+    def indicators(self, drivers: Array, population: Array | float) -> dict[str, Array]:
+        e0 = np.exp(drivers)
+        women, men = e0[..., FEMALE], e0[..., MALE]
+        return {"e0": e0, "e0_female": women, "e0_male": men, "sex_gap": women - men}
 
     def rates(self, paths: Paths) -> Array:
-        """(draw, year, sex, age)."""
-        curve = self.curve.rates(paths.state, self.constants[paths.sample], paths.years)
+        """(draw, year, sex, age): each path's own schedule, scaled to its e0 where that differs."""
+        if paths.drivers is None and not self.settings.e0_model:
+            return self._schedule(paths)
+        drivers = self.drivers(paths) if paths.drivers is None else paths.drivers
+        return with_e0(self._schedule(paths), np.exp(drivers))
+
+    def _schedule(self, paths: Paths) -> Array:
+        curve = self.curve.rates(paths.state, self.draws["constants"][paths.sample], paths.years)
         return curve * carried_forward(
             self.constant_data["residual"].to_numpy(),
             self.fitted_years,

@@ -10,71 +10,92 @@ import xarray as xr
 from bayespop.components.base import Component
 from bayespop.components.jump_off import filtered_residuals
 from bayespop.components.latent.likelihood import Counts
-from bayespop.components.mortality.curve import MortalityCurve, spline_basis
-from bayespop.components.posterior import in_chunks, samples, with_variables
+from bayespop.components.latent.priors import Dims, Prior, Values
+from bayespop.components.mortality.curve import MortalityCurve, spline_basis, time_series
+from bayespop.components.mortality.e0_model import measured_log_e0
+from bayespop.components.posterior import in_chunks
 from bayespop.demography.grid import SEXES, Array, Tensor
 from bayespop.demography.life_table import life_table
 from bayespop.inputs import observations
 from bayespop.inputs.data import Data
 from bayespop.inputs.settings import Settings
 
-_CELLS = ("year", "sex", "age")
-
 
 class MortalityComponent(Component):
+    events, cells = "deaths", ("year", "sex", "age")
+    observed: Counts
+    likelihood: Counts
+
     def __init__(self, data: Data, settings: Settings) -> None:
-        self.settings = settings.mortality
-        self.deaths = observations.deaths(data, settings.window)
-        basis = spline_basis(self.settings.spline, self.deaths.count.sum(axis=(0, 1)))
-        self.curve = MortalityCurve(self.settings, basis, self.deaths.years)
-        self.series = self.curve.time_series
-        self.coords = {"year": self.deaths.years, "sex": list(SEXES), "age": self.deaths.ages}
+        self.settings, window = settings.mortality, settings.window_of("mortality")
+        deaths = observations.deaths(data, window)
+        self.used = deaths.without(window.skip_years)
+        self.observed = Counts(deaths.count, deaths.exposure, self.settings.overdispersion)
+        self.likelihood = replace(self.observed, count=self.used.count, exposure=self.used.exposure)
+        basis = spline_basis(self.settings.spline, self.used.count.sum(axis=(0, 1)))
+        self.curve = MortalityCurve(self.settings, basis, deaths.years)
+        self.series = time_series(self.settings)
+        self.coords = {"year": deaths.years, "sex": list(SEXES), "age": deaths.ages}
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        return self.series.priors | {"constants": self.curve.constants[1]}
 
     def model(self) -> Any:
         import pymc as pm
 
-        from bayespop.components.latent.variables import data, latent_curve, observe_counts
+        from bayespop.components.latent import variables
 
-        deaths = Counts(self.deaths.count, self.deaths.exposure, self.settings.overdispersion)
         names, constants = self.curve.constants
         with pm.Model(coords={**self.coords, "constant": names}) as model:
-            symbolic = replace(self.curve, basis=data("spline_basis", self.curve.basis))
+            symbolic = replace(self.curve, basis=variables.data("spline_basis", self.curve.basis))
 
             def rates(path: Tensor, constants: Tensor, xp: ModuleType) -> Tensor:
                 curve = self.curve if xp is np else symbolic
-                return curve.rates(path, constants, self.deaths.years, xp)
+                return curve.rates(path, constants, self.used.years, xp)
 
-            rate = latent_curve(self.series, rates, deaths, constants)
-            observe_counts("deaths", rate, deaths, _CELLS)
+            terms: list = [(rates, self.likelihood)]
+            if self.settings.e0_model:
+                terms.append((lambda path, _, xp: path[:, -2:], measured_log_e0(self.used)))
+            rate, *log_e0 = variables.latent_curve(self.series, terms, constants)
+            variables.observe_counts(self.events, rate, self.likelihood, self.cells)
+            if log_e0:
+                variables.observe_measurements("log_e0", log_e0[0], terms[1][1])
         return model
 
-    def groups(self, posterior: xr.Dataset) -> dict[str, xr.Dataset]:
-        path, constants = samples(posterior, ["path", "constants"]).values()
-        e0 = in_chunks(lambda at: life_table(self._rates(path[at], constants[at])).e0, len(path))
-        derived: dict[str, tuple[tuple[str, ...], Array]] = {"e0": (("year", "sex"), e0)}
-        for name, value in sorted(self.curve.parameters(path, constants).items()):
-            moves = name in self.curve.moving
-            derived[name] = (
-                (("year", "sex"), value[..., 0]) if moves else (("sex",), value[:, 0, :, 0])
-            )
+    def predict(self, sampled: Values) -> Array:
+        return self.curve.rates(sampled["path"], sampled["constants"], self.used.years)
 
-        curve = self._rates(path.mean(axis=0), constants.mean(axis=0))
-        count, exposure = self.deaths.count, self.deaths.exposure
+    def quantities(self, sampled: Values) -> dict[str, tuple[Dims, Array]]:
+        path, constants = sampled["path"], sampled["constants"]
+
+        def e0(at: slice) -> Array:
+            if self.settings.e0_model:
+                return np.exp(path[at, :, -2:])
+            return life_table(self.predict({"path": path[at], "constants": constants[at]})).e0
+
+        derived: dict[str, tuple[Dims, Array]] = {"e0": (("year", "sex"), in_chunks(e0, len(path)))}
+        for name, value in sorted(self.curve.parameters(path, constants).items()):
+            if name in self.settings.moving:
+                derived[name] = (("year", "sex"), value[..., 0])
+            else:
+                derived[name] = (("sex",), value[:, 0, :, 0])
+        return derived
+
+    def data_groups(self, sampled: Values) -> dict[str, xr.Dataset]:
+        curve = self.predict({name: sampled[name].mean(axis=0) for name in ("path", "constants")})
+        count, expected = self.used.count, curve * self.used.exposure
         residuals = [
-            filtered_residuals(count[:, sex], (curve * exposure)[:, sex], self.settings.jump_off)
+            filtered_residuals(count[:, sex], expected[:, sex], self.settings.jump_off)
             for sex in range(len(SEXES))
         ]
         constant = {
-            "exposure": (_CELLS, exposure),
-            "fitted_rate": (_CELLS, curve),
-            "residual": (_CELLS, np.stack(residuals, axis=1)),
+            "exposure": (self.cells, self.observed.exposure),
+            "fitted_rate": (self.cells, curve),
+            "residual": (self.cells, np.stack(residuals, axis=1)),
             "spline_basis": (("age", "spline"), self.curve.basis),
         }
         return {
-            "posterior": with_variables(posterior, derived).assign_coords(sex=list(SEXES)),
-            "observed_data": xr.Dataset({"deaths": (_CELLS, count)}, self.coords),
+            "observed_data": xr.Dataset({"deaths": (self.cells, self.observed.count)}, self.coords),
             "constant_data": xr.Dataset(constant, self.coords),
         }
-
-    def _rates(self, path: Array, constants: Array) -> Array:
-        return self.curve.rates(path, constants, self.deaths.years)

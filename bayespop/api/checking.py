@@ -1,0 +1,113 @@
+"""The results of `Fit.diagnose` and `Forecast.compare`."""
+
+import os
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from bayespop.components.base import Component
+from bayespop.errors import InputError
+from bayespop.evaluation import compare
+from bayespop.evaluation.checks import check, prior_scale_draws
+from bayespop.forecasting.atomic import write_folder
+from bayespop.inference.diagnostics import Diagnosis
+from bayespop.reporting.comparison import comparison_figure, text_tables, usual_years
+from bayespop.reporting.diagnostic_plots import diagnostic_plots
+from bayespop.reporting.figures import png, render
+from bayespop.reporting.summary import flags, note
+from bayespop.reporting.verdict import advice, verdict
+
+
+class Diagnostics:
+    """Verdicts in words when printed; the figures in `table`; plots by `save`."""
+
+    def __init__(
+        self,
+        components: Mapping[str, Component],
+        trees: Mapping[str, xr.DataTree],
+        diagnoses: Mapping[str, Diagnosis],
+        attrs: Mapping,
+    ) -> None:
+        self._components, self._trees, self._diagnoses = components, trees, diagnoses
+        self._attrs = attrs
+        self._checks = {n: check(components[n], trees[n], int(attrs["seed"])) for n in trees}
+        self._verdicts = {n: verdict(n, diagnoses[n], self._checks[n]) for n in trees}
+        self.converged = all(diagnosis.converged for diagnosis in diagnoses.values())
+        self.table = pd.DataFrame(
+            {
+                "component": name,
+                **diagnoses[name].summary(),
+                "worst_r_hat": diagnoses[name].worst("r_hat").index[0],
+                "worst_ess_bulk": diagnoses[name].worst("ess_bulk").index[0],
+                "not_stationary": checks.not_stationary,
+                "coverage_95": checks.coverage,
+                "dispersion": checks.dispersion,
+                "dispersion_p": checks.dispersion_p,
+                "advice": " ".join(advice(name, diagnoses[name], checks)),
+                "note": note(attrs),
+            }
+            for name, checks in self._checks.items()
+        )
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write index.html with its plots, and the diagnostics of every parameter."""
+        files: dict[str, bytes | str] = {}
+        for name, tree in self._trees.items():
+            draws = prior_scale_draws(self._components[name], tree)
+            parts = (tree, self._diagnoses[name], self._checks[name], draws, note(self._attrs))
+            plots = dict(diagnostic_plots(name, *parts))
+            files |= {f"{name}-{kind}.png": image for kind, image in plots.items()}
+        parameters = {name: diagnosis.parameters for name, diagnosis in self._diagnoses.items()}
+        table = pd.concat(parameters, names=["component"]).assign(note=note(self._attrs))
+        files["parameters.csv"] = table.to_csv()
+        files["index.html"] = render(
+            "diagnosis.html",
+            title=f"Diagnosis of {self._attrs['title']}",
+            flags=flags(self._attrs),
+            verdicts=self._verdicts,
+            kinds=list(plots),
+        )
+        return _write(folder, files, "parameters.csv")
+
+    def __repr__(self) -> str:
+        return "\n\n".join("\n  ".join(lines) for lines in self._verdicts.values())
+
+
+class Comparison:
+    """Every arm's interval widths in `table`; the two-stage estimates in `coefficients`."""
+
+    def __init__(self, result: compare.Comparison, attrs: Mapping) -> None:
+        self._note = note(attrs)
+        self.table = result.table.assign(note=self._note)
+        self.coefficients = result.coefficients.assign(note=self._note)
+        self.left_out = result.left_out
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write compare.csv, compare.png and two_stage.csv."""
+        files: dict[str, bytes | str] = {
+            "compare.csv": self.table.to_csv(index=False),
+            "compare.png": png(comparison_figure(self.table, self._note)),
+            "two_stage.csv": self.coefficients.to_csv(index=False),
+        }
+        return _write(folder, files, "compare.csv")
+
+    def __repr__(self) -> str:
+        years = usual_years(self.table["year"].unique())
+        tables = text_tables(self.table[self.table["year"].isin(years)])
+        return "\n\n".join([*(table.to_string() for table in tables), *self.left_out, self._note])
+
+
+def _write(folder: str | os.PathLike[str], files: Mapping[str, bytes | str], mark: str) -> Path:
+    """Replaces only an empty folder, or one that has the file `mark` from an earlier call."""
+    path = Path(folder).resolve()
+    if path.exists() and not (path / mark).is_file() and (path.is_file() or any(path.iterdir())):
+        raise InputError(f"{folder} exists and holds something else. Choose another name.")
+    writers = {
+        name: partial(Path.write_bytes, data=data.encode() if isinstance(data, str) else data)
+        for name, data in files.items()
+    }
+    write_folder(path, writers)
+    return path

@@ -1,0 +1,40 @@
+"""`bayespop diagnose`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from bayespop.cli.options import Format, Run
+
+
+def diagnose(
+    run: Run,
+    form: Format = "table",
+    out: Annotated[
+        Path | None, Option(metavar="FOLDER", help="For the plots.  [default: RUN/diagnose]")
+    ] = None,
+    plots: Annotated[bool, Option(help="Draw the plots.")] = True,
+) -> None:
+    """Judge convergence and fit. The exit status is 1 when a fit has not converged."""
+    import matplotlib
+
+    import bayespop as bp
+    from bayespop.cli.terminal import print_data, say, show_table, warn
+    from bayespop.reporting.summary import convergence_table, flags
+
+    matplotlib.use("agg")
+    fit = bp.open(run).fit
+    result = fit.diagnose()
+    if form == "table":
+        show_table(convergence_table(fit.diagnostics()))
+        say(repr(result))
+    else:
+        print_data(result.table, form)
+    if plots:
+        folder = out or run / "diagnose"
+        result.save(folder)
+        say(f"Plots: {folder / 'index.html'}", stderr=True)
+    warn(flags(fit._attrs()))
+    if not result.converged:
+        raise Exit(1)

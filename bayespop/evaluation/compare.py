@@ -1,0 +1,198 @@
+"""How wide the intervals are when sources of uncertainty are left out. See docs/compare.md."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from rich.progress import Progress
+from scipy import stats
+
+from bayespop.components.base import COMPONENTS
+from bayespop.components.posterior import chunks
+from bayespop.components.registry import futures
+from bayespop.demography.grid import FEMALE, MALE, Array
+from bayespop.errors import InputError
+from bayespop.evaluation.two_stage import FertilityEstimate, two_stage
+from bayespop.forecasting.engine import NOTHING, PLUG_IN, POSTERIOR, Arm, Engine, everywhere
+from bayespop.forecasting.forecast import start_of
+from bayespop.forecasting.projection import project_chunk
+from bayespop.forecasting.query import PENSION_AGE, WORKING_AGE
+from bayespop.inference.classical_var import known_phi_forecast
+from bayespop.inputs.data import Data
+from bayespop.inputs.settings import Settings
+from bayespop.seeds import stream
+
+INDICATORS = (
+    "tfr",
+    "mean_age",
+    "e0_female",
+    "e0_male",
+    "net_migration",
+    "population",
+    "old_age_ratio",
+)
+FEWEST_DRAWS = 100
+_RESAMPLES = 200
+
+ARMS: dict[str, Arm] = {
+    "posterior": everywhere(POSTERIOR),
+    "phi uncertain": everywhere(replace(PLUG_IN, phi=True)),
+    "plug-in": everywhere(PLUG_IN),
+    "source 1": everywhere(replace(NOTHING, states=True)),
+    "sources 1-2": everywhere(replace(NOTHING, states=True, curves=True)),
+    **{f"{name} alone": {**everywhere(NOTHING), name: POSTERIOR} for name in COMPONENTS},
+}
+_SAME_AS = {"sources 1-3": "plug-in", "sources 1-4": "posterior"}
+_TWO_STAGE_ARMS = {"two-stage, phi drawn": POSTERIOR, "two-stage, phi known": PLUG_IN}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    table: pd.DataFrame
+    """One row for each indicator, arm, year and level."""
+    coefficients: pd.DataFrame
+    """The two-stage estimates."""
+    left_out: list[str]
+    """Why arms could not be made."""
+
+
+def compare(
+    fits: Mapping[str, xr.DataTree],
+    data: Data,
+    settings: Settings,
+    levels: Sequence[float],
+    progress: Progress,
+) -> Comparison:
+    start, draws, seed = start_of(data, settings), settings.forecast.draws, settings.forecast_seed
+    if draws < FEWEST_DRAWS:
+        raise InputError(f"Widths need at least {FEWEST_DRAWS} draws, not {draws}. Set --draws.")
+    task = progress.add_task("compare", total=len(ARMS) + len(_TWO_STAGE_ARMS), status="")
+    values: dict[str, Array] = {}
+    left_out = []
+
+    def run(name: str, engine: Engine, arm: Arm) -> None:
+        progress.update(task, status=name)
+        try:
+            engine.meet_migration_targets(arm)
+            values[name] = _indicators(engine, arm)
+        except InputError as error:
+            if name == "posterior":
+                raise
+            left_out.append(f"'{name}' is left out. {error}")
+        progress.advance(task)
+
+    engine = Engine(futures(fits, settings), start, draws, seed)
+    for name, arm in ARMS.items():
+        run(name, engine, arm)
+
+    analytic, coefficients = [], pd.DataFrame()
+    try:
+        classical = two_stage(fits, data, settings)
+    except InputError as error:
+        left_out.append(f"The two-stage arms are left out. {error}")
+    else:
+        engine = Engine(futures(classical.fits, classical.settings), start, draws, seed)
+        for name, sources in _TWO_STAGE_ARMS.items():
+            run(name, engine, everywhere(sources))
+        coefficients = classical.coefficients
+        analytic = [
+            _analytic(f"two-stage {kind}, analytic", getattr(classical, kind), start.years, levels)
+            for kind in ("weighted", "unweighted")
+        ]
+
+    progress.update(task, status="Monte Carlo errors")
+    resamples = stream(seed, "bootstrap").integers(draws, size=(_RESAMPLES, draws))
+    table = widths(values, start.years, levels, resamples)
+    copies = [table[table["arm"] == same].assign(arm=name) for name, same in _SAME_AS.items()]
+    table = pd.concat([table, *copies, *analytic], ignore_index=True)
+    keys = ["indicator", "year", "level"]
+    full = table[table["arm"] == "posterior"].set_index(keys)["width"]
+    table["ratio"] = (
+        table["width"]
+        / full.where(full > 0).reindex(pd.MultiIndex.from_frame(table[keys])).to_numpy()
+    )
+    table.insert(3, "horizon", table["year"] - start.years[0])
+    table.insert(table.columns.get_loc("ratio_se"), "ratio", table.pop("ratio"))
+    progress.update(task, completed=len(ARMS) + len(_TWO_STAGE_ARMS), status="done")
+    return Comparison(table, coefficients, left_out)
+
+
+def widths(
+    values: Mapping[str, Array], years: Array, levels: Sequence[float], resamples: Array
+) -> pd.DataFrame:
+    """From each arm's (indicator, year, draw). Every arm is resampled by the same draws."""
+    tails = [0.5 + sign * level / 200 for sign in (-1, 1) for level in levels]
+    # Each resample as the number of times that it takes each draw; the first is the data itself.
+    counts = np.array([np.bincount(row, minlength=len(row)) for row in resamples], dtype=np.int32)
+    counts = np.vstack([np.ones_like(counts[0]), counts])
+    index = pd.MultiIndex.from_product(
+        [INDICATORS, years, levels], names=["indicator", "year", "level"]
+    )
+    tables, full = {}, None
+    for arm, cells in values.items():
+        rows = cells.reshape(-1, cells.shape[-1])
+        bounds = np.array([_resampled_quantiles(row, counts, tails) for row in rows])
+        width = bounds[:, len(levels) :] - bounds[:, : len(levels)]
+        centred = rows - rows[:, :1]
+        variance = (centred**2 @ counts.T - (centred @ counts.T) ** 2 / rows.shape[1])[:, None]
+        full = full or (width, variance)
+        with np.errstate(all="ignore"):
+            ratio, share = width / full[0], np.broadcast_to(variance / full[1], width.shape)
+            low, high = np.split(np.quantile(rows, tails, axis=1).T, 2, axis=1)
+            columns = {
+                "median": np.median(rows, axis=1).repeat(len(levels)),
+                "lower": low,
+                "upper": high,
+                "width": high - low,
+                "width_se": width[..., 1:].std(axis=-1),
+                "ratio_se": ratio[..., 1:].std(axis=-1),
+                "variance_share": share[..., 0],
+                "variance_share_se": share[..., 1:].std(axis=-1),
+            }
+        tables[arm] = pd.DataFrame({name: v.ravel() for name, v in columns.items()}, index)
+    table = pd.concat(tables, names=["arm"]).reset_index()
+    return table[["indicator", "arm", *table.columns[2:]]]
+
+
+def _resampled_quantiles(values: Array, counts: Array, probabilities: Sequence[float]) -> Array:
+    """(probability, resample), with one sort for all resamples."""
+    order = np.argsort(values)
+    below = counts[:, order].cumsum(axis=1, dtype=np.int32)
+    ranks = np.array(probabilities) * len(values)
+    return values[order][np.array([np.searchsorted(row, ranks) for row in below]).T]
+
+
+def _indicators(engine: Engine, arm: Arm) -> Array:
+    """(indicator, year, draw). No arm's population by age is kept."""
+    source, parts = engine.source(arm), []
+    for at in chunks(engine.draws):
+        result = project_chunk(engine.start, source(at))
+        by_age = result["population"].sum(axis=2)
+        old, working = by_age[..., PENSION_AGE:], by_age[..., WORKING_AGE:PENSION_AGE]
+        result |= {
+            "e0_female": result["e0"][..., FEMALE],
+            "e0_male": result["e0"][..., MALE],
+            "population": by_age.sum(axis=-1),
+            "old_age_ratio": old.sum(axis=-1) / working.sum(axis=-1),
+        }
+        parts.append([result[name].T for name in INDICATORS])
+    return np.concatenate(parts, axis=-1)
+
+
+def _analytic(
+    arm: str, estimate: FertilityEstimate, years: Array, levels: Sequence[float]
+) -> pd.DataFrame:
+    ahead = np.arange(estimate.years[-1] + 1, years[-1] + 1)
+    var, rows = estimate.var, []
+    mean, sd = known_phi_forecast(var.coefficients, var.innovation_cov, estimate.levels, len(ahead))
+    for i, indicator in enumerate(INDICATORS[:2]):
+        for row in np.flatnonzero(ahead >= years[0]):
+            for level in levels:
+                reach = stats.norm.ppf(0.5 + level / 200) * sd[row, i]
+                with np.errstate(over="ignore", invalid="ignore"):
+                    low, median, high = np.exp(mean[row, i] + np.array([-reach, 0, reach]))
+                    rows.append((indicator, arm, ahead[row], level, median, low, high, high - low))
+    columns = ["indicator", "arm", "year", "level", "median", "lower", "upper", "width"]
+    return pd.DataFrame(rows, columns=columns)

@@ -1,0 +1,204 @@
+"""The papers' estimator: curves by least squares, and then a time series of the estimates.
+
+Its normally drawn coefficients are laid out as a posterior, so that the same code runs them
+forward. The time series are the papers', whatever those of the fit; the years, bounds and
+judgement are the fit's.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.linalg import block_diag
+
+from bayespop.components.fertility.curve import SERIES
+from bayespop.components.fertility.model import FertilityComponent
+from bayespop.components.latent.dynamics import times
+from bayespop.components.mortality.e0_model import measured_log_e0
+from bayespop.components.mortality.model import MortalityComponent
+from bayespop.demography.grid import SEXES, Array
+from bayespop.errors import InputError
+from bayespop.inference.classical_curves import HP_LIMITS, fit_gamma, fit_heligman_pollard
+from bayespop.inference.classical_var import Regressions, least_squares, var_on_differences
+from bayespop.inputs.data import Data
+from bayespop.inputs.model_file import load_settings, override
+from bayespop.inputs.observations import Events
+from bayespop.inputs.settings import Settings
+from bayespop.seeds import stream
+
+_FEWEST_YEARS = 20
+"""Each sex's mortality VAR has eight regressors, and the shocks of both need a covariance."""
+
+
+@dataclass(frozen=True)
+class FertilityEstimate:
+    years: Array
+    levels: Array
+    """(year, series), logarithms."""
+    var: Regressions
+
+
+@dataclass(frozen=True)
+class TwoStage:
+    fits: dict[str, xr.DataTree]
+    settings: Settings
+    weighted: FertilityEstimate
+    unweighted: FertilityEstimate
+    coefficients: pd.DataFrame
+
+
+def two_stage(fits: Mapping[str, xr.DataTree], data: Data, settings: Settings) -> TwoStage:
+    """Fertility and mortality estimated in two stages. Migration stays as it was fitted."""
+    settings = _with_the_papers_dynamics(settings)
+    rng = stream(settings.forecast_seed, "two-stage")
+    sizes = fits["fertility"]["posterior"].sizes
+    draws = sizes["chain"] * sizes["draw"]
+
+    fertility = FertilityComponent(data, settings)
+    weighted, unweighted = (_estimate_fertility(fertility, weights) for weights in (True, False))
+    fertility_draws = {
+        "path": weighted.levels[None],
+        "phi": weighted.var.draw(rng, draws),
+        "innovation_cov": weighted.var.innovation_cov[None],
+    }
+    mortality = MortalityComponent(data, settings)
+    mortality_draws, mortality_tables = _estimate_mortality(
+        mortality, fits["mortality"], rng, draws
+    )
+    tables = {
+        "fertility, weighted": _table(weighted.var, SERIES, SERIES),
+        "fertility, unweighted": _table(unweighted.var, SERIES, SERIES),
+        **mortality_tables,
+    }
+    return TwoStage(
+        {
+            "fertility": _as_fit(fertility, fertility_draws, draws),
+            "mortality": _as_fit(mortality, mortality_draws, draws),
+            "migration": fits["migration"],
+        },
+        settings,
+        weighted,
+        unweighted,
+        pd.concat(tables, names=["model"]).reset_index("model"),
+    )
+
+
+def _with_the_papers_dynamics(settings: Settings) -> Settings:
+    # Only the form of the series is used, and none of the priors' values.
+    drifting = {"pull": 0.0, "drift": {"mean": 0.0, "sd": 1.0}}
+    e0_model = load_settings("keilman2001").mortality.model_dump()["e0_model"]
+    no_zeros: dict = {"coupling": {"zeros": []}}
+    return override(
+        settings,
+        {
+            "fertility": {name: {"pull": 0.0, "drift": False} for name in SERIES}
+            | {"logit": False},
+            "mortality": {name: {"both": drifting, "ratio": drifting} for name in HP_LIMITS}
+            | {"moving": list(HP_LIMITS), "e0_model": e0_model}
+            | no_zeros,
+        },
+    )
+
+
+def _each_year(events: Events, estimate: Callable[[int], Array], what: str) -> Array:
+    """`estimate` of every year with data. The others are interpolated, as in the papers."""
+    cells = tuple(range(1, events.count.ndim))
+    rows = np.flatnonzero(((events.exposure > 0).mean(cells) > 0.5) & events.count.any(cells))
+    if len(rows) < _FEWEST_YEARS:
+        raise InputError(
+            f"The two-stage estimator needs {_FEWEST_YEARS} years of {what}, and has {len(rows)}."
+        )
+    values = np.array([estimate(int(row)) for row in rows])
+    everywhere = np.arange(len(events.years))
+    return np.apply_along_axis(lambda column: np.interp(everywhere, rows, column), 0, values)
+
+
+def _estimate_fertility(component: FertilityComponent, weighted: bool) -> FertilityEstimate:
+    births, minimum_age = component.used, component.settings.minimum_age
+
+    def estimate(row: int) -> Array:
+        fit = fit_gamma(births.ages, births.count[row], births.exposure[row], minimum_age, weighted)
+        return np.vstack([fit.log_parameters, fit.covariance])
+
+    both = _each_year(births, estimate, "births")
+    levels, covariance = both[:, 0], both[:, 1:]
+    var = var_on_differences(levels, covariance if weighted else None, restrict=weighted)
+    return FertilityEstimate(births.years, levels, var)
+
+
+def _estimate_mortality(
+    component: MortalityComponent, fit: xr.DataTree, rng: np.random.Generator, draws: int
+) -> tuple[dict[str, Array], dict[str, pd.DataFrame]]:
+    deaths, k = component.used, len(HP_LIMITS)
+    typical = {
+        name: fit["posterior"][name]
+        .median([dim for dim in fit["posterior"][name].dims if dim != "sex"])
+        .to_numpy()
+        for name in (*HP_LIMITS, "B")
+    }
+    start = np.array([typical[name] for name in HP_LIMITS]).T
+
+    def estimate(row: int) -> Array:
+        curves = zip(deaths.count[row], deaths.exposure[row], typical["B"], start, strict=True)
+        return np.array([fit_heligman_pollard(*curve) for curve in curves])
+
+    levels = _each_year(deaths, estimate, "deaths")
+    by_sex = [var_on_differences(levels[:, i], restrict=True, intercept=True) for i in (0, 1)]
+    phi, constant = np.zeros((draws, 2 * k, 2 * k)), np.zeros((draws, 2 * k))
+    for var, own in zip(by_sex, (slice(0, k), slice(k, None)), strict=True):
+        drawn = var.draw(rng, draws)
+        phi[:, own, own], constant[:, own] = drawn[..., :k], drawn[..., k]
+    drift = np.linalg.solve(np.eye(2 * k) - phi, constant[..., None])[..., 0]
+    # From (women's parameters, men's) to the model's pairs of their mean and their difference.
+    pairs: Array = np.hstack([np.kron(np.eye(k), [[0.5], [sign]]) for sign in (-1, 1)])
+    # A parameter that sits on one of its limits in every year has no shocks at all.
+    covariance = block_diag(*(var.innovation_cov for var in by_sex)) + 1e-12 * np.eye(2 * k)
+
+    measured = measured_log_e0(deaths).value
+    log_e0 = _each_year(deaths, lambda row: measured[row], "deaths")
+    lags = np.hstack([log_e0[1:-1], log_e0[:-2]])
+    e0 = least_squares(log_e0[2:], lags, np.tile(np.eye(2, dtype=bool), 2))
+    e0_phi = e0.draw(rng, draws)
+
+    constants = np.zeros(len(component.curve.constants[0]))
+    constants[:2] = np.log(typical["B"]) @ [[0.5, -1], [0.5, 1]]
+    tables = {
+        f"Heligman-Pollard, {sex}": _table(var, list(HP_LIMITS), [*HP_LIMITS, "intercept"])
+        for sex, var in zip(SEXES, by_sex, strict=True)
+    }
+    tables["ln e0"] = _table(e0, SEXES, [f"{sex}, lag {lag}" for lag in (1, 2) for sex in SEXES])
+    return {
+        "path": np.hstack([levels.reshape(len(levels), -1) @ pairs.T, log_e0])[None],
+        "constants": constants[None],
+        "phi": pairs @ phi @ np.linalg.inv(pairs),
+        "drift": times(pairs, drift),
+        "innovation_cov": (pairs @ covariance @ pairs.T)[None],
+        "e0_phi1": np.linalg.diagonal(e0_phi[..., :2]),
+        "e0_phi2": np.linalg.diagonal(e0_phi[..., 2:]),
+        "e0_innovation_cov": e0.innovation_cov[None],
+    }, tables
+
+
+def _as_fit(
+    component: FertilityComponent | MortalityComponent, arrays: Mapping[str, Array], draws: int
+) -> xr.DataTree:
+    """Each array has one row, or one for each draw."""
+    posterior = xr.Dataset(
+        {
+            name: (
+                ("chain", "draw", *(f"{name}_{axis}" for axis in range(1, array.ndim))),
+                np.broadcast_to(array, (1, draws, *array.shape[1:])),
+            )
+            for name, array in arrays.items()
+        },
+        {"year": component.used.years},
+    )
+    return xr.DataTree.from_dict({"posterior": posterior, **component.data_groups(arrays)})
+
+
+def _table(fit: Regressions, equations: tuple | list, regressors: tuple | list) -> pd.DataFrame:
+    index = pd.MultiIndex.from_product([equations, regressors], names=["equation", "regressor"])
+    values = {"estimate": fit.coefficients.ravel(), "standard_error": fit.standard_errors.ravel()}
+    return pd.DataFrame(values, index)[values["standard_error"] > 0].reset_index()

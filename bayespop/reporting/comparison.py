@@ -1,0 +1,100 @@
+"""The comparison of arms as readable tables and a figure."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bayespop.reporting.figures import BLUE, GREEN, ORANGE, PURPLE, RED, SKY, titled
+from bayespop.reporting.summary import HEADLINES, Headline
+
+_HEADLINES = HEADLINES | {"mean_age": Headline("Mean age at childbearing", "mean_age", 2)}
+_DRAWN = {
+    "phi uncertain": (GREEN, "-"),
+    "plug-in": (BLUE, "-"),
+    "sources 1-2": (SKY, ":"),
+    "two-stage, phi drawn": (RED, "--"),
+    "two-stage, phi known": (ORANGE, "--"),
+}
+_ORDER = (
+    *("posterior", "phi uncertain", "plug-in"),
+    *("source 1", "sources 1-2", "sources 1-3", "sources 1-4"),
+    *("two-stage, phi drawn", "two-stage, phi known"),
+    *("two-stage weighted, analytic", "two-stage unweighted, analytic"),
+)
+
+
+def usual_years(years: np.ndarray) -> list[int]:
+    """5, 10 and 25 years ahead, and the last."""
+    return [int(years[h]) for h in (5, 10, 25) if h < len(years) - 1] + [int(years[-1])]
+
+
+def text_tables(table: pd.DataFrame) -> list[pd.DataFrame]:
+    """For each level and indicator, widths and ratios by arm and year; then the variance shares."""
+    tables = []
+    for (level, indicator), rows in table.groupby(["level", "indicator"], sort=False):
+        headline = _HEADLINES[indicator]
+        decimals = headline.decimals + (headline.decimals > 0)
+        rows = rows[rows["arm"].isin(_ORDER)]
+        cells = [
+            f"{row.width:,.{decimals}f}  {_with_error(row.ratio, row.ratio_se)}"
+            for row in rows.itertuples()
+        ]
+        wide = rows.assign(cell=cells).pivot(index="arm", columns="year", values="cell")
+        wide = wide.reindex([arm for arm in _ORDER if arm in wide.index]).fillna("")
+        tables.append(wide.rename_axis(f"{headline.title}, {level:g}%"))
+    alone = _shares(table)
+    if len(alone):
+        cells = [
+            _with_error(row.variance_share, row.variance_share_se) for row in alone.itertuples()
+        ]
+        wide = alone.assign(cell=cells).pivot(index="arm", columns="year", values="cell")
+        rest = 1 - alone.groupby("year")["variance_share"].sum(min_count=1)
+        wide.loc["interaction, and the rest"] = [_with_error(value, np.nan) for value in rest]
+        tables.append(wide.rename_axis("Share of the population's variance"))
+    return tables
+
+
+def comparison_figure(table: pd.DataFrame, note: str) -> Figure:
+    level = table["level"].iloc[0]
+    table = table[table["level"] == level]
+    heading = (
+        f"Width of the {level:g}% interval over the full posterior's, with two Monte Carlo errors"
+    )
+    figure = titled(heading, note, (12, 11))
+    *panels, last = figure.subplots(4, 2).flat
+    for axes, (indicator, rows) in zip(panels, table.groupby("indicator", sort=False), strict=True):
+        axes.axhline(1, color="black", linewidth=1)
+        for arm, (colour, style) in _DRAWN.items():
+            line = rows[rows["arm"] == arm]
+            reach = 2 * line["ratio_se"]
+            axes.plot(line["year"], line["ratio"], style, color=colour, label=arm)
+            axes.fill_between(
+                line["year"],
+                line["ratio"] - reach,
+                line["ratio"] + reach,
+                color=colour,
+                alpha=0.2,
+                lw=0,
+            )
+        axes.set_title(_HEADLINES[indicator].title, loc="left")
+        axes.set(ylabel="ratio of widths", ylim=(0, None))
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    for (arm, rows), colour in zip(
+        _shares(table).groupby("arm"), (PURPLE, "grey", "black"), strict=False
+    ):
+        last.plot(rows["year"], rows["variance_share"], color=colour, label=arm)
+    last.set_title("Share of the population's variance", loc="left")
+    last.set(ylabel="share", ylim=(0, None))
+    last.legend()
+    return figure
+
+
+def _shares(table: pd.DataFrame) -> pd.DataFrame:
+    alone = table["arm"].str.endswith(" alone") & (table["indicator"] == "population")
+    return table[alone].drop_duplicates(["arm", "year"])
+
+
+def _with_error(value: float, error: float) -> str:
+    if np.isnan(value):
+        return "-".center(10)
+    return f"{value:.2f}" + (f" ±{error:.2f}" if error > 0 else " " * 6)
