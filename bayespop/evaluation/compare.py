@@ -93,7 +93,7 @@ def compare(
     except InputError as error:
         left_out.append(f"The two-stage arms are left out. {error}")
     else:
-        engine = Engine(futures(classical.fits, classical.settings), start, draws, seed)
+        engine = Engine(classical.futures, start, draws, seed)
         for name, sources in _TWO_STAGE_ARMS.items():
             run(name, engine, everywhere(sources))
         coefficients = classical.coefficients

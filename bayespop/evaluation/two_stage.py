@@ -6,18 +6,23 @@ judgement are the fit's.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.linalg import block_diag
 
+from bayespop.components.base import Paths
 from bayespop.components.fertility.curve import SERIES
+from bayespop.components.fertility.future import FertilityFuture
 from bayespop.components.fertility.model import FertilityComponent
 from bayespop.components.latent.dynamics import times
+from bayespop.components.migration.future import MigrationFuture
 from bayespop.components.mortality.e0_model import measured_log_e0
+from bayespop.components.mortality.future import MortalityFuture
 from bayespop.components.mortality.model import MortalityComponent
+from bayespop.components.registry import Futures
 from bayespop.demography.grid import SEXES, Array
 from bayespop.errors import InputError
 from bayespop.inference.classical_curves import HP_LIMITS, fit_gamma, fit_heligman_pollard
@@ -30,6 +35,8 @@ from bayespop.seeds import stream
 
 _FEWEST_YEARS = 20
 """Each sex's mortality VAR has eight regressors, and the shocks of both need a covariance."""
+_PAIRS: Array = np.hstack([np.kron(np.eye(len(HP_LIMITS)), [[0.5], [sign]]) for sign in (-1, 1)])
+"""From (women's parameters, men's) to the model's pairs of their mean and their difference."""
 
 
 @dataclass(frozen=True)
@@ -42,11 +49,23 @@ class FertilityEstimate:
 
 @dataclass(frozen=True)
 class TwoStage:
-    fits: dict[str, xr.DataTree]
-    settings: Settings
+    futures: Futures
     weighted: FertilityEstimate
     unweighted: FertilityEstimate
     coefficients: pd.DataFrame
+
+
+class _LimitedMortality(MortalityFuture):
+    """Paths of the curve's parameters keep to the limits that their estimates had.
+
+    In a small population the yearly estimates are mostly noise, and their paths would wander to
+    curves that describe no mortality at all.
+    """
+
+    def schedule(self, paths: Paths) -> Array:
+        limits = np.tile(np.log(list(HP_LIMITS.values())).T, 2)
+        by_sex = np.clip(paths.state[..., : len(_PAIRS)] @ np.linalg.inv(_PAIRS).T, *limits)
+        return super().schedule(replace(paths, state=by_sex @ _PAIRS.T))
 
 
 def two_stage(fits: Mapping[str, xr.DataTree], data: Data, settings: Settings) -> TwoStage:
@@ -73,12 +92,11 @@ def two_stage(fits: Mapping[str, xr.DataTree], data: Data, settings: Settings) -
         **mortality_tables,
     }
     return TwoStage(
-        {
-            "fertility": _as_fit(fertility, fertility_draws, draws),
-            "mortality": _as_fit(mortality, mortality_draws, draws),
-            "migration": fits["migration"],
-        },
-        settings,
+        Futures(
+            FertilityFuture(_as_fit(fertility, fertility_draws, draws), settings),
+            _LimitedMortality(_as_fit(mortality, mortality_draws, draws), settings),
+            MigrationFuture(fits["migration"], settings),
+        ),
         weighted,
         unweighted,
         pd.concat(tables, names=["model"]).reset_index("model"),
@@ -151,8 +169,6 @@ def _estimate_mortality(
         drawn = var.draw(rng, draws)
         phi[:, own, own], constant[:, own] = drawn[..., :k], drawn[..., k]
     drift = np.linalg.solve(np.eye(2 * k) - phi, constant[..., None])[..., 0]
-    # From (women's parameters, men's) to the model's pairs of their mean and their difference.
-    pairs: Array = np.hstack([np.kron(np.eye(k), [[0.5], [sign]]) for sign in (-1, 1)])
     # A parameter that sits on one of its limits in every year has no shocks at all.
     covariance = block_diag(*(var.innovation_cov for var in by_sex)) + 1e-12 * np.eye(2 * k)
 
@@ -170,11 +186,11 @@ def _estimate_mortality(
     }
     tables["ln e0"] = _table(e0, SEXES, [f"{sex}, lag {lag}" for lag in (1, 2) for sex in SEXES])
     return {
-        "path": np.hstack([levels.reshape(len(levels), -1) @ pairs.T, log_e0])[None],
+        "path": np.hstack([levels.reshape(len(levels), -1) @ _PAIRS.T, log_e0])[None],
         "constants": constants[None],
-        "phi": pairs @ phi @ np.linalg.inv(pairs),
-        "drift": times(pairs, drift),
-        "innovation_cov": (pairs @ covariance @ pairs.T)[None],
+        "phi": _PAIRS @ phi @ np.linalg.inv(_PAIRS),
+        "drift": times(_PAIRS, drift),
+        "innovation_cov": (_PAIRS @ covariance @ _PAIRS.T)[None],
         "e0_phi1": np.linalg.diagonal(e0_phi[..., :2]),
         "e0_phi2": np.linalg.diagonal(e0_phi[..., 2:]),
         "e0_innovation_cov": e0.innovation_cov[None],

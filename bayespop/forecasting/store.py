@@ -15,6 +15,7 @@ import xarray as xr
 from bayespop.components.base import COMPONENTS
 from bayespop.errors import InputError
 from bayespop.forecasting.atomic import Writer, write_folder
+from bayespop.forecasting.netcdf import write_netcdf
 from bayespop.inputs.data import Data, load, write_data
 from bayespop.inputs.model_file import load_settings, to_toml
 from bayespop.inputs.settings import Settings
@@ -91,8 +92,8 @@ def write_run(
     }
     writers: dict[str, Writer] = {
         "data": partial(write_data, data),
-        **{f"fits/{name}.nc": partial(_write_netcdf, fit) for name, fit in fits.items()},
-        "forecast.nc": partial(_write_netcdf, dataset),
+        **{f"fits/{name}.nc": partial(write_netcdf, fit) for name, fit in fits.items()},
+        "forecast.nc": partial(write_netcdf, dataset),
         **{name: partial(_write_text, text) for name, text in texts.items()},
     }
     write_folder(folder, writers, owned=("NOT-CONVERGED.txt", "compare", "diagnose"))
@@ -132,10 +133,6 @@ def _reading(path: Path) -> Iterator[None]:
     except (OSError, ValueError, KeyError, TypeError) as error:
         state = f"is damaged ({error})" if path.exists() else "is missing"
         raise InputError(f"{path} {state}. Restore it, or make the run again.") from None
-
-
-def _write_netcdf(content: xr.Dataset | xr.DataTree, path: Path) -> None:
-    content.to_netcdf(path, engine="h5netcdf")
 
 
 def _write_text(text: str, path: Path) -> None:

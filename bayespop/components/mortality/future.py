@@ -27,7 +27,7 @@ class MortalityFuture(Future):
     def drivers(self, paths: Paths) -> Array:
         if self.settings.e0_model:
             return paths.state[..., -2:]
-        e0 = in_chunks(lambda at: life_table(self._schedule(paths[at])).e0, len(paths.sample))
+        e0 = in_chunks(lambda at: life_table(self.schedule(paths[at])).e0, len(paths.sample))
         return np.log(e0)
 
     def indicators(self, drivers: Array, population: Array | float) -> dict[str, Array]:
@@ -38,11 +38,12 @@ class MortalityFuture(Future):
     def rates(self, paths: Paths) -> Array:
         """(draw, year, sex, age): each path's own schedule, scaled to its e0 where that differs."""
         if paths.drivers is None and not self.settings.e0_model:
-            return self._schedule(paths)
+            return self.schedule(paths)
         drivers = self.drivers(paths) if paths.drivers is None else paths.drivers
-        return with_e0(self._schedule(paths), np.exp(drivers))
+        return with_e0(self.schedule(paths), np.exp(drivers))
 
-    def _schedule(self, paths: Paths) -> Array:
+    def schedule(self, paths: Paths) -> Array:
+        """The rates as the states give them."""
         curve = self.curve.rates(paths.state, self.draws["constants"][paths.sample], paths.years)
         return curve * carried_forward(
             self.constant_data["residual"].to_numpy(),
