@@ -1,4 +1,6 @@
 import shutil
+from contextlib import redirect_stderr, redirect_stdout
+from io import StringIO
 from pathlib import Path
 
 import pandas as pd
@@ -55,6 +57,18 @@ def forecast(fit):
 @pytest.fixture(scope="session")
 def stored(forecast, tmp_path_factory):
     return forecast.save(tmp_path_factory.mktemp("runs") / "run")
+
+
+@pytest.fixture(scope="session")
+def failed_run(fit, tmp_path_factory):
+    """A run that was really sampled, far too briefly: its folder, options, output and errors."""
+    folder = tmp_path_factory.mktemp("failed")
+    model = folder / "brief.toml"
+    model.write_text("[sampler]\ntune = 15\ndraws = 10\nchains = 2\nretries = 1\n")
+    options = ["--model", str(model), "--draws", "20", "--to", "2030"]
+    with redirect_stdout(StringIO()) as output, redirect_stderr(StringIO()) as errors:
+        assert run(["forecast", "--out", str(folder / "run"), *options]) == 0
+    return folder / "run", options, output.getvalue(), errors.getvalue()
 
 
 @pytest.fixture

@@ -28,6 +28,10 @@ def _number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.2f}"
 
 
+def _share(value: float) -> str:
+    return f"{value:.1%}" if value >= 0.001 else "under 0.1%"
+
+
 def _before_and_after(name: str, year: int, drawn: Drawn) -> list[Array]:
     row = np.array([year - drawn.paths.years[0]])
     judged = drawn.raw_drivers if drawn.paths.drivers is None else drawn.paths.drivers
@@ -66,7 +70,7 @@ def _held_widths(future: Future, drawn: Drawn) -> list[str]:
 def _bounds(future: Future, drawn: Drawn) -> list[str]:
     rejections, bounds = drawn.rejections, dict(future.settings.bounds)
     causes = [
-        f"{times / rejections.tried:.1%} "
+        f"{_share(times / rejections.tried)} "
         + (
             "had a phi that is not stationary"
             if cause == NOT_STATIONARY
@@ -75,7 +79,7 @@ def _bounds(future: Future, drawn: Drawn) -> list[str]:
         for cause, times in rejections.by_cause.items()
     ]
     return (
-        [f"{rejections.share:.1%} of the paths were rejected ({'; '.join(causes)})"]
+        [f"{_share(rejections.share)} of the paths were rejected ({'; '.join(causes)})"]
         if causes
         else []
     )

@@ -60,24 +60,20 @@ def test_bad_options_are_refused_before_sampling(command, tmp_path, options, mes
     assert message in errors
 
 
-def test_a_failed_fit_is_retried_flagged_and_repeatable(command, folder, tmp_path):
-    """Really sampled, far too briefly. The second run has later rows that it must not see."""
-    model = tmp_path / "brief.toml"
-    model.write_text("[sampler]\ntune = 15\ndraws = 10\nchains = 2\nretries = 1\n")
-    options = ["--model", model, "--draws", 20, "--to", 2030]
-    status, output, errors = command("forecast", "--out", tmp_path / "run", *options)
-    assert status == 0
+def test_a_failed_fit_is_retried_flagged_and_repeatable(command, failed_run, folder, tmp_path):
+    """The second run has later rows that it must not see."""
+    path, options, output, errors = failed_run
     assert "NOT CONVERGED: do not rely" in errors
     assert "SIMULATED" in errors
     assert "Total fertility" in output
 
-    run = bp.open(tmp_path / "run")
+    run = bp.open(path)
     assert run.fit.mortality["posterior"].sizes["draw"] == 20
     assert not run.fit.converged
     assert run.dataset.attrs["converged"] == 0
-    assert json.loads((tmp_path / "run/run.json").read_text())["converged"] is False
+    assert json.loads((path / "run.json").read_text())["converged"] is False
     for name in ("report.html", "NOT-CONVERGED.txt", "summary.csv"):
-        assert "not converged" in (tmp_path / "run" / name).read_text().lower()
+        assert "not converged" in (path / name).read_text().lower()
 
     for kind in run.fit.data.tables:
         change(

@@ -4,6 +4,7 @@ import xarray as xr
 
 import bayespop as bp
 from bayespop.components.registry import futures
+from bayespop.forecasting.judgement import Judgement
 from bayespop.forecasting.paths import Simulator, draw_paths
 from bayespop.inputs import observations
 from bayespop.inputs.model_file import load_settings
@@ -39,8 +40,8 @@ def test_the_first_year_continues_the_last_observed(forecast, fit):
         fit.mortality["observed_data"]["deaths"],
         fit.fertility["observed_data"]["births"],
     )
-    assert first["deaths"] == pytest.approx(deaths[-1].sum(), rel=0.06)
-    assert first["births"] == pytest.approx(births[-1].sum(), rel=0.06)
+    assert first["deaths"] == pytest.approx(deaths[-1].sum().item(), rel=0.06)
+    assert first["births"] == pytest.approx(births[-1].sum().item(), rel=0.06)
     for rate, count, tree in (
         ("death_rate", deaths, fit.mortality),
         ("fertility_rate", births, fit.fertility),
@@ -103,9 +104,10 @@ def test_explosive_phi_is_never_used(fit):
     simulator = Simulator(
         futures({**fit._trees, "fertility": tree}, load_settings()).fertility, np.arange(2025, 2027)
     )
-    paths, rejections = draw_paths(simulator, "fertility", 500, seed=1)
-    assert paths.sample.min() >= tree["posterior"].sizes["draw"]
-    assert rejections.share == pytest.approx(0.25, abs=0.06)
+    judgement = Judgement(simulator.future, simulator.years, np.nan)
+    drawn = draw_paths(simulator, judgement, 500, seed=1)
+    assert drawn.paths.sample.min() >= tree["posterior"].sizes["draw"]
+    assert drawn.rejections.share == pytest.approx(0.25, abs=0.06)
 
 
 def test_plug_in_intervals_are_narrower(fit, forecast):

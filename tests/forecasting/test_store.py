@@ -67,7 +67,10 @@ def test_a_folder_that_is_no_run_is_never_replaced(forecast, folder):
     assert contents(folder) == before
 
 
-def test_ctrl_c_while_writing_leaves_the_earlier_run(earlier, tmp_path):
+def test_ctrl_c_while_writing_leaves_the_earlier_run(earlier, tmp_path, request):
+    # A shell's background jobs ignore Ctrl-C.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     before = contents(tmp_path)
 
     def interrupted(path):
@@ -82,7 +85,7 @@ def test_ctrl_c_while_writing_leaves_the_earlier_run(earlier, tmp_path):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="limits the size of files")
-@pytest.mark.parametrize("room", [1_000_000, 45_000_000])
+@pytest.mark.parametrize("room", [1_000_000, 10_000_000, 45_000_000])
 def test_a_full_disk_leaves_the_earlier_run(earlier, tmp_path, room):
     """The operating system refuses the write inside HDF5: in a fit, or in forecast.nc."""
     before = contents(tmp_path)
