@@ -15,6 +15,14 @@ EXAMPLE = bundled("data") / "example"
 NORWAY = Path(__file__).parents[2] / "shared" / "data" / "countries" / "NOR"
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The tests that share the default fit run in one process, so that it is sampled once."""
+    for item in items:
+        if "fit" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("default"))
+
+
 @pytest.fixture(scope="session")
 def example():
     return bp.example()
