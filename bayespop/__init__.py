@@ -13,8 +13,10 @@ from typing import TYPE_CHECKING, Any
 from bayespop.errors import ConvergenceWarning, InputError
 
 if TYPE_CHECKING:
+    from bayespop import plots
+    from bayespop.api.fit import Fit
     from bayespop.api.fitting import fit, prior_predictive, pymc_model
-    from bayespop.api.results import Fit, Forecast, open
+    from bayespop.api.forecast import Forecast, open
     from bayespop.inputs.data import Data, example, load
 
 __all__ = [
@@ -27,6 +29,7 @@ __all__ = [
     "fit",
     "load",
     "open",
+    "plots",
     "prior_predictive",
     "pymc_model",
 ]
@@ -35,8 +38,10 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("bayespop")
+    if name == "plots":
+        return import_module("bayespop.plots")
     if name in __all__:
-        for home in ("inputs.data", "api.results", "api.fitting"):
+        for home in ("inputs.data", "api.forecast", "api.fit", "api.fitting"):
             module = import_module(f"bayespop.{home}")
             if hasattr(module, name):
                 return getattr(module, name)

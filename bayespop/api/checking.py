@@ -14,10 +14,11 @@ from bayespop.evaluation import compare
 from bayespop.evaluation.checks import check, prior_scale_draws
 from bayespop.forecasting.atomic import write_folder
 from bayespop.inference.diagnostics import Diagnosis
-from bayespop.reporting.comparison import comparison_figure, text_tables, usual_years
+from bayespop.reporting.comparison import comparison_figure, text_tables
 from bayespop.reporting.diagnostic_plots import diagnostic_plots
-from bayespop.reporting.figures import png, render
-from bayespop.reporting.summary import flags, note
+from bayespop.reporting.figures import png
+from bayespop.reporting.html import render
+from bayespop.reporting.summary import flags, note, usual_years
 from bayespop.reporting.verdict import advice, verdict
 
 

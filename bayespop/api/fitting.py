@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayespop.api.results import Fit
+from bayespop.api.fit import Fit
 from bayespop.components import registry
 from bayespop.components.base import COMPONENTS
 from bayespop.errors import ConvergenceWarning, InputError

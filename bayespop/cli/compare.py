@@ -26,9 +26,9 @@ def compare(
     """Set the posterior's intervals beside plug-in ones, and show each source of uncertainty."""
     import bayespop as bp
     from bayespop.cli.terminal import print_data, say, show_table, warn
-    from bayespop.forecasting.query import select
-    from bayespop.reporting.comparison import text_tables, usual_years
-    from bayespop.reporting.summary import flags
+    from bayespop.inputs.selection import select
+    from bayespop.reporting.comparison import text_tables
+    from bayespop.reporting.summary import flags, usual_years
 
     forecast = bp.open(run)
     available = forecast.dataset["year"].to_numpy()

@@ -34,8 +34,8 @@ def forecast(
 ) -> None:
     """Fit the models, project the population and write a run folder."""
     import bayespop as bp
+    from bayespop.api.fit import forecast_settings
     from bayespop.api.fitting import resolve
-    from bayespop.api.results import forecast_settings
     from bayespop.cli.terminal import say, show_table, warn
     from bayespop.forecasting.forecast import start_of
     from bayespop.forecasting.store import check_destination

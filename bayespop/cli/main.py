@@ -11,6 +11,9 @@ import bayespop
 from bayespop.cli.compare import compare
 from bayespop.cli.diagnose import diagnose
 from bayespop.cli.forecast import forecast
+from bayespop.cli.plot import plot
+from bayespop.cli.query import query
+from bayespop.cli.report import report
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -19,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (forecast, diagnose, compare):
+for command in (forecast, query, plot, report, diagnose, compare):
     app.command()(command)
 
 

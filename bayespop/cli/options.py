@@ -13,6 +13,19 @@ Format = Annotated[
     Option("--format", help="With csv or json, standard output holds data alone."),
 ]
 Levels = Annotated[str, Option(metavar="80,95", help="Of the intervals, in per cent.")]
+Ages = Annotated[str | None, Option(metavar="6-12", help="Ages, as in 6-12, 67+ or 0-19,67+.")]
+Sex = Annotated[str | None, Option(metavar="female|male", help="[default: both]")]
+Years = Annotated[str | None, Option(metavar="2030,2050", help="Years, or a span as in 2030-2050.")]
+Cohorts = Annotated[str | None, Option(metavar="1990-1999", help="Years of birth.")]
+PerAges = Annotated[
+    str | None, Option(metavar="20-66", help="Divide by these ages; 0+ for a share.")
+]
+PerSex = Annotated[str | None, Option(metavar="female|male|both", help="Divide by this sex.")]
+Weights = Annotated[
+    Path | None, Option(metavar="FILE", help="A CSV of age, weight and perhaps sex.")
+]
+Title = Annotated[str | None, Option(help="A title of your own.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace the file.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 
 

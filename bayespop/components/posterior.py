@@ -1,16 +1,12 @@
 """Between labelled posteriors and plain arrays whose first axis is the posterior sample."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from itertools import product
 
-import numpy as np
 import xarray as xr
 
 from bayespop.components.latent.priors import Dims
 from bayespop.demography.grid import Array
-
-CHUNK = 50
-"""Draws worked at a time, so that arrays over years, sexes and ages stay in the cache."""
 
 
 def samples(posterior: xr.Dataset | xr.DataTree, names: Iterable[str]) -> dict[str, Array]:
@@ -28,14 +24,6 @@ def with_variables(posterior: xr.Dataset, new: Mapping[str, tuple[Dims, Array]])
             for name, (dims, array) in new.items()
         }
     )
-
-
-def chunks(draws: int, size: int = CHUNK) -> list[slice]:
-    return [slice(first, min(first + size, draws)) for first in range(0, draws, size)]
-
-
-def in_chunks(function: Callable[[slice], Array], draws: int) -> Array:
-    return np.concatenate([function(chunk) for chunk in chunks(draws)])
 
 
 def element_names(array: xr.DataArray | xr.DataTree) -> list[str]:

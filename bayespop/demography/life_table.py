@@ -94,6 +94,21 @@ def life_table(death_rate: Array) -> LifeTable:
     return LifeTable(death_rate, survivors, person_years)
 
 
+def life_expectancy_from(death_rate: Array, ages: Array, sexes: Array) -> Array:
+    """`life_table(death_rate).life_expectancy` at some sorted ages and sexes alone, and faster.
+
+    From the open age down, e(x) = 1 + (1 - q) e(x + 1) - q (the part of the year lost by dying).
+    """
+    rates = np.ascontiguousarray(np.moveaxis(death_rate[..., sexes, ages[0] :], -1, 0))
+    left = [1 / rates[-1].astype(float)]
+    for age in range(death_rate.shape[-1] - 2, ages[0] - 1, -1):
+        rate = rates[age - ages[0]]
+        lost = 0.5 if age else 1 - infant_years_lived(death_rate[..., 0])[..., sexes]
+        dying = np.minimum(rate / (1 + lost * rate), _HIGHEST_PROBABILITY)
+        left.append(1 + left[-1] - dying * (left[-1] + lost))
+    return np.stack([left[ages[0] - age - 1] for age in ages], axis=-1)
+
+
 def with_e0(death_rate: Array, e0: Array) -> Array:
     """The rates (..., sex, age) times the one factor for each sex that gives `e0` (..., sex)."""
     for _ in range(50):

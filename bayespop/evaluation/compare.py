@@ -9,8 +9,8 @@ import xarray as xr
 from rich.progress import Progress
 from scipy import stats
 
+from bayespop.chunks import chunks
 from bayespop.components.base import COMPONENTS
-from bayespop.components.posterior import chunks
 from bayespop.components.registry import futures
 from bayespop.demography.grid import FEMALE, MALE, Array
 from bayespop.errors import InputError
@@ -18,7 +18,7 @@ from bayespop.evaluation.two_stage import FertilityEstimate, two_stage
 from bayespop.forecasting.engine import NOTHING, PLUG_IN, POSTERIOR, Arm, Engine, everywhere
 from bayespop.forecasting.forecast import start_of
 from bayespop.forecasting.projection import project_chunk
-from bayespop.forecasting.query import PENSION_AGE, WORKING_AGE
+from bayespop.forecasting.question import PENSION_AGE, WORKING_AGE
 from bayespop.inference.classical_var import known_phi_forecast
 from bayespop.inputs.data import Data
 from bayespop.inputs.settings import Settings
@@ -64,7 +64,9 @@ def compare(
     settings: Settings,
     levels: Sequence[float],
     progress: Progress,
+    only: Sequence[str] = (),
 ) -> Comparison:
+    """Every arm, or `only` some of `ARMS` with "posterior" first."""
     start, draws, seed = start_of(data, settings), settings.forecast.draws, settings.forecast_seed
     if draws < FEWEST_DRAWS:
         raise InputError(f"Widths need at least {FEWEST_DRAWS} draws, not {draws}. Set --draws.")
@@ -78,21 +80,22 @@ def compare(
             engine.meet_migration_targets(arm)
             values[name] = _indicators(engine, arm)
         except InputError as error:
-            if name == "posterior":
+            if name == "posterior" or only:
                 raise
             left_out.append(f"'{name}' is left out. {error}")
         progress.advance(task)
 
     engine = Engine(futures(fits, settings), start, draws, seed)
-    for name, arm in ARMS.items():
-        run(name, engine, arm)
+    for name in only or ARMS:
+        run(name, engine, ARMS[name])
 
     analytic, coefficients = [], pd.DataFrame()
     try:
-        classical = two_stage(fits, data, settings)
+        classical = None if only else two_stage(fits, data, settings)
     except InputError as error:
+        classical = None
         left_out.append(f"The two-stage arms are left out. {error}")
-    else:
+    if classical:
         engine = Engine(classical.futures, start, draws, seed)
         for name, sources in _TWO_STAGE_ARMS.items():
             run(name, engine, everywhere(sources))

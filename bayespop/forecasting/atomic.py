@@ -1,4 +1,4 @@
-"""Writing a folder so that it appears whole or not at all."""
+"""Writing a folder or a file so that it appears whole or not at all."""
 
 import os
 import shutil
@@ -11,6 +11,8 @@ from pathlib import Path
 
 type Writer = Callable[[Path], object]
 
+_PARTIAL = ".bayespop-partial-"
+
 
 def write_folder(folder: Path, writers: Mapping[str, Writer], owned: Collection[str] = ()) -> None:
     """Write each named entry, and only then put the folder in place of any that exists.
@@ -19,7 +21,7 @@ def write_folder(folder: Path, writers: Mapping[str, Writer], owned: Collection[
     """
     folder.parent.mkdir(parents=True, exist_ok=True)
     with _deferred_signals() as signals:
-        workspace = Path(tempfile.mkdtemp(prefix=".bayespop-partial-", dir=folder.parent))
+        workspace = Path(tempfile.mkdtemp(prefix=_PARTIAL, dir=folder.parent))
         new, old = workspace / "new", workspace / "old"
         try:
             for name, write in writers.items():
@@ -36,6 +38,22 @@ def write_folder(folder: Path, writers: Mapping[str, Writer], owned: Collection[
             if old.exists() and not folder.exists():
                 old.rename(folder)
             shutil.rmtree(workspace, ignore_errors=True)
+
+
+def write_file(path: Path, write: Writer) -> None:
+    """Write beside `path`, and only then put the file in place of any that exists."""
+    path = path.resolve()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with (
+        _deferred_signals() as signals,
+        tempfile.TemporaryDirectory(prefix=_PARTIAL, dir=path.parent) as workspace,
+    ):
+        new = Path(workspace) / path.name
+        write(new)
+        if signals:
+            raise KeyboardInterrupt
+        _flush(new.parent)
+        new.replace(path)
 
 
 def _keep_foreign(old: Path, new: Path, owned: Collection[str]) -> None:

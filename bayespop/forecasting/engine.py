@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayespop.chunks import in_chunks
 from bayespop.components.base import COMPONENTS, Future
-from bayespop.components.posterior import in_chunks
 from bayespop.components.registry import Futures
 from bayespop.demography.grid import Array
 from bayespop.errors import InputError

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from rich.progress import Progress
 
+from bayespop.chunks import in_chunks
 from bayespop.components.base import COMPONENTS
-from bayespop.components.posterior import in_chunks
 from bayespop.components.registry import futures
 from bayespop.forecasting.effects import effects
 from bayespop.forecasting.engine import PLUG_IN, POSTERIOR, Engine, everywhere

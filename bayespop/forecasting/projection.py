@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from bayespop.components.posterior import chunks
+from bayespop.chunks import chunks
 from bayespop.demography.grid import AGES, SEXES, Array
 from bayespop.demography.life_table import life_table
 from bayespop.demography.projector import Movers, advance

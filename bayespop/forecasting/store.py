@@ -3,8 +3,7 @@
 import json
 import os
 import platform
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -16,12 +15,11 @@ from bayespop.components.base import COMPONENTS
 from bayespop.errors import InputError
 from bayespop.forecasting.atomic import Writer, write_folder
 from bayespop.forecasting.netcdf import write_netcdf
+from bayespop.forecasting.stored import FORMAT_VERSION, MANIFEST, reading
 from bayespop.inputs.data import Data, load, write_data
 from bayespop.inputs.model_file import load_settings, to_toml
 from bayespop.inputs.settings import Settings
 
-FORMAT_VERSION = 1
-MANIFEST = "run.json"
 _PACKAGES = ("bayespop", "numpy", "pymc", "pytensor", "nutpie", "numba", "arviz", "xarray")
 
 
@@ -99,40 +97,13 @@ def write_run(
     write_folder(folder, writers, owned=("NOT-CONVERGED.txt", "compare", "diagnose"))
 
 
-def open_forecast(folder: Path) -> xr.Dataset:
-    """The forecast of a run, read from disk only as it is used."""
-    if not (folder / MANIFEST).is_file():
-        raise InputError(
-            f"{folder} is not a bayespop run: it has no {MANIFEST}. Name the folder that was "
-            "given to `bayespop forecast --out`."
-        )
-    with _reading(folder / MANIFEST):
-        stored = int(json.loads((folder / MANIFEST).read_bytes())["format_version"])
-    if stored > FORMAT_VERSION:
-        raise InputError(
-            f"{folder} has format version {stored}, and this bayespop reads up to "
-            f"{FORMAT_VERSION}. Upgrade bayespop."
-        )
-    with _reading(folder / "forecast.nc"):
-        return xr.open_dataset(folder / "forecast.nc", engine="h5netcdf")
-
-
 def read_fits(folder: Path) -> tuple[dict[str, xr.DataTree], Data, Settings]:
     fits = {}
     for name in COMPONENTS:
         path = folder / "fits" / f"{name}.nc"
-        with _reading(path), xr.open_datatree(path, engine="h5netcdf") as tree:
+        with reading(path), xr.open_datatree(path, engine="h5netcdf") as tree:
             fits[name] = tree.load()
     return fits, load(folder / "data"), load_settings(folder / "model.toml")
-
-
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        state = f"is damaged ({error})" if path.exists() else "is missing"
-        raise InputError(f"{path} {state}. Restore it, or make the run again.") from None
 
 
 def _write_text(text: str, path: Path) -> None:

@@ -12,6 +12,7 @@ from bayespop.errors import InputError
 from bayespop.inputs.data import Data
 from bayespop.inputs.settings import Window
 
+ALL_YEARS = Window(years=10_000)
 FEWEST_YEARS = 10
 """Below this a time-series model reports little but its priors."""
 
@@ -33,6 +34,12 @@ class Events:
         """With those years unobserved."""
         used = ~np.isin(self.years, list(years)).reshape(-1, *[1] * (self.count.ndim - 1))
         return replace(self, count=self.count * used, exposure=self.exposure * used)
+
+    def fertility_rates(self) -> Array:
+        """Zero in an unobserved cell, and NaN in a year with under half of its cells observed."""
+        seen = self.exposure > 0
+        rates = self.count / np.where(seen, self.exposure, np.inf)
+        return np.where(seen.mean(axis=-1, keepdims=True) > 0.5, rates, np.nan)
 
     def death_rates(self) -> Array:
         """Rates that make a life table, or NaN in a year with under half of its cells observed.

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -39,6 +40,12 @@ _UNOBSERVED = ["", ".", "..", ":", "na", "nan"]
 
 def read_table(path: Path, kind: str) -> pd.DataFrame:
     """The checked table in a CSV file."""
+    frame = read_rows(path, lambda header: _columns(header, kind, str(path)))
+    return check_table(frame, kind, str(path), unit="line")
+
+
+def read_rows(path: Path, check_header: Callable[[list[str]], object]) -> pd.DataFrame:
+    """The text of a CSV file's cells, by line number and normalised column name."""
     text = read_text(path)
     first_line = text.lstrip().partition("\n")[0]
     delimiter = max(",;\t", key=first_line.count)
@@ -52,8 +59,8 @@ def read_table(path: Path, kind: str) -> pd.DataFrame:
         raise InputError(f"{path}, line {reader.line_num}: this is not CSV ({error}).") from None
     if not rows:
         raise InputError(f"{path} is empty.")
-    header = rows.pop(min(rows))
-    _columns(_normalised(header), kind, str(path))
+    header = normalised(rows.pop(min(rows)))
+    check_header(header)
     for line, row in rows.items():
         if len(row) != len(header):
             raise InputError(
@@ -61,10 +68,9 @@ def read_table(path: Path, kind: str) -> pd.DataFrame:
                 "Give every row one value a column, with a point for decimals."
             )
     frame = pd.DataFrame(list(rows.values()), columns=header, index=list(rows), dtype=str)
-    table = check_table(frame, kind, str(path), unit="line")
     if delimiter != ",":
         _refuse_grouped_thousands(frame, str(path))
-    return table
+    return frame
 
 
 def check_table(frame: pd.DataFrame, kind: str, source: str, unit: str = "row") -> pd.DataFrame:
@@ -74,14 +80,14 @@ def check_table(frame: pd.DataFrame, kind: str, source: str, unit: str = "row") 
     """
     if any(name is not None for name in frame.index.names) and unit == "row":
         frame = frame.reset_index(drop=all(name in frame.columns for name in frame.index.names))
-    frame = frame.set_axis(_normalised(list(frame.columns)), axis="columns")
+    frame = frame.set_axis(normalised(list(frame.columns)), axis="columns")
     keys = list(LAYOUTS[kind].keys)
     columns = _columns(list(frame.columns), kind, source)
     if frame.empty:
         raise InputError(f"{source} has no rows.")
 
     table = pd.DataFrame(
-        {name: _parse(frame[name], name, f"{source}, {unit}") for name in columns},
+        {name: parse_column(frame[name], name, f"{source}, {unit}") for name in columns},
     )
     repeated = table.duplicated(keys).to_numpy()
     if repeated.any():
@@ -94,7 +100,7 @@ def check_table(frame: pd.DataFrame, kind: str, source: str, unit: str = "row") 
     return table.sort_values(keys, ignore_index=True)
 
 
-def _normalised(header: list[str]) -> list[str]:
+def normalised(header: list[str]) -> list[str]:
     return [str(name).strip().lower() for name in header]
 
 
@@ -107,19 +113,23 @@ def _columns(found: list[str], kind: str, source: str) -> list[str]:
             wanted[-1] = "rate"
         if "exposure" in found:
             wanted.append("exposure")
+    require_columns(found, wanted, source, layout.has_rates)
+    return wanted
+
+
+def require_columns(found: list[str], wanted: list[str], source: str, rates: bool = False) -> None:
     for name in wanted:
         if name not in found:
-            alternative = " (or 'rate')" if name == "count" and layout.has_rates else ""
+            alternative = " (or 'rate')" if name == "count" and rates else ""
             raise InputError(
                 f"{source}: the column '{name}'{alternative} is missing. The first row must name "
                 f"{', '.join(wanted)}; it names {', '.join(found)[:200]}."
             )
         if found.count(name) > 1:
             raise InputError(f"{source}: the column '{name}' appears twice. Remove one.")
-    return wanted
 
 
-def _parse(column: pd.Series, name: str, where: str) -> np.ndarray:
+def parse_column(column: pd.Series, name: str, where: str, signed: bool = False) -> np.ndarray:
     text = column.astype(object).where(column.notna(), "").astype(str).str.strip().str.lower()
 
     def refuse(wrong: pd.Series, cause: str) -> None:
@@ -149,14 +159,16 @@ def _parse(column: pd.Series, name: str, where: str) -> np.ndarray:
         ~np.isfinite(numbers) & ~text.isin(_UNOBSERVED),
         "is not a number. Write it with a point for decimals and nothing between thousands",
     )
-    refuse(numbers < 0, "is negative. It must be zero or more, or empty if unknown")
+    refuse(
+        (numbers < 0) & (not signed), "is negative. It must be zero or more, or empty if unknown"
+    )
     # Python's parser, unlike that of pandas, gives back exactly the number that was written.
     return text.where(numbers.notna(), "nan").to_numpy(dtype=object).astype(float)
 
 
 def _refuse_grouped_thousands(frame: pd.DataFrame, source: str) -> None:
     """Where semicolons part the columns, 1.234 usually means a thousand and more."""
-    for position, name in enumerate(_normalised(list(frame.columns))):
+    for position, name in enumerate(normalised(list(frame.columns))):
         values = frame.iloc[:, position].str.strip()
         pointed = values[values.str.contains(r"\d\.\d")]
         grouped = pointed.str.fullmatch(re.compile(r"[1-9]\d{0,2}\.\d{3}"))

@@ -1,6 +1,7 @@
 """What a forecast rests on, in sentences."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import xarray as xr
 
@@ -26,3 +27,26 @@ def fitted_span(name: str, fit: xr.DataTree) -> str:
 def assumptions(dataset: xr.Dataset, fits: Mapping[str, xr.DataTree]) -> list[str]:
     spans = [f"{fitted_span(name, fit)}." for name, fit in fits.items()]
     return spans + dataset.attrs["judgement"].splitlines()
+
+
+_BOUNDED = {
+    "fertility": {
+        "tfr": "the total fertility rate",
+        "mean_age": "the mean age at childbearing",
+        "variance": "its variance",
+    },
+    "mortality": {"e0": "life expectancy", "sex_gap": "women's less men's"},
+    "migration": {"net_rate": "net migration per 1,000 people"},
+}
+
+
+def bounds_in_force(settings: Mapping[str, Any]) -> list[str]:
+    """From the sections of a model file."""
+    return [
+        "Every path keeps "
+        + "; ".join(
+            f"{words[name]} from {low:g} to {high:g}" for name, (low, high) in settings[part].bounds
+        )
+        + "."
+        for part, words in _BOUNDED.items()
+    ]

@@ -5,9 +5,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayespop.reporting.figures import BLUE, GREEN, ORANGE, PURPLE, RED, SKY, titled
-from bayespop.reporting.summary import HEADLINES, Headline
+from bayespop.reporting.summary import COMPARED
 
-_HEADLINES = HEADLINES | {"mean_age": Headline("Mean age at childbearing", "mean_age", 2)}
 _DRAWN = {
     "phi uncertain": (GREEN, "-"),
     "plug-in": (BLUE, "-"),
@@ -23,16 +22,11 @@ _ORDER = (
 )
 
 
-def usual_years(years: np.ndarray) -> list[int]:
-    """5, 10 and 25 years ahead, and the last."""
-    return [int(years[h]) for h in (5, 10, 25) if h < len(years) - 1] + [int(years[-1])]
-
-
 def text_tables(table: pd.DataFrame) -> list[pd.DataFrame]:
     """For each level and indicator, widths and ratios by arm and year; then the variance shares."""
     tables = []
     for (level, indicator), rows in table.groupby(["level", "indicator"], sort=False):
-        headline = _HEADLINES[indicator]
+        headline = COMPARED[indicator]
         decimals = headline.decimals + (headline.decimals > 0)
         rows = rows[rows["arm"].isin(_ORDER)]
         cells = [
@@ -76,7 +70,7 @@ def comparison_figure(table: pd.DataFrame, note: str) -> Figure:
                 alpha=0.2,
                 lw=0,
             )
-        axes.set_title(_HEADLINES[indicator].title, loc="left")
+        axes.set_title(COMPARED[indicator].title, loc="left")
         axes.set(ylabel="ratio of widths", ylim=(0, None))
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
     for (arm, rows), colour in zip(

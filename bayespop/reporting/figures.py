@@ -1,11 +1,18 @@
-"""What the figures and pages share."""
+"""The colours of all figures, and turning figures into images."""
 
 import base64
 import io
-from typing import Any
+import os
+from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib import rc_context
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from bayespop.forecasting.atomic import write_file
+from bayespop.reporting.export import check_file
+
+SUFFIXES = (".png", ".svg", ".pdf")
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PURPLE, RED, SKY = (
@@ -30,12 +37,17 @@ def png(figure: Figure) -> bytes:
     return image.getvalue()
 
 
-def data_url(image: bytes) -> str:
-    return "data:image/png;base64," + base64.b64encode(image).decode()
+def svg_url(figure: Figure) -> str:
+    image = io.BytesIO()
+    # Without a date or random names, the same run gives the same page.
+    with rc_context({"svg.hashsalt": "bayespop"}):
+        figure.savefig(image, format="svg", metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
 
-def render(template: str, **values: Any) -> str:
-    templates = Environment(
-        loader=PackageLoader("bayespop.reporting"), autoescape=True, undefined=StrictUndefined
-    )
-    return templates.get_template(template).render(values)
+def save(ax: Axes, file: str | os.PathLike[str]) -> Path:
+    """Write the figure of `ax` as .png, .svg or .pdf, in place of any file of that name."""
+    path, figure = check_file(file, True, SUFFIXES), ax.get_figure(root=True)
+    assert figure is not None
+    write_file(path, lambda new: figure.savefig(new, format=path.suffix[1:].lower(), dpi=150))
+    return path

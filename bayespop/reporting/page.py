@@ -1,47 +1,75 @@
 """report.html: one page that needs no other file."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
+from typing import Any
 
-import pandas as pd
-import xarray as xr
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from bayespop.reporting.assumptions import assumptions, describe
-from bayespop.reporting.figures import BLUE, data_url, png, render, titled
-from bayespop.reporting.summary import HEADLINES, convergence_table, flags, headline_table, note
+from bayespop.components.base import COMPONENTS
+from bayespop.errors import InputError
+from bayespop.reporting import age_plots, time_plots
+from bayespop.reporting.assumptions import assumptions, bounds_in_force, describe
+from bayespop.reporting.explorer import explorer_data
+from bayespop.reporting.figures import svg_url
+from bayespop.reporting.findings import findings, plug_in_table
+from bayespop.reporting.html import render
+from bayespop.reporting.results import Results
+from bayespop.reporting.summary import convergence_table, flags, headline_table
+
+_PANEL = (5.0, 3.5)
 
 
-def render_report(
-    dataset: xr.Dataset,
-    fits: Mapping[str, xr.DataTree],
-    label: str,
-    summary: pd.DataFrame,
-    diagnostics: pd.DataFrame,
-) -> str:
+def render_report(forecast: Results, title: str | None = None) -> str:
+    dataset, fit = forecast.dataset, forecast.fit
+
+    def panel(plot: Callable[..., Any], *arguments: Any, **options: Any) -> dict[str, str]:
+        figure = Figure(figsize=_PANEL, layout="constrained")
+        axes = plot(forecast, *arguments, ax=figure.subplots(), **options)
+        about = f"{axes.get_title('left')}: {axes.get_ylabel()} by {axes.get_xlabel()}"
+        return {"url": svg_url(figure), "about": about}
+
+    fans = [
+        panel(time_plots.fan, name)
+        for name in (
+            "population",
+            "old_age_ratio",
+            "tfr",
+            "e0",
+            "net_migration",
+            "births",
+            "deaths",
+        )
+    ]
+    try:
+        fans.append(panel(time_plots.cohort_fertility))
+    except InputError:
+        fans.append(panel(time_plots.fan, "mean_age"))
+    comparison: dict[str, Any]
+    try:
+        comparison = {
+            "table": plug_in_table(forecast._plug_in),
+            "paths": forecast._plug_in["paths"].iloc[0],
+            "panels": [panel(time_plots.plug_in, name) for name in ("population", "e0_female")],
+        }
+    except InputError as error:
+        comparison = {"error": str(error)}
     return render(
         "report.html",
-        title=f"Population forecast: {label}",
+        title=title or f"Population forecast: {fit.data.label}",
         flags=flags(dataset.attrs),
+        plug_in=dataset.attrs["uncertainty"] == "plug-in",
+        findings=findings(forecast),
         description=describe(dataset),
-        headlines=headline_table(summary),
-        figure=data_url(png(_fans(summary, note(dataset.attrs)))),
-        convergence=convergence_table(diagnostics),
-        assumptions=assumptions(dataset, fits),
+        headlines=headline_table(forecast.summary()),
+        fans=fans,
+        explorer=explorer_data(dataset["population"]),
+        widths=[panel(age_plots.relative_width)],
+        assumptions=assumptions(dataset, fit._trees) + bounds_in_force(dict(fit._settings)),
+        comparison=comparison,
+        converged=fit.converged,
+        convergence=convergence_table(fit.diagnostics()),
+        thresholds=fit._settings.convergence,
+        curves=[panel(age_plots.age_curve, name) for name in COMPONENTS],
         source=dataset.attrs["source"],
         versions=dataset.attrs["versions"],
     )
-
-
-def _fans(summary: pd.DataFrame, warning: str) -> Figure:
-    figure = titled("Median, 80% and 95% intervals", warning, (9, 10))
-    for axes, (name, headline) in zip(figure.subplots(4, 2).flat, HEADLINES.items(), strict=True):
-        rows = summary[summary["indicator"] == name]
-        for level in (80, 95):
-            low, high = rows[f"lower_{level}"], rows[f"upper_{level}"]
-            axes.fill_between(rows["year"], low, high, color=BLUE, alpha=0.2, linewidth=0)
-        axes.plot(rows["year"], rows["median"], color=BLUE)
-        axes.set_title(headline.title, loc="left")
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-        axes.yaxis.set_major_formatter(StrMethodFormatter(f"{{x:,.{headline.decimals}f}}"))
-    return figure

@@ -3,10 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayespop.forecasting.query import indicator_draws, intervals
+from bayespop.forecasting.indicators import indicator_draws
+from bayespop.forecasting.question import Question
+from bayespop.forecasting.statistics import Statistics
 
 
 @dataclass(frozen=True)
@@ -17,7 +20,7 @@ class Headline:
     sex: str | None = None
 
     def draws(self, dataset: xr.Dataset) -> xr.DataArray:
-        return indicator_draws(dataset, self.indicator, sex=self.sex)
+        return indicator_draws(dataset, Question(self.indicator, sex=self.sex))
 
     def format(self, value: float) -> str:
         return f"{value:,.{self.decimals}f}"
@@ -33,6 +36,15 @@ HEADLINES = {
     "net_migration": Headline("Net migration", "net_migration", 0),
     "old_age_ratio": Headline("Ratio of ages 67+ to 20-66", "old_age_ratio", 3),
 }
+COMPARED = {name: row for name, row in HEADLINES.items() if name not in ("births", "deaths")} | {
+    "mean_age": Headline("Mean age at childbearing", "mean_age", 2)
+}
+"""The indicators of `compare`."""
+
+
+def usual_years(years: np.ndarray) -> list[int]:
+    """5, 10 and 25 years ahead, and the last."""
+    return [int(years[h]) for h in (5, 10, 25) if h < len(years) - 1] + [int(years[-1])]
 
 
 def flags(attrs: Mapping) -> list[str]:
@@ -54,7 +66,9 @@ def note(attrs: Mapping) -> str:
 
 def summary_table(dataset: xr.Dataset) -> pd.DataFrame:
     """The intervals of every headline indicator in every year."""
-    tables = {name: intervals(headline.draws(dataset)) for name, headline in HEADLINES.items()}
+    tables = {
+        name: Statistics().table(headline.draws(dataset)) for name, headline in HEADLINES.items()
+    }
     table = pd.concat(tables, names=["indicator"]).reset_index("indicator")
     return table.reset_index(drop=True).assign(note=note(dataset.attrs))
 

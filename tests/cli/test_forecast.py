@@ -86,9 +86,11 @@ def test_a_failed_fit_is_retried_flagged_and_repeatable(command, failed_run, fol
     xr.testing.assert_identical(bp.open(tmp_path / "cut").dataset, run.dataset)
 
 
-def test_reading_a_run_does_not_import_pymc(stored):
+@pytest.mark.parametrize("indicator", ["population", "cohort_fertility"])
+def test_a_query_imports_nothing_slow(stored, indicator):
     script = (
-        "import sys, bayespop as bp; bp.open(sys.argv[1]).query('tfr'); "
-        "sys.exit(any(name in sys.modules for name in ('pymc', 'pytensor', 'numba')))"
+        "import sys; from bayespop.cli.main import run; status = run(['query', *sys.argv[1:]]); "
+        "slow = {'pymc', 'pytensor', 'numba', 'arviz', 'matplotlib', 'scipy.stats'}; "
+        "sys.exit(status or ' '.join(slow & set(sys.modules)) or 0)"
     )
-    assert subprocess.run([sys.executable, "-c", script, stored]).returncode == 0
+    subprocess.run([sys.executable, "-c", script, stored, indicator], check=True)

@@ -66,8 +66,8 @@ def test_rates_by_age_have_intervals(forecast):
         ("cohort_life_expectancy", {"sex": "male"}, "Forecast further ahead"),
         ("cohort_life_expectancy", {"sex": "male", "ages": "60-65"}, "at one age"),
         ("cohort_fertility", {"cohorts": 2060}, "from 1970 to 2025"),
-        ("cohort_fertility", {"years": 2030}, "Choose cohorts"),
-        ("tfr", {"cohorts": 2000}, "not given by cohort"),
+        ("cohort_fertility", {"years": 2030}, "It takes: cohorts"),
+        ("tfr", {"cohorts": 2000}, "takes no .cohorts"),
     ],
 )
 def test_cohorts_that_cannot_be_given(forecast, indicator, options, message):

@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from bayespop.chunks import in_chunks
 from bayespop.components.base import Future, Paths
 from bayespop.components.jump_off import carried_forward
 from bayespop.components.mortality.curve import MortalityCurve, time_series
-from bayespop.components.posterior import in_chunks
 from bayespop.demography.grid import FEMALE, MALE, Array
 from bayespop.demography.life_table import life_table, with_e0
 from bayespop.inputs.settings import Settings

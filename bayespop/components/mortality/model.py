@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayespop.chunks import in_chunks
 from bayespop.components.base import Component
 from bayespop.components.jump_off import filtered_residuals
 from bayespop.components.latent.likelihood import Counts
 from bayespop.components.latent.priors import Dims, Prior, Values
 from bayespop.components.mortality.curve import MortalityCurve, spline_basis, time_series
 from bayespop.components.mortality.e0_model import measured_log_e0
-from bayespop.components.posterior import in_chunks
 from bayespop.demography.grid import SEXES, Array, Tensor
 from bayespop.demography.life_table import life_table
 from bayespop.inputs import observations

@@ -1,0 +1,127 @@
+"""`bayespop query`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from bayespop.cli import options
+from bayespop.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _number(help: str) -> Any:
+    return Option(metavar="X", help=help)
+
+
+def query(
+    run: options.Run,
+    indicator: Annotated[
+        str, Argument(help="Such as population, births, tfr or median_age. A wrong one lists all.")
+    ],
+    ages: options.Ages = None,
+    sex: options.Sex = None,
+    years: options.Years = None,
+    cohorts: options.Cohorts = None,
+    per_ages: options.PerAges = None,
+    per_sex: options.PerSex = None,
+    weights: options.Weights = None,
+    by: Annotated[
+        str | None, Option(metavar="age,sex", help="A row for each, and not their sum.")
+    ] = None,
+    levels: options.Levels = "67,80,95",
+    relative: Annotated[bool, Option("--relative", help="Add widths over the median.")] = False,
+    simultaneous: Annotated[
+        bool, Option("--simultaneous", help="Add bands that hold in all the years at once.")
+    ] = False,
+    above: Annotated[float | None, _number("Add the chance of a higher value.")] = None,
+    below: Annotated[float | None, _number("Add the chance of a lower value.")] = None,
+    between: Annotated[
+        str | None,
+        Option(metavar="LOW,HIGH|FILE", help="Add the chance of a range. A file: year, low, high."),
+    ] = None,
+    first_above: Annotated[float | None, _number("Add when it is first exceeded.")] = None,
+    first_below: Annotated[float | None, _number("Add when the value is first below it.")] = None,
+    peak: Annotated[bool, Option("--peak", help="Add when the highest value comes.")] = False,
+    cost_too_few: Annotated[
+        float | None, _number("Add the number to plan for, at this cost of one too few.")
+    ] = None,
+    cost_too_many: Annotated[
+        float | None, _number("The cost of one too many.  [default: 1]")
+    ] = None,
+    draws: Annotated[
+        bool, Option("--draws", help="Write every draw to the file of --out.")
+    ] = False,
+    form: options.Format = "table",
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write .csv, .parquet or .xlsx, and do not print.")
+    ] = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Ask a stored forecast about any people and years. Answers are worked out draw by draw."""
+    import bayespop as bp
+    from bayespop.cli.terminal import print_data, say, show_table, warn
+    from bayespop.reporting.summary import flags
+
+    asked: dict[str, Any] = {"ages": ages, "sex": sex, "years": years, "cohorts": cohorts}
+    asked |= {"per_ages": per_ages, "per_sex": per_sex, "weights": weights, "by": by}
+    added: dict[str, Any] = {
+        "relative": relative,
+        "simultaneous": simultaneous,
+        "above": above,
+        "below": below,
+        "between": _range(between),
+        "first_above": first_above,
+        "first_below": first_below,
+        "peak": peak,
+        "cost_too_few": cost_too_few,
+        "cost_too_many": cost_too_many,
+    }
+    if not draws:
+        asked |= added | {"levels": options.parse_levels(levels)}
+    elif out is None or any(value is not None and value is not False for value in added.values()):
+        raise InputError("--draws needs --out FILE, and takes no option that adds a column.")
+
+    forecast = bp.open(run)
+    if out:
+        forecast.export(out, indicator, draws=draws, overwrite=overwrite, **asked)
+        say(f"Written to {out}.", stderr=True)
+    elif form == "table":
+        table = forecast.query(indicator, **asked)
+        say(f"{table.attrs['long_name']} ({table.attrs['units']})", "bold")
+        show_table(_as_text(table))
+    else:
+        print_data(forecast.query(indicator, **asked), form)
+    warn(flags(forecast.dataset.attrs))
+
+
+def _range(text: str | None) -> tuple[float, ...] | Path | None:
+    if text is None:
+        return None
+    try:
+        return tuple(float(part) for part in text.split(","))
+    except ValueError:
+        if Path(text).exists():
+            return Path(text)
+        raise InputError(
+            f"--between is '{text}', which is neither two numbers, as in 5.5e6,6.1e6, nor a file."
+        ) from None
+
+
+def _as_text(table: "pd.DataFrame") -> "pd.DataFrame":
+    """Values keep four digits in every row; probabilities and relative widths, three decimals."""
+    import numpy as np
+
+    size = table["median"].abs()
+    size = size[size > 0].min() if "age" in table else size.max()
+    decimals = int(np.clip(3 - np.floor(np.log10(size)), 0, 9)) if size > 0 else 0
+    text = {}
+    for name, column in table.items():
+        if name in ("year", "cohort", "sex", "age"):
+            text[name] = column.astype(str)
+        else:
+            places = 3 if str(name).startswith(("p_", "relative_")) else decimals
+            text[name] = column.map(f"{{:,.{places}f}}".format)
+    return table.assign(**text).set_index(table.columns[0])

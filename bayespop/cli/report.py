@@ -1,0 +1,23 @@
+"""`bayespop report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from bayespop.cli.options import Run, Title
+
+
+def report(
+    run: Run,
+    title: Title = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="[default: RUN/report.html]")] = None,
+) -> None:
+    """Write the report of a stored run again."""
+    import bayespop as bp
+    from bayespop.cli.terminal import say, warn
+    from bayespop.reporting.summary import flags
+
+    forecast = bp.open(run)
+    say(f"Written to {forecast.report(out or run / 'report.html', title=title)}.", stderr=True)
+    warn(flags(forecast.dataset.attrs))

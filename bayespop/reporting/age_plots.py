@@ -1,0 +1,140 @@
+"""Plots over ages. Each takes and returns Matplotlib axes."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bayespop.demography.grid import AGES, SEXES
+from bayespop.errors import InputError, suggest
+from bayespop.forecasting.question import INDICATORS
+from bayespop.forecasting.statistics import Levels, percentages
+from bayespop.inputs.selection import Selection, select
+from bayespop.reporting.figures import BLUE, GREEN, ORANGE, PURPLE, RED, SKY
+from bayespop.reporting.results import Results
+from bayespop.reporting.style import INK, axes_or_new, finish, in_round_units
+from bayespop.reporting.summary import note, usual_years
+
+_SEX_STYLES = {"female": (RED, "women", "o"), "male": (BLUE, "men", "^")}
+
+
+def pyramid(
+    forecast: Results,
+    year: int | None = None,
+    *,
+    ax: Axes | None = None,
+    levels: Levels = (80, 95),
+    title: str | None = None,
+) -> Axes:
+    """The population by sex and age with intervals, by default in the last year."""
+    years, levels = forecast.dataset["year"].to_numpy(), sorted(percentages(levels))
+    year = _one_year(years[-1] if year is None else year, years)
+    table = forecast.query("population", years=year, by="age,sex", levels=levels)
+    start = forecast.dataset["population"].isel(draw=0, year=0).compute()
+    ax = axes_or_new(ax, (6.0, 5.5))
+    for sex, side in zip(SEXES, (1, -1), strict=True):
+        (colour, name, _), rows, last = _SEX_STYLES[sex], table[table["sex"] == sex], side < 0
+        ax.plot(side * rows["median"], AGES, color=colour, label="median" if last else None)
+        for level, alpha in zip(levels, np.linspace(0.28, 0.13, len(levels)), strict=True):
+            bounds = (side * rows[f"{end}_{level:g}"] for end in ("lower", "upper"))
+            label = f"{level:g}% interval" if last else None
+            ax.fill_betweenx(AGES, *bounds, color=colour, alpha=alpha, lw=0, label=label)
+        if year != years[0]:
+            label = f"observed, {years[0]}" if last else None
+            ax.plot(side * start.sel(sex=sex), AGES, color=INK, linewidth=0.7, label=label)
+        ax.text(
+            0.5 + side * 0.03, 0.55, name, transform=ax.transAxes, ha="right" if last else "left"
+        )
+    reach = max(map(abs, ax.get_xlim()))
+    ax.set(xlim=(-reach, reach), ylim=(0, AGES[-1] + 1))
+    ax.axvline(0, color=INK, linewidth=0.6)
+    x = in_round_units(ax.xaxis, "people at each age", signed=False)
+    title = title or f"Population on 1 January {year}"
+    return finish(ax, title, x, "age (100 is 100+)", table.attrs["note"], loc="upper right")
+
+
+def relative_width(
+    forecast: Results,
+    years: Selection = None,
+    *,
+    ax: Axes | None = None,
+    level: float = 80,
+    sex: str | None = None,
+    title: str | None = None,
+) -> Axes:
+    """The width of each age's interval over its median, by default in four years."""
+    years = usual_years(forecast.dataset["year"].to_numpy()) if years is None else years
+    table = forecast.query(
+        "population", years=years, sex=sex, by="age", levels=level, relative=True
+    )
+    ax = axes_or_new(ax)
+    colours, dashes = (SKY, GREEN, ORANGE, BLUE, PURPLE, RED), (":", "-.", "--", "-")
+    for i, (year, rows) in enumerate(table.groupby("year")):
+        width = 100 * rows[f"relative_width_{level:g}"]
+        ax.plot(rows["age"], width, dashes[i % 4], color=colours[i % 6], label=str(year))
+    ax.set_ylim(0, None)
+    title = title or f"Width of the {level:g}% interval by age"
+    return finish(ax, title, "age (100 is 100+)", "per cent of the median", table.attrs["note"])
+
+
+def age_curve(
+    result: Any,
+    component: str = "fertility",
+    year: int | None = None,
+    *,
+    ax: Axes | None = None,
+    title: str | None = None,
+) -> Axes:
+    """Fitted against observed rates of a fit or a forecast, by default in the last year of data.
+
+    For "migration", the shares by age of the immigrants, or net migrants, of the recent years.
+    """
+    fit, known = getattr(result, "fit", result), ("fertility", "mortality", "migration")
+    if component not in known:
+        raise InputError(f"'{component}' is not a component. {suggest(str(component), known)}")
+    tree = getattr(fit, component)
+    if component == "migration":
+        if year is not None:
+            raise InputError(
+                "Migrants' ages are fitted to recent years together. Leave the year out."
+            )
+        observed, fitted, heading, units = _migrants(fit)
+    else:
+        events, rate = ("births", "fertility") if component == "fertility" else ("deaths", "death")
+        constant, about = tree["constant_data"], INDICATORS[f"{rate}_rate"]
+        years = constant["year"].to_numpy()
+        year = _one_year(years[-1] if year is None else year, years)
+        exposure = constant["exposure"].where(constant["exposure"] > 0)
+        observed = (tree["observed_data"][events] / exposure).sel(year=year)
+        fitted = constant["fitted_rate"].sel(year=year)
+        heading, units = f"{about.title}s in {year}", about.units
+    ax = axes_or_new(ax)
+    if component == "mortality":
+        observed = observed.where(observed > 0)
+        ax.set_yscale("log")
+    for sex in SEXES if "sex" in observed.dims else [None]:
+        colour, name, marker = _SEX_STYLES[sex] if sex else (BLUE, "", "o")
+        dots, line = (a.sel(sex=sex) if sex else a for a in (observed, fitted))
+        ax.plot(dots["age"], dots, marker, color=colour, markersize=2.5, label=f"observed {name}")
+        ax.plot(line["age"], line, color=colour, linewidth=1.2, label=f"fitted {name}")
+    flagged = note(fit._attrs())
+    return finish(ax, title or heading, "age", units, flagged)
+
+
+def _migrants(fit: Any) -> tuple:
+    from bayespop.components.migration.curve import age_shares
+
+    observed = 100 * fit.migration["observed_data"]["age_share"][0]
+    log_shape = fit.migration["posterior"]["log_shape"].mean(["chain", "draw"])[0].to_numpy()
+    fitted = observed.copy(
+        data=100 * age_shares(log_shape, fit._settings.migration.schedule.last_age)
+    )
+    flow = str(observed["schedule"].item()).replace("_", " ")
+    return observed, fitted, f"Migrants' ages ({flow})", "per cent of each sex's migrants"
+
+
+def _one_year(year: Any, available: np.ndarray) -> int:
+    chosen = select(year, available, "year")
+    if len(chosen) > 1:
+        raise InputError("This plot shows one year.")
+    return int(chosen[0])

@@ -1,0 +1,94 @@
+"""A forecast's results in plain sentences."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayespop.forecasting.question import PENSION_AGE, WORKING_AGE
+from bayespop.reporting.results import Results
+from bayespop.reporting.summary import COMPARED
+
+_PLANNING_HORIZON = 25
+
+
+def findings(forecast: Results) -> list[str]:
+    years = forecast.dataset["year"].to_numpy()
+    start, year, end = years[0], years[min(_PLANNING_HORIZON, len(years) - 1)], years[-1]
+
+    def outlook(indicator: str, form: Any, at: int = year, **people: Any) -> tuple[str, str, str]:
+        row = forecast.query(indicator, years=at, levels=80, **people).iloc[0]
+        past = forecast.observed(indicator, **people)
+        before = f"{form(past[-1].item())} in {past['year'][-1].item()}"
+        return (
+            f"between {form(row['lower_80'])} and {form(row['upper_80'])}",
+            form(row["median"]),
+            before,
+        )
+
+    between, median, before = outlook("population", count)
+    sentences = [
+        f"There are four chances in five that the population in {year} will be {between}. It is "
+        f"as likely to be above {median} as below, and was {before}."
+    ]
+    if end > year:
+        sentences.append(f"By {end}, that range widens to {outlook('population', count, end)[0]}.")
+    today = forecast.dataset["population"].isel(draw=0, year=0).sum().item()
+    last = forecast.query("population", years=end, above=today, peak=True).iloc[0]
+    sentences.append(
+        f"The chance that it is larger in {end} than in {start} is {chance(last['p_above'])}, and "
+        f"that it has passed its peak by then, {chance(last['p_peak_by'])}."
+    )
+    for opening, indicator, form, people in (
+        ("children aged 6-15 will number", "population", count, {"ages": "6-15"}),
+        ("people aged 80 and over will number", "population", count, {"ages": "80+"}),
+        (
+            f"for every 100 people aged {WORKING_AGE}-{PENSION_AGE - 1}, those who are older "
+            "will number",
+            "old_age_ratio",
+            lambda ratio: f"{100 * ratio:.0f}",
+            {},
+        ),
+        ("the total fertility rate will be", "tfr", "{:.2f}".format, {}),
+        ("women's life expectancy will be", "e0", "{:.1f}".format, {"sex": "female"}),
+        ("men's life expectancy will be", "e0", "{:.1f}".format, {"sex": "male"}),
+        ("net migration will be", "net_migration", count, {}),
+    ):
+        between, _, before = outlook(indicator, form, year, **people)
+        sentences.append(f"In {year}, with the same odds, {opening} {between}, against {before}.")
+    return sentences
+
+
+def plug_in_table(table: pd.DataFrame) -> pd.DataFrame:
+    """Text: the widths of the 80% intervals in the last year, from a table of `compare`."""
+    rows = table[(table["year"] == table["year"].max()) & (table["level"] == 80)]
+    full, known = (
+        rows[rows["arm"] == arm].set_index("indicator") for arm in ("posterior", "plug-in")
+    )
+    cells = {
+        headline.title: [
+            *(headline.format(arm.loc[name, "width"]) for arm in (full, known)),
+            "-"
+            if np.isnan(ratio := known.loc[name, "ratio"])
+            else f"{ratio:.2f} ± {known.loc[name, 'ratio_se']:.2f}",
+        ]
+        for name, headline in COMPARED.items()
+    }
+    frame = pd.DataFrame.from_dict(cells, "index", columns=["Posterior", "Plug-in", "Ratio"])
+    return frame.rename_axis(f"Width in {table['year'].max()}")
+
+
+def count(people: float) -> str:
+    """To three digits, which is all that a forecast can carry."""
+    if abs(people) >= 999_500:
+        scale, word = (1e9, "billion") if abs(people) >= 999.5e6 else (1e6, "million")
+        return f"{people / scale:#.3g}".rstrip(".") + f" {word}"
+    digits = 2 - math.floor(math.log10(max(abs(people), 100)))
+    return f"{int(round(people, digits)):,}"
+
+
+def chance(probability: float) -> str:
+    if probability < 0.01:
+        return "under 1%"
+    return "over 99%" if probability > 0.99 else f"{probability:.0%}"

@@ -1,0 +1,140 @@
+"""Plots over years and cohorts. Each takes and returns Matplotlib axes."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from bayespop.errors import InputError, suggest
+from bayespop.forecasting.question import INDICATORS
+from bayespop.forecasting.statistics import LEVELS, Levels, Statistics, percentages
+from bayespop.reporting.figures import BLUE, RED
+from bayespop.reporting.results import Results
+from bayespop.reporting.style import INK, axes_or_new, finish, in_round_units, whole_numbers
+from bayespop.reporting.summary import COMPARED, note
+
+_SEX_STYLES = {"female": (RED, "women"), "male": (BLUE, "men")}
+
+
+def fan(
+    forecast: Results,
+    indicator: str = "population",
+    *,
+    ax: Axes | None = None,
+    levels: Levels = (80, 95),
+    paths: int = 3,
+    history: int = 40,
+    title: str | None = None,
+    **people: Any,
+) -> Axes:
+    """The median and intervals, joined to `history` observed years, with a few sample `paths`.
+
+    `people` are the arguments of `Forecast.draws`.
+    """
+    draws, levels = forecast.draws(indicator, **people), sorted(percentages(levels))
+    if draws.sizes.get("age", 1) > 1:
+        raise InputError(f"A fan chart shows one age of '{indicator}'. Choose it with ages.")
+    time, past = str(draws.dims[1]), None
+    # The data may have nothing of the chosen cohorts.
+    with suppress(InputError):
+        past = forecast.observed(indicator, **(people | {"years": None}))
+        past = past.sel(year=slice(int(forecast.dataset["year"][0]) - history, None))
+    ax = axes_or_new(ax)
+    sexes = list(draws["sex"].to_numpy()) if "sex" in draws.dims else [None]
+    for sex in sexes:
+        colour, name = _SEX_STYLES[sex] if sex else (BLUE, "median")
+        own = draws.sel(sex=sex) if sex else draws
+        own = own.isel(age=0, missing_dims="ignore")
+        table = Statistics(levels).table(own).set_index(time)
+        samples = pd.DataFrame(own[: max(paths, 0)].to_numpy().T, table.index)
+        seen = _seen(past, sex, table)
+        before = seen[seen.index < table.index[0]].iloc[-1:]
+        if len(before) and table.index[0] <= forecast.dataset["year"][0]:
+            table, samples = (_joined(before, frame) for frame in (table, samples))
+        last = sex == sexes[-1]
+        ax.plot(table["median"], color=colour, linewidth=2, label=name, zorder=3)
+        shade(ax, table, levels, colour, labelled=last)
+        for i, (_, path) in enumerate(samples.items()):
+            label = "sample paths" if last and not i else None
+            ax.plot(path, color=colour, linewidth=0.6, alpha=0.8, label=label)
+        if len(seen):
+            gapped = seen.reindex(range(seen.index[0], seen.index[-1] + 1))
+            label = "observed" if last else None
+            ax.plot(gapped, color=INK, marker=".", markersize=2, label=label, zorder=4)
+    whole_numbers(ax.xaxis)
+    x = "year" if time == "year" else "year of birth"
+    y = in_round_units(ax.yaxis, draws.attrs["units"])
+    return finish(ax, title or draws.attrs["long_name"], x, y, draws.attrs["note"])
+
+
+def cohort_fertility(
+    forecast: Results,
+    *,
+    ax: Axes | None = None,
+    levels: Levels = (80, 95),
+    title: str | None = None,
+) -> Axes:
+    """Completed fertility by year of birth: observed, and then more and more forecast."""
+    return fan(forecast, "cohort_fertility", ax=ax, levels=levels, paths=0, title=title)
+
+
+def plug_in(
+    forecast: Results,
+    indicator: str = "population",
+    *,
+    ax: Axes | None = None,
+    sex: str | None = None,
+    level: int = 80,
+    title: str | None = None,
+) -> Axes:
+    """The posterior's interval beside that with the time-series parameters taken as known.
+
+    Both come from up to 1,000 new paths with the same shocks. `level` is 67, 80 or 95.
+    """
+    name = f"{indicator}_{sex}" if sex else indicator
+    if name not in COMPARED:
+        raise InputError(f"'{name}' is not compared. {suggest(name, COMPARED)}")
+    if level not in LEVELS:
+        raise InputError(f"The level {level!r} is not one of 67, 80 and 95.")
+    table = forecast._plug_in
+    table = table[(table["indicator"] == name) & (table["level"] == level)].set_index("year")
+    full, known = (table[table["arm"] == arm] for arm in ("posterior", "plug-in"))
+    ax = axes_or_new(ax)
+    label = f"posterior, {level}%"
+    ax.fill_between(
+        full.index, full["lower"], full["upper"], color=BLUE, alpha=0.3, lw=0, label=label
+    )
+    ax.plot(full["median"], color=BLUE, linewidth=2, label="posterior median")
+    ax.plot(known["lower"], "--", color=RED, label=f"plug-in, {level}%")
+    ax.plot(known["upper"], "--", color=RED)
+    whole_numbers(ax.xaxis)
+    y = in_round_units(ax.yaxis, INDICATORS[COMPARED[name].indicator].units)
+    return finish(ax, title or COMPARED[name].title, "year", y, note(forecast.dataset.attrs))
+
+
+def shade(
+    ax: Axes, table: pd.DataFrame, levels: list[float], colour: str, labelled: bool = True
+) -> None:
+    """Nested intervals over the table's index. `levels` ascend."""
+    for i, level in enumerate(levels):
+        bounds = table[f"lower_{level:g}"], table[f"upper_{level:g}"]
+        label = f"{level:g}% interval" if labelled else None
+        alpha = np.interp(i, [0, max(len(levels) - 1, 1)], [0.28, 0.13])
+        ax.fill_between(table.index, *bounds, color=colour, alpha=alpha, lw=0, label=label)
+
+
+def _seen(past: xr.DataArray | None, sex: str | None, table: pd.DataFrame) -> pd.Series:
+    """The observed values. Of cohorts, those are the ones that are the same in every draw."""
+    if table.index.name == "cohort":
+        return table["median"][np.ptp(table.drop(columns="mean").to_numpy(), axis=1) == 0]
+    if past is None:
+        return pd.Series(index=pd.Index([], dtype=int), dtype=float)
+    own = past.sel(sex=sex) if sex else past
+    return own.isel(age=0, missing_dims="ignore").to_series().dropna()
+
+
+def _joined(point: pd.Series, frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.reindex([*point.index, *frame.index], fill_value=point.iloc[0])
