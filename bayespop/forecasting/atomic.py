@@ -45,13 +45,11 @@ def write_file(path: Path, write: Writer) -> None:
     path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
     with (
-        _deferred_signals() as signals,
+        _deferred_signals(stop_at_once=True),
         tempfile.TemporaryDirectory(prefix=_PARTIAL, dir=path.parent) as workspace,
     ):
         new = Path(workspace) / path.name
         write(new)
-        if signals:
-            raise KeyboardInterrupt
         _flush(new.parent)
         new.replace(path)
 
@@ -74,14 +72,23 @@ def _flush(folder: Path) -> None:
 
 
 @contextmanager
-def _deferred_signals() -> Iterator[list[int]]:
-    """Hold Ctrl-C and SIGTERM until the block ends: HDF5 cannot be interrupted safely."""
+def _deferred_signals(stop_at_once: bool = False) -> Iterator[list[int]]:
+    """Hold Ctrl-C and SIGTERM until the block has ended and cleaned up.
+
+    Only a block without HDF5, which cannot be interrupted safely, may `stop_at_once`.
+    """
     caught: list[int] = []
+
+    def catch(number: int, _: object) -> None:
+        caught.append(number)
+        if stop_at_once and len(caught) == 1:
+            raise KeyboardInterrupt
+
     handlers = {}
     if threading.current_thread() is threading.main_thread():
         for number in (signal.SIGINT, signal.SIGTERM):
             if signal.getsignal(number) not in (signal.SIG_IGN, None):
-                handlers[number] = signal.signal(number, lambda got, _: caught.append(got))
+                handlers[number] = signal.signal(number, catch)
     try:
         yield caught
     finally:

@@ -49,8 +49,9 @@ def pyramid(
     ax.set(xlim=(-reach, reach), ylim=(0, AGES[-1] + 1))
     ax.axvline(0, color=INK, linewidth=0.6)
     x = in_round_units(ax.xaxis, "people at each age", signed=False)
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "ncols": 4, "columnspacing": 1}
     title = title or f"Population on 1 January {year}"
-    return finish(ax, title, x, "age (100 is 100+)", table.attrs["note"], loc="upper right")
+    return finish(ax, title, x, "age (100 is 100+)", table.attrs["note"], **below)
 
 
 def relative_width(

@@ -1,6 +1,7 @@
 """A forecast's results in plain sentences."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,15 @@ from bayespop.reporting.summary import COMPARED
 _PLANNING_HORIZON = 25
 
 
-def findings(forecast: Results) -> list[str]:
+@dataclass(frozen=True)
+class Findings:
+    population: list[str]
+    year: int
+    others: list[str]
+    """Clauses, each with four chances in five in `year`."""
+
+
+def findings(forecast: Results) -> Findings:
     years = forecast.dataset["year"].to_numpy()
     start, year, end = years[0], years[min(_PLANNING_HORIZON, len(years) - 1)], years[-1]
 
@@ -33,13 +42,16 @@ def findings(forecast: Results) -> list[str]:
         f"as likely to be above {median} as below, and was {before}."
     ]
     if end > year:
-        sentences.append(f"By {end}, that range widens to {outlook('population', count, end)[0]}.")
+        sentences.append(
+            f"In {end}, with the same odds, it will be {outlook('population', count, end)[0]}."
+        )
     today = forecast.dataset["population"].isel(draw=0, year=0).sum().item()
     last = forecast.query("population", years=end, above=today, peak=True).iloc[0]
     sentences.append(
         f"The chance that it is larger in {end} than in {start} is {chance(last['p_above'])}, and "
         f"that it has passed its peak by then, {chance(last['p_peak_by'])}."
     )
+    others = []
     for opening, indicator, form, people in (
         ("children aged 6-15 will number", "population", count, {"ages": "6-15"}),
         ("people aged 80 and over will number", "population", count, {"ages": "80+"}),
@@ -56,8 +68,8 @@ def findings(forecast: Results) -> list[str]:
         ("net migration will be", "net_migration", count, {}),
     ):
         between, _, before = outlook(indicator, form, year, **people)
-        sentences.append(f"In {year}, with the same odds, {opening} {between}, against {before}.")
-    return sentences
+        others.append(f"{opening} {between}, against {before}")
+    return Findings(sentences, int(year), others)
 
 
 def plug_in_table(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The one style of all plots."""
 
+import textwrap
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -20,15 +21,14 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
 
 def finish(ax: Axes, title: str, x: str, y: str, note: str, **legend: Any) -> Axes:
     """Labels and legend. The title may be the user's, so it is never read as mathematics."""
-    # The padding leaves a line for the note.
+    # Matplotlib's own wrapping reads dollar signs as mathematics, whatever it is told.
     ax.set_title(
-        title,
+        textwrap.fill(title, max(int(10 * ax.bbox.width / ax.figure.dpi), 20)),
         loc="left",
         fontsize=11,
         fontweight="bold",
         parse_math=False,
-        wrap=True,
-        pad=6 + 10 * bool(note),
+        pad=16 if note else 6,
     )
     if note:
         place: dict = {"xycoords": "axes fraction", "textcoords": "offset points"}

@@ -84,11 +84,7 @@ def headline_table(summary: pd.DataFrame) -> pd.DataFrame:
             HEADLINES[name].format(rows.loc[(name, year), column])
             for column in ("median", "lower_80", "upper_80")
         )
-        return (
-            median
-            if low == high
-            else f"{median}\n{low}{' to ' if low.startswith('-') else '-'}{high}"
-        )
+        return median if low == high else f"{median}\n{low} to {high}"
 
     return pd.DataFrame(
         {str(year): [cell(name, year) for name in HEADLINES] for year in shown},

@@ -110,6 +110,7 @@ def plug_in(
     ax.plot(full["median"], color=BLUE, linewidth=2, label="posterior median")
     ax.plot(known["lower"], "--", color=RED, label=f"plug-in, {level}%")
     ax.plot(known["upper"], "--", color=RED)
+    ax.plot(known["median"], ":", color=RED, label="plug-in median")
     whole_numbers(ax.xaxis)
     y = in_round_units(ax.yaxis, INDICATORS[COMPARED[name].indicator].units)
     return finish(ax, title or COMPARED[name].title, "year", y, note(forecast.dataset.attrs))

@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import bayespop as bp
-from bayespop.forecasting.atomic import write_folder
+from bayespop.forecasting.atomic import write_file, write_folder
 
 
 def contents(folder):
@@ -80,6 +80,8 @@ def test_ctrl_c_while_writing_leaves_the_earlier_run(earlier, tmp_path, request)
     for target in (earlier, tmp_path / "new"):
         with pytest.raises(KeyboardInterrupt):
             write_folder(target, {"forecast.nc": interrupted})
+    with pytest.raises(KeyboardInterrupt):
+        write_file(earlier / "report.html", interrupted)
     assert contents(tmp_path) == before
     assert list(tmp_path.iterdir()) == [earlier]
 
