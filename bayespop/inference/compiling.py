@@ -12,7 +12,6 @@ from pytensor.graph.basic import equal_computations
 @dataclass(frozen=True)
 class _Compiled:
     model: Any
-    logp: Any
     code: Any
 
 
@@ -32,21 +31,24 @@ def compile_or_reuse(model: Any) -> Any:
     The model is kept, and a later call may change its data. The coordinates of the draws may be
     the earlier model's.
     """
-    logp = model.logp()
     for earlier in _recent:
-        mine, theirs = _inputs(model), _inputs(earlier.model)
-        same_names = [v.name for v in mine] == [v.name for v in theirs]
-        if same_names and equal_computations([logp], [earlier.logp], mine, theirs):
-            if any(a.type != b.type for a, b in zip(mine, theirs, strict=True)):
-                continue
+        if same_but_for_data(model, earlier.model):
             # The starting points read the model, and the compiled code its own copy.
             for variable in model.data_vars:
                 earlier.model[variable.name].set_value(variable.get_value())
             used = earlier.code.shared_var_keys
             return earlier.code.with_data(**{v.name: v.get_value() for v in used})
-    _recent.append(_Compiled(model, logp, compile_model(model)))
+    _recent.append(_Compiled(model, compile_model(model)))
     return _recent[-1].code
 
 
-def _inputs(model: Any) -> list:
-    return [*model.value_vars, *model.data_vars]
+def same_but_for_data(model: Any, other: Any) -> bool:
+    mine, theirs = ([*m.value_vars, *m.data_vars, *m.dim_lengths.values()] for m in (model, other))
+    return (
+        [(v.name, v.type) for v in mine] == [(v.name, v.type) for v in theirs]
+        and all(
+            model.dim_lengths[d].get_value() == other.dim_lengths[d].get_value()
+            for d in model.coords
+        )
+        and equal_computations([model.logp()], [other.logp()], mine, theirs)
+    )

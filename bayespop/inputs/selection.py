@@ -37,6 +37,8 @@ def select(selection: Selection, available: Array, what: str) -> Array:
                 f"'{part}' is not a choice of {what}s. Write as in {first}, {first}-{last} or "
                 f"{first}+, with commas between them."
             )
+        if ends[1] < ends[0] <= last:
+            raise InputError(f"'{part}' runs backwards. Write the lower {what} first.")
         if not first <= ends[0] <= ends[1] <= last:
             raise InputError(f"There is no {what} '{part}': {what}s run from {first} to {last}.")
         chosen.update(range(ends[0], ends[1] + 1))

@@ -135,6 +135,7 @@ def test_a_stored_run_answers_as_the_forecast_did(forecast, stored, indicator):
         ("population", {"ages": "90-120"}, "ages run from 0 to 100"),
         ("population", {"years": 1900}, "years run from 2025 to 2075"),
         ("population", {"years": 1900, "peak": True}, "years run from 2025 to 2075"),
+        ("population", {"ages": "12-6"}, "the lower age first"),
         ("population", {"ages": 6.5}, "not a choice of ages"),
         ("population", {"levels": 0.8}, "not a percentage"),
         ("population", {"cohorts": 1900}, "cohorts run from 1925 to 2074"),
