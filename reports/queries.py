@@ -24,6 +24,7 @@ QUERIES = (
     "fertility_rate",
     "cohort_fertility",
     "cohort_life_expectancy --ages 65 --sex female",
+    "cohort_life_expectancy",
     "population --by age,sex",
     "death_rate",
 )

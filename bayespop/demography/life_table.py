@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayespop.demography.grid import Array
+from bayespop.demography.grid import AGES, OPEN_AGE, Array
 
 # Andreev and Kingkade's rule, as the Human Mortality Database applies it: two straight lines
 # in m0 and then a constant. Rows are female and male.
@@ -97,11 +97,12 @@ def life_table(death_rate: Array) -> LifeTable:
 def life_expectancy_from(death_rate: Array, ages: Array, sexes: Array) -> Array:
     """`life_table(death_rate).life_expectancy` at some sorted ages and sexes alone, and faster.
 
+    `death_rate` may leave out the ages below the first of `ages`.
     From the open age down, e(x) = 1 + (1 - q) e(x + 1) - q (the part of the year lost by dying).
     """
-    rates = np.ascontiguousarray(np.moveaxis(death_rate[..., sexes, ages[0] :], -1, 0))
+    rates = np.ascontiguousarray(np.moveaxis(death_rate[..., sexes, ages[0] - len(AGES) :], -1, 0))
     left = [1 / rates[-1].astype(float)]
-    for age in range(death_rate.shape[-1] - 2, ages[0] - 1, -1):
+    for age in range(OPEN_AGE - 1, ages[0] - 1, -1):
         rate = rates[age - ages[0]]
         lost = 0.5 if age else 1 - infant_years_lived(death_rate[..., 0])[..., sexes]
         dying = np.minimum(rate / (1 + lost * rate), _HIGHEST_PROBABILITY)

@@ -1,11 +1,12 @@
 """Measures of birth cohorts: observed rates up to the data's end, and each path's own after it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from bayespop.chunks import chunks
+from bayespop.chunks import in_chunks
 from bayespop.demography.grid import AGES, SEXES, Array
 from bayespop.demography.life_table import life_expectancy_from
 from bayespop.errors import InputError
@@ -15,61 +16,77 @@ from bayespop.inputs.data import Data
 from bayespop.inputs.selection import select
 
 
+@dataclass(frozen=True)
+class _Measure:
+    rate: str
+    ages: Array
+    """The last ones of the rate."""
+    years: Array
+    observed: Array
+    """(year, ..., age)."""
+    of: Callable[[Array], Array]
+    """From (draw, cohort, ..., age) to (draw, cohort, ...)."""
+
+
 def cohort_draws(dataset: xr.Dataset, data: Data, question: Question) -> xr.DataArray:
     """By (draw, cohort), and for life expectancy by sex too."""
-    if question.indicator == "cohort_fertility":
-        values = _fertility(dataset, data)
-    else:
-        age = select(0 if question.ages is None else question.ages, AGES, "age")
-        if len(age) != 1:
-            raise InputError(f"'{question.indicator}' is given at one age, such as 0 or 65.")
-        values = _life_expectancy(dataset, data, age)
-    values = values.dropna("cohort")
-    if not values.size:
+    is_fertility = question.indicator == "cohort_fertility"
+    measure = _fertility(dataset, data) if is_fertility else _life_expectancy(data, question)
+    ages, end = measure.ages, int(dataset["year"][-1])
+    cohorts = np.arange(measure.years[0] - ages[0], end - ages[-1])
+    if len(cohorts):
+        first_draw = _along_cohorts(dataset, measure, cohorts, 1)[0]
+        complete = np.isfinite(first_draw.reshape(len(cohorts), -1)).all(axis=1)
+    if not (len(cohorts) and complete.any()):
         raise InputError(
-            f"No cohort is seen at all the ages needed by {int(dataset['year'][-1])}. Forecast "
-            "further ahead."
+            f"No cohort is seen at all the ages needed by {end}. Forecast further ahead."
         )
-    return values.sel(cohort=select(question.cohorts, values["cohort"].to_numpy(), "cohort"))
+    chosen = select(question.cohorts, cohorts[complete], "cohort")
+    # Cohorts that the data see to the end are the same in every draw.
+    values = np.repeat(first_draw[None, chosen - cohorts[0]], dataset.sizes["draw"], axis=0)
+    ahead = chosen + ages[-1] >= measure.years[-1]
+    if ahead.any():
+        values[:, ahead] = _along_cohorts(dataset, measure, chosen[ahead], len(values))
+    coords = {"draw": dataset["draw"], "cohort": chosen}
+    return xr.DataArray(values, coords if is_fertility else coords | {"sex": list(SEXES)})
 
 
-def _fertility(dataset: xr.Dataset, data: Data) -> xr.DataArray:
+def _fertility(dataset: xr.Dataset, data: Data) -> _Measure:
     ages = dataset["mother_age"].to_numpy()
     births = observations.births(data, observations.ALL_YEARS, (int(ages[0]), int(ages[-1])))
-    cohorts, observed = _cohorts(dataset, births.years, ages), births.fertility_rates()
-    parts = _along_cohorts(dataset, "fertility_rate", births.years, observed, cohorts, ages)
-    children = np.concatenate([part.sum(axis=-1) for part in parts])
-    return xr.DataArray(children, {"draw": dataset["draw"], "cohort": cohorts})
+    rates = births.fertility_rates()
+    return _Measure("fertility_rate", ages, births.years, rates, lambda part: part.sum(axis=-1))
 
 
-def _life_expectancy(dataset: xr.Dataset, data: Data, age: Array) -> xr.DataArray:
-    deaths, ages = observations.deaths(data, observations.ALL_YEARS), AGES[age[0] :]
-    cohorts, observed = _cohorts(dataset, deaths.years, ages), deaths.death_rates()
-    # The younger ages, padded with zeros, do not enter the result.
-    left = [
-        life_expectancy_from(np.pad(part, [(0, 0)] * 3 + [(age[0], 0)]), age, np.arange(2))[..., 0]
-        for part in _along_cohorts(dataset, "death_rate", deaths.years, observed, cohorts, ages)
-    ]
-    coords = {"draw": dataset["draw"], "cohort": cohorts, "sex": list(SEXES)}
-    return xr.DataArray(np.concatenate(left), coords)
+def _life_expectancy(data: Data, question: Question) -> _Measure:
+    age = select(0 if question.ages is None else question.ages, AGES, "age")
+    if len(age) != 1:
+        raise InputError(f"'{question.indicator}' is given at one age, such as 0 or 65.")
+    deaths = observations.deaths(data, observations.ALL_YEARS)
+    return _Measure(
+        "death_rate",
+        AGES[age[0] :],
+        deaths.years,
+        deaths.death_rates(),
+        lambda part: life_expectancy_from(part, age, np.arange(len(SEXES)))[..., 0],
+    )
 
 
-def _cohorts(dataset: xr.Dataset, observed_years: Array, ages: Array) -> Array:
-    return np.arange(observed_years[0] - ages[0], int(dataset["year"][-1]) - ages[-1])
+def _along_cohorts(dataset: xr.Dataset, measure: _Measure, cohorts: Array, draws: int) -> Array:
+    """Those born in year c are aged x for half of year c + x and half of the next."""
+    ages, earlier = measure.ages, f"earlier_{measure.rate}"
+    ahead = dataset[measure.rate].sel(year=slice(measure.years[-1] + 1, None)).variable
+    simulated = [dataset[earlier].variable, ahead] if earlier in dataset else [ahead]
+    first = min(cohorts[0] + ages[0], measure.years[-1])
+    observed = measure.observed[measure.years >= first].astype(ahead.dtype)
+    rows = cohorts[:, None] + ages - first
 
+    def of_draws(at: slice) -> Array:
+        past = np.broadcast_to(observed, (at.stop - at.start, *observed.shape))
+        parts = [past, *(variable[at].to_numpy() for variable in simulated)]
+        # (year, age, draw, ...), so that a cohort's cells are picked in whole rows.
+        joined = np.concatenate([np.moveaxis(p[..., -len(ages) :], (1, -1), (0, 1)) for p in parts])
+        along = (joined[rows, ages - ages[0]] + joined[rows + 1, ages - ages[0]]) / 2
+        return measure.of(np.moveaxis(along, (0, 1), (1, -1)))
 
-def _along_cohorts(
-    dataset: xr.Dataset, name: str, years: Array, observed: Array, cohorts: Array, ages: Array
-) -> Iterator[Array]:
-    """Chunks of (draw, cohort, ..., age).
-
-    Those born in year c are aged x for half of year c + x and half of the next.
-    """
-    ahead = dataset[name].sel(year=slice(years[-1] + 1, None)).variable
-    simulated = [dataset[f"earlier_{name}"].variable] if f"earlier_{name}" in dataset else []
-    rows, columns = cohorts[:, None] + ages - years[0], np.arange(-len(ages), 0)
-    for at in chunks(dataset.sizes["draw"], 100):
-        past = np.broadcast_to(observed.astype(ahead.dtype), (at.stop - at.start, *observed.shape))
-        joined = np.concatenate([past, *(a[at].to_numpy() for a in (*simulated, ahead))], axis=1)
-        by_age = np.moveaxis(joined, -1, 2)
-        yield np.moveaxis((by_age[:, rows, columns] + by_age[:, rows + 1, columns]) / 2, 2, -1)
+    return in_chunks(of_draws, draws, 100, threaded=True)

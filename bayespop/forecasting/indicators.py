@@ -63,7 +63,7 @@ def _period_draws(dataset: xr.Dataset, question: Question) -> xr.DataArray:
             rates = dataset[name]
             rates = rates.rename(mother_age="age") if name == "fertility_rate" else rates
             ages = select(question.ages, rates["age"].to_numpy(), "age")
-            at = ages - int(rates["age"][0])
+            at = slice(None) if question.ages is None else ages - int(rates["age"][0])
             labels = {"sex": list(SEXES)} if "sex" in rates.dims else {}
             return _reduced(rates, lambda part: part[..., at], **labels, age=ages)
     return dataset[name].compute()
@@ -92,7 +92,7 @@ def _reduced(
     """`function` maps some draws of `array` to (draw, year, *labels)."""
     draws, variable = len(array), array.variable
     size = max(_CELLS_AT_A_TIME * draws // array.size, 1)
-    values = in_chunks(lambda at: function(variable[at].to_numpy()), draws, size)
+    values = in_chunks(lambda at: function(variable[at].to_numpy()), draws, size, threaded=True)
     coords = {"draw": np.arange(draws), "year": array["year"].to_numpy(), **labels}
     return xr.DataArray(values, coords, list(coords))
 

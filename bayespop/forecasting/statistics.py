@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -47,9 +48,9 @@ class Statistics:
         if shown is not None:
             rows = np.isin(draws[time], shown)
             draws, timing = draws[:, rows], {name: p[rows] for name, p in timing.items()}
-        paths = np.ascontiguousarray(np.moveaxis(draws.to_numpy(), 0, -1))
-        ordered, levels = np.sort(paths), percentages(self.levels)
-        columns = {"median": quantile(ordered, 0.5), "mean": paths.mean(axis=-1, dtype=float)}
+        paths, levels = np.moveaxis(draws.to_numpy(), 0, -1), percentages(self.levels)
+        ordered = _sorted(paths)
+        columns = {"median": quantile(ordered, 0.5), "mean": ordered.mean(axis=-1, dtype=float)}
         for level in levels:
             low, high = (quantile(ordered, 0.5 + sign * level / 200) for sign in (-1, 1))
             columns |= {f"lower_{level:g}": low, f"upper_{level:g}": high}
@@ -131,6 +132,19 @@ def percentages(levels: Levels) -> list[float]:
     if not listed:
         raise InputError("No level is given. Write percentages, as in 80,95.")
     return list(dict.fromkeys(float(level) for level in listed))
+
+
+def _sorted(paths: Array) -> Array:
+    """A year at a time, which stays in the cache, on two cores."""
+    ordered = np.empty(paths.shape, paths.dtype)
+
+    def sort(year: int) -> None:
+        ordered[year] = paths[year]
+        ordered[year].sort()
+
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(sort, range(len(paths))))
+    return ordered
 
 
 def _bands(paths: Array, ordered: Array, levels: Sequence[float]) -> dict[str, Array]:
