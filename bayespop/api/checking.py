@@ -55,6 +55,7 @@ class Diagnostics:
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write index.html with its plots, and the diagnostics of every parameter."""
+        path = _destination(folder, "parameters.csv")
         files: dict[str, bytes | str] = {}
         for name, tree in self._trees.items():
             draws = prior_scale_draws(self._components[name], tree)
@@ -71,7 +72,7 @@ class Diagnostics:
             verdicts=self._verdicts,
             kinds=list(plots),
         )
-        return _write(folder, files, "parameters.csv")
+        return _write(path, files)
 
     def __repr__(self) -> str:
         return "\n\n".join("\n  ".join(lines) for lines in self._verdicts.values())
@@ -93,7 +94,7 @@ class Comparison:
             "compare.png": png(comparison_figure(self.table, self._note)),
             "two_stage.csv": self.coefficients.to_csv(index=False),
         }
-        return _write(folder, files, "compare.csv")
+        return _write(_destination(folder, "compare.csv"), files)
 
     def __repr__(self) -> str:
         years = usual_years(self.table["year"].unique())
@@ -101,11 +102,15 @@ class Comparison:
         return "\n\n".join([*(table.to_string() for table in tables), *self.left_out, self._note])
 
 
-def _write(folder: str | os.PathLike[str], files: Mapping[str, bytes | str], mark: str) -> Path:
+def _destination(folder: str | os.PathLike[str], mark: str) -> Path:
     """Replaces only an empty folder, or one that has the file `mark` from an earlier call."""
     path = Path(folder).resolve()
     if path.exists() and not (path / mark).is_file() and (path.is_file() or any(path.iterdir())):
         raise InputError(f"{folder} exists and holds something else. Choose another name.")
+    return path
+
+
+def _write(path: Path, files: Mapping[str, bytes | str]) -> Path:
     writers = {
         name: partial(Path.write_bytes, data=data.encode() if isinstance(data, str) else data)
         for name, data in files.items()

@@ -46,6 +46,9 @@ def fit(
         registry.require_component(name)
     jump_off_population(data)
     components = {name: registry.component(name, data, settings) for name in COMPONENTS}
+    for made in components.values():
+        # Working the priors out refuses wrong ones, before any minutes of compiling.
+        _ = made.priors
     with progress_bars(progress) as bars:
         results = sample_components(components, settings, bars, pymc_models or {})
 

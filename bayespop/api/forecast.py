@@ -165,14 +165,15 @@ class Forecast:
         """The intervals of the headline indicators in every year, as in summary.csv."""
         return self._summary.copy()
 
-    def report(self, file: str | os.PathLike[str], *, title: str | None = None) -> Path:
-        """Write the report as one HTML file, in place of any that is there."""
+    def report(
+        self, file: str | os.PathLike[str], *, title: str | None = None, overwrite: bool = False
+    ) -> Path:
+        """Write the report as one HTML file."""
         from bayespop.forecasting.atomic import write_file
+        from bayespop.reporting.export import check_file
         from bayespop.reporting.page import render_report
 
-        path = Path(file)
-        if path.suffix.lower() not in (".html", ".htm"):
-            raise InputError(f"{file} is no name for the report. End it in .html.")
+        path = check_file(file, overwrite, (".html", ".htm"))
         page = render_report(self, title).encode(errors="replace")
         write_file(path, partial(Path.write_bytes, data=page))
         return path

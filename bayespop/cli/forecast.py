@@ -57,7 +57,7 @@ def forecast(
     if not quiet:
         say(f"Forecast of {used.label}", "bold")
         say(describe(result.dataset))
-        show_table(headline_table(result.summary()), label_width=12)
+        show_table(headline_table(result.summary(), narrow=True), label_width=16)
         show_table(convergence_table(fit.diagnostics()))
         say("\n".join(assumptions(result.dataset, fit._trees)))
         say(f"Written to {out}. Start with {out / 'report.html'}.")

@@ -5,13 +5,14 @@ from typing import Annotated
 
 from typer import Option
 
-from bayespop.cli.options import Run, Title
+from bayespop.cli.options import Overwrite, Run, Title
 
 
 def report(
     run: Run,
     title: Title = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="[default: RUN/report.html]")] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Write the report of a stored run again."""
     import bayespop as bp
@@ -19,5 +20,6 @@ def report(
     from bayespop.reporting.summary import flags
 
     forecast = bp.open(run)
-    say(f"Written to {forecast.report(out or run / 'report.html', title=title)}.", stderr=True)
+    path = forecast.report(out or run / "report.html", title=title, overwrite=overwrite or not out)
+    say(f"Written to {path}.", stderr=True)
     warn(flags(forecast.dataset.attrs))

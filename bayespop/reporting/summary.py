@@ -73,7 +73,7 @@ def summary_table(dataset: xr.Dataset) -> pd.DataFrame:
     return table.reset_index(drop=True).assign(note=note(dataset.attrs))
 
 
-def headline_table(summary: pd.DataFrame) -> pd.DataFrame:
+def headline_table(summary: pd.DataFrame, narrow: bool = False) -> pd.DataFrame:
     """Text: the median and the 80% interval in the first, middle and last years."""
     years = summary["year"].unique()
     shown = dict.fromkeys(years[[0, len(years) // 2, -1]])
@@ -84,7 +84,8 @@ def headline_table(summary: pd.DataFrame) -> pd.DataFrame:
             HEADLINES[name].format(rows.loc[(name, year), column])
             for column in ("median", "lower_80", "upper_80")
         )
-        return median if low == high else f"{median}\n{low} to {high}"
+        between = "-" if narrow and not low.startswith("-") else " to "
+        return median if low == high else f"{median}\n{low}{between}{high}"
 
     return pd.DataFrame(
         {str(year): [cell(name, year) for name in HEADLINES] for year in shown},

@@ -103,12 +103,12 @@ def plug_in(
     table = table[(table["indicator"] == name) & (table["level"] == level)].set_index("year")
     full, known = (table[table["arm"] == arm] for arm in ("posterior", "plug-in"))
     ax = axes_or_new(ax)
-    label = f"posterior, {level}%"
+    label = f"posterior, {level:g}%"
     ax.fill_between(
         full.index, full["lower"], full["upper"], color=BLUE, alpha=0.3, lw=0, label=label
     )
     ax.plot(full["median"], color=BLUE, linewidth=2, label="posterior median")
-    ax.plot(known["lower"], "--", color=RED, label=f"plug-in, {level}%")
+    ax.plot(known["lower"], "--", color=RED, label=f"plug-in, {level:g}%")
     ax.plot(known["upper"], "--", color=RED)
     ax.plot(known["median"], ":", color=RED, label="plug-in median")
     whole_numbers(ax.xaxis)

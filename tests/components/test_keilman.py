@@ -11,6 +11,8 @@ from bayespop.demography.life_table import with_e0
 pytestmark = pytest.mark.xdist_group("keilman")
 
 YEARS = np.arange(1985, 2025)
+MIGRATION_YEARS = np.arange(1885, 2025)
+"""Forty years can hardly tell phi from theta."""
 E0 = {"e0_growth": 0.0006, "e0_phi2": 0.3, "e0_shock_sd": 0.003}
 PHI, THETA, IMMIGRATION_SD, DRIFT, EMIGRATION_SD = 0.8, 0.3, 0.15, 0.01, 0.04
 MODEL = {
@@ -19,7 +21,11 @@ MODEL = {
     "convergence": {"max_rhat": 1.05, "min_ess_bulk": 50, "min_ess_tail": 50, "max_divergences": 8},
     "fertility": {"logit": [1.0, 2.5], "window": {"skip_years": [2005]}},
     "mortality": {"moving": ["G"], "spline": {"knots": 3}},
-    "migration": {"targets": {"immigration": {2050: 5000}, "emigration": {2050: 3000}}},
+    "window": {"first_year": 1885},
+    "migration": {
+        "window": {"first_year": 1885},
+        "targets": {"immigration": {2050: 5000}, "emigration": {2050: 3000}},
+    },
 }
 
 
@@ -37,19 +43,25 @@ def simulated_deaths(rng):
 
 
 def simulated_migrants(rng):
-    shocks, arriving = IMMIGRATION_SD * rng.standard_normal(len(YEARS)), [0.0]
-    for year in range(1, len(YEARS)):
+    shocks, arriving = IMMIGRATION_SD * rng.standard_normal(len(MIGRATION_YEARS)), [0.0]
+    for year in range(1, len(MIGRATION_YEARS)):
         arriving.append(PHI * arriving[-1] + shocks[year] - THETA * shocks[year - 1])
-    leaving = rng.normal(DRIFT, EMIGRATION_SD, len(YEARS)).cumsum()
+    leaving = rng.normal(DRIFT, EMIGRATION_SD, len(MIGRATION_YEARS)).cumsum()
     flows = {"immigration": 4000 * np.exp(arriving), "emigration": 2500 * np.exp(leaving)}
-    return pd.DataFrame({"year": YEARS} | {name: rng.poisson(v) for name, v in flows.items()})
+    return pd.DataFrame(
+        {"year": MIGRATION_YEARS} | {name: rng.poisson(v) for name, v in flows.items()}
+    )
 
 
 @pytest.fixture(scope="module")
 def simulated(example):
     rng, births = np.random.default_rng(0), example.tables["births"]
     deaths, e0 = simulated_deaths(rng)
+    people = example.tables["population"]
+    first = people[people["year"] == YEARS[0]]
+    earlier = [first.assign(year=year) for year in np.setdiff1d(MIGRATION_YEARS, YEARS)]
     tables = {
+        "population": pd.concat([*earlier, people]),
         "births": births.assign(count=births["count"] * np.where(births["year"] == 2005, 3, 1)),
         "deaths": deaths,
         "migration_totals": simulated_migrants(rng),
@@ -78,8 +90,8 @@ def test_the_model_of_life_expectancy(keilman, simulated):
 
 def test_the_models_of_migration(keilman):
     posterior = keilman.migration["posterior"]
-    assert_recovered(posterior["phi"], PHI, 0.25)
-    assert_recovered(posterior["theta"], THETA, 0.2)
+    assert_recovered(posterior["phi"], PHI, 0.15)
+    assert_recovered(posterior["theta"], THETA, 0.15)
     assert_recovered(posterior["drift"], DRIFT, 0.01)
     assert_recovered(posterior["shock_sd"].sel(series="emigration"), EMIGRATION_SD, 0.015)
 

@@ -107,6 +107,9 @@ def test_a_failed_fit_is_flagged_and_a_title_stays_text(visit, command, failed_r
 def test_the_report_of_a_stored_run_is_the_same_again(command, stored, tmp_path):
     assert command("report", stored, "--out", tmp_path / "again.html")[0] == 0
     assert (tmp_path / "again.html").read_bytes() == (stored / "report.html").read_bytes()
+    status, _, errors = command("report", stored, "--out", tmp_path / "again.html")
+    assert status == 2
+    assert "--overwrite" in errors
 
 
 def test_the_picker_keeps_to_a_few_years_at_any_horizon():
