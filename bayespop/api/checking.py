@@ -13,7 +13,7 @@ from bayespop.errors import InputError
 from bayespop.evaluation import compare
 from bayespop.evaluation.checks import check, prior_scale_draws
 from bayespop.forecasting.atomic import write_folder
-from bayespop.inference.diagnostics import Diagnosis
+from bayespop.inference.diagnostics import Diagnosis, parameter_table
 from bayespop.reporting.comparison import comparison_figure, text_tables
 from bayespop.reporting.diagnostic_plots import diagnostic_plots
 from bayespop.reporting.figures import png
@@ -62,8 +62,7 @@ class Diagnostics:
             parts = (tree, self._diagnoses[name], self._checks[name], draws, note(self._attrs))
             plots = dict(diagnostic_plots(name, *parts))
             files |= {f"{name}-{kind}.png": image for kind, image in plots.items()}
-        parameters = {name: diagnosis.parameters for name, diagnosis in self._diagnoses.items()}
-        table = pd.concat(parameters, names=["component"]).assign(note=note(self._attrs))
+        table = parameter_table(self._diagnoses).assign(note=note(self._attrs))
         files["parameters.csv"] = table.to_csv()
         files["index.html"] = render(
             "diagnosis.html",

@@ -13,12 +13,12 @@ from bayespop.components import registry
 from bayespop.errors import InputError, suggest
 from bayespop.forecasting import store
 from bayespop.forecasting.forecast import forecast_dataset
-from bayespop.inference.diagnostics import Diagnosis, diagnose
+from bayespop.inference.diagnostics import Diagnosis, diagnose, parameter_table
 from bayespop.inputs.data import Data
 from bayespop.inputs.model_file import override, with_judgement
 from bayespop.inputs.settings import LONGEST_HORIZON, Settings, Uncertainty
 from bayespop.progress import progress_bars
-from bayespop.reporting.assumptions import fitted_span
+from bayespop.reporting.assumptions import fitted_spans
 from bayespop.reporting.html import notebook_summary
 from bayespop.reporting.summary import convergence_table, flags
 
@@ -48,8 +48,7 @@ class Fit:
     def diagnostics(self, by: Literal["component", "parameter"] = "component") -> pd.DataFrame:
         """Each component's worst R-hat, ESS and BFMI and its divergences, or each number's."""
         if by == "parameter":
-            tables = {name: diagnosis.parameters for name, diagnosis in self._diagnoses.items()}
-            return pd.concat(tables, names=["component"])
+            return parameter_table(self._diagnoses)
         if by != "component":
             raise InputError(f"by='{by}' is unknown. {suggest(by, ['component', 'parameter'])}")
         rows = {name: diagnosis.summary() for name, diagnosis in self._diagnoses.items()}
@@ -107,7 +106,7 @@ class Fit:
         return (
             f"Fit of the model '{self._settings.name}' to {self.data.label}",
             flags(self._attrs()),
-            [f"{fitted_span(name, tree)}." for name, tree in self._trees.items()],
+            fitted_spans(self._trees),
             convergence_table(self.diagnostics()),
         )
 

@@ -222,7 +222,9 @@ class Forecast:
     @cached_property
     def _plug_in(self) -> pd.DataFrame:
         """The table of `compare` for those two arms alone, from few enough paths to be quick."""
-        draws = int(np.clip(self.dataset.sizes["draw"], 100, _PLUG_IN_DRAWS))
+        from bayespop.evaluation.compare import FEWEST_DRAWS
+
+        draws = int(np.clip(self.dataset.sizes["draw"], FEWEST_DRAWS, _PLUG_IN_DRAWS))
         table = self._compare(LEVELS, draws, False, only=("posterior", "plug-in")).table
         return table.assign(paths=draws)
 

@@ -127,6 +127,10 @@ class Future(ABC):
     def indicators(self, drivers: Array, population: Array | float) -> dict[str, Array]:
         """What bounds and targets apply to, by (draw, year, ...), given the total population."""
 
+    def judged_drivers(self, paths: Paths) -> Array:
+        """As judgement left them, or else as the states give them."""
+        return self.drivers(paths) if paths.drivers is None else paths.drivers
+
     def within_bounds(self, drivers: Array, years: Array) -> dict[str, Array]:
         """For each bound, whether each path keeps to it in all years past the data."""
         indicators = self.indicators(drivers[:, years > self.fitted_years[-1]], np.nan)

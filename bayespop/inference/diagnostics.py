@@ -1,5 +1,6 @@
 """Whether a fit has converged, by ArviZ's diagnostics and the model file's thresholds."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,6 +62,12 @@ class Diagnosis:
             "chains": self.chains,
             "draws": self.draws,
         }
+
+
+def parameter_table(diagnoses: Mapping[str, Diagnosis]) -> pd.DataFrame:
+    """Every number's diagnostics, by component and name."""
+    tables = {name: diagnosis.parameters for name, diagnosis in diagnoses.items()}
+    return pd.concat(tables, names=["component"])
 
 
 def diagnose(fit: xr.DataTree, thresholds: Convergence) -> Diagnosis:

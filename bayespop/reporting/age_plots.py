@@ -5,17 +5,24 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from bayespop.components.migration.curve import age_shares
+from bayespop.components.registry import require_component
 from bayespop.demography.grid import AGES, SEXES
-from bayespop.errors import InputError, suggest
+from bayespop.errors import InputError
 from bayespop.forecasting.question import INDICATORS
 from bayespop.forecasting.statistics import Levels, percentages
 from bayespop.inputs.selection import Selection, select
 from bayespop.reporting.figures import BLUE, GREEN, ORANGE, PURPLE, RED, SKY
 from bayespop.reporting.results import Results
-from bayespop.reporting.style import INK, axes_or_new, finish, in_round_units
+from bayespop.reporting.style import (
+    INK,
+    SEX_STYLES,
+    axes_or_new,
+    band_opacities,
+    finish,
+    in_round_units,
+)
 from bayespop.reporting.summary import note, usual_years
-
-_SEX_STYLES = {"female": (RED, "women", "o"), "male": (BLUE, "men", "^")}
 
 
 def pyramid(
@@ -33,9 +40,9 @@ def pyramid(
     start = forecast.dataset["population"].isel(draw=0, year=0).compute()
     ax = axes_or_new(ax, (6.0, 5.5))
     for sex, side in zip(SEXES, (1, -1), strict=True):
-        (colour, name, _), rows, last = _SEX_STYLES[sex], table[table["sex"] == sex], side < 0
+        (colour, name, _), rows, last = SEX_STYLES[sex], table[table["sex"] == sex], side < 0
         ax.plot(side * rows["median"], AGES, color=colour, label="median" if last else None)
-        for level, alpha in zip(levels, np.linspace(0.28, 0.13, len(levels)), strict=True):
+        for level, alpha in zip(levels, band_opacities(len(levels)), strict=True):
             bounds = (side * rows[f"{end}_{level:g}"] for end in ("lower", "upper"))
             label = f"{level:g}% interval" if last else None
             ax.fill_betweenx(AGES, *bounds, color=colour, alpha=alpha, lw=0, label=label)
@@ -90,9 +97,8 @@ def age_curve(
 
     For "migration", the shares by age of the immigrants, or net migrants, of the recent years.
     """
-    fit, known = getattr(result, "fit", result), ("fertility", "mortality", "migration")
-    if component not in known:
-        raise InputError(f"'{component}' is not a component. {suggest(str(component), known)}")
+    require_component(component)
+    fit = getattr(result, "fit", result)
     tree = getattr(fit, component)
     if component == "migration":
         if year is not None:
@@ -114,7 +120,7 @@ def age_curve(
         observed = observed.where(observed > 0)
         ax.set_yscale("log")
     for sex in SEXES if "sex" in observed.dims else [None]:
-        colour, name, marker = _SEX_STYLES[sex] if sex else (BLUE, "", "o")
+        colour, name, marker = SEX_STYLES[sex] if sex else (BLUE, "", "o")
         dots, line = (a.sel(sex=sex) if sex else a for a in (observed, fitted))
         ax.plot(dots["age"], dots, marker, color=colour, markersize=2.5, label=f"observed {name}")
         ax.plot(line["age"], line, color=colour, linewidth=1.2, label=f"fitted {name}")
@@ -123,8 +129,6 @@ def age_curve(
 
 
 def _migrants(fit: Any) -> tuple:
-    from bayespop.components.migration.curve import age_shares
-
     observed = 100 * fit.migration["observed_data"]["age_share"][0]
     log_shape = fit.migration["posterior"]["log_shape"].mean(["chain", "draw"])[0].to_numpy()
     fitted = observed.copy(

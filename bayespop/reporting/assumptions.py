@@ -14,7 +14,11 @@ def describe(dataset: xr.Dataset) -> str:
     )
 
 
-def fitted_span(name: str, fit: xr.DataTree) -> str:
+def fitted_spans(fits: Mapping[str, xr.DataTree]) -> list[str]:
+    return [f"{_fitted_span(name, fit)}." for name, fit in fits.items()]
+
+
+def _fitted_span(name: str, fit: xr.DataTree) -> str:
     posterior = fit["posterior"].to_dataset()
     years = posterior["year"].to_numpy()
     basis = ""
@@ -25,8 +29,7 @@ def fitted_span(name: str, fit: xr.DataTree) -> str:
 
 
 def assumptions(dataset: xr.Dataset, fits: Mapping[str, xr.DataTree]) -> list[str]:
-    spans = [f"{fitted_span(name, fit)}." for name, fit in fits.items()]
-    return spans + dataset.attrs["judgement"].splitlines()
+    return fitted_spans(fits) + dataset.attrs["judgement"].splitlines()
 
 
 _BOUNDED = {

@@ -3,12 +3,22 @@
 import textwrap
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from bayespop.reporting.figures import BLUE, RED
+
 SIZE = (6.0, 3.8)
 INK = "#222222"
+SEX_STYLES = {"female": (RED, "women", "o"), "male": (BLUE, "men", "^")}
+"""Colour, name and marker."""
+
+
+def band_opacities(bands: int) -> list[float]:
+    """Of nested intervals, the narrowest first."""
+    return np.linspace(0.28, 0.13, bands).tolist()
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:

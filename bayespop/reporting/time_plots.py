@@ -13,10 +13,16 @@ from bayespop.forecasting.question import INDICATORS
 from bayespop.forecasting.statistics import LEVELS, Levels, Statistics, percentages
 from bayespop.reporting.figures import BLUE, RED
 from bayespop.reporting.results import Results
-from bayespop.reporting.style import INK, axes_or_new, finish, in_round_units, whole_numbers
+from bayespop.reporting.style import (
+    INK,
+    SEX_STYLES,
+    axes_or_new,
+    band_opacities,
+    finish,
+    in_round_units,
+    whole_numbers,
+)
 from bayespop.reporting.summary import COMPARED, note
-
-_SEX_STYLES = {"female": (RED, "women"), "male": (BLUE, "men")}
 
 
 def fan(
@@ -45,7 +51,7 @@ def fan(
     ax = axes_or_new(ax)
     sexes = list(draws["sex"].to_numpy()) if "sex" in draws.dims else [None]
     for sex in sexes:
-        colour, name = _SEX_STYLES[sex] if sex else (BLUE, "median")
+        colour, name = SEX_STYLES[sex][:2] if sex else (BLUE, "median")
         own = draws.sel(sex=sex) if sex else draws
         own = own.isel(age=0, missing_dims="ignore")
         table = Statistics(levels).table(own).set_index(time)
@@ -120,10 +126,9 @@ def shade(
     ax: Axes, table: pd.DataFrame, levels: list[float], colour: str, labelled: bool = True
 ) -> None:
     """Nested intervals over the table's index. `levels` ascend."""
-    for i, level in enumerate(levels):
+    for level, alpha in zip(levels, band_opacities(len(levels)), strict=True):
         bounds = table[f"lower_{level:g}"], table[f"upper_{level:g}"]
         label = f"{level:g}% interval" if labelled else None
-        alpha = np.interp(i, [0, max(len(levels) - 1, 1)], [0.28, 0.13])
         ax.fill_between(table.index, *bounds, color=colour, alpha=alpha, lw=0, label=label)
 
 

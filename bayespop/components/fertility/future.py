@@ -27,8 +27,7 @@ class FertilityFuture(Future):
 
     def rates(self, paths: Paths) -> Array:
         """(draw, year, age) at all ages. The residuals reshape the curve and keep its TFR."""
-        drivers = paths.state if paths.drivers is None else paths.drivers
-        curve = fertility_rates(drivers, self.settings)
+        curve = fertility_rates(self.judged_drivers(paths), self.settings)
         shape = curve * carried_forward(
             self.constant_data["residual"].to_numpy(),
             self.fitted_years,

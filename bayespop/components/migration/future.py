@@ -46,7 +46,7 @@ class MigrationFuture(Future):
         Years whose migrants have already been counted take the counts.
         """
         observed = self.observed.reindex(year=paths.years).to_numpy()
-        drivers = self.drivers(paths) if paths.drivers is None else paths.drivers
+        drivers = self.judged_drivers(paths)
         rates = self._in_and_out(self._natural(drivers) * np.isnan(observed) / PER)
         counts = self._in_and_out(np.nan_to_num(observed))
         per_capita = self.settings.per_capita

@@ -39,7 +39,7 @@ class MortalityFuture(Future):
         """(draw, year, sex, age): each path's own schedule, scaled to its e0 where that differs."""
         if paths.drivers is None and not self.settings.e0_model:
             return self.schedule(paths)
-        drivers = self.drivers(paths) if paths.drivers is None else paths.drivers
+        drivers = self.judged_drivers(paths)
         return with_e0(self.schedule(paths), np.exp(drivers))
 
     def schedule(self, paths: Paths) -> Array:
