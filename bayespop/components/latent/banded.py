@@ -5,7 +5,9 @@ covariance P^-1. P couples each year with p years on either side, so the map and
 take time in proportion to the number of years. Neither PyTensor nor LAPACK differentiates a
 banded Cholesky factor, hence these kernels.
 
-Row i of L, in year t, is stored from column (t - p) k, in a row of width (p + 1) k.
+L is found year by year in a dense `front`: what is left of P on that year and the p after it. Only
+its upper triangle is read. Column i of L is stored as a row of the same width, from its own year
+on. Loops run over whole rows and unsigned indices, which lets the compiler vectorise them.
 """
 
 from typing import Any
@@ -19,36 +21,60 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_defa
 
 from bayespop.demography.grid import Array, Tensor
 
-_KERNEL_VERSION = 1
+_KERNEL_VERSION = 2
 """Raise this on any change to a kernel: PyTensor's cache of compiled code cannot see into them."""
 
 _kernel = numba.njit(cache=True, error_model="numpy")
+_index = np.uint64
 
 
 @_kernel
-def _origins(n: int, k: int, width: int) -> Array:
-    return np.arange(n) // k * k + k - width
-
-
-@_kernel
-def _solve_lower(factor: Array, origin: Array, vector: Array) -> Array:
-    result = vector.copy()
-    for i in range(len(result)):
-        total = result[i]
-        for j in range(max(origin[i], 0), i):
-            total -= factor[i, j - origin[i]] * result[j]
-        result[i] = total / factor[i, i - origin[i]]
+def _padded(vector: Array, width: int) -> Array:
+    result = np.zeros(len(vector) + width)
+    for i in range(len(vector)):
+        result[i] = vector[i]
     return result
 
 
 @_kernel
-def _solve_upper(factor: Array, origin: Array, vector: Array) -> Array:
-    result = vector.copy()
-    for i in range(len(result) - 1, -1, -1):
-        result[i] /= factor[i, i - origin[i]]
-        for j in range(max(origin[i], 0), i):
-            result[j] -= factor[i, j - origin[i]] * result[i]
-    return result
+def _solve_lower(factor: Array, k: int, vector: Array) -> Array:
+    n, width = factor.shape
+    result = _padded(vector, width)
+    for i in range(n):
+        origin, solved = _index(i - i % k), result[i] / factor[i, i % k]
+        for j in range(_index(width)):
+            result[origin + j] -= factor[i, j] * solved
+        result[i] = solved
+    return result[:n]
+
+
+@_kernel
+def _solve_upper(factor: Array, k: int, vector: Array) -> Array:
+    n, width = factor.shape
+    result = _padded(vector, width)
+    for i in range(n - 1, -1, -1):
+        origin, total = _index(i - i % k), result[i]
+        for j in range(_index(i % k + 1), _index(width)):
+            total -= factor[i, j] * result[origin + j]
+        result[i] = total / factor[i, i % k]
+    return result[:n]
+
+
+@_kernel
+def _add(target: Array, source: Array, size: int) -> None:
+    for i in range(size):
+        for j in range(size):
+            target[i, j] += source[i, j]
+
+
+@_kernel
+def _shift(front: Array, by: int, result: Array) -> None:
+    """result[i, j] = front[i + by, j + by] where that exists, and else zero."""
+    result[:] = 0.0
+    source, target, size = _index(max(by, 0)), _index(max(-by, 0)), _index(len(front) - abs(by))
+    for i in range(size):
+        for j in range(size):
+            result[target + i, target + j] = front[source + i, source + j]
 
 
 @_kernel
@@ -56,77 +82,72 @@ def _colour(
     blocks: Array, start: Array, window: Array, linear: Array, noise: Array
 ) -> tuple[Array, Array, Array, Array]:
     n, k, width = len(noise), blocks.shape[1], len(window)
-    origin = _origins(n, k, width)
-    factor = np.zeros((n, width))
-    for i in range(n):
-        for j in range(i % k + 1):
-            factor[i, width - k + j] = blocks[i // k, i % k, j]
-    for i in range(width - k):
-        for j in range(i + 1):
-            factor[i, j - origin[i]] += start[i, j]
-    for first in range(0, n - width + 1, k):
-        for i in range(width):
-            for j in range(i + 1):
-                factor[first + i, first + j - origin[first + i]] += window[i, j]
+    factor, column, log_jacobian = np.zeros((n, width)), np.zeros(width), 0.0
+    front, spare = np.zeros((width, width)), np.zeros((width, width))
+    _add(front, start, width - k)
+    for first in range(0, n, k):
+        if first + width <= n:
+            _add(front, window, width)
+        _add(front, blocks[first // k], k)
+        for pivot in range(k):
+            scale = 1 / np.sqrt(front[pivot, pivot])
+            log_jacobian += np.log(scale)
+            for j in range(width):
+                column[j] = front[pivot, j] * scale if j >= pivot else 0.0
+                factor[first + pivot, j] = column[j]
+            for i in range(_index(pivot + 1), _index(width)):
+                weight = column[i]
+                for j in range(width):
+                    front[i, j] -= weight * column[j]
+        _shift(front, k, spare)
+        front, spare = spare, front
 
-    log_jacobian = 0.0
-    for i in range(n):
-        low = max(origin[i], 0)
-        row = factor[i, low - origin[i] :]
-        for j in range(i - low + 1):
-            other = factor[low + j, low - origin[low + j] :]
-            total = row[j]
-            for m in range(j):
-                total -= row[m] * other[m]
-            row[j] = total / other[j] if low + j < i else np.sqrt(total)
-        log_jacobian -= np.log(row[i - low])
-
-    half = _solve_lower(factor, origin, linear)
-    path = _solve_upper(factor, origin, half + noise)
-    return path, np.asarray(log_jacobian), factor, half
+    half = _solve_lower(factor, k, linear)
+    return _solve_upper(factor, k, half + noise), np.asarray(log_jacobian), factor, half
 
 
 @_kernel
 def _colour_adjoint(
     blocks: Array, factor: Array, half: Array, path: Array, d_path: Array, d_log_jacobian: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """The steps of `_colour` in reverse, carrying derivatives."""
-    n, width = factor.shape
-    k = blocks.shape[1]
-    origin = _origins(n, k, width)
-    d_noise = _solve_lower(factor, origin, d_path)
-    d_linear = _solve_upper(factor, origin, d_noise)
-    d_factor = np.zeros((n, width))
-    for i in range(n):
-        for j in range(max(origin[i], 0), i + 1):
-            d_factor[i, j - origin[i]] = -path[i] * d_noise[j] - d_linear[i] * half[j]
-        d_factor[i, i - origin[i]] -= d_log_jacobian.item() / factor[i, i - origin[i]]
+    """The steps of `_colour` in reverse. `d_front` is the derivative plus its transpose."""
+    (n, width), k = factor.shape, blocks.shape[1]
+    d_noise = _solve_lower(factor, k, d_path)
+    d_linear = _solve_upper(factor, k, d_noise)
+    x, d_h = _padded(path, width), _padded(d_linear, width)
+    d_front, spare = np.zeros((width, width)), np.zeros((width, width))
+    d_window, d_column = np.zeros((width, width)), np.zeros(width)
+    for first in range(n - k, -1, -k):
+        _shift(d_front, -k, spare)
+        d_front, spare, origin = spare, d_front, _index(first)
+        for pivot in range(k - 1, -1, -1):
+            row = first + pivot
+            on_x, on_h, diagonal = d_noise[row], half[row], factor[row, pivot]
+            for j in range(_index(width)):
+                d_column[j] = -x[origin + j] * on_x - d_h[origin + j] * on_h
+            for i in range(_index(pivot + 1), _index(width)):
+                weight = factor[row, i]
+                for j in range(width):
+                    d_column[j] -= weight * d_front[i, j]
+            d_diagonal = d_column[pivot] - d_log_jacobian.item() / diagonal
+            for j in range(_index(pivot + 1), _index(width)):
+                d_entry = d_column[j] / diagonal
+                d_front[pivot, j] = d_front[j, pivot] = d_entry
+                d_diagonal -= d_entry * factor[row, j]
+            d_front[pivot, pivot] = d_diagonal / diagonal
+        if first + width <= n:
+            _add(d_window, d_front, width)
+    return _upper(d_front, width - k), _upper(d_window, width), d_linear, d_noise
 
-    for i in range(n - 1, -1, -1):
-        low = max(origin[i], 0)
-        row, d_row = factor[i, low - origin[i] :], d_factor[i, low - origin[i] :]
-        for j in range(i - low, -1, -1):
-            skip = low - origin[low + j]
-            other, d_other = factor[low + j, skip:], d_factor[low + j, skip:]
-            d_total = d_row[j] / other[j]
-            if low + j < i:
-                d_other[j] -= d_total * row[j]
-            else:
-                d_total /= 2
-            d_row[j] = d_total
-            for m in range(j):
-                d_row[m] -= d_total * other[m]
-                d_other[m] -= d_total * row[m]
 
-    d_start, d_window = np.zeros((width - k, width - k)), np.zeros((width, width))
-    for i in range(width - k):
-        for j in range(i + 1):
-            d_start[i, j] = d_factor[i, j - origin[i]]
-    for first in range(0, n - width + 1, k):
-        for i in range(width):
-            for j in range(i + 1):
-                d_window[i, j] += d_factor[first + i, first + j - origin[first + i]]
-    return d_start, d_window, d_linear, d_noise
+@_kernel
+def _upper(doubled: Array, size: int) -> Array:
+    """The upper triangular matrix that, with its transpose, gives the top left of `doubled`."""
+    result = np.zeros((size, size))
+    for i in range(size):
+        for j in range(i, size):
+            result[i, j] = doubled[i, j] / (1 + (i == j))
+    return result
 
 
 class _Kernel(Op):
@@ -194,7 +215,7 @@ def whiten(blocks: Tensor, start: Tensor, window: Tensor, linear: Tensor, path: 
     """The inverse of `colour`: z = L' x - L^-1 h, from the flat path x."""
     _, _, factor, half = _Colour()(blocks, start, window, linear, pt.zeros_like(path))
     years, k, _ = blocks.type.shape
-    first = np.arange(years * k) // k * k + k - window.shape[0]
-    # Columns before the first year hold zeros, so it does not matter where they are added.
-    columns = pt.maximum(first[:, None] + pt.arange(window.shape[0]), 0)
-    return pt.inc_subtensor((-half)[columns], factor * path[:, None])
+    first = np.arange(years * k) // k * k
+    # Places past the last year hold zeros, so it does not matter what they multiply.
+    places = pt.minimum(first[:, None] + pt.arange(window.shape[0]), years * k - 1)
+    return (factor * path[places]).sum(axis=-1) - half
