@@ -10,10 +10,11 @@ import xarray as xr
 
 from bayespop.api.forecast import Forecast
 from bayespop.components import registry
+from bayespop.components.base import was_sampled
 from bayespop.errors import InputError, suggest
 from bayespop.forecasting import store
 from bayespop.forecasting.forecast import forecast_dataset
-from bayespop.inference.diagnostics import Diagnosis, diagnose, parameter_table
+from bayespop.inference.diagnostics import SUMMARY, Diagnosis, diagnose, parameter_table
 from bayespop.inputs.data import Data
 from bayespop.inputs.model_file import override, with_judgement
 from bayespop.inputs.settings import LONGEST_HORIZON, Settings, Uncertainty
@@ -46,20 +47,25 @@ class Fit:
         return all(diagnosis.converged for diagnosis in self._diagnoses.values())
 
     def diagnostics(self, by: Literal["component", "parameter"] = "component") -> pd.DataFrame:
-        """Each component's worst R-hat, ESS and BFMI and its divergences, or each number's."""
+        """Each sampled component's worst R-hat, ESS and BFMI and divergences, or each number's."""
         if by == "parameter":
             return parameter_table(self._diagnoses)
         if by != "component":
             raise InputError(f"by='{by}' is unknown. {suggest(by, ['component', 'parameter'])}")
         rows = {name: diagnosis.summary() for name, diagnosis in self._diagnoses.items()}
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("component")
+        return pd.DataFrame.from_dict(rows, "index", columns=SUMMARY).rename_axis("component")
 
     def diagnose(self) -> "Diagnostics":
         """Verdicts in words, posterior predictive checks, and plots."""
         from bayespop.api.checking import Diagnostics
 
-        components = {n: registry.component(n, self.data, self._settings) for n in self._trees}
-        return Diagnostics(components, self._trees, self._diagnoses, self._attrs())
+        if not self._diagnoses:
+            raise InputError(
+                f"The model '{self._settings.name}' samples nothing, so it has no diagnosis."
+            )
+        components = {n: registry.component(n, self.data, self._settings) for n in self._diagnoses}
+        trees = {name: self._trees[name] for name in components}
+        return Diagnostics(components, trees, self._diagnoses, self._attrs())
 
     def forecast(
         self,
@@ -97,7 +103,7 @@ class Fit:
     def __repr__(self) -> str:
         title, warnings, spans, table = self._described()
         text = table.rename_axis(index=None, columns=table.index.name).to_string()
-        return "\n".join([title, *warnings, *spans, text])
+        return "\n".join([title, *warnings, *spans, *[text] * (not table.empty)])
 
     def _repr_html_(self) -> str:
         return notebook_summary(*self._described())
@@ -113,7 +119,9 @@ class Fit:
     @cached_property
     def _diagnoses(self) -> Mapping[str, Diagnosis]:
         return self._known_diagnoses or {
-            name: diagnose(tree, self._settings.convergence) for name, tree in self._trees.items()
+            name: diagnose(tree, self._settings.convergence)
+            for name, tree in self._trees.items()
+            if was_sampled(tree)
         }
 
     def _attrs(self) -> dict[str, Any]:

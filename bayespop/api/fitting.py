@@ -9,13 +9,11 @@ import xarray as xr
 
 from bayespop.api.fit import Fit
 from bayespop.components import registry
-from bayespop.components.base import COMPONENTS
 from bayespop.errors import ConvergenceWarning, InputError
 from bayespop.forecasting.store import provenance
-from bayespop.inference.sampling import sample_components
+from bayespop.inference.fitting import fit_components
 from bayespop.inputs.data import Data
 from bayespop.inputs.model_file import ModelSource, load_settings, override
-from bayespop.inputs.observations import jump_off_population
 from bayespop.inputs.settings import Settings
 from bayespop.progress import progress_bars
 from bayespop.seeds import stream
@@ -42,24 +40,11 @@ def fit(
     a `ConvergenceWarning`, and is flagged in every result.
     """
     data, settings = resolve(data, model, seed=seed, first_year=first_year, last_year=last_year)
-    for name in pymc_models or {}:
-        registry.require_component(name)
-    jump_off_population(data)
-    components = {name: registry.component(name, data, settings) for name in COMPONENTS}
-    for made in components.values():
-        # Working the priors out refuses wrong ones, before any minutes of compiling.
-        _ = made.priors
     with progress_bars(progress) as bars:
-        results = sample_components(components, settings, bars, pymc_models or {})
-
-    for tree, _ in results.values():
+        trees, diagnoses = fit_components(data, settings, bars, pymc_models or {})
+    for tree in trees.values():
         tree.attrs.update(provenance(data, settings))
-    fitted = Fit(
-        {name: tree for name, (tree, _) in results.items()},
-        data,
-        settings,
-        {name: diagnosis for name, (_, diagnosis) in results.items()},
-    )
+    fitted = Fit(trees, data, settings, diagnoses)
     if not fitted.converged:
         warnings.warn(f"Not converged. {fitted._problems()}.", ConvergenceWarning, stacklevel=2)
     return fitted

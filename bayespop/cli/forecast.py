@@ -58,7 +58,8 @@ def forecast(
         say(f"Forecast of {used.label}", "bold")
         say(describe(result.dataset))
         show_table(headline_table(result.summary(), narrow=True), label_width=16)
-        show_table(convergence_table(fit.diagnostics()))
+        if len(diagnostics := fit.diagnostics()):
+            show_table(convergence_table(diagnostics))
         say("\n".join(assumptions(result.dataset, fit._trees)))
         say(f"Written to {out}. Start with {out / 'report.html'}.")
     warn(flags(result.dataset.attrs))

@@ -11,11 +11,16 @@ import xarray as xr
 
 from bayespop.components.latent.likelihood import Likelihood
 from bayespop.components.latent.priors import Dims, Prior, Values
-from bayespop.components.latent.series import TimeSeries
+from bayespop.components.latent.series import Dynamics, TimeSeries
 from bayespop.components.posterior import samples, with_variables
 from bayespop.demography.grid import Array
 
 COMPONENTS = ("fertility", "mortality", "migration")
+
+
+def was_sampled(fit: xr.DataTree) -> bool:
+    """False for the point estimates of a classical method."""
+    return "method" not in fit.attrs
 
 
 class Component(ABC):
@@ -98,7 +103,7 @@ class Future(ABC):
 
     name: str
     settings: Any
-    series: TimeSeries
+    series: Dynamics
     curve_constants: tuple[str, ...] = ()
     """The parameters of the age curves that do not change with time."""
     levers: Mapping[str, int]

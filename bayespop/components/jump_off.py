@@ -39,8 +39,13 @@ def filtered_residuals(count: Array, expected: Array, settings: JumpOff) -> Arra
     return np.array(residuals)
 
 
+def fitted_rows(fitted_years: Array, years: Array) -> Array:
+    """For each of `years`, the index of the nearest fitted year."""
+    return np.clip(years - fitted_years[0], 0, len(fitted_years) - 1)
+
+
 def carried_forward(residuals: Array, fitted_years: Array, years: Array, half_life: float) -> Array:
     """The factor on the curve in each of `years`: fading after the last of `fitted_years`."""
-    row = np.clip(years - fitted_years[0], 0, len(fitted_years) - 1)
+    row = fitted_rows(fitted_years, years)
     fade = 0.5 ** (np.maximum(years - fitted_years[-1], 0) / half_life)
     return np.exp(residuals[row] * fade.reshape(-1, *[1] * (residuals.ndim - 1)))

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from bayespop.components.base import COMPONENTS, Component
+from bayespop.components.base import COMPONENTS, Component, was_sampled
+from bayespop.components.classical import fertility, migration, mortality
 from bayespop.components.fertility.future import FertilityFuture
 from bayespop.components.fertility.model import FertilityComponent
-from bayespop.components.migration.future import MigrationFuture
+from bayespop.components.migration.future import Flows, MigrationFuture
 from bayespop.components.migration.model import MigrationComponent
-from bayespop.components.mortality.future import MortalityFuture
+from bayespop.components.mortality.future import DeathRates, MortalityFuture
 from bayespop.components.mortality.model import MortalityComponent
 from bayespop.errors import InputError, suggest
 from bayespop.inputs.data import Data
@@ -18,9 +19,9 @@ from bayespop.inputs.settings import Settings
 
 
 class Futures(NamedTuple):
-    fertility: FertilityFuture
-    mortality: MortalityFuture
-    migration: MigrationFuture
+    fertility: FertilityFuture | fertility.FertilityWalk
+    mortality: DeathRates
+    migration: Flows
 
 
 def require_component(name: str) -> None:
@@ -30,6 +31,8 @@ def require_component(name: str) -> None:
 
 def component(name: str, data: Data, settings: Settings) -> Component:
     require_component(name)
+    if (method := getattr(settings, name).method) != "bayesian":
+        raise InputError(f"{name}.method is '{method}', which has no PyMC model.")
     if name == "fertility":
         return FertilityComponent(data, settings)
     if name == "mortality":
@@ -37,9 +40,17 @@ def component(name: str, data: Data, settings: Settings) -> Component:
     return MigrationComponent(data, settings)
 
 
+def classical_fit(name: str, data: Data, settings: Settings) -> xr.DataTree:
+    modules = {"fertility": fertility, "mortality": mortality, "migration": migration}
+    return modules[name].estimate(data, settings)
+
+
 def futures(fits: Mapping[str, xr.DataTree], settings: Settings) -> Futures:
+    births, deaths, migrants = (fits[name] for name in COMPONENTS)
     return Futures(
-        FertilityFuture(fits["fertility"], settings),
-        MortalityFuture(fits["mortality"], settings),
-        MigrationFuture(fits["migration"], settings),
+        (FertilityFuture if was_sampled(births) else fertility.FertilityWalk)(births, settings),
+        (MortalityFuture if was_sampled(deaths) else mortality.LeeCarterFuture)(deaths, settings),
+        (MigrationFuture if was_sampled(migrants) else migration.NetMigrationFuture)(
+            migrants, settings
+        ),
     )

@@ -13,16 +13,15 @@ import pandas as pd
 import xarray as xr
 from scipy.linalg import block_diag
 
-from bayespop.components.base import Paths
+from bayespop.components.base import Paths, was_sampled
 from bayespop.components.fertility.curve import SERIES
 from bayespop.components.fertility.future import FertilityFuture
 from bayespop.components.fertility.model import FertilityComponent
 from bayespop.components.latent.dynamics import times
-from bayespop.components.migration.future import MigrationFuture
 from bayespop.components.mortality.e0_model import measured_log_e0
 from bayespop.components.mortality.future import MortalityFuture
 from bayespop.components.mortality.model import MortalityComponent
-from bayespop.components.registry import Futures
+from bayespop.components.registry import Futures, futures
 from bayespop.demography.grid import SEXES, Array
 from bayespop.errors import InputError
 from bayespop.inference.classical_curves import HP_LIMITS, fit_gamma, fit_heligman_pollard
@@ -70,6 +69,9 @@ class _LimitedMortality(MortalityFuture):
 
 def two_stage(fits: Mapping[str, xr.DataTree], data: Data, settings: Settings) -> TwoStage:
     """Fertility and mortality estimated in two stages. Migration stays as it was fitted."""
+    if not (was_sampled(fits["fertility"]) and was_sampled(fits["mortality"])):
+        raise InputError("They need the Bayesian method for fertility and mortality.")
+    migration = futures(fits, settings).migration
     settings = _with_the_papers_dynamics(settings)
     rng = stream(settings.forecast_seed, "two-stage")
     sizes = fits["fertility"]["posterior"].sizes
@@ -95,7 +97,7 @@ def two_stage(fits: Mapping[str, xr.DataTree], data: Data, settings: Settings) -
         Futures(
             FertilityFuture(_as_fit(fertility, fertility_draws, draws), settings),
             _LimitedMortality(_as_fit(mortality, mortality_draws, draws), settings),
-            MigrationFuture(fits["migration"], settings),
+            migration,
         ),
         weighted,
         unweighted,

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from bayespop.components.base import Future
+from bayespop.components.base import Future, was_sampled
 from bayespop.demography.grid import Array
 from bayespop.forecasting.judgement import targets_of
 from bayespop.forecasting.paths import NOT_STATIONARY, Drawn
@@ -18,7 +18,7 @@ def effects(future: Future, drawn: Drawn, fit: xr.DataTree, window: Window) -> l
         *_held_widths(future, drawn),
         *_bounds(future, drawn),
         *_logit(future, drawn),
-        *_zeros(future),
+        *(_zeros(future) if was_sampled(fit) else []),
         *_skipped_years(fit, window),
     ]
     return [f"{future.name.capitalize()}: {sentence}." for sentence in sentences]

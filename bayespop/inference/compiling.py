@@ -9,7 +9,7 @@ import pytensor
 from pytensor.graph.basic import equal_computations
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Compiled:
     model: Any
     code: Any
@@ -36,6 +36,9 @@ def compile_or_reuse(model: Any) -> Any:
             # The starting points read the model, and the compiled code its own copy.
             for variable in model.data_vars:
                 earlier.model[variable.name].set_value(variable.get_value())
+            # The least recently used is the first to go.
+            _recent.remove(earlier)
+            _recent.append(earlier)
             used = earlier.code.shared_var_keys
             return earlier.code.with_data(**{v.name: v.get_value() for v in used})
     _recent.append(_Compiled(model, compile_model(model)))

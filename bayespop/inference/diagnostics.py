@@ -11,6 +11,7 @@ from bayespop.components.posterior import element_names
 from bayespop.inputs.settings import Convergence
 
 _MEASURES = {"r_hat": "R-hat", "ess_bulk": "bulk ESS", "ess_tail": "tail ESS"}
+SUMMARY = ["converged", *_MEASURES, "divergences", "bfmi", "chains", "draws"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,7 @@ class Diagnosis:
 def parameter_table(diagnoses: Mapping[str, Diagnosis]) -> pd.DataFrame:
     """Every number's diagnostics, by component and name."""
     tables = {name: diagnosis.parameters for name, diagnosis in diagnoses.items()}
-    return pd.concat(tables, names=["component"])
+    return pd.concat(tables, names=["component"]) if tables else pd.DataFrame()
 
 
 def diagnose(fit: xr.DataTree, thresholds: Convergence) -> Diagnosis:

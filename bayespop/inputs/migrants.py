@@ -66,6 +66,16 @@ def migrants(data: Data, settings: Settings) -> Migrants:
     )
 
 
+def net_migration(data: Data) -> xr.DataArray:
+    """By year: the cohort residual, or migration_totals.csv in the years without one."""
+    # The sex ratio at birth does not change the total.
+    net = net_residual(data, 1.0).sum(["sex", "age"])
+    if "migration_totals" in data.tables:
+        arriving, leaving = (on_grid(data.tables["migration_totals"], flow) for flow in GROSS)
+        net = net.combine_first(arriving - leaving)
+    return net
+
+
 def net_residual(data: Data, default_sex_ratio: float) -> xr.DataArray:
     """Net migration by (year, sex, age reached), in the years whose accounts can be drawn up.
 

@@ -46,7 +46,8 @@ def with_judgement(settings: Settings, changes: Mapping[str, Any]) -> Settings:
         raise InputError("`model` must be a mapping here, as in {'fertility': {'targets': ...}}.")
     changed = override(settings, changes)
     free = {"targets", "bounds", "hold_width"}
-    exclude: dict = {"name": True, "fertility": free, "mortality": free, "migration": free}
+    exclude: dict = {"name": True, "targets_set_in": True}
+    exclude |= {"fertility": free, "mortality": free, "migration": free}
     if changed.model_dump(exclude=exclude) != settings.model_dump(exclude=exclude):
         raise InputError(
             "Only targets, bounds and hold_width can change without sampling. Fit again for more."

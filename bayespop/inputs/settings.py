@@ -122,6 +122,7 @@ class FertilityTargets(Section):
 
 
 class Fertility(Judged):
+    method: Literal["bayesian", "random-walk"] = "bayesian"
     ages: Annotated[tuple[MotherAge, MotherAge], AfterValidator(_ascending)]
     minimum_age: Annotated[Number, Field(ge=0)]
     sex_ratio_at_birth: Positive
@@ -188,6 +189,7 @@ class E0Model(Section):
 
 
 class Mortality(Judged):
+    method: Literal["bayesian", "lee-carter", "random-walk"] = "bayesian"
     moving: Annotated[tuple[CurveParameter, ...], Field(min_length=1)]
     overdispersion: Annotated[Number, Field(ge=0, le=1)]
     A: BySex
@@ -258,6 +260,7 @@ class Arma(Section):
 
 
 class Migration(Judged):
+    method: Literal["bayesian", "ar1", "random-walk"] = "bayesian"
     flows: Literal["auto", "gross", "net"]
     level_pull: Annotated[Number, Field(gt=0, le=1)]
     gross: GrossFlow
@@ -305,6 +308,7 @@ class Settings(Section):
 
     name: str
     seed: Seed
+    targets_set_in: Whole | None = None
     window: Window
     sampler: Sampler
     convergence: Convergence

@@ -5,6 +5,8 @@ from typing import Any
 
 import xarray as xr
 
+from bayespop.components.base import was_sampled
+
 
 def describe(dataset: xr.Dataset) -> str:
     years, attrs = dataset["year"].to_numpy(), dataset.attrs
@@ -25,7 +27,8 @@ def _fitted_span(name: str, fit: xr.DataTree) -> str:
     if "flow" in posterior.dims:
         gross = posterior.sizes["flow"] > 1
         basis = ", as gross flows" if gross else ", as the net cohort residual"
-    return f"{name.capitalize()} is fitted to {years[0]}-{years[-1]}{basis}"
+    method = "" if was_sampled(fit) else f", by the method '{fit.attrs['method']}'"
+    return f"{name.capitalize()} is fitted to {years[0]}-{years[-1]}{basis}{method}"
 
 
 def assumptions(dataset: xr.Dataset, fits: Mapping[str, xr.DataTree]) -> list[str]:

@@ -8,7 +8,20 @@ from bayespop.components.latent.priors import Dims, Prior, Values
 from bayespop.demography.grid import Array
 
 
-class TimeSeries(Protocol):
+class Dynamics(Protocol):
+    """What a forecast needs."""
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The parameters that a forecast uses, and that a plug-in forecast treats as known."""
+
+    def recursion(self, parameters: Values, xp: ModuleType) -> Recursion: ...
+
+    def covariance(self, parameters: Values) -> Array:
+        """Of the shocks to all series, (..., k, k)."""
+
+
+class TimeSeries(Dynamics, Protocol):
     @property
     def coords(self) -> dict[str, list[str]]:
         """Labels of the parameters' dimensions, and of `path_dim`."""
@@ -21,16 +34,7 @@ class TimeSeries(Protocol):
     def priors(self) -> dict[str, Prior]:
         """The parameters that are sampled."""
 
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        """The parameters that a forecast uses, and that a plug-in forecast treats as known."""
-
     def path_prior(self, sampled: Values, xp: ModuleType) -> PathPrior: ...
 
     def derived(self, sampled: Values) -> dict[str, tuple[Dims, Array]]:
         """Those of `parameters` that are not sampled themselves."""
-
-    def recursion(self, parameters: Values, xp: ModuleType) -> Recursion: ...
-
-    def covariance(self, parameters: Values) -> Array:
-        """Of the shocks to all series, (..., k, k)."""

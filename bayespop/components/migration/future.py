@@ -11,24 +11,21 @@ from bayespop.inputs.migrants import GROSS
 from bayespop.inputs.settings import Settings
 
 
-class MigrationFuture(Future):
+class Flows(Future):
+    """What all models of migration share."""
+
     name = "migration"
     curve_constants = ("log_shape", "male_share", "male_share_sd")
-    series: FlowSeries
 
     def __init__(self, fit: xr.DataTree, settings: Settings) -> None:
         self.settings = settings.migration
         self.observed = fit["observed_data"].to_dataset()["migrants"]
         self.flows = tuple(self.observed["flow"].to_numpy().tolist())
         self.schedules = fit["posterior"]["schedule"].to_numpy().tolist()
-        self.series = time_series(self.flows, self.settings)
         # Where flows are gross, a target for net migration moves immigration.
         self.levers = {flow: i for i, flow in enumerate(self.flows)} | {"net_migration": 0}
         super().__init__(fit)
         self.last_population = float(self.constant_data["population"][-1])
-
-    def drivers(self, paths: Paths) -> Array:
-        return self.series.total(paths.state)
 
     def indicators(self, drivers: Array, population: Array | float) -> dict[str, Array]:
         arriving, leaving = self._in_and_out(self._natural(drivers))
@@ -71,3 +68,14 @@ class MigrationFuture(Future):
         if self.flows == GROSS:
             return values[..., 0], values[..., 1]
         return np.maximum(values[..., 0], 0), np.maximum(-values[..., 0], 0)
+
+
+class MigrationFuture(Flows):
+    series: FlowSeries
+
+    def __init__(self, fit: xr.DataTree, settings: Settings) -> None:
+        self.series = time_series(fit["posterior"]["flow"].to_numpy().tolist(), settings.migration)
+        super().__init__(fit, settings)
+
+    def drivers(self, paths: Paths) -> Array:
+        return self.series.total(paths.state)

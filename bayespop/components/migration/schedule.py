@@ -67,20 +67,7 @@ def observe_profiles(profiles: list[Profile], settings: Schedule) -> None:
     pm.modelcontext(None).add_coords({"shape_parameter": SHAPE_PARAMETERS, "age": AGES})
     share, sd = np.stack([p.share for p in profiles]), np.stack([p.sd for p in profiles])
     priors = schedule_priors(settings, len(profiles))
-    prior = priors.pop("log_shape")
-    modes, factors = zip(
-        *(
-            _mode(share[at], sd[at], prior.mean[at], prior.sd[at], settings.last_age)
-            for at in np.ndindex(share.shape[:2])
-        ),
-        strict=True,
-    )
-    log_shape = whitened(
-        "log_shape",
-        prior,
-        np.reshape(modes, prior.mean.shape),
-        np.reshape(factors, (*prior.mean.shape, -1)),
-    )
+    log_shape = whitened("log_shape", priors.pop("log_shape"), *schedule_modes(profiles, settings))
     fitted = age_shares(log_shape, settings.last_age, pt)
     pm.Normal(
         "age_share",
@@ -102,6 +89,20 @@ def observe_profiles(profiles: list[Profile], settings: Schedule) -> None:
         which, total = data("schedule_of_year", which[some]), data("total", total[some])
         observed = data("observed_men", men[some])
         pm.Normal("men", total * (which @ male_share), which @ male_share_sd, observed=observed)
+
+
+def schedule_modes(profiles: list[Profile], settings: Schedule) -> tuple[Array, Array]:
+    """`_mode` by (schedule, sex)."""
+    prior = schedule_priors(settings, len(profiles))["log_shape"]
+    modes, factors = zip(
+        *(
+            _mode(share, sd, prior.mean[0, 0], prior.sd[0, 0], settings.last_age)
+            for profile in profiles
+            for share, sd in zip(profile.share, profile.sd, strict=True)
+        ),
+        strict=True,
+    )
+    return np.reshape(modes, prior.mean.shape), np.reshape(factors, (*prior.mean.shape, -1))
 
 
 def _mode(

@@ -1,5 +1,7 @@
 """Future death rates from a stored fit. The drivers are ln e0 of women and of men."""
 
+from abc import abstractmethod
+
 import numpy as np
 import xarray as xr
 
@@ -12,17 +14,14 @@ from bayespop.demography.life_table import life_table, with_e0
 from bayespop.inputs.settings import Settings
 
 
-class MortalityFuture(Future):
-    name = "mortality"
-    curve_constants = ("constants",)
+class DeathRates(Future):
+    """What all models of mortality share."""
 
-    def __init__(self, fit: xr.DataTree, settings: Settings) -> None:
-        self.settings = settings.mortality
-        self.series = time_series(self.settings)
+    name = "mortality"
+
+    def __init__(self, fit: xr.DataTree) -> None:
         self.levers = {"e0_female": FEMALE, "e0_male": MALE}
         super().__init__(fit)
-        basis = self.constant_data["spline_basis"].to_numpy()
-        self.curve = MortalityCurve(self.settings, basis, self.fitted_years)
 
     def drivers(self, paths: Paths) -> Array:
         if self.settings.e0_model:
@@ -42,8 +41,22 @@ class MortalityFuture(Future):
         drivers = self.judged_drivers(paths)
         return with_e0(self.schedule(paths), np.exp(drivers))
 
+    @abstractmethod
     def schedule(self, paths: Paths) -> Array:
         """The rates as the states give them."""
+
+
+class MortalityFuture(DeathRates):
+    curve_constants = ("constants",)
+
+    def __init__(self, fit: xr.DataTree, settings: Settings) -> None:
+        self.settings = settings.mortality
+        self.series = time_series(self.settings)
+        super().__init__(fit)
+        basis = self.constant_data["spline_basis"].to_numpy()
+        self.curve = MortalityCurve(self.settings, basis, self.fitted_years)
+
+    def schedule(self, paths: Paths) -> Array:
         curve = self.curve.rates(paths.state, self.draws["constants"][paths.sample], paths.years)
         return curve * carried_forward(
             self.constant_data["residual"].to_numpy(),

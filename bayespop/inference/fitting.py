@@ -1,0 +1,36 @@
+"""Fitting each component by the method that the model file names."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+from rich.progress import Progress
+
+from bayespop.components import registry
+from bayespop.components.base import COMPONENTS
+from bayespop.inference.diagnostics import Diagnosis
+from bayespop.inference.sampling import sample_components
+from bayespop.inputs.data import Data
+from bayespop.inputs.observations import jump_off_population
+from bayespop.inputs.settings import Settings
+
+
+def fit_components(
+    data: Data, settings: Settings, progress: Progress, pymc_models: Mapping[str, Any]
+) -> tuple[dict[str, xr.DataTree], dict[str, Diagnosis]]:
+    """All three fits, and the diagnoses of those that were sampled."""
+    for name in pymc_models:
+        registry.require_component(name)
+    jump_off_population(data)
+    trees, components = {}, {}
+    for name in COMPONENTS:
+        if getattr(settings, name).method == "bayesian" or name in pymc_models:
+            components[name] = registry.component(name, data, settings)
+            # Working the priors out refuses wrong ones, before any minutes of compiling.
+            _ = components[name].priors
+        else:
+            trees[name] = registry.classical_fit(name, data, settings)
+    results = sample_components(components, settings, progress, pymc_models)
+    trees |= {name: tree for name, (tree, _) in results.items()}
+    diagnoses = {name: diagnosis for name, (_, diagnosis) in results.items()}
+    return {name: trees[name] for name in COMPONENTS}, diagnoses
