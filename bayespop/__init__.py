@@ -14,25 +14,31 @@ from bayespop.errors import ConvergenceWarning, InputError
 
 if TYPE_CHECKING:
     from bayespop import plots
+    from bayespop.api.backtesting import Backtest, backtest
+    from bayespop.api.batch import forecast_many
     from bayespop.api.fit import Fit
     from bayespop.api.fitting import fit, prior_predictive, pymc_model
     from bayespop.api.forecast import Forecast, open
     from bayespop.inputs.data import Data, example, load
 
 __all__ = [
+    "Backtest",
     "ConvergenceWarning",
     "Data",
     "Fit",
     "Forecast",
     "InputError",
+    "backtest",
     "example",
     "fit",
+    "forecast_many",
     "load",
     "open",
     "plots",
     "prior_predictive",
     "pymc_model",
 ]
+_HOMES = ("inputs.data", "api.forecast", "api.fit", "api.fitting", "api.batch", "api.backtesting")
 
 
 def __getattr__(name: str) -> Any:
@@ -41,7 +47,7 @@ def __getattr__(name: str) -> Any:
     if name == "plots":
         return import_module("bayespop.plots")
     if name in __all__:
-        for home in ("inputs.data", "api.forecast", "api.fit", "api.fitting"):
+        for home in _HOMES:
             module = import_module(f"bayespop.{home}")
             if hasattr(module, name):
                 return getattr(module, name)

@@ -40,14 +40,20 @@ def fit(
     a `ConvergenceWarning`, and is flagged in every result.
     """
     data, settings = resolve(data, model, seed=seed, first_year=first_year, last_year=last_year)
-    with progress_bars(progress) as bars:
-        trees, diagnoses = fit_components(data, settings, bars, pymc_models or {})
-    for tree in trees.values():
-        tree.attrs.update(provenance(data, settings))
-    fitted = Fit(trees, data, settings, diagnoses)
+    fitted = fit_resolved(data, settings, pymc_models or {}, progress)
     if not fitted.converged:
         warnings.warn(f"Not converged. {fitted._problems()}.", ConvergenceWarning, stacklevel=2)
     return fitted
+
+
+def fit_resolved(
+    data: Data, settings: Settings, pymc_models: Mapping[str, Any], progress: bool
+) -> Fit:
+    with progress_bars(progress) as bars:
+        trees, diagnoses = fit_components(data, settings, bars, pymc_models)
+    for tree in trees.values():
+        tree.attrs.update(provenance(data, settings))
+    return Fit(trees, data, settings, diagnoses)
 
 
 def pymc_model(

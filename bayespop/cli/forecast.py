@@ -1,16 +1,24 @@
 """`bayespop forecast`."""
 
-import warnings
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
+
+from bayespop.cli.options import Scheduler, Seed, Workers
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def forecast(
     out: Annotated[Path, Option(metavar="RUN", help="The run folder to write.")],
     data: Annotated[
-        Path | None, Argument(help="A data folder. Without it, the simulated example is used.")
+        list[Path] | None,
+        Argument(
+            help="A data folder, or several for a run of each in RUN. "
+            "Without any, the simulated example."
+        ),
     ] = None,
     model: Annotated[
         str, Option(metavar="NAME|FILE", help="A named model, or a model file.")
@@ -24,33 +32,38 @@ def forecast(
         int | None, Option(metavar="YEAR", help="The last year.  [default: 50 years on]")
     ] = None,
     draws: Annotated[int | None, Option(metavar="N", help="Paths.  [default: 5000]")] = None,
-    seed: Annotated[int | None, Option(metavar="S", help="[default: the model's]")] = None,
+    seed: Seed = None,
     uncertainty: Annotated[
         Literal["posterior", "plug-in"] | None,
         Option(help="plug-in treats the time-series parameters as known.  [default: posterior]"),
     ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an earlier run.")] = False,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
     quiet: Annotated[bool, Option("--quiet", help="Show warnings and errors alone.")] = False,
 ) -> None:
     """Fit the models, project the population and write a run folder."""
     import bayespop as bp
-    from bayespop.api.fit import forecast_settings
-    from bayespop.api.fitting import resolve
+    from bayespop.api.batch import Request, write_runs
+    from bayespop.api.fitting import fit_resolved
+    from bayespop.api.sources import loaded, named_sources
     from bayespop.cli.terminal import say, show_table, warn
-    from bayespop.forecasting.forecast import start_of
+    from bayespop.evaluation.cluster import Cluster
     from bayespop.forecasting.store import check_destination
+    from bayespop.inputs.model_file import load_settings
     from bayespop.reporting.assumptions import assumptions, describe
     from bayespop.reporting.summary import convergence_table, flags, headline_table
 
-    # Whatever can be refused is refused before the minutes of sampling.
-    check_destination(out, overwrite)
-    given = bp.example() if data is None else bp.load(data)
-    used, settings = resolve(given, model, seed=seed, first_year=first_year, last_year=last_year)
-    settings = forecast_settings(used, settings, to, draws=draws, uncertainty=uncertainty)
-    start_of(used, settings)
+    request = Request(load_settings(model), first_year, last_year, to, draws, seed, uncertainty)
+    sources, cluster = named_sources(data or bp.example()), Cluster(scheduler, workers)
+    if len(sources) > 1 or scheduler:
+        runs = {out / name if len(sources) > 1 else out: one for name, one in sources.items()}
+        _show_runs(write_runs(runs, request, overwrite, cluster, not quiet), quiet)
+        return
 
-    with warnings.catch_warnings(action="ignore", category=bp.ConvergenceWarning):
-        fit = bp.fit(used, settings, progress=not quiet)
+    check_destination(out, overwrite)
+    used, settings = request.resolved(loaded(*sources.values()))
+    fit = fit_resolved(used, settings, {}, progress=not quiet)
     result = fit.forecast(progress=not quiet)
     result.save(out, overwrite=overwrite)
 
@@ -63,3 +76,14 @@ def forecast(
         say("\n".join(assumptions(result.dataset, fit._trees)))
         say(f"Written to {out}. Start with {out / 'report.html'}.")
     warn(flags(result.dataset.attrs))
+
+
+def _show_runs(table: "pd.DataFrame", quiet: bool) -> None:
+    from bayespop.cli.terminal import show_table, warn
+
+    if not quiet:
+        show_table(table.set_index("run")[["status"]])
+    for row in table[table["message"] != ""].itertuples():
+        warn([f"{'FAILED: ' * (row.status == 'failed')}{row.message} ({row.run})"])
+    if (table["status"] == "failed").any():
+        raise Exit(1)

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 import bayespop
+from bayespop.cli.backtest import backtest
 from bayespop.cli.compare import compare
 from bayespop.cli.diagnose import diagnose
 from bayespop.cli.forecast import forecast
@@ -22,7 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (forecast, query, plot, report, diagnose, compare):
+for command in (forecast, query, plot, report, diagnose, compare, backtest):
     app.command()(command)
 
 

@@ -26,6 +26,13 @@ Weights = Annotated[
 ]
 Title = Annotated[str | None, Option(help="A title of your own.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the file.")]
+Seed = Annotated[int | None, Option(metavar="S", help="[default: the model's]")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Of a Dask cluster.  [default: start a local one]")
+]
+Workers = Annotated[
+    int | None, Option(metavar="N", help="Local workers.  [default: one a core, memory allowing]")
+]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 
 

@@ -18,7 +18,7 @@ def say(text: str, style: str = "", *, stderr: bool = False) -> None:
 
 def warn(lines: Iterable[str]) -> None:
     for line in lines:
-        say(line, "bold red" if line.startswith("NOT") else "yellow", stderr=True)
+        say(line, "bold red" if line.startswith(("NOT ", "FAILED")) else "yellow", stderr=True)
 
 
 def show_table(frame: "pd.DataFrame", label_width: int | None = None) -> None:

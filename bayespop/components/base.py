@@ -104,6 +104,8 @@ class Future(ABC):
     name: str
     settings: Any
     series: Dynamics
+    states: tuple[str, ...] = ("path",)
+    """The variables that say where the curve stood in each fitted year."""
     curve_constants: tuple[str, ...] = ()
     """The parameters of the age curves that do not change with time."""
     levers: Mapping[str, int]
@@ -113,7 +115,8 @@ class Future(ABC):
         posterior = fit["posterior"].to_dataset()
         self.constant_data = fit["constant_data"].to_dataset()
         self.fitted_years: Array = posterior["year"].to_numpy()
-        self.draws = samples(posterior, ["path", *self.curve_constants, *self.series.parameters])
+        names = [*self.states, *self.curve_constants, *self.series.parameters]
+        self.draws = samples(posterior, names)
 
     def knowing(self, names: Collection[str]) -> Self:
         """The same, with those variables held at their posterior means."""
@@ -123,6 +126,16 @@ class Future(ABC):
             for name, values in self.draws.items()
         }
         return known
+
+    def passing_shocks(
+        self, sample: Array, places: Array, rng: np.random.Generator | None, shape: tuple[int, int]
+    ) -> Array | float:
+        """What is added to the states of the fitted years and those ahead, and not carried on.
+
+        Shocks are drawn for `shape` (years ahead, draws), of which `places` are used. Without
+        `rng` there are no new ones.
+        """
+        return 0.0
 
     @abstractmethod
     def drivers(self, paths: Paths) -> Array:

@@ -22,6 +22,7 @@ type Parameters = Mapping[str, Any]
 _MOTHER_AGES = np.arange(15, 50)
 _LAST_MIGRANT_AGE = 90
 _BURN_IN = 100
+_PASSING_DEGREES = 4
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,10 @@ def simulate(parameters: Parameters) -> Simulation:
         | _migration(parameters["migration"], len(years), rng),
         index=pd.Index(years, name="year"),
     )
+    winters = stream(parameters["seed"], "passing")
+    for name, size in parameters["mortality"]["passing"].items():
+        truth[f"passing {name}"] = size * winters.standard_t(_PASSING_DEGREES, len(years))
+        truth[name] *= np.exp(truth[f"passing {name}"])
     rates = [_rates(row, parameters) for _, row in truth.iterrows()]
     e0 = life_table(np.array([year.death_rate for year in rates])).e0
     truth[[f"e0 {sex}" for sex in SEXES]] = e0

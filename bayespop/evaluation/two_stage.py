@@ -116,7 +116,7 @@ def _with_the_papers_dynamics(settings: Settings) -> Settings:
             "fertility": {name: {"pull": 0.0, "drift": False} for name in SERIES}
             | {"logit": False},
             "mortality": {name: {"both": drifting, "ratio": drifting} for name in HP_LIMITS}
-            | {"moving": list(HP_LIMITS), "e0_model": e0_model}
+            | {"moving": list(HP_LIMITS), "e0_model": e0_model, "passing": False}
             | no_zeros,
         },
     )

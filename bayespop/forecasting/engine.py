@@ -30,7 +30,7 @@ class Sources:
     """Of the time series: covariance, drift and level."""
 
     def applied_to[F: Future](self, future: F) -> F:
-        known = [] if self.states else ["path"]
+        known = [] if self.states else [*future.states]
         known += [] if self.curves else future.curve_constants
         for name in future.series.parameters:
             known += [] if (self.phi if "phi" in name else self.other_parameters) else [name]

@@ -9,11 +9,23 @@ import xarray as xr
 
 
 def write_netcdf(content: xr.Dataset | xr.DataTree, path: Path) -> None:
-    with path.open("wb+", buffering=0) as raw:
+    with path.open("wb+", buffering=0) as raw, _without_cluster():
         file = _PatientFile(raw)
         content.to_netcdf(file, engine="h5netcdf")
     if file.error:
         raise file.error
+
+
+def netcdf_bytes(content: xr.Dataset) -> bytes:
+    with _without_cluster():
+        return bytes(content.to_netcdf(engine="h5netcdf"))
+
+
+def _without_cluster() -> Any:
+    """On a Dask worker, or beside a client, xarray would send the open file to the scheduler."""
+    import dask
+
+    return dask.config.set(scheduler="synchronous")
 
 
 class _PatientFile(io.RawIOBase):

@@ -43,7 +43,7 @@ class Simulator:
     """Runs posterior samples forward, with or without new shocks."""
 
     def __init__(self, future: Future, years: Array, shocks: bool = True) -> None:
-        self.future, self.years = future, years
+        self.future, self.years, self.shocks = future, years, shocks
         self.parameters = {name: future.draws[name] for name in future.series.parameters}
         self.stationary = spectral_radius(self.parameters["phi"]) < 1
         self.factor = np.linalg.cholesky(future.series.covariance(self.parameters)) * shocks
@@ -58,14 +58,18 @@ class Simulator:
         rng = stream(seed, "paths", self.future.name, attempt)
         order = np.resize(rng.permutation(len(self.stationary)), draws)
         noise = rng.standard_normal((self.ahead, draws, self.factor.shape[-1])).swapaxes(0, 1)
-        return self.run(order[places], noise[places])
+        own = stream(seed, "passing", self.future.name, attempt) if self.shocks else None
+        passing = self.future.passing_shocks(order[places], places, own, (self.ahead, draws))
+        return self.run(order[places], noise[places], passing)
 
-    def run(self, sample: Array, noise: Array) -> Paths:
+    def run(self, sample: Array, noise: Array, passing: Array | float = 0.0) -> Paths:
         chosen = {name: values[sample] for name, values in self.parameters.items()}
         fitted = self.future.draws["path"][sample]
         ahead = self.future.series.recursion(chosen, np).run(fitted, noise @ self.factor[sample].mT)
         rows = np.maximum(self.years - self.future.fitted_years[0], 0)
-        return Paths(self.years, sample, np.concatenate([fitted, ahead], axis=1)[:, rows])
+        return Paths(
+            self.years, sample, (np.concatenate([fitted, ahead], axis=1) + passing)[:, rows]
+        )
 
 
 # A path that overflows is out of bounds, which is all that is asked of it here.

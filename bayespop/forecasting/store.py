@@ -15,12 +15,14 @@ from bayespop.components.base import COMPONENTS
 from bayespop.errors import InputError
 from bayespop.forecasting.atomic import Writer, write_folder
 from bayespop.forecasting.netcdf import write_netcdf
-from bayespop.forecasting.stored import FORMAT_VERSION, MANIFEST, reading
+from bayespop.forecasting.stored import FORMAT_VERSION, MANIFEST, open_forecast, reading
 from bayespop.inputs.data import Data, load, write_data
 from bayespop.inputs.model_file import load_settings, to_toml
 from bayespop.inputs.settings import Settings
 
 _PACKAGES = ("bayespop", "numpy", "pymc", "pytensor", "nutpie", "numba", "arviz", "xarray")
+OWNED = ("NOT-CONVERGED.txt", "compare", "diagnose")
+"""What a run may hold besides, and must not keep when it is replaced."""
 
 
 def provenance(data: Data, settings: Settings) -> dict[str, Any]:
@@ -94,7 +96,17 @@ def write_run(
         "forecast.nc": partial(write_netcdf, dataset),
         **{name: partial(_write_text, text) for name, text in texts.items()},
     }
-    write_folder(folder, writers, owned=("NOT-CONVERGED.txt", "compare", "diagnose"))
+    write_folder(folder, writers, OWNED)
+
+
+def holds(folder: Path, data: Data, settings: Settings) -> bool:
+    """Whether `folder` is a run of these data and settings."""
+    try:
+        open_forecast(folder).close()
+        stored = load_settings(folder / "model.toml"), load(folder / "data").digest
+    except InputError:
+        return False
+    return stored == (settings, data.digest)
 
 
 def read_fits(folder: Path) -> tuple[dict[str, xr.DataTree], Data, Settings]:

@@ -1,5 +1,6 @@
 """A population's tables, as the user gave them."""
 
+import hashlib
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -36,6 +37,17 @@ class Data:
         """The name, marked where the data are simulated."""
         marked = self.simulated and "simulated" not in self.name.lower()
         return f"{self.name} (simulated)" if marked else self.name
+
+    @property
+    def digest(self) -> str:
+        """A fingerprint of the numbers in the tables."""
+        digest = hashlib.sha256()
+        for kind, table in sorted(self.tables.items()):
+            digest.update(f"{kind} {list(table)} {len(table)}".encode())
+            for _, column in table.items():
+                numbers = column == "male" if column.name == "sex" else column
+                digest.update(numbers.to_numpy(float).tobytes())
+        return digest.hexdigest()
 
     def through(self, last_year: int | None) -> "Data":
         """The events through `last_year` and the populations through the next 1 January."""

@@ -188,6 +188,12 @@ class E0Model(Section):
     link_sd: Positive
 
 
+class Passing(Section):
+    size: dict[CurveParameter, Annotated[Number, Field(ge=0, le=1)]]
+    degrees: Annotated[Number, Field(ge=1)]
+    limits: Range
+
+
 class Mortality(Judged):
     method: Literal["bayesian", "lee-carter", "random-walk"] = "bayesian"
     moving: Annotated[tuple[CurveParameter, ...], Field(min_length=1)]
@@ -206,6 +212,7 @@ class Mortality(Judged):
     bounds: MortalityBounds
     targets: MortalityTargets = MortalityTargets()
     e0_model: E0Model | Literal[False] = False
+    passing: Passing | Literal[False] = False
 
 
 class GrossFlow(Section):

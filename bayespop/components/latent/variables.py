@@ -29,10 +29,12 @@ def latent_curve(
     series: TimeSeries,
     terms: Sequence[tuple[Callable[..., Tensor], Likelihood]],
     constants_prior: Prior = _NO_CONSTANTS,
+    shift: Tensor | None = None,
 ) -> list[Tensor]:
     """Add the time-series parameters, `constants` and `path` to the model; return the predictions.
 
     In each term, `predict(path, constants, xp)` gives the rate or mean of the likelihood's cells.
+    `shift` (year, series) is added to the path that they get, and is no part of the time series.
     """
     model = pm.modelcontext(None)
     model.add_coords(series.coords)
@@ -55,12 +57,15 @@ def latent_curve(
             "constants", constants_prior, laplace.constants, laplace.constants_factor
         )
         linear -= data("path_cross_information", laplace.cross_information) @ constants
+    information = data("path_information", laplace.information)
+    if shift is not None:
+        linear -= times(information, shift).ravel()
     # The last three parameters are for the transform, and leave the prior alone.
     path = pm.CustomDist(
         "path",
         *prior,
         data("path_mode", laplace.path),
-        data("path_information", laplace.information),
+        information,
         linear,
         logp=partial(_path_logp, shape=laplace.path.shape, lags=lags),
         random=_path_random,
@@ -71,6 +76,7 @@ def latent_curve(
         default_transform=WhitenedPath(laplace.path.shape, lags),
     )
     path = pt.specify_shape(path, laplace.path.shape)
+    path = path if shift is None else path + shift
     return [predict(path, constants, xp=pt) for predict, _ in terms]
 
 

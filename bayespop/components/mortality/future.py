@@ -9,6 +9,7 @@ from bayespop.chunks import in_chunks
 from bayespop.components.base import Future, Paths
 from bayespop.components.jump_off import carried_forward
 from bayespop.components.mortality.curve import MortalityCurve, time_series
+from bayespop.components.mortality.passing import PassingShocks
 from bayespop.demography.grid import FEMALE, MALE, Array
 from bayespop.demography.life_table import life_table, with_e0
 from bayespop.inputs.settings import Settings
@@ -51,10 +52,21 @@ class MortalityFuture(DeathRates):
 
     def __init__(self, fit: xr.DataTree, settings: Settings) -> None:
         self.settings = settings.mortality
-        self.series = time_series(self.settings)
+        self.series = series = time_series(self.settings)
+        self.passing = PassingShocks.of(self.settings, series)
+        self.states = ("path", "passing") if self.passing else ("path",)
         super().__init__(fit)
         basis = self.constant_data["spline_basis"].to_numpy()
         self.curve = MortalityCurve(self.settings, basis, self.fitted_years)
+
+    def passing_shocks(
+        self, sample: Array, places: Array, rng: np.random.Generator | None, shape: tuple[int, int]
+    ) -> Array | float:
+        if not self.passing:
+            return 0.0
+        ahead = np.zeros((len(places), shape[0], len(self.passing.names)))
+        ahead = self.passing.draw(rng, *shape)[places] if rng else ahead
+        return np.concatenate([self.draws["passing"][sample], ahead], axis=1) @ self.passing.place
 
     def schedule(self, paths: Paths) -> Array:
         curve = self.curve.rates(paths.state, self.draws["constants"][paths.sample], paths.years)

@@ -14,6 +14,8 @@ from bayespop.components.latent.likelihood import Counts
 from bayespop.components.latent.priors import Dims, Prior, Values
 from bayespop.components.mortality.curve import MortalityCurve, spline_basis, time_series
 from bayespop.components.mortality.e0_model import measured_log_e0
+from bayespop.components.mortality.passing import PassingShocks
+from bayespop.components.posterior import samples
 from bayespop.demography.grid import SEXES, Array, Tensor
 from bayespop.demography.life_table import life_table
 from bayespop.inputs import observations
@@ -35,6 +37,7 @@ class MortalityComponent(Component):
         basis = spline_basis(self.settings.spline, self.used.count.sum(axis=(0, 1)))
         self.curve = MortalityCurve(self.settings, basis, deaths.years)
         self.series = time_series(self.settings)
+        self.passing = PassingShocks.of(self.settings, self.series)
         self.coords = {"year": deaths.years, "sex": list(SEXES), "age": deaths.ages}
 
     @property
@@ -57,22 +60,26 @@ class MortalityComponent(Component):
             terms: list = [(rates, self.likelihood)]
             if self.settings.e0_model:
                 terms.append((lambda path, _, xp: path[:, -2:], measured_log_e0(self.used)))
-            rate, *log_e0 = variables.latent_curve(self.series, terms, constants)
+            shift = self.passing.declare() if self.passing else None
+            rate, *log_e0 = variables.latent_curve(self.series, terms, constants, shift)
             variables.observe_counts(self.events, rate, self.likelihood, self.cells)
             if log_e0:
                 variables.observe_measurements("log_e0", log_e0[0], terms[1][1])
         return model
 
+    def sampled(self, draws: xr.Dataset) -> dict[str, Array]:
+        return super().sampled(draws) | samples(draws, ["passing"] if self.passing else [])
+
     def predict(self, sampled: Values) -> Array:
-        return self.curve.rates(sampled["path"], sampled["constants"], self.used.years)
+        return self.curve.rates(self._states(sampled), sampled["constants"], self.used.years)
 
     def quantities(self, sampled: Values) -> dict[str, tuple[Dims, Array]]:
-        path, constants = sampled["path"], sampled["constants"]
+        path, constants = self._states(sampled), sampled["constants"]
 
         def e0(at: slice) -> Array:
             if self.settings.e0_model:
                 return np.exp(path[at, :, -2:])
-            return life_table(self.predict({"path": path[at], "constants": constants[at]})).e0
+            return life_table(self.curve.rates(path[at], constants[at], self.used.years)).e0
 
         derived: dict[str, tuple[Dims, Array]] = {"e0": (("year", "sex"), in_chunks(e0, len(path)))}
         for name, value in sorted(self.curve.parameters(path, constants).items()):
@@ -83,7 +90,7 @@ class MortalityComponent(Component):
         return derived
 
     def data_groups(self, sampled: Values) -> dict[str, xr.Dataset]:
-        curve = self.predict({name: sampled[name].mean(axis=0) for name in ("path", "constants")})
+        curve = self.predict({name: values.mean(axis=0) for name, values in sampled.items()})
         count, expected = self.used.count, curve * self.used.exposure
         residuals = [
             filtered_residuals(count[:, sex], expected[:, sex], self.settings.jump_off)
@@ -99,3 +106,6 @@ class MortalityComponent(Component):
             "observed_data": xr.Dataset({"deaths": (self.cells, self.observed.count)}, self.coords),
             "constant_data": xr.Dataset(constant, self.coords),
         }
+
+    def _states(self, sampled: Values) -> Array:
+        return sampled["path"] + (sampled["passing"] @ self.passing.place if self.passing else 0)

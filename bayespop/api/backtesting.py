@@ -1,0 +1,159 @@
+"""`backtest` and `Backtest`."""
+
+import os
+from collections.abc import Iterable, Mapping
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayespop.api.sources import DataSources, loaded, named_sources, require_distinct
+from bayespop.errors import InputError, suggest
+from bayespop.evaluation.backtest.jobs import Kept
+from bayespop.evaluation.backtest.study import run_study
+from bayespop.evaluation.backtest.summary import case_table, job_table, pooled
+from bayespop.evaluation.cluster import Cluster
+from bayespop.forecasting.atomic import write_file
+from bayespop.forecasting.netcdf import netcdf_bytes
+from bayespop.forecasting.store import provenance
+from bayespop.inputs.model_file import ModelSource, load_settings, override
+from bayespop.inputs.selection import Selection, select
+from bayespop.inputs.settings import LONGEST_HORIZON, Settings
+from bayespop.progress import progress_bars
+from bayespop.reporting.backtest_page import render_backtest
+from bayespop.reporting.backtest_tables import description, pooled_leads, score_tables, study_flags
+
+_FEWEST_DRAWS = 20
+_JOBS = "backtest-jobs"
+
+
+class Backtest:
+    """Every score in `dataset`, and how each fit went in `jobs`. Made by `bayespop.backtest`."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self.dataset, self.jobs = dataset, job_table(dataset)
+
+    def table(self, by: str | Iterable[str] = (), leads: Selection = None) -> pd.DataFrame:
+        """Mean scores by model, uncertainty and indicator, and `by` "lead", "data" or "origin".
+
+        `leads` are pooled, and are by default those that the back-test was asked for.
+        """
+        leads = pooled_leads(self.dataset) if leads is None else leads
+        chosen = select(leads, self.dataset["lead"].to_numpy(), "lead").tolist()
+        table = pooled(self.dataset, chosen, split_dims(by))
+        return table.assign(simulated=bool(self.dataset.attrs["simulated"]))
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write backtest.nc, backtest.html, summary.csv, scores.csv and jobs.csv."""
+        path, simulated = _study_folder(folder), bool(self.dataset.attrs["simulated"])
+        tables = {
+            "summary": self.table(),
+            "scores": case_table(self.dataset).assign(simulated=simulated),
+            "jobs": self.jobs,
+        }
+        files = {f"{name}.csv": _as_csv(table) for name, table in tables.items()}
+        files["backtest.html"] = render_backtest(self.dataset).encode(errors="replace")
+        files["backtest.nc"] = netcdf_bytes(self.dataset)
+        for name, content in files.items():
+            write_file(path / name, partial(Path.write_bytes, data=content))
+        return path
+
+    def __repr__(self) -> str:
+        tables = score_tables(self.table(), self.dataset.attrs["baseline"])
+        texts = [t.rename(columns=lambda c: c.replace("\n", ", ")).to_string() for t in tables]
+        return "\n\n".join([description(self.dataset), *texts, *study_flags(self.dataset)])
+
+
+def backtest(
+    data: DataSources,
+    origins: Selection,
+    models: ModelSource | Iterable[ModelSource] = ("default", "classical", "naive"),
+    *,
+    leads: Selection = (5, 10, 15, 20),
+    draws: int = 1000,
+    seed: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> Backtest:
+    """Forecast each population from each origin with each model, and score the outcomes.
+
+    An origin is the last year whose events are used. Every year up to the last of `leads` is
+    scored, and the tables pool `leads`. The folder `out` gets the results and keeps each finished
+    job, so that the same call resumes. Jobs run on `workers` local processes, or on the Dask
+    cluster of `scheduler`. One that fails is listed in `Backtest.jobs`, and spoils no other.
+    """
+    cluster = Cluster(scheduler, workers)
+    populations = {name: loaded(source) for name, source in named_sources(data).items()}
+    settings = _load_models(models, {"seed": seed, "forecast": {"draws": draws}})
+    if draws < _FEWEST_DRAWS:
+        raise InputError(f"Scores need at least {_FEWEST_DRAWS} draws, not {draws}.")
+    if origins is None or leads is None:
+        raise InputError("Give the origins and the leads, as in origins=[1995, 2005], leads=10.")
+    first = min(int(one.tables["population"]["year"].min()) for one in populations.values())
+    last = max(one.jump_off for one in populations.values()) - 1
+    years = select(origins, np.arange(min(first, last), last + 1), "origin").tolist()
+    ahead = select(leads, np.arange(1, LONGEST_HORIZON + 1), "lead").tolist()
+    kept = Kept(None if out is None else _study_folder(out) / _JOBS)
+
+    with progress_bars(progress) as bars:
+        dataset = run_study(populations, years, settings, ahead[-1], kept, cluster, bars)
+    if "crps" not in dataset:
+        failed = job_table(dataset).drop_duplicates("message")
+        causes = (f"{j.data}, {j.origin}, {j.model}: {j.message}" for j in failed.itertuples())
+        raise InputError("\n".join(["Every job failed.", *causes]))
+    if dataset["crps"].sel(lead=ahead).isnull().all():
+        raise InputError(
+            f"The data hold no outcome {ahead[0]} or more years after an origin. Choose shorter "
+            "leads or earlier origins."
+        )
+    about = provenance(next(iter(populations.values())), next(iter(settings.values())))
+    dataset.attrs = {name: about[name] for name in ("format_version", "versions")} | {
+        "baseline": "classical" if "classical" in settings else list(settings)[-1],
+        "pooled_leads": ",".join(map(str, ahead)),
+        "draws": draws,
+        "simulated": int(any(one.simulated for one in populations.values())),
+        "sources": " ".join(dict.fromkeys(one.source for one in populations.values())).strip(),
+    }
+    result = Backtest(dataset)
+    if out is not None:
+        result.save(out)
+    return result
+
+
+def split_dims(by: str | Iterable[str]) -> list[str]:
+    dims = [str(dim).strip() for dim in (by.split(",") if isinstance(by, str) else by)]
+    for dim in dims:
+        if dim not in (known := ("lead", "data", "origin")):
+            raise InputError(f"Scores cannot be split by '{dim}'. {suggest(dim, known)}")
+    return list(dict.fromkeys(dims))
+
+
+def _load_models(
+    models: ModelSource | Iterable[ModelSource], changes: Mapping
+) -> dict[str, Settings]:
+    if isinstance(models, str):
+        models = [name.strip() for name in models.split(",")]
+    elif isinstance(models, os.PathLike | Mapping | Settings):
+        models = [models]
+    found = [override(load_settings(model), changes) for model in models]
+    require_distinct([one.name for one in found], "model", "Give each its own `name`")
+    return {one.name: one for one in found}
+
+
+def _study_folder(folder: str | os.PathLike[str]) -> Path:
+    """Made now, so that a place that cannot be written fails before any job has run."""
+    path = Path(folder)
+    if path.exists() and not (path / _JOBS).is_dir() and (path.is_file() or any(path.iterdir())):
+        raise InputError(f"{folder} exists and is not a back-test. Choose another name.")
+    (path / _JOBS).mkdir(parents=True, exist_ok=True)
+    return path
+
+
+def _as_csv(table: pd.DataFrame) -> bytes:
+    """A name that a spreadsheet would take for a formula gets an apostrophe before it."""
+    inert = table.replace(r"^([=+\-@\t\r])", r"'\1", regex=True)
+    return inert.to_csv(index=False, lineterminator="\n").encode(errors="replace")

@@ -1,0 +1,132 @@
+"""`forecast_many`."""
+
+import os
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from bayespop.api.fit import forecast_settings
+from bayespop.api.fitting import fit_resolved, resolve
+from bayespop.api.sources import DataSource, DataSources, loaded, named_sources
+from bayespop.errors import InputError
+from bayespop.evaluation.cluster import Cluster, Failure
+from bayespop.forecasting import store
+from bayespop.forecasting.atomic import write_folder
+from bayespop.forecasting.forecast import start_of
+from bayespop.forecasting.stored import open_forecast
+from bayespop.inputs.data import Data
+from bayespop.inputs.model_file import ModelSource, load_settings
+from bayespop.inputs.settings import Settings, Uncertainty
+from bayespop.progress import progress_bars
+from bayespop.reporting.summary import flags
+
+
+def forecast_many(
+    data: DataSources,
+    out: str | os.PathLike[str],
+    model: ModelSource = "default",
+    *,
+    first_year: int | None = None,
+    last_year: int | None = None,
+    to: int | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    uncertainty: Uncertainty | None = None,
+    overwrite: bool = False,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Write one run for each population, in `out`, under the name of its folder or its key.
+
+    A run of the same data and settings that is already there is kept, unless `overwrite` is set.
+    Jobs run as in `backtest`. Gives the columns data, run, status and message.
+    """
+    request = Request(load_settings(model), first_year, last_year, to, draws, seed, uncertainty)
+    runs = {}
+    for name, source in named_sources(data).items():
+        if name in ("", ".", "..") or Path(name).name != name:
+            raise InputError(f"'{name}' cannot be the name of a run folder. Give it another name.")
+        runs[Path(out) / name] = source
+    return write_runs(runs, request, overwrite, Cluster(scheduler, workers), progress)
+
+
+@dataclass(frozen=True)
+class Request:
+    """A model, and the options that are laid over it."""
+
+    model: Settings
+    first_year: int | None
+    last_year: int | None
+    to: int | None
+    draws: int | None
+    seed: int | None
+    uncertainty: Uncertainty | None
+
+    def resolved(self, data: Data) -> tuple[Data, Settings]:
+        """Refuses whatever can be refused before the minutes of sampling."""
+        window = {"first_year": self.first_year, "last_year": self.last_year}
+        used, settings = resolve(data, self.model, seed=self.seed, **window)
+        settings = forecast_settings(
+            used, settings, self.to, draws=self.draws, uncertainty=self.uncertainty
+        )
+        start_of(used, settings)
+        return used, settings
+
+
+def write_runs(
+    runs: Mapping[Path, DataSource],
+    request: Request,
+    overwrite: bool,
+    cluster: Cluster,
+    progress: bool,
+) -> pd.DataFrame:
+    jobs, failures = {}, {}
+    for folder, source in runs.items():
+        try:
+            data, settings = request.resolved(loaded(source))
+            if overwrite or not store.holds(folder, data, settings):
+                store.check_destination(folder, overwrite)
+                jobs[folder] = partial(_files_of_run, data, settings)
+        except InputError as error:
+            failures[folder] = str(error)
+
+    def finished(folder: Path, result: dict[str, bytes] | Failure) -> None:
+        if isinstance(result, Failure):
+            failures[folder] = result.cause
+            return
+        writers = {name: partial(Path.write_bytes, data=part) for name, part in result.items()}
+        try:
+            write_folder(store.check_destination(folder, overwrite), writers, store.OWNED)
+        except (InputError, OSError) as error:
+            failures[folder] = str(error)
+
+    with progress_bars(progress) as bars:
+        cluster.run(jobs, finished, bars)
+    rows = [
+        (
+            folder.name,
+            str(folder),
+            *(("failed", failures[folder]) if folder in failures else _verdict(folder)),
+        )
+        for folder in runs
+    ]
+    return pd.DataFrame(rows, columns=["data", "run", "status", "message"])
+
+
+def _files_of_run(data: Data, settings: Settings) -> dict[str, bytes]:
+    forecast = fit_resolved(data, settings, {}, progress=False).forecast(progress=False)
+    with tempfile.TemporaryDirectory() as scratch:
+        run = forecast.save(Path(scratch) / "run")
+        files = (path for path in run.rglob("*") if path.is_file())
+        return {path.relative_to(run).as_posix(): path.read_bytes() for path in files}
+
+
+def _verdict(folder: Path) -> tuple[str, str]:
+    with open_forecast(folder) as dataset:
+        attrs = dataset.attrs
+    return "ok" if attrs["converged"] else "not converged", " ".join(flags(attrs))

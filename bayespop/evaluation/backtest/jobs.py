@@ -1,0 +1,126 @@
+"""One job of a back-test: a model fitted to one population as it was known at one origin."""
+
+import hashlib
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+import xarray as xr
+
+from bayespop.components.base import COMPONENTS
+from bayespop.errors import InputError
+from bayespop.evaluation.backtest.indicators import by_year
+from bayespop.forecasting.atomic import write_file
+from bayespop.forecasting.forecast import forecast_dataset, start_of
+from bayespop.forecasting.netcdf import netcdf_bytes
+from bayespop.inference.fitting import fit_components
+from bayespop.inputs.data import Data
+from bayespop.inputs.migrants import GROSS, migrants
+from bayespop.inputs.model_file import override, to_toml
+from bayespop.inputs.settings import Settings
+from bayespop.progress import progress_bars
+
+UNCERTAINTIES = ("posterior", "plug-in")
+
+
+def uncertainties(settings: Settings) -> tuple[str, ...]:
+    sampled = any(getattr(settings, name).method == "bayesian" for name in COMPONENTS)
+    return UNCERTAINTIES if sampled else ("plug-in",)
+
+
+def has_later_targets(settings: Settings, origin: int) -> bool:
+    """Targets without a `targets_set_in` count as set after every origin."""
+    targets = any(by for name in COMPONENTS for _, by in getattr(settings, name).targets)
+    return targets and (settings.targets_set_in is None or settings.targets_set_in > origin)
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """Holds nothing later than the origin."""
+
+    data: Data
+    settings: Settings
+    origin: int
+
+    @classmethod
+    def of(cls, data: Data, settings: Settings, origin: int, leads: int) -> "Job":
+        known = data.through(origin)
+        if known.jump_off != origin + 1:
+            raise InputError(f"population.csv has no count for 1 January {origin + 1}.")
+        changes = {"window": {"last_year": origin}, "forecast": {"horizon": leads}}
+        return cls(known, override(settings, changes), origin)
+
+    @cached_property
+    def key(self) -> str:
+        """Differs whenever anything that the result depends on does."""
+        parts = (version("bayespop"), self.data.digest, to_toml(self.settings))
+        return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:24]
+
+    def __call__(self) -> xr.Dataset:
+        """`draws` by (uncertainty, indicator, lead, draw), and the fit's verdict as attributes."""
+        began, (settings, note) = perf_counter(), self._usable_settings()
+        start_of(self.data, settings)
+        arms = []
+        with progress_bars(False) as bars:
+            trees, diagnoses = fit_components(self.data, settings, bars, {})
+            for uncertainty in uncertainties(settings):
+                arm = override(settings, {"forecast": {"uncertainty": uncertainty}})
+                arms.append(by_year(forecast_dataset(trees, self.data, arm, bars))[:, :-1])
+        summaries = [diagnosis.summary() for diagnosis in diagnoses.values()]
+        problems = [
+            f"{n}: {'; '.join(d.misses.values())}" for n, d in diagnoses.items() if d.misses
+        ]
+        return xr.Dataset(
+            {"draws": (("uncertainty", "indicator", "lead", "draw"), np.stack(arms))},
+            {
+                "uncertainty": list(uncertainties(settings)),
+                "indicator": arms[0]["indicator"].to_numpy(),
+                "lead": arms[0]["year"].to_numpy() - self.origin,
+            },
+            {
+                "converged": int(not problems),
+                "r_hat": max((summary["r_hat"] for summary in summaries), default=np.nan),
+                "ess_bulk": min((summary["ess_bulk"] for summary in summaries), default=np.nan),
+                "retries": sum(trees[name].attrs["retries"] for name in diagnoses),
+                "seconds": perf_counter() - began,
+                "message": " ".join([*(f"Not converged in {p}." for p in problems), *note]),
+                "simulated": int(self.data.simulated),
+            },
+        )
+
+    def _usable_settings(self) -> tuple[Settings, list[str]]:
+        targets = self.settings.migration.targets
+        if not (targets.immigration or targets.emigration) or (
+            self.settings.migration.method == "bayesian"
+            and migrants(self.data, self.settings).flows == GROSS
+        ):
+            return self.settings, []
+        without = {"migration": {"targets": dict.fromkeys(GROSS, False)}}
+        note = "The targets for gross migration are left out, as only net migration is fitted."
+        return override(self.settings, without), [note]
+
+
+class Kept:
+    """Finished jobs, one file each. Without a folder, nothing is kept."""
+
+    def __init__(self, folder: str | os.PathLike[str] | None) -> None:
+        self.folder = None if folder is None else Path(folder)
+
+    def read(self, job: Job) -> xr.Dataset | None:
+        """None where the file is missing or damaged, so that the job is run again."""
+        if self.folder is None:
+            return None
+        try:
+            result = xr.load_dataset(self.folder / f"{job.key}.nc", engine="h5netcdf")
+        except (OSError, ValueError, KeyError):
+            return None
+        return result if "draws" in result else None
+
+    def write(self, job: Job, result: xr.Dataset) -> None:
+        if self.folder is not None:
+            content = netcdf_bytes(result)
+            write_file(self.folder / f"{job.key}.nc", lambda path: path.write_bytes(content))

@@ -1,0 +1,113 @@
+"""Running every job of a back-test, and scoring the results as one dataset."""
+
+from collections.abc import Mapping, Sequence
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from rich.progress import Progress
+
+from bayespop.demography.grid import Array
+from bayespop.errors import InputError
+from bayespop.evaluation.backtest.indicators import MIGRATION, SCORED, outcomes
+from bayespop.evaluation.backtest.jobs import UNCERTAINTIES, Job, Kept, has_later_targets
+from bayespop.evaluation.backtest.scores import LEVELS, interval, scores
+from bayespop.evaluation.cluster import Cluster, Failure
+from bayespop.inputs.data import Data
+from bayespop.inputs.observations import jump_off_population
+from bayespop.inputs.settings import Settings
+
+JOB_DIMS = ("data", "origin", "model")
+_DIMS = (*JOB_DIMS, "uncertainty", "indicator", "lead")
+_FIGURES = ("r_hat", "ess_bulk", "retries", "seconds")
+
+type Case = tuple[str, int, str]
+
+
+def run_study(
+    data: Mapping[str, Data],
+    origins: Sequence[int],
+    models: Mapping[str, Settings],
+    last_lead: int,
+    kept: Kept,
+    cluster: Cluster,
+    progress: Progress,
+) -> xr.Dataset:
+    """The dataset of docs/backtest.md. A job that fails leaves NaN, and its cause in `message`."""
+    leads = np.arange(1, last_lead + 1)
+    observed = np.full((len(data), len(origins), len(SCORED), last_lead), np.nan)
+    jobs: dict[Case, Job] = {}
+    results: dict[Case, xr.Dataset | Failure] = {}
+    for (i, name), (j, origin) in product(enumerate(data), enumerate(origins)):
+        try:
+            observed[i, j] = outcomes(data[name], origin + leads)
+            if np.isnan(observed[i, j]).all():
+                raise InputError(f"The data hold no outcome in the years after {origin}.")
+            for model, settings in models.items():
+                jobs[name, origin, model] = Job.of(data[name], settings, origin, last_lead)
+        except InputError as error:
+            results |= {(name, origin, model): Failure(str(error)) for model in models}
+    results |= {case: found for case, job in jobs.items() if (found := kept.read(job)) is not None}
+
+    def finished(case: Case, result: xr.Dataset | Failure) -> None:
+        results[case] = result
+        if isinstance(result, xr.Dataset):
+            kept.write(jobs[case], result)
+
+    # By model and origin, so that a worker's next job can often reuse its compiled code.
+    order = sorted(jobs, key=lambda case: (list(models).index(case[2]), case[1]))
+    cluster.run({case: jobs[case] for case in order if case not in results}, finished, progress)
+
+    coords = {
+        "data": list(data),
+        "origin": list(origins),
+        "model": list(models),
+        "uncertainty": list(UNCERTAINTIES),
+        "indicator": list(SCORED),
+        "lead": leads,
+    }
+    dataset = xr.Dataset({"observed": (("data", "origin", "indicator", "lead"), observed)}, coords)
+    dataset.update(_job_table(results, models).to_xarray().reindex_like(dataset))
+    for case, result in results.items():
+        if isinstance(result, xr.Dataset):
+            _enter(dataset, case, result["draws"], jump_off_population(jobs[case].data).sum())
+    return dataset
+
+
+def _job_table(
+    results: Mapping[Case, xr.Dataset | Failure], models: Mapping[str, Settings]
+) -> pd.DataFrame:
+    rows = {}
+    for case, result in results.items():
+        if isinstance(result, Failure):
+            row = {"status": "failed", **dict.fromkeys(_FIGURES, np.nan), "message": result.cause}
+        else:
+            row = {"status": "ok" if result.attrs["converged"] else "not converged"}
+            row |= {name: float(result.attrs[name]) for name in _FIGURES}
+            row["message"] = result.attrs["message"]
+        rows[case] = row | {"later_targets": has_later_targets(models[case[2]], case[1])}
+    index = pd.MultiIndex.from_tuples(rows, names=JOB_DIMS)
+    return pd.DataFrame(list(rows.values()), index).astype({"status": object, "message": object})
+
+
+def _enter(dataset: xr.Dataset, case: Case, draws: xr.DataArray, people: float) -> None:
+    """Scores are of logarithms, and for migration of migrants per 1,000 people at the origin."""
+    plain = (draws["indicator"] == MIGRATION).to_numpy()
+
+    def scaled(values: Array) -> Array:
+        """Indicators are on the second axis."""
+        with np.errstate(all="ignore"):
+            logs = np.log(np.where(values > 0, values, np.nan))
+        return np.where(plain.reshape(-1, *[1] * (values.ndim - 2)), values * 1000 / people, logs)
+
+    place = dict(zip(JOB_DIMS, case, strict=True))
+    values = draws.to_numpy()
+    observed = dataset["observed"].sel(data=case[0], origin=case[1]).to_numpy()[None]
+    found = {"median": np.median(values, axis=-1)}
+    for level in LEVELS:
+        found[f"lower_{level}"], found[f"upper_{level}"] = interval(values, level)
+    for name, array in (found | scores(scaled(values), scaled(observed))).items():
+        if name not in dataset:
+            dataset[name] = (_DIMS, np.full([dataset.sizes[dim] for dim in _DIMS], np.nan))
+        dataset[name].loc[place | {"uncertainty": draws["uncertainty"].to_numpy()}] = array

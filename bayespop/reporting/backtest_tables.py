@@ -1,0 +1,70 @@
+"""A back-test's results as text, and the warnings that must go with them."""
+
+import pandas as pd
+import xarray as xr
+
+from bayespop.evaluation.backtest.indicators import SCORED
+from bayespop.evaluation.backtest.scores import LEVELS
+from bayespop.evaluation.backtest.summary import ARM, OVERALL, job_table
+
+TITLES = {name: scored.title for name, scored in SCORED.items()} | {OVERALL: "All but migration"}
+
+
+def arm_label(model: str, uncertainty: str, marked: bool) -> str:
+    return f"{model}{'*' if marked else ''}, {uncertainty}"
+
+
+def score_tables(table: pd.DataFrame, baseline: str, rows: str = "indicator") -> list[pd.DataFrame]:
+    """CRPS and coverage from a pooled table, with a column for each model and uncertainty."""
+    crps, held = {}, {}
+    for (model, uncertainty), part in table.groupby(ARM, sort=False):
+        label = arm_label(model, uncertainty, part["later_targets"].any()).replace(", ", "\n")
+        part = part.set_index(rows).rename(TITLES if rows == "indicator" else str)
+        ratios = part["crps_ratio"].map("{:.2f}".format).where(part["crps_ratio"].notna(), "-")
+        own = part["crps"].map(" ({:.3g})".format).where(part["crps"].notna(), "")
+        crps[label] = ratios + own
+        shares = part[[f"coverage_{level}" for level in LEVELS]].map(lambda x: f"{100 * x:.0f}")
+        held[label] = shares.agg(" / ".join, axis=1)
+    headings = (f"CRPS over {baseline}'s", f"% inside {' / '.join(f'{n}%' for n in LEVELS)}")
+    return [
+        pd.DataFrame(cells).reindex(_order(table, rows)).fillna("-").rename_axis(heading)
+        for cells, heading in zip((crps, held), headings, strict=True)
+    ]
+
+
+def _order(table: pd.DataFrame, rows: str) -> list[str]:
+    labels = table[rows].unique()
+    if rows == "indicator":
+        return [title for name, title in TITLES.items() if name in labels]
+    return [str(label) for label in labels]
+
+
+def description(dataset: xr.Dataset) -> str:
+    origins, leads = (
+        ", ".join(map(str, v)) for v in (dataset["origin"].values, pooled_leads(dataset))
+    )
+    return (
+        f"Forecasts of {', '.join(dataset['data'].values)} from {origins}, scored {leads} years "
+        "ahead. A lower CRPS is better; the score itself is in brackets."
+    )
+
+
+def pooled_leads(dataset: xr.Dataset) -> list[int]:
+    return [int(lead) for lead in dataset.attrs["pooled_leads"].split(",")]
+
+
+def study_flags(dataset: xr.Dataset) -> list[str]:
+    jobs, found = job_table(dataset), []
+    for job in jobs[jobs["status"] != "ok"].itertuples():
+        found.append(f"{job.status.upper()}: {job.data}, {job.origin}, {job.model}. {job.message}")
+    for model, marked in jobs[jobs["later_targets"]].groupby("model", sort=False):
+        origins = ", ".join(map(str, marked["origin"].unique()))
+        found.append(
+            f"* HINDSIGHT: {model} has targets that were not known to be set by {origins}."
+        )
+    noted = jobs[(jobs["status"] == "ok") & (jobs["message"] != "")]
+    for (model, message), same in noted.groupby(["model", "message"], sort=False):
+        found.append(f"NOTE: {model}, in {len(same)} of its jobs. {message}")
+    if dataset.attrs["simulated"]:
+        found.append("SIMULATED DATA: these scores are not all from real populations.")
+    return found

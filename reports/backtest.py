@@ -1,0 +1,43 @@
+"""The back-test of the named models on seven countries.
+
+    python reports/backtest.py COUNTRIES_FOLDER WORK_FOLDER [MODELS]
+
+Writes backtest.csv, backtest_jobs.csv and backtest.png beside this script, and the whole study to
+the work folder, from which a stopped study goes on.
+"""
+
+import sys
+from pathlib import Path
+
+import bayespop as bp
+from bayespop.reporting.backtest_page import by_lead
+from bayespop.reporting.figures import png
+
+ORIGINS = (1985, 1995, 2005)
+MODELS = "default,keilman2001,classical,naive"
+HERE = Path(__file__)
+
+
+def goals(result: bp.Backtest) -> dict[str, bool]:
+    table = result.table().query("model == 'default' and uncertainty == 'posterior'")
+    table = table.set_index("indicator").drop("net_migration")
+    overall, jobs = table.loc["overall"], result.jobs.query("model == 'default'")
+    return {
+        "CRPS at most 0.8 of the classical": overall["crps_ratio"] <= 0.8,
+        "no indicator above 1.1": table["crps_ratio"].max() <= 1.1,
+        "80% intervals hold 74-88%": 0.74 <= overall["coverage_80"] <= 0.88,
+        "95% intervals hold 90-99%": 0.90 <= overall["coverage_95"] <= 0.99,
+        "every fit converged": (jobs["status"] == "ok").all(),
+    }
+
+
+if __name__ == "__main__":
+    countries, work, *models = sys.argv[1:]
+    folders = sorted(path for path in Path(countries).iterdir() if path.is_dir())
+    result = bp.backtest(folders, ORIGINS, models[0] if models else MODELS, out=work)
+    for table, name in ((result.table(), "backtest.csv"), (result.jobs, "backtest_jobs.csv")):
+        table.to_csv(HERE.with_name(name), index=False, float_format="%.4g", lineterminator="\n")
+    HERE.with_suffix(".png").write_bytes(png(by_lead(result.dataset, "crps")))
+    print(result, end="\n\n")
+    for goal, met in goals(result).items():
+        print(f"{'met' if met else 'MISSED'}: {goal}")
