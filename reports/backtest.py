@@ -1,20 +1,21 @@
-"""The back-test of the named models on seven countries.
+"""The back-test of the named models: on seven countries, and with the 2001 model on Norway.
 
-    python reports/backtest.py COUNTRIES_FOLDER WORK_FOLDER [MODELS]
+    python reports/backtest.py COUNTRIES_FOLDER WORK_FOLDER
 
-Writes backtest.csv, backtest_jobs.csv and backtest.png beside this script, and the whole study to
-the work folder, from which a stopped study goes on.
+Writes backtest*.csv and backtest.png beside this script, and the whole study to the work folder,
+from which a stopped study goes on.
 """
 
 import sys
 from pathlib import Path
+
+import pandas as pd
 
 import bayespop as bp
 from bayespop.reporting.backtest_page import by_lead
 from bayespop.reporting.figures import png
 
 ORIGINS = (1985, 1995, 2005)
-MODELS = "default,keilman2001,classical,naive"
 HERE = Path(__file__)
 
 
@@ -32,11 +33,20 @@ def goals(result: bp.Backtest) -> dict[str, bool]:
 
 
 if __name__ == "__main__":
-    countries, work, *models = sys.argv[1:]
-    folders = sorted(path for path in Path(countries).iterdir() if path.is_dir())
-    result = bp.backtest(folders, ORIGINS, models[0] if models else MODELS, out=work)
-    for table, name in ((result.table(), "backtest.csv"), (result.jobs, "backtest_jobs.csv")):
-        table.to_csv(HERE.with_name(name), index=False, float_format="%.4g", lineterminator="\n")
+    countries, work = map(Path, sys.argv[1:])
+    # The targets of keilman2001 are Norway's.
+    norway = bp.backtest(countries / "NOR", ORIGINS, "default,keilman2001,classical", out=work)
+    print(norway, end="\n\n")
+    folders = sorted(path for path in countries.iterdir() if path.is_dir())
+    result = bp.backtest(folders, ORIGINS, "default,classical,naive", out=work)
+    by_country = result.table("data").query("indicator == 'overall'").dropna(axis="columns")
+    for name, table in {
+        "backtest": result.table(),
+        "backtest_countries": by_country,
+        "backtest_norway": norway.table(),
+        "backtest_jobs": pd.concat([result.jobs, norway.jobs.query("model == 'keilman2001'")]),
+    }.items():
+        table.to_csv(HERE.with_name(f"{name}.csv"), index=False, float_format="%.4g")
     HERE.with_suffix(".png").write_bytes(png(by_lead(result.dataset, "crps")))
     print(result, end="\n\n")
     for goal, met in goals(result).items():
