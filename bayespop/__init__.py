@@ -10,7 +10,7 @@ line starts fast.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from bayespop.errors import ConvergenceWarning, InputError
+from bayespop.errors import ConvergenceWarning, DataWarning, InputError
 
 if TYPE_CHECKING:
     from bayespop import plots
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from bayespop.api.batch import forecast_many
     from bayespop.api.fit import Fit
     from bayespop.api.fitting import fit, prior_predictive, pymc_model
+    from bayespop.api.folders import DataReport, check, fetch, import_files
     from bayespop.api.forecast import Forecast, open
     from bayespop.inputs.data import Data, example, load
 
@@ -25,20 +26,33 @@ __all__ = [
     "Backtest",
     "ConvergenceWarning",
     "Data",
+    "DataReport",
+    "DataWarning",
     "Fit",
     "Forecast",
     "InputError",
     "backtest",
+    "check",
     "example",
+    "fetch",
     "fit",
     "forecast_many",
+    "import_files",
     "load",
     "open",
     "plots",
     "prior_predictive",
     "pymc_model",
 ]
-_HOMES = ("inputs.data", "api.forecast", "api.fit", "api.fitting", "api.batch", "api.backtesting")
+_HOMES = (
+    "inputs.data",
+    "api.forecast",
+    "api.folders",
+    "api.fit",
+    "api.fitting",
+    "api.batch",
+    "api.backtesting",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -12,6 +12,10 @@ class ConvergenceWarning(UserWarning):
     """A fit missed the convergence thresholds of its model file."""
 
 
+class DataWarning(UserWarning):
+    """The data can be fitted, but something in them is doubtful."""
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, and lists them all."""
     known = list(known)

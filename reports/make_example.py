@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bayespop.evaluation.simulator import simulate
 from bayespop.inputs.data import write_data
-from bayespop.inputs.text import read_toml
+from bayespop.inputs.reading.text import read_toml
 
 EXAMPLE = Path(__file__).parents[1] / "data" / "example"
 

@@ -18,6 +18,7 @@ from bayespop.forecasting import store
 from bayespop.forecasting.atomic import write_folder
 from bayespop.forecasting.forecast import start_of
 from bayespop.forecasting.stored import open_forecast
+from bayespop.inputs.check import require_sound
 from bayespop.inputs.data import Data
 from bayespop.inputs.model_file import ModelSource, load_settings
 from bayespop.inputs.settings import Settings, Uncertainty
@@ -85,10 +86,11 @@ def write_runs(
     cluster: Cluster,
     progress: bool,
 ) -> pd.DataFrame:
-    jobs, failures = {}, {}
+    jobs, failures, doubts = {}, {}, {}
     for folder, source in runs.items():
         try:
             data, settings = request.resolved(loaded(source))
+            doubts[folder] = require_sound(data)
             if overwrite or not store.holds(folder, data, settings):
                 store.check_destination(folder, overwrite)
                 jobs[folder] = partial(_files_of_run, data, settings)
@@ -111,7 +113,11 @@ def write_runs(
         (
             folder.name,
             str(folder),
-            *(("failed", failures[folder]) if folder in failures else _verdict(folder)),
+            *(
+                ("failed", failures[folder])
+                if folder in failures
+                else _verdict(folder, doubts[folder])
+            ),
         )
         for folder in runs
     ]
@@ -126,7 +132,7 @@ def _files_of_run(data: Data, settings: Settings) -> dict[str, bytes]:
         return {path.relative_to(run).as_posix(): path.read_bytes() for path in files}
 
 
-def _verdict(folder: Path) -> tuple[str, str]:
+def _verdict(folder: Path, doubts: list[str]) -> tuple[str, str]:
     with open_forecast(folder) as dataset:
         attrs = dataset.attrs
-    return "ok" if attrs["converged"] else "not converged", " ".join(flags(attrs))
+    return "ok" if attrs["converged"] else "not converged", " ".join(flags(attrs) + doubts)

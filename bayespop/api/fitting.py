@@ -9,9 +9,10 @@ import xarray as xr
 
 from bayespop.api.fit import Fit
 from bayespop.components import registry
-from bayespop.errors import ConvergenceWarning, InputError
+from bayespop.errors import ConvergenceWarning, DataWarning, InputError
 from bayespop.forecasting.store import provenance
 from bayespop.inference.fitting import fit_components
+from bayespop.inputs.check import require_sound
 from bayespop.inputs.data import Data
 from bayespop.inputs.model_file import ModelSource, load_settings, override
 from bayespop.inputs.settings import Settings
@@ -36,10 +37,13 @@ def fit(
     and populations after the next 1 January are not used in any way. `pymc_models` maps a
     component's name to a model from `pymc_model` that you have extended.
 
-    A component that still misses the convergence thresholds after the model's retries raises
-    a `ConvergenceWarning`, and is flagged in every result.
+    The data are checked first, as by `check`. A component that still misses the convergence
+    thresholds after the model's retries raises a `ConvergenceWarning`, and is flagged in every
+    result.
     """
     data, settings = resolve(data, model, seed=seed, first_year=first_year, last_year=last_year)
+    for doubt in require_sound(data):
+        warnings.warn(doubt, DataWarning, stacklevel=2)
     fitted = fit_resolved(data, settings, pymc_models or {}, progress)
     if not fitted.converged:
         warnings.warn(f"Not converged. {fitted._problems()}.", ConvergenceWarning, stacklevel=2)

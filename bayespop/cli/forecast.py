@@ -50,6 +50,7 @@ def forecast(
     from bayespop.cli.terminal import say, show_table, warn
     from bayespop.evaluation.cluster import Cluster
     from bayespop.forecasting.store import check_destination
+    from bayespop.inputs.check import require_sound
     from bayespop.inputs.model_file import load_settings
     from bayespop.reporting.assumptions import assumptions, describe
     from bayespop.reporting.summary import convergence_table, flags, headline_table
@@ -63,6 +64,7 @@ def forecast(
 
     check_destination(out, overwrite)
     used, settings = request.resolved(loaded(*sources.values()))
+    warn(f"Warning: {doubt}" for doubt in require_sound(used))
     fit = fit_resolved(used, settings, {}, progress=not quiet)
     result = fit.forecast(progress=not quiet)
     result.save(out, overwrite=overwrite)

@@ -11,6 +11,7 @@ import bayespop
 from bayespop.cli.backtest import backtest
 from bayespop.cli.compare import compare
 from bayespop.cli.diagnose import diagnose
+from bayespop.cli.folders import check, fetch, import_files
 from bayespop.cli.forecast import forecast
 from bayespop.cli.plot import plot
 from bayespop.cli.query import query
@@ -23,8 +24,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (forecast, query, plot, report, diagnose, compare, backtest):
+for command in (forecast, query, plot, report, diagnose, compare, backtest, fetch, check):
     app.command()(command)
+app.command("import")(import_files)
 
 
 def _print_version(asked: bool) -> None:

@@ -11,7 +11,6 @@ from bayespop.components.base import COMPONENTS
 from bayespop.inference.diagnostics import Diagnosis
 from bayespop.inference.sampling import sample_components
 from bayespop.inputs.data import Data
-from bayespop.inputs.observations import jump_off_population
 from bayespop.inputs.settings import Settings
 
 
@@ -21,7 +20,6 @@ def fit_components(
     """All three fits, and the diagnoses of those that were sampled."""
     for name in pymc_models:
         registry.require_component(name)
-    jump_off_population(data)
     trees, components = {}, {}
     for name in COMPONENTS:
         if getattr(settings, name).method == "bayesian" or name in pymc_models:

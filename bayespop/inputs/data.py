@@ -11,11 +11,16 @@ import tomli_w
 
 from bayespop.bundled import bundled
 from bayespop.errors import InputError, suggest
-from bayespop.inputs.tables import LAYOUTS, check_table, read_table
-from bayespop.inputs.text import read_toml
+from bayespop.inputs.reading.text import read_toml
+from bayespop.inputs.tables import LAYOUTS, as_csv, check_table, read_table
 
 ABOUT_FILE = "about.toml"
 _ABOUT_KEYS = {"name": str, "source": str, "simulated": bool}
+_DATABASE_FILES = {
+    "population": "The Human Mortality Database's Population.txt",
+    "deaths": "The Human Mortality Database's Deaths_1x1.txt",
+    "births": "The Human Fertility Database's birthsRR.txt or asfrRR.txt",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,6 +81,8 @@ class Data:
 def load(source: str | os.PathLike[str] | Mapping[str, pd.DataFrame]) -> Data:
     """Read a data folder, or pandas frames keyed as its files are named: "population", ...
 
+    Files of the Human Mortality and Fertility Databases stand in for tables that a folder lacks.
+
     Raises `InputError`, naming the file, the line and the cause, where a table cannot be used.
     """
     if isinstance(source, Mapping):
@@ -86,15 +93,37 @@ def load(source: str | os.PathLike[str] | Mapping[str, pd.DataFrame]) -> Data:
             f"{folder} is not a folder. Name the folder that holds population.csv, deaths.csv "
             "and births.csv."
         )
-    tables = {}
-    for kind, layout in LAYOUTS.items():
-        path = folder / f"{kind}.csv"
-        if path.exists():
-            tables[kind] = read_table(path, kind)
-        elif layout.needed:
-            columns = ", ".join(layout.keys + layout.values)
-            raise InputError(f"{path} is missing. It is needed, with the columns {columns}.")
-    return replace(Data(tables, name=folder.resolve().name), **_about(folder / ABOUT_FILE))
+    about = _about(folder / ABOUT_FILE)
+    decimal, paths = about.pop("decimal", None), table_files(folder)
+    tables = {kind: read_table(path, kind, decimal) for kind, path in paths.items()}
+    missing = [kind for kind, layout in LAYOUTS.items() if layout.needed and kind not in tables]
+    databases = [*folder.glob("*.[tT][xX][tT]"), *folder.glob("*/*.[tT][xX][tT]")]
+    if databases:
+        from bayespop.inputs.importing.convert import database_tables
+
+        tables |= database_tables(folder, [kind for kind in LAYOUTS if kind not in tables])
+    for kind in missing:
+        if kind not in tables:
+            columns = ", ".join(LAYOUTS[kind].keys + LAYOUTS[kind].values)
+            instead = f" {_DATABASE_FILES[kind]} would serve as well." * bool(databases)
+            raise InputError(
+                f"{folder / f'{kind}.csv'} is missing. It is needed, with the columns {columns}."
+                + instead
+            )
+    tables = {kind: tables[kind] for kind in LAYOUTS if kind in tables}
+    return replace(Data(tables, name=folder.resolve().name), **about)
+
+
+def table_files(folder: Path) -> dict[str, Path]:
+    """By kind. Letter case does not matter, and a file may be gzipped."""
+    found: dict[str, Path] = {}
+    for path in sorted(folder.iterdir()):
+        kind, _, suffix = path.name.lower().partition(".")
+        if kind in LAYOUTS and suffix.removesuffix(".gz") in ("csv", "tsv"):
+            if kind in found:
+                raise InputError(f"{folder} has both {found[kind].name} and {path.name}. Keep one.")
+            found[kind] = path
+    return found
 
 
 def example() -> Data:
@@ -105,10 +134,14 @@ def example() -> Data:
 def write_data(data: Data, folder: Path) -> None:
     """Write a new data folder that `load` reads back to the same numbers."""
     folder.mkdir(parents=True)
-    for kind, table in data.tables.items():
-        table.to_csv(folder / f"{kind}.csv", index=False, lineterminator="\n")
-    about = {key: getattr(data, key) for key in _ABOUT_KEYS}
-    (folder / ABOUT_FILE).write_text(tomli_w.dumps(about), encoding="utf-8")
+    for name, content in folder_files(data).items():
+        (folder / name).write_bytes(content)
+
+
+def folder_files(data: Data) -> dict[str, bytes]:
+    texts = {f"{kind}.csv": as_csv(table) for kind, table in data.tables.items()}
+    texts[ABOUT_FILE] = tomli_w.dumps({key: getattr(data, key) for key in _ABOUT_KEYS})
+    return {name: text.encode(errors="replace") for name, text in texts.items()}
 
 
 def _from_frames(frames: Mapping[str, pd.DataFrame]) -> Data:
@@ -128,9 +161,13 @@ def _about(path: Path) -> dict:
         return {}
     about = read_toml(path)
     for key, value in about.items():
-        if key not in _ABOUT_KEYS:
-            raise InputError(f"{path}: unknown key '{key}'. {suggest(key, _ABOUT_KEYS)}")
-        if not isinstance(value, _ABOUT_KEYS[key]):
+        if key == "decimal":
+            if value not in (".", ","):
+                raise InputError(f'{path}: decimal must be "." or ",".')
+        elif key not in _ABOUT_KEYS:
+            known = [*_ABOUT_KEYS, "decimal"]
+            raise InputError(f"{path}: unknown key '{key}'. {suggest(key, known)}")
+        elif not isinstance(value, _ABOUT_KEYS[key]):
             expected = "true or false" if key == "simulated" else "text in quotes"
             raise InputError(f"{path}: '{key}' must be {expected}.")
     return about

@@ -10,12 +10,13 @@ from bayespop.demography.grid import OPEN_AGE, Array
 from bayespop.errors import InputError
 from bayespop.inputs import observations
 from bayespop.inputs.data import Data
-from bayespop.inputs.observations import FEWEST_YEARS, fold, on_grid, window_years
+from bayespop.inputs.observations import fold, on_grid, window_years
 from bayespop.inputs.settings import Settings
 
 GROSS = ("immigration", "emigration")
 NET = ("net_migration",)
 
+_FEWEST_GROSS_YEARS = 10
 _STALE_YEARS = 10
 """Gross flows that end this long before the jump-off say less than the cohort residual does."""
 
@@ -38,7 +39,9 @@ def migrants(data: Data, settings: Settings) -> Migrants:
     people = observations.population(data).sum(["sex", "age"], skipna=False)
     people = people.where(people > 0)
     by_age = {
-        flow: fold(on_grid(data.tables[flow], "count"), 0, OPEN_AGE).dropna("year", how="all")
+        flow: fold(observations.by_age(data.tables[flow], "count", "migrants"), 0, OPEN_AGE).dropna(
+            "year", how="all"
+        )
         for flow in GROSS
         if flow in data.tables
     }
@@ -83,7 +86,7 @@ def net_residual(data: Data, default_sex_ratio: float) -> xr.DataArray:
     migration of the newborn is taken to be half that of the one-year-olds.
     """
     start = observations.population(data)
-    end = start.shift(year=-1)
+    end = fold(observations.population_at_end(data), 0, OPEN_AGE)
     died = fold(observations.count_and_exposure(data, "deaths")[0], 0, OPEN_AGE).reindex_like(start)
     # Where nobody was there to die, a table of rates or a sparse one leaves the cell empty.
     died = died.where(died.notnull() | (start + end > 0), 0.0)
@@ -117,11 +120,12 @@ def _gross_levels(
         levels = levels.dropna("year").sel(year=slice(first, None))
         years = levels["year"].to_numpy()
         recent = len(years) and years[-1] >= data.jump_off - _STALE_YEARS
-        if len(years) >= FEWEST_YEARS and (recent or settings.migration.flows == "gross"):
+        if len(years) >= _FEWEST_GROSS_YEARS and (recent or settings.migration.flows == "gross"):
             return levels
     if settings.migration.flows == "gross":
         raise InputError(
-            f"The model asks for gross migration, but fewer than {FEWEST_YEARS} years have both "
-            'immigration and emigration. Add migration_totals.csv, or set migration.flows = "auto".'
+            f"The model asks for gross migration, but fewer than {_FEWEST_GROSS_YEARS} years have "
+            "both immigration and emigration. Add migration_totals.csv, or set "
+            'migration.flows = "auto".'
         )
     return None

@@ -10,8 +10,8 @@ from pydantic import BaseModel, ValidationError
 
 from bayespop.bundled import bundled
 from bayespop.errors import InputError, suggest
+from bayespop.inputs.reading.text import read_toml
 from bayespop.inputs.settings import Settings
-from bayespop.inputs.text import read_toml
 
 type ModelSource = str | os.PathLike[str] | Mapping[str, Any] | Settings
 

@@ -10,10 +10,11 @@ import xarray as xr
 from bayespop.demography.grid import AGES, MALE, OPEN_AGE, SEXES, Array
 from bayespop.errors import InputError
 from bayespop.inputs.data import Data
+from bayespop.inputs.groups import STANDARDS, Pooling, in_single_ages, smoothed
 from bayespop.inputs.settings import Window
 
 ALL_YEARS = Window(years=10_000)
-FEWEST_YEARS = 10
+FEWEST_YEARS = 5
 """Below this a time-series model reports little but its priors."""
 
 _SEX_RATIO_YEARS = 20
@@ -23,12 +24,28 @@ _HIGHEST_RATE = {"births": 0.6, "deaths": 0.5}
 
 @dataclass(frozen=True)
 class Events:
-    """Counts and person-years by (year, age) or (year, sex, age). Unobserved cells hold zeros."""
+    """Counts and person-years by (year, age) or (year, sex, age). Unobserved cells hold zeros.
+
+    Where the data have age groups, each group's count is spread smoothly over its ages.
+    """
 
     years: Array
     ages: Array
     count: Array
     exposure: Array
+    group: Array | None = None
+    """The first age of each cell's group, where there are groups."""
+
+    @property
+    def pooling(self) -> Pooling | None:
+        return None if self.group is None else Pooling.of(self.group, self.exposure)
+
+    def as_given(self) -> tuple[Array, Array]:
+        """The count and the exposure, with those of a whole group in one of its cells."""
+        pooling = self.pooling
+        if pooling is None:
+            return self.count, self.exposure
+        return pooling.totals(self.count), pooling.totals(self.exposure)
 
     def without(self, years: Collection[int]) -> "Events":
         """With those years unobserved."""
@@ -56,8 +73,17 @@ class Events:
 def population(data: Data) -> xr.DataArray:
     """People on 1 January by (year, sex, age), ages 0 to 100+. NaN where not given."""
     table = data.tables["population"]
-    _require_single_ages(table, "population")
-    return fold(on_grid(table, "count"), 0, OPEN_AGE)
+    _require_all_ages(table, "population")
+    return fold(by_age(table, "count", "population"), 0, OPEN_AGE)
+
+
+def population_at_end(data: Data) -> xr.DataArray:
+    """People at each year's end, on that year's territory, at the table's own ages."""
+    table = data.tables["population"]
+    people = by_age(table, "count", "population")
+    if "count_before" in table:
+        people = by_age(table, "count_before", "population").fillna(people)
+    return people.shift(year=-1)
 
 
 def jump_off_population(data: Data) -> Array:
@@ -76,18 +102,18 @@ def jump_off_population(data: Data) -> Array:
 
 def deaths(data: Data, window: Window) -> Events:
     """Deaths and exposure in the window, ages 0 to 100+."""
-    _require_single_ages(data.tables["deaths"], "deaths")
+    _require_all_ages(data.tables["deaths"], "deaths")
     return _events(data, "deaths", window, 0, OPEN_AGE)
 
 
 def births(data: Data, window: Window, ages: tuple[int, int]) -> Events:
     """Births and women's exposure in the window. Births outside `ages` count at its ends."""
-    given = np.unique(data.tables["births"]["age"])
+    given = np.unique(in_single_ages(data.tables["births"])["age"])
     central = np.arange(20, 40)
     if not np.isin(central, given).all():
         raise InputError(
-            f"births.csv has no rows for age {np.setdiff1d(central, given)[0]}. It must be by "
-            "single years of the mother's age."
+            f"births.csv has no rows for age {np.setdiff1d(central, given)[0]}. It must cover "
+            "the mother's ages in single years, or in groups such as 20-24."
         )
     return _events(data, "births", window, *ages)
 
@@ -108,16 +134,44 @@ def count_and_exposure(data: Data, kind: str) -> tuple[xr.DataArray, xr.DataArra
     Person-years are the table's, or else the mean of the populations on the two 1 Januaries.
     """
     table = data.tables[kind]
-    given = on_grid(table, "count" if "count" in table else "rate")
-    people = on_grid(data.tables["population"], "count")
+    column = "count" if "count" in table else "rate"
+    given = on_grid(in_single_ages(table), column)
+    people = by_age(data.tables["population"], "count", "population")
+    people = (people + population_at_end(data)) / 2
     if kind == "births":
         people = people.sel(sex="female", drop=True)
     else:
         people = fold(people, 0, int(min(given["age"].max(), people["age"].max())))
-    exposure = ((people + people.shift(year=-1)) / 2).reindex_like(given)
+    exposure = people.reindex_like(given)
     if "exposure" in table:
-        exposure = on_grid(table, "exposure").fillna(exposure)
-    return (given if "count" in table else given * exposure), exposure
+        exposure = by_age(table, "exposure", "population", exposure).fillna(exposure)
+    count = given if column == "count" else given * exposure
+    if "last_age" in table:
+        standard = exposure * STANDARDS[kind][given["age"]]
+        standard = standard.fillna(
+            (STANDARDS["population"] * STANDARDS[kind])[given["age"]] + 0 * count
+        )
+        count = count.copy(data=smoothed(count.to_numpy(), _groups(table), standard.to_numpy()))
+    return count, exposure
+
+
+def by_age(
+    table: pd.DataFrame, column: str, standard: str, guide: xr.DataArray | None = None
+) -> xr.DataArray:
+    """`on_grid`, with age groups spread smoothly along the `guide`, or else a standard curve."""
+    values = on_grid(in_single_ages(table), column)
+    if "last_age" not in table:
+        return values
+    curve = np.broadcast_to(STANDARDS[standard][values["age"]], values.shape)
+    if guide is not None:
+        curve = np.where(guide.notnull().all("age").to_numpy()[..., None], guide, curve)
+    return values.copy(data=smoothed(values.to_numpy(), _groups(table), curve))
+
+
+def _groups(table: pd.DataFrame) -> Array:
+    """The first age of each cell's group, on the grid of `on_grid`."""
+    first = on_grid(in_single_ages(table), "group")
+    return first.fillna(first["age"]).to_numpy().astype(int)
 
 
 def window_years(observed: Array, window: Window, what: str) -> Array:
@@ -173,7 +227,12 @@ def _events(data: Data, kind: str, window: Window, first: int, last: int) -> Eve
     )
     count, exposure = (part.where(observed, 0.0).sel(year=years) for part in (count, exposure))
     _require_plausible(count.sum(cells), exposure.sum(cells), kind)
-    return Events(years, count["age"].to_numpy(), count.to_numpy(), exposure.to_numpy())
+    ages, group = count["age"].to_numpy(), None
+    if "last_age" in data.tables[kind]:
+        starts = on_grid(in_single_ages(data.tables[kind]), "group").reindex_like(count)
+        starts = np.maximum(starts.fillna(count["age"]).to_numpy().astype(int), first)
+        group = starts if (starts != ages).any() else None
+    return Events(years, ages, count.to_numpy(), exposure.to_numpy(), group)
 
 
 def _require_plausible(count: xr.DataArray, exposure: xr.DataArray, kind: str) -> None:
@@ -189,12 +248,12 @@ def _require_plausible(count: xr.DataArray, exposure: xr.DataArray, kind: str) -
         raise InputError(f"{kind}.csv holds no {kind} at all in the years to be fitted.")
 
 
-def _require_single_ages(table: pd.DataFrame, kind: str) -> None:
-    absent = np.setdiff1d(AGES, table["age"])
+def _require_all_ages(table: pd.DataFrame, kind: str) -> None:
+    absent = np.setdiff1d(AGES, in_single_ages(table)["age"])
     if len(absent):
         raise InputError(
-            f"{kind}.csv has no rows for age {absent[0]}. It must give single years of age from 0 "
-            f"to an open age of {OPEN_AGE} or more."
+            f"{kind}.csv has no rows for age {absent[0]}. It must cover every age from 0 to "
+            "an open group, in single years or in groups such as 5-9. Write 0 for nobody."
         )
     for sex in SEXES:
         if not (table["sex"] == sex).any():

@@ -30,9 +30,9 @@ def out(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def study(example, out):
-    """From 1990 there are too few years to fit."""
+    """From 1987 there are too few years to fit."""
     models = ["classical", AIMED]
-    return bp.backtest({HOSTILE: example}, "1990,2004,2016", models, out=out, workers=2, **OPTIONS)
+    return bp.backtest({HOSTILE: example}, "1987,2004,2016", models, out=out, workers=2, **OPTIONS)
 
 
 def test_scores_are_those_of_the_forecast_from_that_origin(study, example):
@@ -79,14 +79,14 @@ def test_a_job_holds_nothing_later_than_its_origin(example):
 def test_a_failed_job_is_reported_and_spoils_no_other(study):
     assert study.jobs["status"].tolist() == ["failed"] * 2 + ["ok"] * 4
     assert study.jobs["message"][0].startswith("Too few years")
-    assert f"FAILED: {HOSTILE}, 1990, classical. Too few years" in repr(study)
+    assert f"FAILED: {HOSTILE}, 1987, classical. Too few years" in repr(study)
     # Both leads from 2004, and the first from 2016.
     assert set(study.table()["outcomes"]) == {3, 21}
 
 
 def test_models_with_later_targets_are_marked(study):
     marked = study.jobs[study.jobs["later_targets"]]
-    assert marked[["origin", "model"]].to_numpy().tolist() == [[1990, "aimed"], [2004, "aimed"]]
+    assert marked[["origin", "model"]].to_numpy().tolist() == [[1987, "aimed"], [2004, "aimed"]]
     assert "aimed*" in repr(study)
     assert "targets for gross migration are left out" in repr(study)
     keilman, undated = load_settings("keilman2001"), load_settings(AIMED | {"targets_set_in": None})
@@ -120,7 +120,7 @@ def test_a_study_resumes_with_the_same_results_on_fewer_workers(study, out, tmp_
     del kept[damaged]
     damaged.write_bytes(damaged.read_bytes()[:500])
     status, output, errors = command(
-        *["backtest", "--origins", "1990,2004,2016", "--models", "classical", "--leads", "5,10"],
+        *["backtest", "--origins", "1987,2004,2016", "--models", "classical", "--leads", "5,10"],
         *["--draws", 100, "--out", again, "--workers", 1, "--format", "csv", "--by", "lead"],
     )
     assert (status, "FAILED" in errors) == (1, True)

@@ -31,8 +31,8 @@ def test_weights_by_age_group(file, encoding):
         ("age,weight\n09.mai,1", "line 2: age '09.mai'"),
         ("age,weight\n105,1", "within 0 to 100"),
         ("age,weight\n1,", "line 2: weight is empty"),
-        ("age,weight,sex\n1,1,k", "sex 'k'"),
-        ("age,weight,gender\n1,1,female\n1,2,male", "already has a weight"),
+        ("age,weight,sex\n1,1,x", "sex 'x'"),
+        ("age,weight,group\n1,1,female\n1,2,male", "already has a weight"),
     ],
 )
 def test_weights_that_cannot_be_read(file, text, message):

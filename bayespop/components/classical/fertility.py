@@ -22,8 +22,8 @@ def estimate(data: Data, settings: Settings) -> xr.DataTree:
         settings.fertility.method,
         estimates | {"tfr": (("year",), np.exp(estimates["path"][1][:, 0]))},
         {"year": births.years, "age": births.ages, "series": ["tfr"]},
-        {"births": (cells, births.count)},
-        {"exposure": (cells, births.exposure), "fitted_rate": (cells, filled(rates))},
+        {"births": (cells, births.as_given()[0])},
+        {"exposure": (cells, births.as_given()[1]), "fitted_rate": (cells, filled(rates))},
     )
 
 

@@ -58,9 +58,9 @@ def estimate(data: Data, settings: Settings) -> xr.DataTree:
         random_walk(k, drift=method == "lee-carter")
         | {"e0": (cells[:2], life_table(complete).e0), "a": (cells[1:], a), "b": (cells[1:], b)},
         {"year": deaths.years, "sex": list(SEXES), "age": deaths.ages, "series": list(SEXES)},
-        {"deaths": (cells, deaths.count)},
+        {"deaths": (cells, deaths.as_given()[0])},
         {
-            "exposure": (cells, deaths.exposure),
+            "exposure": (cells, deaths.as_given()[1]),
             "fitted_rate": (cells, np.exp(a + b * filled(k)[..., None])),
             "observed_rate": (cells, complete),
         },

@@ -26,8 +26,9 @@ class FertilityComponent(Component):
         self.settings, window = settings.fertility, settings.window_of("fertility")
         births = observations.births(data, window, self.settings.ages)
         self.used = births.without(window.skip_years)
-        self.observed = Counts(births.count, births.exposure)
-        self.likelihood = Counts(self.used.count, self.used.exposure)
+        self.observed = Counts(*births.as_given())
+        self.likelihood = Counts(*self.used.as_given())
+        self.pooling = births.pooling
         self.series = time_series(self.settings)
         self.coords = {"year": births.years, "age": births.ages}
         if self.settings.logit:
@@ -36,16 +37,19 @@ class FertilityComponent(Component):
     def model(self) -> Any:
         import pymc as pm
 
-        from bayespop.components.latent.variables import latent_curve, observe_counts
+        from bayespop.components.latent.variables import latent_curve, observe_counts, pooled
 
-        term = (lambda path, _, xp: fertility_rates(path, self.settings, xp), self.likelihood)
         with pm.Model(coords=self.coords) as model:
-            (rate,) = latent_curve(self.series, [term])
+            rates = pooled(
+                lambda path, _, xp: fertility_rates(path, self.settings, xp), self.pooling
+            )
+            (rate,) = latent_curve(self.series, [(rates, self.likelihood)])
             observe_counts(self.events, rate, self.likelihood, self.cells)
         return model
 
     def predict(self, sampled: Values) -> Array:
-        return fertility_rates(sampled["path"], self.settings)
+        rates = fertility_rates(sampled["path"], self.settings)
+        return self.pooling.rates(rates) if self.pooling else rates
 
     def quantities(self, sampled: Values) -> dict[str, tuple[Dims, Array]]:
         parameters = curve_parameters(sampled["path"], self.settings)

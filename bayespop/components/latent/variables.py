@@ -21,6 +21,7 @@ from bayespop.components.latent.priors import Dims, Prior
 from bayespop.components.latent.series import TimeSeries
 from bayespop.components.latent.transforms import Standardised, Whitened, WhitenedPath
 from bayespop.demography.grid import Array, Tensor
+from bayespop.inputs.groups import Pooling
 
 _NO_CONSTANTS = Prior(np.zeros(0), np.zeros(0), ())
 
@@ -78,6 +79,14 @@ def latent_curve(
     path = pt.specify_shape(path, laplace.path.shape)
     path = path if shift is None else path + shift
     return [predict(path, constants, xp=pt) for predict, _ in terms]
+
+
+def pooled(predict: Callable[..., Tensor], pooling: Pooling | None) -> Callable[..., Tensor]:
+    """`predict`, with the rate of each age group in the cell that holds its count."""
+    if pooling is None:
+        return predict
+    symbolic = Pooling(*(data(f"group_{name}", part) for name, part in pooling._asdict().items()))
+    return lambda *inputs, xp: (pooling if xp is np else symbolic).rates(predict(*inputs, xp), xp)
 
 
 def declare(priors: Mapping[str, Prior]) -> dict[str, Tensor]:

@@ -32,8 +32,9 @@ class MortalityComponent(Component):
         self.settings, window = settings.mortality, settings.window_of("mortality")
         deaths = observations.deaths(data, window)
         self.used = deaths.without(window.skip_years)
-        self.observed = Counts(deaths.count, deaths.exposure, self.settings.overdispersion)
-        self.likelihood = replace(self.observed, count=self.used.count, exposure=self.used.exposure)
+        self.observed = Counts(*deaths.as_given(), self.settings.overdispersion)
+        self.likelihood = Counts(*self.used.as_given(), self.settings.overdispersion)
+        self.pooling = deaths.pooling
         basis = spline_basis(self.settings.spline, self.used.count.sum(axis=(0, 1)))
         self.curve = MortalityCurve(self.settings, basis, deaths.years)
         self.series = time_series(self.settings)
@@ -57,7 +58,7 @@ class MortalityComponent(Component):
                 curve = self.curve if xp is np else symbolic
                 return curve.rates(path, constants, self.used.years, xp)
 
-            terms: list = [(rates, self.likelihood)]
+            terms: list = [(variables.pooled(rates, self.pooling), self.likelihood)]
             if self.settings.e0_model:
                 terms.append((lambda path, _, xp: path[:, -2:], measured_log_e0(self.used)))
             shift = self.passing.declare() if self.passing else None
@@ -71,7 +72,8 @@ class MortalityComponent(Component):
         return super().sampled(draws) | samples(draws, ["passing"] if self.passing else [])
 
     def predict(self, sampled: Values) -> Array:
-        return self.curve.rates(self._states(sampled), sampled["constants"], self.used.years)
+        rates = self.curve.rates(self._states(sampled), sampled["constants"], self.used.years)
+        return self.pooling.rates(rates) if self.pooling else rates
 
     def quantities(self, sampled: Values) -> dict[str, tuple[Dims, Array]]:
         path, constants = self._states(sampled), sampled["constants"]
@@ -90,7 +92,8 @@ class MortalityComponent(Component):
         return derived
 
     def data_groups(self, sampled: Values) -> dict[str, xr.Dataset]:
-        curve = self.predict({name: values.mean(axis=0) for name, values in sampled.items()})
+        mean = {name: values.mean(axis=0) for name, values in sampled.items()}
+        curve = self.curve.rates(self._states(mean), mean["constants"], self.used.years)
         count, expected = self.used.count, curve * self.used.exposure
         residuals = [
             filtered_residuals(count[:, sex], expected[:, sex], self.settings.jump_off)

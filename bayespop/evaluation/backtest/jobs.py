@@ -18,6 +18,7 @@ from bayespop.forecasting.atomic import write_file
 from bayespop.forecasting.forecast import forecast_dataset, start_of
 from bayespop.forecasting.netcdf import netcdf_bytes
 from bayespop.inference.fitting import fit_components
+from bayespop.inputs.check import require_sound
 from bayespop.inputs.data import Data
 from bayespop.inputs.migrants import GROSS, migrants
 from bayespop.inputs.model_file import override, to_toml
@@ -63,6 +64,7 @@ class Job:
     def __call__(self) -> xr.Dataset:
         """`draws` by (uncertainty, indicator, lead, draw), and the fit's verdict as attributes."""
         began, (settings, note) = perf_counter(), self._usable_settings()
+        note += require_sound(self.data)
         start_of(self.data, settings)
         arms = []
         with progress_bars(False) as bars:

@@ -1,0 +1,123 @@
+"""`bayespop import`, `fetch` and `check`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from typer import Argument, Option
+
+from bayespop.cli.options import Format, Quiet
+from bayespop.errors import InputError
+
+if TYPE_CHECKING:
+    from bayespop.api.folders import DataReport
+
+Out = Annotated[Path, Option(metavar="DATA", help="The data folder.")]
+
+
+def import_files(
+    files: Annotated[
+        list[Path], Argument(help="Tables, archives, or folders of HMD and HFD files.")
+    ],
+    out: Out,
+    kind: Annotated[
+        str | None,
+        Option(
+            "--as",
+            metavar="KIND",
+            help="population, deaths, births, births_by_sex, immigration, emigration or "
+            "migration_totals. HMD and HFD files need none.",
+        ),
+    ] = None,
+    select: Annotated[
+        list[str] | None, Option(metavar="region=Oslo", help="Keep these labels of a dimension.")
+    ] = None,
+    summed: Annotated[
+        list[str] | None, Option("--sum", metavar="region", help="Add up a dimension.")
+    ] = None,
+    rename: Annotated[
+        list[str] | None, Option(metavar="1=male", help="Say what a label or a column means.")
+    ] = None,
+    date: Annotated[
+        Literal["1-january", "1-july", "31-december"] | None,
+        Option(help="The day on which the population was counted."),
+    ] = None,
+    ages: Annotated[
+        Literal["completed", "reached"] | None,
+        Option(help="The file's ages: at the event, or at the year's end."),
+    ] = None,
+    scale: Annotated[
+        float | None, Option(metavar="1000", help="Multiply the figures by this.")
+    ] = None,
+    decimal: Annotated[str | None, Option(metavar=".|,", help="The decimal mark.")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the folder's table.")] = False,
+) -> None:
+    """Turn downloaded tables into the tidy files of a data folder."""
+    from bayespop.api import folders
+
+    report = folders.import_files(
+        files,
+        out,
+        kind and kind.lower().replace("-", "_"),
+        select=_pairs("--select", select),
+        sum=summed or (),
+        rename=_pairs("--rename", rename),
+        date=date,
+        ages=ages,
+        scale=scale,
+        decimal=decimal,
+        overwrite=overwrite,
+    )
+    _show(report, f"Written to {', '.join(str(out / f'{k}.csv') for k in report.coverage.index)}.")
+
+
+def fetch(
+    source: Annotated[str, Argument(help="eurostat or ssb.")],
+    country: Annotated[str, Argument(help="A code of two letters, such as NO.")],
+    out: Out,
+    url: Annotated[str | None, Option(help="In place of the service's own address.")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the folder's tables.")] = False,
+    quiet: Quiet = False,
+) -> None:
+    """Build a data folder from a statistical office's service."""
+    from bayespop.api import folders
+
+    report = folders.fetch(source, country, out, url=url, overwrite=overwrite, progress=not quiet)
+    _show(report, f"Written to {out}.")
+
+
+def check(
+    data: Annotated[
+        Path | None, Argument(help="A data folder. Without it, the simulated example.")
+    ] = None,
+    form: Format = "table",
+) -> None:
+    """Say what a data folder covers, and whether its files can be true together."""
+    import bayespop as bp
+
+    report = bp.check(data or bp.example())
+    _show(report, "" if report.errors or report.warnings else "No problems found.", form)
+
+
+def _pairs(option: str, texts: list[str] | None) -> dict:
+    pairs: dict[str, str] = {}
+    for text in texts or []:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals and value):
+            raise InputError(f"{option} is '{text}'. Write it as NAME=VALUE.")
+        pairs[name] = f"{pairs[name]},{value}" if name in pairs else value
+    return pairs
+
+
+def _show(report: "DataReport", last_line: str, form: str = "table") -> None:
+    from bayespop.cli.terminal import print_data, say, show_table, warn
+
+    if form == "table":
+        for note in report.notes:
+            say(note)
+        show_table(report.coverage)
+        say(last_line)
+    else:
+        print_data(report.coverage.reset_index(), form)
+    warn(f"Warning: {text}" for text in report.warnings)
+    if report.errors:
+        raise InputError("\n".join(report.errors))

@@ -1,0 +1,1 @@
+"""The statistical offices that a data folder can be fetched from."""
