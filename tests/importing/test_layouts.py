@@ -322,7 +322,7 @@ def test_damaged_files_give_a_table_or_a_message(read, make, edits):
         (px()[:-40], "cut off"),
         (gzip.compress(hmd().encode())[:-50], "cannot be unpacked"),
     ],
-    ids=lambda value: str(value)[:20],
+    ids=lambda value: value if len(value) < 30 else "file",
 )
 def test_what_is_ambiguous_or_wrong_is_named(read, tmp_path, content, words):
     with pytest.raises(bp.InputError) as error:

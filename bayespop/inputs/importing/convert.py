@@ -16,7 +16,7 @@ from bayespop.inputs.importing.interpret import interpret
 from bayespop.inputs.reading.archives import File, files_in
 from bayespop.inputs.tables import LAYOUTS, check_table
 
-_DATABASE_NAMES = {
+_DATABASE_NAMES: dict[str, list[tuple[str, ...]]] = {
     "population": [("population", "population5")],
     "deaths": [
         ("deaths_1x1", "mx_1x1", "deaths_5x1", "mx_5x1"),
@@ -64,7 +64,8 @@ def database_tables(folder: Path, kinds: Collection[str]) -> dict[str, pd.DataFr
 
 def of_cubes(cubes: Sequence[Cube], kind: str, choices: Choices) -> Converted:
     """Cubes may bring other years, the other sex, or the exposures."""
-    notes, parts = [], {}  # type: list[str], dict[str, list[pd.Series]]
+    notes: list[str] = []
+    parts: dict[str, list[pd.Series]] = {}
     for cube in cubes:
         own: list[str] = []
         found = interpret(cube, kind, choices, own)

@@ -53,9 +53,9 @@ def chosen(cube: Cube, choices: Choices) -> Cube:
             }
             frame[dim] = pd.Categorical(frame[dim].astype(object).replace(new))
     for name, wanted in choices.select.items():
-        dim = find_dim(cube, name)
-        if dim is not None:
-            cube = replace(cube, frame=cube.frame[cube.frame[dim].isin(_match(cube, dim, wanted))])
+        if (named := find_dim(cube, name)) is not None:
+            kept = cube.frame[named].isin(_match(cube, named, wanted))
+            cube = replace(cube, frame=cube.frame[kept])
         elif name.lower() in ("year", "sex"):
             cube = replace(cube, frame=cube.frame.assign(**{name.lower(): wanted}))
         elif name not in ("file", "sheet"):

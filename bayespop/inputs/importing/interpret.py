@@ -137,7 +137,7 @@ def _tidy(
 ) -> pd.Series:
     keys, counts = LAYOUTS[kind].keys, column != "rate"
     basis = next((d for d in cube.dims if "agedef" in (d.lower(), cube.code(d, ""))), None)
-    fixed = [*roles.values(), *[basis] * bool(basis)]
+    fixed = [*roles.values(), *([basis] if basis else [])]
     before = len(cube.frame.drop_duplicates(fixed))
     extras = [dim for dim in cube.dims if dim not in fixed]
     cube = dimensions.without_extras(cube, fixed, extras, choices, notes)
@@ -154,7 +154,8 @@ def _tidy(
     cells = _by_year(cells[cells["year"] != TOTAL], cube, kind, choices, notes)
     cells = _by_sex(cells, "sex" in keys, counts, cube.source, notes)
 
-    resolve, resolved, shifted = AgeResolver(cube.source, counts), {}, set()
+    resolve, resolved = AgeResolver(cube.source, counts), {}
+    shifted: set[tuple[str, str]] = set()
     summed = cells.groupby(["reached", "year", "sex", "age"], sort=False)["value"].sum(min_count=1)
     groups = summed.groupby(level=[0, 1, 2], sort=False)
     # The kind of age that is wanted comes last, and so replaces the other.

@@ -61,7 +61,8 @@ def _axis(code: str, dimension: dict) -> Axis:
     if isinstance(index, dict) and sorted(index.values()) != list(range(len(index))):
         raise ValueError(f"the index of {code} has gaps")
     codes = [
-        str(one) for one in (sorted(index, key=index.get) if isinstance(index, dict) else index)
+        str(one)
+        for one in (sorted(index, key=index.__getitem__) if isinstance(index, dict) else index)
     ]
     labels = [str(named.get(one, one)) for one in codes]
     return Axis(str(dimension.get("label") or code), str(code), labels, codes)

@@ -140,7 +140,8 @@ def _columns(
     grid: Grid, cells: np.ndarray, own: list[str], heads: list[list[str]]
 ) -> tuple[list[int], list[int]]:
     """The columns of values, and those of labels."""
-    numeric, stubs = [], []
+    numeric: list[int] = []
+    stubs: list[int] = []
     for i, name in enumerate(own):
         filled = cells[cells[:, i] > 0, i]
         if labels.plain(name) in _ATTRIBUTES or not len(filled):
