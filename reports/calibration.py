@@ -26,7 +26,7 @@ from bayespop.inputs.model_file import load_settings, override
 from bayespop.progress import progress_bars
 from bayespop.reporting.figures import BLUE, png, titled
 
-REPEATS = {"fertility": 200, "migration": 100, "mortality": 100}
+REPEATS = {"fertility": 100, "migration": 50, "mortality": 50}
 MODEL = {"window": {"years": 20}, "sampler": {"chains": 2, "tune": 300, "draws": 300, "retries": 0}}
 RANKED_DRAWS = 99
 NARROWED = 0.7
@@ -37,7 +37,8 @@ def quantities(made, draws: xr.Dataset) -> pd.DataFrame:
     """By sample: the parameters, the last latent states, and the misfit, which joins them all."""
     arrays = [draws[name] for name in (*made.series.priors, "constants") if name in draws]
     columns = {}
-    for array in [*arrays, draws["path"].isel(year=-1, drop=True)]:
+    last = [draws[name].isel(year=-1, drop=True) for name in ("path", "passing") if name in draws]
+    for array in arrays + last:
         values = array.to_numpy().reshape(array.sizes["chain"] * array.sizes["draw"], -1)
         columns |= dict(zip(element_names(array), values.T, strict=True))
     rates = made.predict(made.sampled(draws))

@@ -108,7 +108,8 @@ def _levels(data: Data) -> Iterator[Finding]:
         ratio = _ratio(one, other)
         if len(ratio) and not 0.8 < (usual := ratio.median()) < 1.25:
             text = f"The yearly totals of {name} are {usual:,.3g} times those of {against}"
-            yield Finding(not 0.1 < usual < 10, f"{text}. {_UNITS}.")
+            # A town may borrow its country's exposures, so only a factor of 1,000 is fatal.
+            yield Finding(abs(abs(np.log10(usual or 0.001)) - 3) < 0.1, f"{text}. {_UNITS}.")
     for name, totals in (
         ("population", people),
         ("deaths", _yearly(deaths)),

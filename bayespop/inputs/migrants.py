@@ -119,7 +119,9 @@ def _gross_levels(
         )
         levels = levels.dropna("year").sel(year=slice(first, None))
         years = levels["year"].to_numpy()
-        recent = len(years) and years[-1] >= data.jump_off - _STALE_YEARS
+        # A flow in which nobody ever moves has no logarithm to follow.
+        moving = bool(levels.any("year").all())
+        recent = moving and years[-1] >= data.jump_off - _STALE_YEARS
         if len(years) >= _FEWEST_GROSS_YEARS and (recent or settings.migration.flows == "gross"):
             return levels
     if settings.migration.flows == "gross":

@@ -50,7 +50,7 @@ def test_bad_data_gives_status_2_and_the_cause(command, folder, tmp_path, spoil,
         (["--seed", -1], "seed"),
         (["--model", "defualt"], "Did you mean 'default'"),
         (["--last-year", 1900], "starts in 1985"),
-        (["--first-year", 2020], "Too few years"),
+        (["--first-year", 2022], "Too few years"),
         (["--uncertainty", "none"], "plug-in"),
     ],
 )

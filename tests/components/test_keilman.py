@@ -71,7 +71,9 @@ def simulated(example):
 
 @pytest.fixture(scope="module")
 def keilman(simulated):
-    return bp.fit(simulated[0], MODEL, progress=False)
+    """The tables are simulated apart, so their accounts do not add up."""
+    with pytest.warns(bp.DataWarning):
+        return bp.fit(simulated[0], MODEL, progress=False)
 
 
 def assert_recovered(draws, truth, widest):

@@ -46,7 +46,6 @@ def test_life_expectancy(fit, example, true_paths):
     assert (np.abs(z_scores(draws, truth)) < 1.96).mean() >= 0.8
 
 
-@pytest.mark.xfail(raises=AssertionError, reason="the worst of the 80 values is 0.51 years out")
 def test_life_expectancy_is_never_half_a_year_out(fit, true_paths):
     truth = true_paths[["e0 female", "e0 male"]]
     assert_path_recovered(fit.mortality["posterior"]["e0"], truth, 0.5)

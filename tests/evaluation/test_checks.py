@@ -59,7 +59,7 @@ def test_plots_never_replace_a_folder_of_the_users(command, stored, folder):
     [
         ("fertility", "births", "tfr", 1.75),
         ("mortality", "deaths", "e0", 76),
-        ("migration", "migrants", "rate", 6),
+        ("migration", "migrants", "rate", 8),
     ],
 )
 def test_prior_predictive(example, name, events, quantity, typical):

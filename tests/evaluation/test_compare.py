@@ -6,6 +6,10 @@ import pandas as pd
 import pytest
 
 from bayespop.evaluation.compare import INDICATORS, widths
+from bayespop.evaluation.two_stage import two_stage
+from bayespop.forecasting.engine import PLUG_IN, Engine
+from bayespop.forecasting.forecast import start_of
+from bayespop.inputs.model_file import override
 
 
 @pytest.fixture(scope="module")
@@ -55,13 +59,15 @@ def test_the_components_share_the_variance(cells):
     assert shares.sum() == pytest.approx(1, abs=0.2)
 
 
-def test_two_stage_simulation_agrees_with_its_formula(cells):
-    simulated, analytic = (
-        cells.loc[("tfr", f"two-stage{arm}", 2035)]
-        for arm in (", phi known", " weighted, analytic")
-    )
-    assert simulated["width"] == pytest.approx(analytic["width"], abs=3 * simulated["width_se"])
-    assert simulated["median"] == pytest.approx(analytic["median"], rel=0.03)
+def test_two_stage_simulation_agrees_with_its_formula(cells, fit):
+    """Over ten years alone: on the way to 2075 the bounds reject paths, which the formula keeps."""
+    settings = override(fit._settings, {"forecast": {"horizon": 10}})
+    futures = two_stage(fit._trees, fit.data, settings).futures
+    drawn = Engine(futures, start_of(fit.data, settings), 20_000, 1).drawn("fertility", PLUG_IN)
+    low, median, high = np.exp(np.quantile(drawn.paths.state[:, -1, 0], [0.1, 0.5, 0.9]))
+    analytic = cells.loc[("tfr", "two-stage weighted, analytic", 2035)]
+    assert high - low == pytest.approx(analytic["width"], rel=0.04)
+    assert median == pytest.approx(analytic["median"], rel=0.01)
 
 
 def test_two_stage_mortality_starts_at_the_observed_level(cells, true_paths):

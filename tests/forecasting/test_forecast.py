@@ -69,8 +69,9 @@ def test_each_path_continues_one_posterior_sample(fit):
         one = posterior.isel(chain=at // posterior.sizes["draw"], draw=at % posterior.sizes["draw"])
         before, last = one["path"].to_numpy()[-2:]
         phi, level = one["phi"].to_numpy(), one["level"].to_numpy()
-        carried = phi @ (last - before + 0.02 * (before - level))
-        np.testing.assert_allclose(path[0], last + carried - 0.02 * (last - level))
+        pull = np.array([0.04, 0.02, 0.02])
+        carried = phi @ (last - before + pull * (before - level))
+        np.testing.assert_allclose(path[0], last + carried - pull * (last - level))
 
 
 def test_the_seed_decides_the_numbers(fit, forecast):

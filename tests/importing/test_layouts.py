@@ -319,6 +319,7 @@ def test_damaged_files_give_a_table_or_a_message(read, make, edits):
         (CLEAN.to_csv(index=False)[:-12], "line 405: the row's values"),
         ("year,sex,age,count\n2020,male,70,12\n2020,male,71,l2\n", "line 3: value 'l2'"),
         ("year,sex,age,count\n2020,male,60-69,12\n2020,male,65-74,9\n", "partly overlap"),
+        ("year,sex,70,71\n2020,male,12,1x2\n", "line 2: value '1x2'"),
         (px()[:-40], "cut off"),
         (gzip.compress(hmd().encode())[:-50], "cannot be unpacked"),
     ],

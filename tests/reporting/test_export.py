@@ -1,4 +1,5 @@
 import copy
+from functools import partial
 
 import numpy as np
 import openpyxl
@@ -7,7 +8,11 @@ import pytest
 
 import bayespop as bp
 
-READERS = {".csv": pd.read_csv, ".parquet": pd.read_parquet, ".xlsx": pd.read_excel}
+READERS = {
+    ".csv": pd.read_csv,
+    ".parquet": pd.read_parquet,
+    ".xlsx": partial(pd.read_excel, engine="openpyxl"),
+}
 
 
 @pytest.mark.parametrize("suffix", READERS)

@@ -146,7 +146,11 @@ def _columns(
         filled = cells[cells[:, i] > 0, i]
         if labels.plain(name) in _ATTRIBUTES or not len(filled):
             continue
-        is_label = labels.role_of_name(name) or grid.value_like[filled].mean() < 0.5
+        # Spoilt figures stay figures, so that they are refused and not passed over.
+        spoilt = names_values(name) and all(word[0].isdigit() for word in grid.words[filled[:20]])
+        is_label = labels.role_of_name(name) or not (
+            spoilt or grid.value_like[filled].mean() >= 0.5
+        )
         (stubs if is_label or labels.plain(name) == "midperiod" else numeric).append(i)
     # Numbers among the labels are codes, unless their heading says otherwise.
     last_stub = max((i for i in stubs if labels.role_of_name(own[i])), default=-1)

@@ -26,6 +26,8 @@ def decode(raw: bytes, source: str) -> str:
         text = raw.decode(_encoding(raw))
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
+        # The no-break space between thousands, as Mac and DOS code pages write it.
+        text = re.sub("(?<=[0-9])[\xca\xff](?=[0-9]{3})", " ", text)
     if "\0" in text:
         raise InputError(f"{source} is not a text file. Save it as UTF-8 text.")
     if _WEB_PAGE.match(text[:2000]):
