@@ -157,11 +157,10 @@ def _accounts(data: Data) -> Iterator[Finding]:
     people, residual = _yearly(observations.population(data)), net_residual(data, 1.05)
     if not residual.size:
         return
-    net = _yearly(residual)
-    share = _ratio(net, people)
+    gross, share = _gross(data), _ratio(_yearly(residual), people)
     if len(large := share[share.abs() > 0.08]):
         yield Finding(
-            bool(share.abs().median() > 0.25),
+            bool(share.abs().median() > 0.25) and len(gross) < len(GROSS),
             f"The accounts do not add up in {written(large.index.to_numpy())}: in {large.index[0]} "
             f"the population changes by {large.iloc[0]:+.0%} more than births and deaths explain, "
             "which counts as migration. Mark a change of territory as in 1959- and 1959+, or leave "
@@ -174,7 +173,6 @@ def _accounts(data: Data) -> Iterator[Finding]:
         text = "The accounts do not add up: the births are far from the next year's children aged 0"
         yield Finding(False, f"{text}. Check that the files are of the same population.")
 
-    gross = _gross(data)
     if len(gross) < len(GROSS):
         return
     counted = _ratio(gross["immigration"] - gross["emigration"], people)

@@ -73,6 +73,9 @@ def _header(grid: Grid, source: str) -> tuple[list[int], int]:
     for at, codes in enumerate(grid.codes[:_MOST_HEADER_LINES]):
         row, numbers = grid.row(at), np.flatnonzero(grid.value_like[codes[1:]]) + 1
         if not codes[1:].any():
+            # The stub's name may have a row of its own.
+            if header and header[-1] == at - 1 and labels.role_of_name(row[0]):
+                header.append(at)
             continue
         years = [labels.period(row[i]) for i in numbers[:50]]
         # A blank line or a title parts a header from what stands above it.
@@ -93,7 +96,7 @@ def _header(grid: Grid, source: str) -> tuple[list[int], int]:
             and not labels.role_of_name(row[0])
             and (dated or len(years) < 2 or not all(years))
         ):
-            return _without_titles(grid, header, numbers[-1]), _first_stub(grid, header[-1], at)
+            return _without_titles(grid, header, numbers[-1]), header[-1] + 1
         header = [*header, at] if adjacent else [at]
         dated = (dated and adjacent) or any(
             labels.role_of_name(cell) == "year" or re.search(r"\b[12]\d{3}\b", cell)
@@ -118,12 +121,6 @@ def _without_titles(grid: Grid, header: list[int], last_number: int) -> list[int
             break
         header = header[1:]
     return header
-
-
-def _first_stub(grid: Grid, header: int, numbers: int) -> int:
-    """Headings such as "Women" may stand between the header and the first numbers."""
-    between = range(header + 1, numbers)
-    return next((at for at in between if not labels.role_of_name(grid.row(at)[0])), numbers)
 
 
 def _end(grid: Grid, first: int) -> int:
