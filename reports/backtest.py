@@ -34,8 +34,8 @@ def goals(result: bp.Backtest) -> dict[str, bool]:
 
 if __name__ == "__main__":
     countries, work = map(Path, sys.argv[1:])
-    # The targets of keilman2001 are Norway's.
-    norway = bp.backtest(countries / "NOR", ORIGINS, "default,keilman2001,classical", out=work)
+    # The targets of keilman2001 are Norway's, and a fit of it can take half an hour.
+    norway = bp.backtest(countries / "NOR", ORIGINS[:2], "default,keilman2001,classical", out=work)
     print(norway, end="\n\n")
     folders = sorted(path for path in countries.iterdir() if path.is_dir())
     result = bp.backtest(folders, ORIGINS, "default,classical,naive", out=work)
