@@ -15,7 +15,7 @@ from bayespop.inputs.importing.jsonstat import read_jsonstat
 from bayespop.inputs.importing.layout import read_layout
 from bayespop.inputs.importing.px import is_px, read_px
 from bayespop.inputs.reading import delimited, labels, limits
-from bayespop.inputs.reading.archives import File, is_spreadsheet
+from bayespop.inputs.reading.archives import File, is_spreadsheet, require_sheets_fit
 from bayespop.inputs.reading.delimited import Rows
 from bayespop.inputs.reading.numbers import usual_decimal
 from bayespop.inputs.reading.text import decode
@@ -60,6 +60,7 @@ def _grid(rows: Rows, source: str, choices: Choices) -> Grid:
 def _workbook(raw: bytes, source: str, choices: Choices) -> list[Cube]:
     from python_calamine import CalamineError, CalamineWorkbook
 
+    require_sheets_fit(raw, source)
     cubes, errors, wanted = {}, [], choices.select.get("sheet")
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))

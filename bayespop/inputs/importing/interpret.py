@@ -10,10 +10,11 @@ from bayespop.demography.grid import OPEN_AGE
 from bayespop.errors import InputError
 from bayespop.inputs.importing import conventions, dimensions, measures
 from bayespop.inputs.importing.ages import AgeResolver, as_rows, converted
+from bayespop.inputs.importing.cells import CELL, by_sex, by_year, over_other_dimensions
 from bayespop.inputs.importing.cube import VALUE, Choices, Cube
 from bayespop.inputs.importing.dimensions import listed
 from bayespop.inputs.reading.columns import Columns
-from bayespop.inputs.reading.labels import TOTAL, UNKNOWN, Period
+from bayespop.inputs.reading.labels import TOTAL
 from bayespop.inputs.tables import LAYOUTS
 
 _HIGHEST_RATE = 7
@@ -151,12 +152,13 @@ def _tidy(
     if basis and not choices.ages:
         cells["reached"] = cube.frame[basis].astype(str).str.contains("(?i)reach").to_numpy()
     cells["value"] = cube.frame[VALUE].to_numpy()
-    cells = _by_year(cells[cells["year"] != TOTAL], cube, kind, choices, notes)
-    cells = _by_sex(cells, "sex" in keys, counts, cube.source, notes)
+    cells = over_other_dimensions(cells[cells["year"] != TOTAL], notes)
+    cells = by_year(cells, cube, kind, choices, notes)
+    cells = by_sex(cells, "sex" in keys, counts, cube.source, notes)
 
     resolve, resolved = AgeResolver(cube.source, counts), {}
     shifted: set[tuple[str, str]] = set()
-    summed = cells.groupby(["reached", "year", "sex", "age"], sort=False)["value"].sum(min_count=1)
+    summed = cells.set_index(CELL)["value"]
     groups = summed.groupby(level=[0, 1, 2], sort=False)
     # The kind of age that is wanted comes last, and so replaces the other.
     for (reached, year, sex), part in sorted(groups, key=lambda group: group[0][0] == wanted):
@@ -164,6 +166,8 @@ def _tidy(
         if "age" not in keys and not np.isnan(given.get(TOTAL, np.nan)):
             resolved[year, sex] = {(0, 0): given[TOTAL]}
         elif ages := resolve(int(year.rstrip("-")), given):
+            if "age" not in keys and any(np.isnan(given[x]) for x in given if isinstance(x, tuple)):
+                notes.append("WARNING: some totals are sums over ages that lack a figure.")
             convert = reached != wanted and "age" in keys
             resolved[year, sex] = converted(ages, wanted) if convert else ages
             shifted = (shifted - {(year, sex)}) | ({(year, sex)} if convert else set())
@@ -195,75 +199,3 @@ def _meanings(cube: Cube, roles: dict[str, str], role: str) -> np.ndarray:
     columns = Columns(cube.frame[[dim]], f"{cube.source}, {cube.unit}")
     # A blank label beside an outer one is that one's heading, or its total.
     return columns.meanings(dim, lambda label: parse(label) if label else TOTAL, cause)
-
-
-def _by_year(
-    cells: pd.DataFrame, cube: Cube, kind: str, choices: Choices, notes: list[str]
-) -> pd.DataFrame:
-    """With years as text. Populations are moved to 1 January, and quarters are added up."""
-    periods: list[Period] = list(cells["year"].unique())
-    parts = max((period.parts for period in periods), default=1)
-    shift = 0
-    if kind == "population":
-        if parts == 12 and not (choices.date and len({p.part for p in periods}) == 1):
-            raise InputError(
-                f"{cube.source} is by month. Pick the same month of each year with --select, and "
-                "say which day its figures are for with --date."
-            )
-        if parts == 4:
-            notes.append("Took the first quarter of each year.")
-            cells = cells[cells["year"].isin([period for period in periods if period.part == 1])]
-        days = {period.day for period in periods} - {None}
-        if len(days) > 1:
-            raise InputError(
-                f"{cube.source} has populations on several days of the year. Keep one."
-            )
-        day, reason = (days.pop(), "by its dates") if days else conventions.date_of(cube, choices)
-        notes.append(f"The population is that of {str(day).replace('-', ' ').title()}, {reason}.")
-        shift = int(day == "31-december")
-        if day == "1-july":
-            notes.append("Each 1 January is the mean of the years on either side.")
-            halves = cells.assign(value=cells["value"] / 2)
-            years = {period.year for period in periods}
-            later = halves.assign(year=halves["year"].map(lambda p: Period(p.year + 1)))
-            cells = pd.concat([halves, later])
-            cells = cells[cells["year"].map(lambda p: {p.year, p.year - 1} <= years)]
-        elif shift:
-            notes.append("Each year is written as the next, for its 1 January.")
-    elif parts > 1:
-        seen = cells.dropna(subset="value")["year"].unique()
-        whole = pd.Series([period.year for period in seen if period.parts == parts]).value_counts()
-        notes.append(f"Summed the {parts} parts of each year, and left out years that lack some.")
-        kept = [p for p in periods if p.parts == parts and whole.get(p.year) == parts]
-        cells = cells[cells["year"].isin(kept)]
-    if projected := conventions.first_projected_year(cube):
-        last = projected - (kind != "population")
-        if any(period.year > last for period in periods):
-            notes.append(f"Left out the projections, after {last}.")
-            cells = cells[cells["year"].map(lambda period: period.year <= last).astype(bool)]
-    elif cube.form == conventions.WPP:
-        notes.append("WARNING: any projected years of this file are read as observed.")
-    text = {p: f"{p.year + shift}{'-' * p.before_change}" for p in cells["year"].unique()}
-    return cells.assign(year=cells["year"].map(text))
-
-
-def _by_sex(
-    cells: pd.DataFrame, apart: bool, counts: bool, source: str, notes: list[str]
-) -> pd.DataFrame:
-    observed = cells[cells["value"].notna()]
-    found = set(observed["sex"])
-    if apart:
-        if TOTAL in found:
-            notes.append("Left out the total of both sexes.")
-        if unknown := observed.loc[observed["sex"] == UNKNOWN, "value"].sum():
-            notes.append(f"WARNING: left out figures of unknown sex, {unknown:,.0f} in all.")
-        return cells[cells["sex"].isin(["female", "male"])]
-    if TOTAL in found:
-        return cells[cells["sex"] == TOTAL]
-    if {"female", "male"} <= found:
-        if not counts:
-            raise InputError(f"{source} has rates for each sex. Pick one with --select sex=female.")
-        notes.append("Summed the sexes.")
-    elif found:
-        notes.append(f"WARNING: the figures are for one sex alone, {min(found)}.")
-    return cells.assign(sex=TOTAL)

@@ -3,6 +3,7 @@
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -15,6 +16,7 @@ from bayespop.errors import InputError
 from bayespop.inputs.reading import limits
 
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
+_FILLED_CELL = re.compile(rb'[<:]c [^<>]*?\br="([A-Z]{1,9})([0-9]{1,12})"[^<>/]*+>')
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,24 @@ def is_spreadsheet(raw: bytes, source: str) -> bool:
     ):
         return False
     return bool(_archive(raw, source, limits.MOST_DOCUMENT_BYTES))
+
+
+def require_sheets_fit(raw: bytes, source: str) -> None:
+    """A sheet is read as a full rectangle, which one stray cell far away can make vast."""
+    if not raw.startswith(_ZIP):
+        return
+    archive = _archive(raw, source, limits.MOST_DOCUMENT_BYTES)
+    for member in archive.infolist():
+        with _unpacking(source), archive.open(member) as file:
+            places = _FILLED_CELL.findall(file.read(member.file_size))
+        if places:
+            letters = max({column for column, _ in places}, key=lambda x: (len(x), x)).decode()
+            width = sum(26**i * (ord(x) - 64) for i, x in enumerate(reversed(letters)))
+            if width * (rows := max(int(row) for _, row in places)) > limits.MOST_VALUES:
+                raise InputError(
+                    f"{source} has a sheet that reaches column {letters} and row {rows:,}. At most "
+                    f"{limits.MOST_VALUES:,} cells are read: clear any that lie far from the table."
+                )
 
 
 def _archive(raw: bytes, source: str, most_bytes: int) -> zipfile.ZipFile:
