@@ -1,32 +1,62 @@
-"""Working through the draws a few at a time."""
+"""Working through the draws a few at a time, on all cores."""
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import ContextVar, copy_context
 
 import numpy as np
 
 from bayespop.demography.grid import Array
 
-CHUNK = 50
-"""Draws worked at a time, so that arrays over years, sexes and ages stay in the cache."""
+CHUNK = 100
+"""Draws worked at a time, so that one year's arrays over sexes and ages stay in the cache."""
+_MOST_THREADS = 16
+"""More would only wait for Python's lock, and each holds a chunk in memory."""
+_shared_out = ContextVar("shared_out", default=False)
+
+
+def cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def draws_at_a_time(years: int) -> int:
+    """`CHUNK`, or fewer where arrays over so many years would take much memory."""
+    return min(CHUNK, max(80 * CHUNK // years, 10))
 
 
 def chunks(draws: int, size: int = CHUNK) -> list[slice]:
     return [slice(first, min(first + size, draws)) for first in range(0, draws, size)]
 
 
-def in_chunks(
-    function: Callable[[slice], Array], draws: int, size: int = CHUNK, threaded: bool = False
-) -> Array:
-    """The results end to end. `threaded` works two chunks at a time."""
-    first, *others = chunks(draws, size)
-    part = function(first)
-    whole = np.empty((draws, *part.shape[1:]), part.dtype)
-    whole[first] = part
+def side_by_side[T, R](function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+    """`map` in threads, which run only a little ahead of the caller. Within one, plain `map`."""
+    if _shared_out.get():
+        yield from map(function, items)
+        return
 
-    def fill(at: slice) -> None:
-        whole[at] = function(at)
+    def work(item: T) -> R:
+        _shared_out.set(True)
+        return function(item)
 
-    with ThreadPoolExecutor(2) as pool:
-        list((pool.map if threaded else map)(fill, others))
+    threads, waiting = min(cores(), _MOST_THREADS), deque[Future[R]]()
+    with ThreadPoolExecutor(threads) as pool:
+        for item in items:
+            # The context carries NumPy's handling of errors.
+            waiting.append(pool.submit(copy_context().run, work, item))
+            if len(waiting) > threads:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+
+
+def in_chunks(function: Callable[[slice], Array], draws: int, size: int = CHUNK) -> Array:
+    """The results end to end."""
+    parts = chunks(draws, size)
+    for at, part in zip(parts, side_by_side(function, parts), strict=True):
+        if not at.start:
+            whole = np.empty((draws, *part.shape[1:]), part.dtype)
+        whole[at] = part
     return whole

@@ -17,6 +17,7 @@ from bayespop.evaluation.cluster import Cluster, Failure
 from bayespop.forecasting import store
 from bayespop.forecasting.atomic import write_folder
 from bayespop.forecasting.forecast import start_of
+from bayespop.forecasting.projection import require_room
 from bayespop.forecasting.stored import open_forecast
 from bayespop.inputs.check import require_sound
 from bayespop.inputs.data import Data
@@ -67,15 +68,16 @@ class Request:
     draws: int | None
     seed: int | None
     uncertainty: Uncertainty | None
+    report: bool = True
 
-    def resolved(self, data: Data) -> tuple[Data, Settings]:
+    def resolved(self, data: Data, scratch: Path | None = None) -> tuple[Data, Settings]:
         """Refuses whatever can be refused before the minutes of sampling."""
         window = {"first_year": self.first_year, "last_year": self.last_year}
         used, settings = resolve(data, self.model, seed=self.seed, **window)
         settings = forecast_settings(
             used, settings, self.to, draws=self.draws, uncertainty=self.uncertainty
         )
-        start_of(used, settings)
+        require_room(settings.forecast.draws, len(start_of(used, settings).years), scratch)
         return used, settings
 
 
@@ -93,7 +95,7 @@ def write_runs(
             doubts[folder] = require_sound(data)
             if overwrite or not store.holds(folder, data, settings):
                 store.check_destination(folder, overwrite)
-                jobs[folder] = partial(_files_of_run, data, settings)
+                jobs[folder] = partial(_files_of_run, data, settings, request.report)
         except InputError as error:
             failures[folder] = str(error)
 
@@ -124,10 +126,10 @@ def write_runs(
     return pd.DataFrame(rows, columns=["data", "run", "status", "message"])
 
 
-def _files_of_run(data: Data, settings: Settings) -> dict[str, bytes]:
+def _files_of_run(data: Data, settings: Settings, report: bool) -> dict[str, bytes]:
     forecast = fit_resolved(data, settings, {}, progress=False).forecast(progress=False)
     with tempfile.TemporaryDirectory() as scratch:
-        run = forecast.save(Path(scratch) / "run")
+        run = forecast.save(Path(scratch) / "run", report=report)
         files = (path for path in run.rglob("*") if path.is_file())
         return {path.relative_to(run).as_posix(): path.read_bytes() for path in files}
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from functools import cached_property
 from numbers import Integral
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
@@ -16,7 +17,7 @@ from bayespop.forecasting import store
 from bayespop.forecasting.forecast import forecast_dataset
 from bayespop.inference.diagnostics import SUMMARY, Diagnosis, diagnose, parameter_table
 from bayespop.inputs.data import Data
-from bayespop.inputs.model_file import override, with_judgement
+from bayespop.inputs.model_file import Changes, override, with_judgement
 from bayespop.inputs.settings import LONGEST_HORIZON, Settings, Uncertainty
 from bayespop.progress import progress_bars
 from bayespop.reporting.assumptions import fitted_spans
@@ -74,13 +75,13 @@ class Fit:
         *,
         seed: int | None = None,
         uncertainty: Uncertainty | None = None,
-        model: Mapping[str, Any] | None = None,
+        model: Changes | None = None,
         progress: bool = True,
     ) -> "Forecast":
         """Simulate and project through the year `to`. Arguments left out are the model's.
 
         With `uncertainty="plug-in"` the time-series parameters stay at their posterior means.
-        `model` changes targets, bounds or held widths, with a model file's keys.
+        `model` changes targets, bounds or held widths: a model file, or a mapping with its keys.
         """
         settings = forecast_settings(
             self.data,
@@ -90,8 +91,13 @@ class Fit:
             seed=seed,
             uncertainty=uncertainty,
         )
+        return self._forecast(settings, progress)
+
+    def _forecast(
+        self, settings: Settings, progress: bool, scratch: Path | None = None
+    ) -> Forecast:
         with progress_bars(progress) as bars:
-            dataset = forecast_dataset(self._trees, self.data, settings, bars)
+            dataset = forecast_dataset(self._trees, self.data, settings, bars, scratch)
         dataset.attrs |= self._attrs() | {
             "forecast_seed": settings.forecast_seed,
             "uncertainty": settings.forecast.uncertainty,

@@ -178,19 +178,30 @@ class Forecast:
         write_file(path, partial(Path.write_bytes, data=page))
         return path
 
-    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write the run folder, whole or not at all. Only `overwrite` replaces an earlier run."""
+    def save(
+        self, folder: str | os.PathLike[str], *, overwrite: bool = False, report: bool = True
+    ) -> Path:
+        """Write the run folder, whole or not at all. Only `overwrite` replaces an earlier run.
+
+        Without `report` it lacks report.html, which takes most of the time.
+        """
+        return self._save(folder, overwrite, report)
+
+    def _save(
+        self, folder: str | os.PathLike[str], overwrite: bool, report: bool, run: Path | None = None
+    ) -> Path:
+        """The fits are copied from `run`, if they have just been read from there."""
         from bayespop.forecasting import store
-        from bayespop.reporting.page import render_report
 
         path, fit = store.check_destination(folder, overwrite), self.fit
-        documents = {
-            "summary.csv": self._summary.to_csv(index=False, lineterminator="\n"),
-            "report.html": render_report(self),
-        }
+        documents = {"summary.csv": self._summary.to_csv(index=False, lineterminator="\n")}
+        if report:
+            from bayespop.reporting.page import render_report
+
+            documents["report.html"] = render_report(self)
         if not fit.converged:
             documents["NOT-CONVERGED.txt"] = "\n".join(flags(self.dataset.attrs)) + "\n"
-        store.write_run(path, self.dataset, fit._trees, fit.data, fit._settings, documents)
+        store.write_run(path, self.dataset, fit._trees, fit.data, fit._settings, documents, run)
         return path
 
     def __repr__(self) -> str:

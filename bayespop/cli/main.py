@@ -1,5 +1,6 @@
 """The `bayespop` command, and its exit statuses."""
 
+import gc
 import os
 import signal
 import sys
@@ -66,7 +67,11 @@ def main() -> None:
     # Compilers swallow KeyboardInterrupt in their callbacks, so Ctrl-C ends the process at once.
     # That is safe: whatever writes a folder holds the signal until it has cleaned up.
     signal.signal(signal.SIGINT, _stop)
-    sys.exit(run(sys.argv[1:]))
+    # The libraries hold a million objects, which Python would search for cycles again and again.
+    gc.set_threshold(100_000)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
 
 
 def _stop(number: int, frame: object) -> None:

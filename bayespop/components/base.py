@@ -90,7 +90,8 @@ class Paths:
         return Paths(self.years, self.sample[draws], self.state[draws], drivers)
 
     def in_years(self, years: Array) -> "Paths":
-        at = years - self.years[0]
+        """A view of some successive years."""
+        at = slice(years[0] - self.years[0], years[-1] - self.years[0] + 1)
         drivers = None if self.drivers is None else self.drivers[:, at]
         return Paths(years, self.sample, self.state[:, at], drivers)
 
@@ -127,14 +128,12 @@ class Future(ABC):
         }
         return known
 
-    def passing_shocks(
-        self, sample: Array, places: Array, rng: np.random.Generator | None, shape: tuple[int, int]
-    ) -> Array | float:
-        """What is added to the states of the fitted years and those ahead, and not carried on.
+    def passing_shocks(self, rng: np.random.Generator | None, years: int, draws: int) -> Array:
+        """(draw, year, shock): those that are not carried on. Without `rng` they are zero."""
+        return np.zeros((draws, years, 0))
 
-        Shocks are drawn for `shape` (years ahead, draws), of which `places` are used. Without
-        `rng` there are no new ones.
-        """
+    def passing_shift(self, sample: Array, shocks: Array) -> Array | float:
+        """What the fitted passing shocks, and then `shocks`, add to the states."""
         return 0.0
 
     @abstractmethod

@@ -26,12 +26,13 @@ class Flow:
         With `usual`, the population in which the shares were seen, each cohort's share follows
         its size: a cohort half as large sends half as many emigrants, and the others make it up.
         """
-        total = self.count[..., year] + self.per_person[..., year] * population.sum(axis=(-2, -1))
+        people = np.einsum("...sa->...", population)
+        total = self.count[..., year] + self.per_person[..., year] * people
         male = self.male_share[..., year]
-        shares = np.stack([1 - male, male], axis=-1)[..., None] * self.age_share
+        by_sex, shares = np.stack([1 - male, male], axis=-1), self.age_share
         if usual is not None:
             # One person is added to each side, for the sake of cohorts that hold nobody.
             growth = (population + 1) / (usual + 1)
             shares = shares * np.concatenate([growth[..., :1], growth[..., :-1]], axis=-1)
-            shares /= shares.sum(axis=(-2, -1), keepdims=True)
-        return total[..., None, None] * shares
+            total = total / np.einsum("...s,...sa->...", by_sex, shares)
+        return (total[..., None] * by_sex)[..., None] * shares

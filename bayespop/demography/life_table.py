@@ -13,7 +13,7 @@ _INFANT_INTERCEPTS = np.array([[0.14903, 0.04667, 0.31411], [0.14929, 0.02832, 0
 _INFANT_SLOPES = np.array([[-2.05527, 3.88089, 0.0], [-1.99545, 3.26021, 0.0]])
 
 # Keeps someone alive at every age, so that ratios of the table's columns exist.
-_HIGHEST_PROBABILITY = 0.999
+HIGHEST_PROBABILITY = 0.999
 
 
 def infant_years_lived(infant_rate: Array) -> Array:
@@ -82,7 +82,7 @@ def life_table(death_rate: Array) -> LifeTable:
     infant_lost = 1 - infant_years_lived(closed[..., 0])
     dying = closed / (1 + 0.5 * closed)
     dying[..., 0] = closed[..., 0] / (1 + infant_lost * closed[..., 0])
-    np.minimum(dying, _HIGHEST_PROBABILITY, out=dying)
+    np.minimum(dying, HIGHEST_PROBABILITY, out=dying)
 
     survivors = np.ones_like(death_rate)
     np.cumprod(1 - dying, axis=-1, out=survivors[..., 1:])
@@ -105,7 +105,7 @@ def life_expectancy_from(death_rate: Array, ages: Array, sexes: Array) -> Array:
     for age in range(OPEN_AGE - 1, ages[0] - 1, -1):
         rate = rates[age - ages[0]]
         lost = 0.5 if age else 1 - infant_years_lived(death_rate[..., 0])[..., sexes]
-        dying = np.minimum(rate / (1 + lost * rate), _HIGHEST_PROBABILITY)
+        dying = np.minimum(rate / (1 + lost * rate), HIGHEST_PROBABILITY)
         left.append(1 + left[-1] - dying * (left[-1] + lost))
     return np.stack([left[ages[0] - age - 1] for age in ages], axis=-1)
 

@@ -27,9 +27,9 @@ class Movers:
         are exposed for half of the step. The newborn all move late: most infant deaths come in
         the first days, before anyone moves.
         """
-        late = migrants / 2
-        early = np.zeros_like(late)
-        early[..., :-1] = late[..., 1:]
+        late = migrants * 0.5
+        early = np.empty_like(late)
+        early[..., :-1], early[..., -1] = late[..., 1:], 0
         late[..., 0] = migrants[..., 0]
         return cls(early, late)
 
@@ -63,28 +63,30 @@ def advance(
     exposure that observed rates are computed from.
     """
     start, left_early = _move(population, immigrants.early, emigrants.early)
-    survivors = start * survival_ratio[..., 1:]
-    deaths = _total(start - survivors)
+    # By age at the end. The newborn's place stays empty until the births are known.
+    aged = np.empty(np.broadcast_shapes(start.shape, survival_ratio[..., 1:].shape))
+    np.multiply(start[..., :-1], survival_ratio[..., 1:-1], out=aged[..., 1:])
+    aged[..., 0] = 0
+    aged[..., -1] += start[..., -1] * survival_ratio[..., -1]
+    deaths = _total(start) - _total(aged)
+    end, left_late = _move(aged, immigrants.late, emigrants.late)
+    left_too_soon = _total(immigrants.late[..., :1] - end[..., :1])
 
-    aged = np.zeros_like(survivors)
-    aged[..., 1:] = survivors[..., :-1]
-    aged[..., -1] += survivors[..., -1]
-    end, left_late = _move(aged[..., 1:], immigrants.late[..., 1:], emigrants.late[..., 1:])
-
-    women = (population[..., FEMALE, 1:] + end[..., FEMALE, :]) / 2
-    births = interval * (fertility_rate[..., 1:] * women).sum(axis=-1)
+    women = population[..., FEMALE, 1:] + end[..., FEMALE, 1:]
+    births = interval / 2 * np.vecdot(fertility_rate[..., 1:], women)
     male_share = np.asarray(male_share_of_births)
     born = (births[..., None] * np.stack([1 - male_share, male_share], axis=-1))[..., None]
     alive = born * survival_ratio[..., :1]
     infants, left_newborn = _move(alive, immigrants.late[..., :1], emigrants.late[..., :1])
-
-    end = np.broadcast_to(end, (*infants.shape[:-1], end.shape[-1]))
+    if end.shape[:-1] != infants.shape[:-1]:
+        end = np.broadcast_to(end, (*infants.shape[:-1], end.shape[-1])).copy()
+    end[..., :1] = infants
     return Step(
-        population=np.concatenate([infants, end], axis=-1),
+        population=end,
         births=births,
         deaths=deaths + _total(born - alive),
         immigration=_total(immigrants.early) + _total(immigrants.late),
-        emigration=left_early + left_late + left_newborn,
+        emigration=left_early + left_late - left_too_soon + left_newborn,
     )
 
 
@@ -96,4 +98,5 @@ def _move(people: Array, arriving: Array, leaving: Array) -> tuple[Array, Array]
 
 
 def _total(people: Array) -> Array:
-    return people.sum(axis=(-2, -1))
+    # Twice as fast as `sum`, which adds in pairs.
+    return np.einsum("...sa->...", people)

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from rich.progress import Progress
-from scipy import stats
+from scipy.special import ndtri
 
-from bayespop.chunks import chunks
+from bayespop.chunks import in_chunks
 from bayespop.components.base import COMPONENTS
 from bayespop.components.registry import futures
 from bayespop.demography.grid import FEMALE, MALE, Array
@@ -66,7 +66,7 @@ def compare(
     progress: Progress,
     only: Sequence[str] = (),
 ) -> Comparison:
-    """Every arm, or `only` some of `ARMS` with "posterior" first."""
+    """Every arm, or `only` some of `ARMS` with "posterior" first and the last year's errors."""
     start, draws, seed = start_of(data, settings), settings.forecast.draws, settings.forecast_seed
     if draws < FEWEST_DRAWS:
         raise InputError(f"Widths need at least {FEWEST_DRAWS} draws, not {draws}. Set --draws.")
@@ -107,7 +107,10 @@ def compare(
 
     progress.update(task, status="Monte Carlo errors")
     resamples = stream(seed, "bootstrap").integers(draws, size=(_RESAMPLES, draws))
-    table = widths(values, start.years, levels, resamples)
+    if only:
+        table = _widths_with_last_errors(values, start.years, levels, resamples)
+    else:
+        table = widths(values, start.years, levels, resamples)
     copies = [table[table["arm"] == same].assign(arm=name) for name, same in _SAME_AS.items()]
     table = pd.concat([table, *copies, *analytic], ignore_index=True)
     keys = ["indicator", "year", "level"]
@@ -159,6 +162,16 @@ def widths(
     return table[["indicator", "arm", *table.columns[2:]]]
 
 
+def _widths_with_last_errors(
+    values: Mapping[str, Array], years: Array, levels: Sequence[float], resamples: Array
+) -> pd.DataFrame:
+    before, last = (
+        widths({arm: cells[:, at] for arm, cells in values.items()}, years[at], levels, rows)
+        for at, rows in ((slice(-1), resamples[:1]), (slice(-1, None), resamples))
+    )
+    return pd.concat([before.drop(columns=before.filter(like="_se")), last])[last.columns]
+
+
 def _resampled_quantiles(values: Array, counts: Array, probabilities: Sequence[float]) -> Array:
     """(probability, resample), with one sort for all resamples."""
     order = np.argsort(values)
@@ -169,8 +182,9 @@ def _resampled_quantiles(values: Array, counts: Array, probabilities: Sequence[f
 
 def _indicators(engine: Engine, arm: Arm) -> Array:
     """(indicator, year, draw). No arm's population by age is kept."""
-    source, parts = engine.source(arm), []
-    for at in chunks(engine.draws):
+    source = engine.source(arm)
+
+    def of_draws(at: slice) -> Array:
         result = project_chunk(engine.start, source(at))
         by_age = result["population"].sum(axis=2)
         old, working = by_age[..., PENSION_AGE:], by_age[..., WORKING_AGE:PENSION_AGE]
@@ -180,8 +194,9 @@ def _indicators(engine: Engine, arm: Arm) -> Array:
             "population": by_age.sum(axis=-1),
             "old_age_ratio": old.sum(axis=-1) / working.sum(axis=-1),
         }
-        parts.append([result[name].T for name in INDICATORS])
-    return np.concatenate(parts, axis=-1)
+        return np.stack([result[name] for name in INDICATORS], axis=1)
+
+    return np.ascontiguousarray(np.moveaxis(in_chunks(of_draws, engine.draws), 0, -1))
 
 
 def _analytic(
@@ -193,7 +208,7 @@ def _analytic(
     for i, indicator in enumerate(INDICATORS[:2]):
         for row in np.flatnonzero(ahead >= years[0]):
             for level in levels:
-                reach = stats.norm.ppf(0.5 + level / 200) * sd[row, i]
+                reach = ndtri(0.5 + level / 200) * sd[row, i]
                 with np.errstate(over="ignore", invalid="ignore"):
                     low, median, high = np.exp(mean[row, i] + np.array([-reach, 0, reach]))
                     rows.append((indicator, arm, ahead[row], level, median, low, high, high - low))

@@ -89,4 +89,4 @@ def _along_cohorts(dataset: xr.Dataset, measure: _Measure, cohorts: Array, draws
         along = (joined[rows, ages - ages[0]] + joined[rows + 1, ages - ages[0]]) / 2
         return measure.of(np.moveaxis(along, (0, 1), (1, -1)))
 
-    return in_chunks(of_draws, draws, 100, threaded=True)
+    return in_chunks(of_draws, draws, 100)

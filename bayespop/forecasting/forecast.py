@@ -1,6 +1,7 @@
 """From fitted components to the forecast dataset."""
 
 from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -12,7 +13,7 @@ from bayespop.components.registry import futures
 from bayespop.forecasting.effects import effects
 from bayespop.forecasting.engine import PLUG_IN, POSTERIOR, Engine, everywhere
 from bayespop.forecasting.paths import Drawn
-from bayespop.forecasting.projection import Start, project, require_memory
+from bayespop.forecasting.projection import Start, project, require_room
 from bayespop.inputs import observations
 from bayespop.inputs.data import Data
 from bayespop.inputs.settings import Settings
@@ -21,7 +22,6 @@ from bayespop.inputs.settings import Settings
 def start_of(data: Data, settings: Settings) -> Start:
     """Raises `InputError` for whatever would stop a forecast and can be known before fitting."""
     years = data.jump_off + np.arange(settings.forecast.horizon + 1)
-    require_memory(settings.forecast.draws, len(years))
     first, last = settings.fertility.ages
     return Start(
         years,
@@ -32,9 +32,14 @@ def start_of(data: Data, settings: Settings) -> Start:
 
 
 def forecast_dataset(
-    fits: Mapping[str, xr.DataTree], data: Data, settings: Settings, progress: Progress
+    fits: Mapping[str, xr.DataTree],
+    data: Data,
+    settings: Settings,
+    progress: Progress,
+    scratch: Path | None = None,
 ) -> xr.Dataset:
     start, draws, seed = start_of(data, settings), settings.forecast.draws, settings.forecast_seed
+    require_room(draws, len(start.years), scratch)
     task = progress.add_task("forecast", total=draws, status="simulating")
     engine = Engine(futures(fits, settings), start, draws, seed)
     sources = PLUG_IN if settings.forecast.uncertainty == "plug-in" else POSTERIOR
@@ -43,7 +48,7 @@ def forecast_dataset(
 
     progress.update(task, status="projecting")
     source = engine.source(everywhere(sources))
-    dataset = project(start, source, draws, lambda done: progress.advance(task, done))
+    dataset = project(start, source, draws, lambda done: progress.advance(task, done), scratch)
     dataset.update(_before_the_jump_off(engine, drawn))
     dataset.attrs["judgement"] = "\n".join(
         sentence

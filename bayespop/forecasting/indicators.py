@@ -92,7 +92,7 @@ def _reduced(
     """`function` maps some draws of `array` to (draw, year, *labels)."""
     draws, variable = len(array), array.variable
     size = max(_CELLS_AT_A_TIME * draws // array.size, 1)
-    values = in_chunks(lambda at: function(variable[at].to_numpy()), draws, size, threaded=True)
+    values = in_chunks(lambda at: function(variable[at].to_numpy()), draws, size)
     coords = {"draw": np.arange(draws), "year": array["year"].to_numpy(), **labels}
     return xr.DataArray(values, coords, list(coords))
 

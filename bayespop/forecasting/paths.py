@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayespop.chunks import in_chunks
 from bayespop.components.base import Future, Paths
 from bayespop.components.latent.dynamics import spectral_radius
 from bayespop.demography.grid import Array
@@ -14,6 +15,7 @@ from bayespop.seeds import stream
 
 _FEWEST_KEPT = 0.02
 _TRIALS_TO_JUDGE = 500
+_PATHS_AT_A_TIME = 500
 _FRESH_ROUNDS, _MOST_ROUNDS = 3, 100
 NOT_STATIONARY = "phi not stationary"
 
@@ -59,16 +61,22 @@ class Simulator:
         order = np.resize(rng.permutation(len(self.stationary)), draws)
         noise = rng.standard_normal((self.ahead, draws, self.factor.shape[-1])).swapaxes(0, 1)
         own = stream(seed, "passing", self.future.name, attempt) if self.shocks else None
-        passing = self.future.passing_shocks(order[places], places, own, (self.ahead, draws))
-        return self.run(order[places], noise[places], passing)
+        sample, passing = order[places], self.future.passing_shocks(own, self.ahead, draws)
 
-    def run(self, sample: Array, noise: Array, passing: Array | float = 0.0) -> Paths:
+        def states(at: slice) -> Array:
+            return self.run(sample[at], noise[places[at]], passing[places[at]]).state
+
+        return Paths(self.years, sample, in_chunks(states, len(places), _PATHS_AT_A_TIME))
+
+    def run(self, sample: Array, noise: Array, passing: Array | None = None) -> Paths:
         chosen = {name: values[sample] for name, values in self.parameters.items()}
         fitted = self.future.draws["path"][sample]
         ahead = self.future.series.recursion(chosen, np).run(fitted, noise @ self.factor[sample].mT)
-        rows = np.maximum(self.years - self.future.fitted_years[0], 0)
+        state = np.concatenate([fitted, ahead], axis=1)
+        if passing is not None:
+            state += self.future.passing_shift(sample, passing)
         return Paths(
-            self.years, sample, (np.concatenate([fitted, ahead], axis=1) + passing)[:, rows]
+            self.years, sample, state[:, np.maximum(self.years - self.future.fitted_years[0], 0)]
         )
 
 
@@ -132,12 +140,10 @@ class _Pool:
                 judged = adjustment(drivers) if adjustment else drivers
                 passes |= future.within_bounds(judged, paths.years)
             kept = np.all(list(passes.values()), axis=0)
-            places = empty[kept]
-            self.paths.sample[places], self.paths.state[places] = (
-                paths.sample[kept],
-                paths.state[kept],
-            )
-            self.drivers[places] = drivers[kept]
+            if self.attempt:
+                places = empty[kept]
+                self.paths.sample[places] = paths.sample[kept]
+                self.paths.state[places], self.drivers[places] = paths.state[kept], drivers[kept]
 
             self.attempt, tried, empty = self.attempt + 1, tried + len(empty), empty[~kept]
             causes.update({cause: int((~passed).sum()) for cause, passed in passes.items()})

@@ -1,19 +1,28 @@
 """The cohort-component projection of all draws, as a labelled dataset."""
 
 import os
+import shutil
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bayespop.chunks import chunks
+from bayespop.chunks import chunks, draws_at_a_time, side_by_side
 from bayespop.demography.grid import AGES, SEXES, Array
-from bayespop.demography.life_table import life_table
 from bayespop.demography.projector import Movers, advance
+from bayespop.demography.survival import survival
 from bayespop.errors import InputError
 from bayespop.forecasting.rates import Rates, RateSource
+from bayespop.forecasting.spill import Spilled
 
+MOST_IN_MEMORY = 800_000_000
+"""Bytes of results: some 6,000 draws of 50 years."""
+_BYTES_OF_PATHS = 400
+"""For each draw and year, of the paths and totals, which are always in memory."""
 _PEOPLE = "persons"
 # Name: dimensions after draw and year, type, units, description.
 _VARIABLES: dict[str, tuple[tuple[str, ...], type, str, str]] = {
@@ -43,9 +52,16 @@ class Start:
 
 
 def project(
-    start: Start, source: RateSource, draws: int, advanced: Callable[[int], None] = lambda _: None
+    start: Start,
+    source: RateSource,
+    draws: int,
+    advanced: Callable[[int], None] = lambda _: None,
+    scratch: Path | None = None,
 ) -> xr.Dataset:
-    """Every variable for every year, the last included. `advanced` is told of finished draws."""
+    """Every variable for every year, the last included. `advanced` is told of finished draws.
+
+    A large forecast keeps its variables by age in temporary files, in `scratch` if that is given.
+    """
     coords = {
         "draw": np.arange(draws),
         "year": start.years,
@@ -53,15 +69,24 @@ def project(
         "age": AGES,
         "mother_age": start.mother_ages,
     }
-    arrays: dict[str, Array] = {
-        name: np.empty([len(coords[dim]) for dim in ("draw", "year", *dims)], dtype)  # type: ignore[arg-type]
-        for name, (dims, dtype, _, _) in _VARIABLES.items()
-    }
-    for at in chunks(draws):
+    spills = _bytes(draws, len(start.years)) > MOST_IN_MEMORY
+    arrays: dict[str, Any] = {}
+    for name, (dims, dtype, _, _) in _VARIABLES.items():
+        shape = tuple(np.size(coords[dim]) for dim in ("draw", "year", *dims))  # type: ignore[arg-type]
+        by_age = "age" in dims or "mother_age" in dims
+        arrays[name] = (
+            Spilled(shape, dtype, scratch) if spills and by_age else np.empty(shape, dtype)
+        )
+
+    def fill(at: slice) -> int:
         for name, values in project_chunk(start, source(at)).items():
             arrays[name][at] = values
-        advanced(at.stop - at.start)
+        return at.stop - at.start
 
+    for done in side_by_side(fill, chunks(draws, draws_at_a_time(len(start.years)))):
+        advanced(done)
+
+    arrays = {name: a.lazy() if isinstance(a, Spilled) else a for name, a in arrays.items()}
     dataset = xr.Dataset(
         {
             name: (("draw", "year", *dims), arrays[name], {"units": units, "long_name": about})
@@ -75,9 +100,8 @@ def project(
 
 def project_chunk(start: Start, rates: Rates) -> dict[str, Array]:
     """The variables of the dataset, for the draws of `rates`."""
-    table = life_table(rates.death_rate)
-    survival_ratio = table.survival_ratio
-    population = np.empty_like(rates.death_rate)
+    e0, survival_ratio = survival(rates.death_rate)
+    population = np.empty(rates.death_rate.shape)
     events = {
         name: np.empty(population.shape[:2])
         for name in ("births", "deaths", "immigration", "emigration")
@@ -102,18 +126,33 @@ def project_chunk(start: Start, rates: Rates) -> dict[str, Array]:
         "population": population,
         "net_migration": events["immigration"] - events["emigration"],
         "tfr": tfr,
-        "mean_age": (rates.fertility_rate * (AGES + 0.5)).sum(axis=-1) / tfr,
-        "e0": table.e0,
+        "mean_age": np.vecdot(rates.fertility_rate, AGES + 0.5) / tfr,
+        "e0": e0,
         "fertility_rate": rates.fertility_rate[..., start.mother_ages],
         "death_rate": rates.death_rate,
     }
 
 
-def require_memory(draws: int, years: int) -> None:
+def require_room(draws: int, years: int, scratch: Path | None = None) -> None:
     """Refuse at once a forecast that this machine could never hold."""
-    needed = draws * years * len(SEXES) * len(AGES) * 13
-    if hasattr(os, "sysconf") and needed > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
+    needed, folder = _bytes(draws, years), scratch or tempfile.gettempdir()
+    in_memory = draws * years * _BYTES_OF_PATHS
+    if hasattr(os, "sysconf") and in_memory > os.sysconf("SC_PHYS_PAGES") * os.sysconf(
+        "SC_PAGE_SIZE"
+    ):
         raise InputError(
-            f"{draws:,} draws of {years} years need {needed / 1e9:,.0f} GB of memory, more than "
+            f"{draws:,} draws of {years} years need {in_memory / 1e9:,.0f} GB of memory, more than "
             "this machine has. Ask for fewer draws or years."
         )
+    # Beside a run, the temporary files and the run's own exist at the same time.
+    on_disk = needed * (2 if scratch else 1)
+    if needed > MOST_IN_MEMORY and on_disk > (free := shutil.disk_usage(folder).free):
+        raise InputError(
+            f"{draws:,} draws of {years} years need {on_disk / 1e9:,.1f} GB on disk, and {folder} "
+            f"has {free / 1e9:,.1f} GB free. Ask for fewer draws or years"
+            + ("." if scratch else ", or set TMPDIR to a folder with more room.")
+        )
+
+
+def _bytes(draws: int, years: int) -> int:
+    return draws * years * len(SEXES) * len(AGES) * 13

@@ -3,6 +3,7 @@
 import json
 import os
 import platform
+import shutil
 from collections.abc import Mapping
 from functools import partial
 from importlib.metadata import version
@@ -21,7 +22,7 @@ from bayespop.inputs.model_file import load_settings, to_toml
 from bayespop.inputs.settings import Settings
 
 _PACKAGES = ("bayespop", "numpy", "pymc", "pytensor", "nutpie", "numba", "arviz", "xarray")
-OWNED = ("NOT-CONVERGED.txt", "compare", "diagnose")
+OWNED = ("NOT-CONVERGED.txt", "report.html", "compare", "diagnose")
 """What a run may hold besides, and must not keep when it is replaced."""
 
 
@@ -53,7 +54,7 @@ def check_destination(folder: str | os.PathLike[str], overwrite: bool) -> Path:
                     f"{folder} already holds a run. Choose another name, or replace it with "
                     "--overwrite (overwrite=True in Python)."
                 )
-        parent = next(parent for parent in path.parents if parent.exists())
+        parent = beside(path)
     except OSError as error:
         raise InputError(f"{folder} cannot be used: {error.strerror}.") from None
     if not (parent.is_dir() and os.access(parent, os.W_OK | os.X_OK)):
@@ -63,6 +64,11 @@ def check_destination(folder: str | os.PathLike[str], overwrite: bool) -> Path:
     return path
 
 
+def beside(folder: Path) -> Path:
+    """The nearest place that exists above where a run will be."""
+    return next(parent for parent in folder.parents if parent.exists())
+
+
 def write_run(
     folder: Path,
     dataset: xr.Dataset,
@@ -70,8 +76,9 @@ def write_run(
     data: Data,
     settings: Settings,
     documents: Mapping[str, str],
+    earlier: Path | None = None,
 ) -> None:
-    """`documents` are text files to put beside the rest, by name."""
+    """`documents` are text files by name. An `earlier` run of the same fits lends its files."""
     manifest = {
         "format_version": FORMAT_VERSION,
         "data": data.name,
@@ -96,6 +103,9 @@ def write_run(
         "forecast.nc": partial(write_netcdf, dataset),
         **{name: partial(_write_text, text) for name, text in texts.items()},
     }
+    if earlier:
+        files = [f"fits/{name}.nc" for name in fits]
+        writers |= {file: partial(shutil.copyfile, earlier / file) for file in files}
     write_folder(folder, writers, OWNED)
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy
 
 from bayespop.demography.curves import gamma_fertility, heligman_pollard
 from bayespop.demography.grid import Array
@@ -52,7 +52,7 @@ def fit_gamma(
 
     mean = np.average(ages + 0.5, weights=rate)
     moments = [rate.sum(), mean, max(np.average((ages + 0.5 - mean) ** 2, weights=rate), 1)]
-    result = least_squares(residuals, np.log(moments))
+    result = scipy.optimize.least_squares(residuals, np.log(moments))
     variance = 2 * result.cost / (seen.sum() - len(moments))
     return GammaFit(result.x, variance * np.linalg.inv(result.jac.T @ result.jac))
 
@@ -78,4 +78,6 @@ def fit_heligman_pollard(
         return odds / (1 + odds) / observed[ages] - 1
 
     low, high = np.log(list(HP_LIMITS.values())).T
-    return least_squares(residuals, np.clip(np.log(start), low, high), bounds=(low, high)).x
+    return scipy.optimize.least_squares(
+        residuals, np.clip(np.log(start), low, high), bounds=(low, high)
+    ).x

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy.special import stdtrit
 
 from bayespop.demography.grid import Array
 
@@ -74,7 +74,7 @@ def var_on_differences(
     free = np.ones((k, regressors.shape[1]), dtype=bool)
     fit = least_squares(now, regressors, free)
     if restrict:
-        critical = stats.t.isf(_SIGNIFICANCE / 2, len(now) - regressors.shape[1])
+        critical = stdtrit(len(now) - regressors.shape[1], 1 - _SIGNIFICANCE / 2)
         significant = np.abs(fit.coefficients) > critical * fit.standard_errors
         free[:, :k] = significant[:, :k] | np.eye(k, dtype=bool)
         fit = least_squares(now, regressors, free)

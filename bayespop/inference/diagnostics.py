@@ -7,10 +7,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayespop.chunks import in_chunks
 from bayespop.components.posterior import element_names
+from bayespop.demography.grid import Array
+from bayespop.inference.mixing import FEWEST_DRAWS, mixing
 from bayespop.inputs.settings import Convergence
 
 _MEASURES = {"r_hat": "R-hat", "ess_bulk": "bulk ESS", "ess_tail": "tail ESS"}
+GROUP = "diagnostics"
+"""The group of a fit that keeps its `measures`."""
 SUMMARY = ["converged", *_MEASURES, "divergences", "bfmi", "chains", "draws"]
 
 
@@ -73,32 +78,40 @@ def parameter_table(diagnoses: Mapping[str, Diagnosis]) -> pd.DataFrame:
 
 def diagnose(fit: xr.DataTree, thresholds: Convergence) -> Diagnosis:
     """Judge every number in the posterior, except those that the model fixes at zero."""
-    import arviz as az
-
-    posterior, stats = fit["posterior"].to_dataset(), fit["sample_stats"].to_dataset()
-    chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
-    names = np.array([name for array in posterior.values() for name in element_names(array)])
-    values = np.concatenate(
-        [array.to_numpy().reshape(chains, draws, -1) for array in posterior.values()], axis=-1
-    )
-    free = (values != 0).any(axis=(0, 1))
-    names, values = names[free], values[..., free]
-    axes = {"chain_axis": 0, "draw_axis": 1}
-    # A chain that never moved gives 0 / 0, which counts as a miss.
+    stats = fit["sample_stats"].to_dataset()
+    table = fit[GROUP].to_dataset() if GROUP in fit else measures(fit["posterior"].to_dataset())
+    energy = stats["energy"].to_numpy()
     with np.errstate(all="ignore"):
-        table = {
-            "mean": values.mean(axis=(0, 1)),
-            "sd": values.std(axis=(0, 1)),
-            "r_hat": az.rhat(values, method="rank", **axes),
-            "ess_bulk": az.ess(values, method="bulk", **axes),
-            "ess_tail": az.ess(values, method="tail", prob=(0.05, 0.95), **axes),
-        }
-        bfmi = az.bfmi(stats["energy"].to_numpy(), **axes)
+        bfmi = (np.diff(energy) ** 2).mean(axis=1) / energy.var(axis=1, ddof=1)
     return Diagnosis(
-        parameters=pd.DataFrame(table, index=pd.Index(names, name="parameter")),
+        parameters=table.to_dataframe(),
         divergences=int(stats["diverging"].sum()),
         bfmi=float(np.min(bfmi)),
-        chains=chains,
-        draws=draws,
+        chains=stats.sizes["chain"],
+        draws=stats.sizes["draw"],
         thresholds=thresholds,
     )
+
+
+def measures(posterior: xr.Dataset) -> xr.Dataset:
+    """The columns of `Diagnosis.parameters`. NaN, which is a miss, where one cannot be computed."""
+    shape = (posterior.sizes["chain"], posterior.sizes["draw"])
+    names = np.array([name for array in posterior.values() for name in element_names(array)])
+    values = np.concatenate(
+        [array.to_numpy().reshape(*shape, -1) for array in posterior.values()], -1
+    )
+    free = np.flatnonzero((values != 0).any(axis=(0, 1)))
+
+    # A chain that never moved gives 0 / 0.
+    @np.errstate(all="ignore")
+    def rows(at: slice) -> Array:
+        part = np.ascontiguousarray(np.moveaxis(values[..., free[at]], -1, 0))
+        table = np.full((len(part), 2 + len(_MEASURES)), np.nan)
+        table[:, 0], table[:, 1] = part.mean(axis=(1, 2)), part.std(axis=(1, 2))
+        finite = np.isfinite(part).all(axis=(1, 2))
+        if shape[1] >= FEWEST_DRAWS and finite.any():
+            table[finite, 2:] = mixing(part[finite])
+        return table
+
+    columns = zip(("mean", "sd", *_MEASURES), in_chunks(rows, len(free), 16).T, strict=True)
+    return xr.Dataset({name: ("parameter", v) for name, v in columns}, {"parameter": names[free]})

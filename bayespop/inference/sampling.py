@@ -2,7 +2,6 @@
 
 import ctypes
 import gc
-import os
 import platform
 from collections.abc import Mapping
 from contextlib import ExitStack
@@ -13,8 +12,9 @@ import xarray as xr
 from rich.progress import Progress
 from threadpoolctl import threadpool_limits
 
+from bayespop.chunks import cores
 from bayespop.components.base import Component
-from bayespop.inference.diagnostics import Diagnosis, diagnose
+from bayespop.inference.diagnostics import GROUP, Diagnosis, diagnose, measures
 from bayespop.inputs.settings import Settings
 from bayespop.seeds import stream
 
@@ -27,7 +27,7 @@ def sample_components(
     progress: Progress,
     pymc_models: Mapping[str, Any],
 ) -> dict[str, tuple[xr.DataTree, Diagnosis]]:
-    """Each component's fit. One samples in the background while the next is compiled.
+    """Each component's fit. They sample side by side.
 
     `pymc_models` stand in for the models of the components that they name.
     """
@@ -37,9 +37,11 @@ def sample_components(
     # The matrices are small: more BLAS threads would only take cores from the chains, and make
     # the last digits depend on the number of cores.
     with threadpool_limits(1), ExitStack() as running:
+        # A chain needs Python's lock for a moment at every step, and would crawl beside this.
         for name, job in jobs.items():
-            running.callback(job.cancel)
             job.compile(pymc_models.get(name))
+        for job in jobs.values():
+            running.callback(job.cancel)
             job.start()
         results: dict[str, tuple[xr.DataTree, Diagnosis]] = {}
         while len(results) < len(jobs):
@@ -69,12 +71,11 @@ class _Job:
         self.sampler: Any = None
 
     def compile(self, model: Any | None) -> None:
-        from bayespop.inference.compiling import compile_model, compile_or_reuse
+        from bayespop.inference.compiling import compile_model
 
         self.progress.update(self.task, status="compiling (slow the first time)")
-        own = model is None
         self.model = self.component.model() if model is None else model
-        self.compiled = compile_or_reuse(self.model) if own else compile_model(self.model)
+        self.compiled = compile_model(self.model)
 
     def start(self) -> None:
         import nutpie
@@ -94,7 +95,7 @@ class _Job:
         self.sampler = nutpie.sample(
             self.compiled,
             chains=sampler.chains,
-            cores=min(sampler.chains, os.cpu_count() or 1),
+            cores=min(sampler.chains, cores()),
             tune=sampler.tune * longer,
             draws=sampler.draws * longer,
             target_accept=self.target_accept,
@@ -142,4 +143,5 @@ class _Job:
             {dim: np.array(labelled[dim]) for dim in posterior.dims if dim in labelled}
         )
         groups = self.component.complete(posterior)
+        groups[GROUP] = measures(groups["posterior"])
         return xr.DataTree.from_dict({**groups, "sample_stats": stats[list(_KEPT_STATS)]})

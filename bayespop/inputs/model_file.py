@@ -14,6 +14,7 @@ from bayespop.inputs.reading.text import read_toml
 from bayespop.inputs.settings import Settings
 
 type ModelSource = str | os.PathLike[str] | Mapping[str, Any] | Settings
+type Changes = str | os.PathLike[str] | Mapping[str, Any]
 
 
 def named_models() -> list[str]:
@@ -40,17 +41,26 @@ def override(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     return _validate(_merge(settings.model_dump(), changes), "arguments")
 
 
-def with_judgement(settings: Settings, changes: Mapping[str, Any]) -> Settings:
-    """`override`, for only those keys that leave the fit as it is."""
+def with_judgement(settings: Settings, changes: Changes) -> Settings:
+    """`override` by a mapping or a file, for only those keys that leave the fit as it is."""
+    source = "model"
     if not isinstance(changes, Mapping):
-        raise InputError("`model` must be a mapping here, as in {'fertility': {'targets': ...}}.")
-    changed = override(settings, changes)
+        if not (isinstance(changes, str | os.PathLike) and Path(changes).is_file()):
+            raise InputError(
+                f"The model '{changes}' is not a file. A fit keeps its own model: give a file or "
+                "a mapping with only the targets, bounds or hold_width that change."
+            )
+        source, changes = str(changes), read_toml(Path(changes))
+    # The fit's own model is the base.
+    changes = {key: value for key, value in changes.items() if key != "base"}
+    changed = _validate(_merge(settings.model_dump(), changes), source)
     free = {"targets", "bounds", "hold_width"}
-    exclude: dict = {"name": True, "targets_set_in": True}
+    exclude: dict = {"name": True, "targets_set_in": True, "forecast": True}
     exclude |= {"fertility": free, "mortality": free, "migration": free}
-    if changed.model_dump(exclude=exclude) != settings.model_dump(exclude=exclude):
+    if key := _difference(*(one.model_dump(exclude=exclude) for one in (settings, changed))):
         raise InputError(
-            "Only targets, bounds and hold_width can change without sampling. Fit again for more."
+            f"{source}: '{key}' needs a new fit. Only targets, bounds and hold_width can change "
+            "without sampling."
         )
     return changed
 
@@ -58,6 +68,15 @@ def with_judgement(settings: Settings, changes: Mapping[str, Any]) -> Settings:
 def to_toml(settings: Settings) -> str:
     """A file that stands on its own, so that no later change to a named model alters it."""
     return tomli_w.dumps({"base": False, **settings.model_dump(exclude_none=True)})
+
+
+def _difference(one: Mapping[str, Any], other: Mapping[str, Any]) -> str:
+    """The first key, with its sections, at which they differ."""
+    for key, value in one.items():
+        if value != (changed := other.get(key, {})):
+            nested = isinstance(value, Mapping) and isinstance(changed, Mapping)
+            return f"{key}.{_difference(value, changed)}" if nested else key
+    return ""
 
 
 def _named(name: object) -> Path:

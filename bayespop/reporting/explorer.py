@@ -4,15 +4,16 @@ Bounds of single ages cannot be added up, and the draws are too many to put in a
 quantiles of every possible range of ages are worked out here, from all draws, for some years.
 """
 
-from concurrent.futures import ThreadPoolExecutor
+from operator import sub
 
 import numpy as np
 import xarray as xr
 
+from bayespop.chunks import side_by_side
 from bayespop.demography.grid import AGES, Array
-from bayespop.forecasting.statistics import quantile
+from bayespop.reporting.selection import quantiles_of_sums
 
-_PROBABILITIES = (0.5, 0.1, 0.9, 0.025, 0.975)
+_PROBABILITIES = np.array([0.5, 0.1, 0.9, 0.025, 0.975])
 _MOST_YEARS = 11
 
 
@@ -27,13 +28,12 @@ def explorer_data(population: xr.DataArray) -> dict:
 
     def of_year(row: int) -> tuple[list, list | None]:
         people = np.ascontiguousarray(np.moveaxis(population.variable[:, row].to_numpy(), 0, -1))
-        pyramid = [_packed(sex.copy()) for sex in people]
+        pyramid = [_packed(_sums(sex, AGES, AGES)) for sex in people]
         if years[row] not in picked:
             return pyramid, None
         return pyramid, [_ranges(group) for group in (people.sum(axis=0), *people)]
 
-    with ThreadPoolExecutor(2) as pool:
-        pyramids, ranges = zip(*pool.map(of_year, range(len(years))), strict=True)
+    pyramids, ranges = zip(*side_by_side(of_year, range(len(years))), strict=True)
     return {
         "years": years.tolist(),
         "pyramids": pyramids,
@@ -52,13 +52,18 @@ def picker_years(years: Array) -> list[int]:
 
 
 def _ranges(people: Array) -> list:
-    below = np.vstack([np.zeros_like(people[0]), people.cumsum(axis=0)])
-    return [_packed(below[first + 1 :] - below[first]) for first in AGES]
+    first, last = np.triu_indices(len(AGES))
+    by_first = np.split(_sums(people, first, last), np.searchsorted(first, AGES[1:]), axis=1)
+    return [_packed(whole) for whole in by_first]
 
 
-def _packed(values: Array) -> list:
-    """From (age, draw), which is sorted in place."""
-    values.sort()
-    whole = np.rint([quantile(values, p) for p in _PROBABILITIES]).astype(np.int64)
+def _sums(people: Array, first: Array, last: Array) -> Array:
+    """From (age, draw) to (quantile, range), with all but the median less the median."""
+    spans = np.stack([first, last], axis=1)
+    whole = np.rint(quantiles_of_sums(people, spans, _PROBABILITIES)).astype(np.int64)
     whole[1:] -= whole[0]
-    return np.diff(whole, prepend=0).tolist()
+    return whole
+
+
+def _packed(whole: Array) -> list:
+    return [[row[0], *map(sub, row[1:], row)] for row in whole.tolist()]

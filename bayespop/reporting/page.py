@@ -1,6 +1,7 @@
 """report.html: one page that needs no other file."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -20,6 +21,13 @@ _PANEL = (5.0, 3.5)
 
 
 def render_report(forecast: Results, title: str | None = None) -> str:
+    # Drawing holds Python's lock and the explorer's arithmetic does not, so they go side by side.
+    with ThreadPoolExecutor(1) as pool:
+        explorer = pool.submit(explorer_data, forecast.dataset["population"])
+        return render("report.html", **_contents(forecast, title), explorer=explorer.result())
+
+
+def _contents(forecast: Results, title: str | None) -> dict[str, Any]:
     dataset, fit = forecast.dataset, forecast.fit
 
     def panel(plot: Callable[..., Any], *arguments: Any, **options: Any) -> dict[str, str]:
@@ -53,23 +61,21 @@ def render_report(forecast: Results, title: str | None = None) -> str:
         }
     except InputError as error:
         comparison = {"error": str(error)}
-    return render(
-        "report.html",
-        title=title or f"Population forecast: {fit.data.label}",
-        flags=flags(dataset.attrs),
-        plug_in=dataset.attrs["uncertainty"] == "plug-in",
-        findings=findings(forecast),
-        description=describe(dataset),
-        headlines=headline_table(forecast.summary()),
-        fans=fans,
-        explorer=explorer_data(dataset["population"]),
-        widths=[panel(age_plots.relative_width)],
-        assumptions=assumptions(dataset, fit._trees) + bounds_in_force(dict(fit._settings)),
-        comparison=comparison,
-        converged=fit.converged,
-        convergence=convergence_table(fit.diagnostics()),
-        thresholds=fit._settings.convergence,
-        curves=[panel(age_plots.age_curve, name) for name in COMPONENTS],
-        source=dataset.attrs["source"],
-        versions=dataset.attrs["versions"],
-    )
+    return {
+        "title": title or f"Population forecast: {fit.data.label}",
+        "flags": flags(dataset.attrs),
+        "plug_in": dataset.attrs["uncertainty"] == "plug-in",
+        "findings": findings(forecast),
+        "description": describe(dataset),
+        "headlines": headline_table(forecast.summary()),
+        "fans": fans,
+        "widths": [panel(age_plots.relative_width)],
+        "assumptions": assumptions(dataset, fit._trees) + bounds_in_force(dict(fit._settings)),
+        "comparison": comparison,
+        "converged": fit.converged,
+        "convergence": convergence_table(fit.diagnostics()),
+        "thresholds": fit._settings.convergence,
+        "curves": [panel(age_plots.age_curve, name) for name in COMPONENTS],
+        "source": dataset.attrs["source"],
+        "versions": dataset.attrs["versions"],
+    }

@@ -101,7 +101,10 @@ def test_the_models_of_migration(keilman):
 def test_the_logit_model_finds_the_tfr_through_a_year_left_out(keilman, true_paths):
     tfr = keilman.fertility["posterior"]["tfr"]
     np.testing.assert_allclose(tfr.mean(["chain", "draw"]), true_paths["tfr"], atol=0.08)
-    assert tfr.std(["chain", "draw"]).idxmax() == 2005
+    # The first year has data, and is about as uncertain, as it has one neighbour and a high TFR.
+    sd = tfr.std(["chain", "draw"])
+    assert sd.sel(year=slice(1986, None)).idxmax() == 2005
+    assert sd.sel(year=2005) > 1.2 * sd.sel(year=[2004, 2006]).max()
 
 
 def test_zeros_of_phi(keilman):

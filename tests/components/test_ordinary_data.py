@@ -92,8 +92,7 @@ def test_a_short_series_of_rates_in_groups_with_a_low_open_age(true_parameters):
     assert first["deaths"].median() == pytest.approx(last, rel=0.06)
 
 
-def test_a_town_that_people_leave_with_gaps_in_its_data(true_parameters, fit):
-    """`fit` has compiled models of these shapes."""
+def test_a_town_that_people_leave_with_gaps_in_its_data(true_parameters):
     leaving = true_parameters["migration"] | {"level": [3.0, 15.0]}
     made = simulate(true_parameters | {"size": 50_000, "migration": leaving})
     tables = {kind: made.data.tables[kind].copy() for kind in NEEDED}
@@ -113,7 +112,7 @@ def test_a_town_that_people_leave_with_gaps_in_its_data(true_parameters, fit):
     assert dataset["population"].min() >= 0
 
 
-def test_no_migration_at_all(true_parameters, fit):
+def test_no_migration_at_all(true_parameters):
     closed = true_parameters["migration"] | {"level": [0.0, 0.0]}
     data = simulate(true_parameters | {"migration": closed}).data
     others = {"fertility": {"method": "random-walk"}, "mortality": {"method": "lee-carter"}}

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from bayespop.demography import survival
 from bayespop.demography.life_table import infant_years_lived, life_table
 from bayespop.inputs import observations
 from bayespop.inputs.settings import Window
@@ -34,3 +35,13 @@ def test_norway_has_the_published_e0_and_tfr(norway):
     assert e0 == pytest.approx([84.68, 81.19], abs=0.03)
     tfr = (births.count / births.exposure).sum(axis=1)[np.isin(births.years, [1995, 2019])]
     assert tfr == pytest.approx([1.868, 1.531], abs=0.003)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_compiled_columns_are_the_tables(dtype):
+    rates = np.exp(np.random.default_rng(0).uniform(-12, -1, (3, 40, 2, 101))).astype(dtype)
+    rates[0, :, :, 90:] = 3
+    table = life_table(rates.astype(float))
+    e0, ratios = survival.survival(rates)
+    np.testing.assert_allclose(ratios, table.survival_ratio, rtol=1e-10)
+    np.testing.assert_allclose([e0, survival.life_expectancy(rates)], [table.e0] * 2, rtol=1e-12)

@@ -95,7 +95,7 @@ def test_judgement_is_stored_with_the_run(judged, tmp_path):
         ({"fertility": {"targets": {"tfr": {2950: 1.8}}}}, "over 300 years ahead"),
         ({"mortality": {"targets": {"e0": {2050: 85.0}}}}, "Did you mean|Choose from"),
         ({"migration": {"hold_width": {}}}, "from_year or after_years"),
-        ({"fertility": {"logit": [0.5, 4.0]}}, "Fit again"),
+        ({"fertility": {"logit": [0.5, 4.0]}}, "needs a new fit"),
     ],
 )
 def test_judgement_that_cannot_be_used_is_named(judged, model, message):

@@ -1,6 +1,8 @@
+import arviz as az
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.signal import lfilter
 
 from bayespop.inference.diagnostics import diagnose
 from bayespop.inputs.model_file import load_settings
@@ -43,3 +45,32 @@ def test_each_threshold_can_be_missed(spoil):
 @pytest.mark.parametrize("spoil", ["r_hat", "stuck"])
 def test_the_worst_parameter_is_named(spoil):
     assert "x[bad]" in diagnose(made_up_fit(spoil), load_settings().convergence).misses["r_hat"]
+
+
+@pytest.mark.parametrize(("chains", "draws"), [(4, 1000), (2, 101), (3, 10), (2, 6)])
+def test_the_figures_are_arvizs(chains, draws):
+    rng = np.random.default_rng(draws)
+    noise = rng.standard_normal((chains, draws))
+    series = [lfilter([1], [1, -phi], rng.permuted(noise)) for phi in (-0.9, -0.3, 0, 0.6, 0.99, 1)]
+    apart = np.arange(chains)[:, None]
+    x = np.stack([*series, noise.round(1), noise + apart, noise * (1 + apart), noise**3], axis=-1)
+    dims, axes = ("chain", "draw"), {"chain_axis": 0, "draw_axis": 1}
+    stats = xr.Dataset({"energy": (dims, series[3]), "diverging": (dims, noise > 9)})
+    fit = xr.DataTree.from_dict(
+        {"posterior": xr.Dataset({"x": ((*dims, "i"), x)}), "sample_stats": stats}
+    )
+    diagnosis = diagnose(fit, load_settings().convergence)
+    expected = {
+        "r_hat": az.rhat(x, method="rank", **axes),
+        "ess_bulk": az.ess(x, method="bulk", **axes),
+        "ess_tail": az.ess(x, method="tail", prob=(0.05, 0.95), **axes),
+    }
+    for name, values in expected.items():
+        np.testing.assert_allclose(diagnosis.parameters[name], values, rtol=1e-9, err_msg=name)
+    assert diagnosis.bfmi == pytest.approx(az.bfmi(series[3], **axes).min())
+
+
+def test_a_value_that_is_not_finite_is_a_miss():
+    fit = made_up_fit()
+    fit["posterior"]["x"][0, 7, 1] = np.inf
+    assert "x[bad]" in diagnose(fit, load_settings().convergence).misses["r_hat"]

@@ -7,7 +7,7 @@ banded Cholesky factor, hence these kernels.
 
 L is found year by year in a dense `front`: what is left of P on that year and the p after it. Only
 its upper triangle is read. Column i of L is stored as a row of the same width, from its own year
-on. Loops run over whole rows and unsigned indices, which lets the compiler vectorise them.
+on. Matrices are flat, and loops run over whole rows, which lets them use vector instructions.
 """
 
 from typing import Any
@@ -20,15 +20,17 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from bayespop.demography.grid import Array, Tensor
+from bayespop.simd import add_scaled
 
-_KERNEL_VERSION = 2
+_KERNEL_VERSION = 3
 """Raise this on any change to a kernel: PyTensor's cache of compiled code cannot see into them."""
 
 _kernel = numba.njit(cache=True, error_model="numpy")
+_helper = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 _index = np.uint64
 
 
-@_kernel
+@_helper
 def _padded(vector: Array, width: int) -> Array:
     result = np.zeros(len(vector) + width)
     for i in range(len(vector)):
@@ -36,118 +38,124 @@ def _padded(vector: Array, width: int) -> Array:
     return result
 
 
-@_kernel
+@_helper
 def _solve_lower(factor: Array, k: int, vector: Array) -> Array:
     n, width = factor.shape
-    result = _padded(vector, width)
-    for i in range(n):
-        origin, solved = _index(i - i % k), result[i] / factor[i, i % k]
-        for j in range(_index(width)):
-            result[origin + j] -= factor[i, j] * solved
-        result[i] = solved
-    return result[:n]
+    rest, result, flat = _padded(vector, width), np.zeros(n), factor.ravel()
+    for first in range(0, n, k):
+        for i in range(first, first + k):
+            result[i] = rest[i] / factor[i, i - first]
+            add_scaled(rest, first, flat, i * width, width, -result[i])
+    return result
 
 
-@_kernel
+@_helper
 def _solve_upper(factor: Array, k: int, vector: Array) -> Array:
     n, width = factor.shape
     result = _padded(vector, width)
-    for i in range(n - 1, -1, -1):
-        origin, total = _index(i - i % k), result[i]
-        for j in range(_index(i % k + 1), _index(width)):
-            total -= factor[i, j] * result[origin + j]
-        result[i] = total / factor[i, i % k]
+    for first in range(n - k, -1, -k):
+        for i in range(first + k - 1, first - 1, -1):
+            total = result[i]
+            # Backwards, so that only the last term waits for the row before.
+            for j in range(width - 1, i - first, -1):
+                total -= factor[_index(i), _index(j)] * result[_index(first + j)]
+            result[i] = total / factor[i, i - first]
     return result[:n]
 
 
-@_kernel
-def _add(target: Array, source: Array, size: int) -> None:
+@_helper
+def _add_corner(front: Array, width: int, corner: Array) -> None:
+    size, flat = len(corner), corner.ravel()
     for i in range(size):
-        for j in range(size):
-            target[i, j] += source[i, j]
+        add_scaled(front, i * width, flat, i * size, size, 1.0)
 
 
-@_kernel
-def _shift(front: Array, by: int, result: Array) -> None:
+@_helper
+def _shift(front: Array, width: int, by: int, result: Array) -> None:
     """result[i, j] = front[i + by, j + by] where that exists, and else zero."""
-    result[:] = 0.0
-    source, target, size = _index(max(by, 0)), _index(max(-by, 0)), _index(len(front) - abs(by))
+    for i in range(len(result)):
+        result[i] = 0.0
+    source, target, size = max(by, 0) * (width + 1), max(-by, 0) * (width + 1), width - abs(by)
     for i in range(size):
-        for j in range(size):
-            result[target + i, target + j] = front[source + i, source + j]
+        add_scaled(result, target + i * width, front, source + i * width, size, 1.0)
 
 
-@_kernel
-def _colour(
-    blocks: Array, start: Array, window: Array, linear: Array, noise: Array
-) -> tuple[Array, Array, Array, Array]:
-    n, k, width = len(noise), blocks.shape[1], len(window)
-    factor, column, log_jacobian = np.zeros((n, width)), np.zeros(width), 0.0
-    front, spare = np.zeros((width, width)), np.zeros((width, width))
-    _add(front, start, width - k)
-    for first in range(0, n, k):
-        if first + width <= n:
-            _add(front, window, width)
-        _add(front, blocks[first // k], k)
-        for pivot in range(k):
-            scale = 1 / np.sqrt(front[pivot, pivot])
-            log_jacobian += np.log(scale)
-            for j in range(width):
-                column[j] = front[pivot, j] * scale if j >= pivot else 0.0
-                factor[first + pivot, j] = column[j]
-            for i in range(_index(pivot + 1), _index(width)):
-                weight = column[i]
-                for j in range(width):
-                    front[i, j] -= weight * column[j]
-        _shift(front, k, spare)
-        front, spare = spare, front
-
-    half = _solve_lower(factor, k, linear)
-    return _solve_upper(factor, k, half + noise), np.asarray(log_jacobian), factor, half
-
-
-@_kernel
-def _colour_adjoint(
-    blocks: Array, factor: Array, half: Array, path: Array, d_path: Array, d_log_jacobian: Array
-) -> tuple[Array, Array, Array, Array]:
-    """The steps of `_colour` in reverse. `d_front` is the derivative plus its transpose."""
-    (n, width), k = factor.shape, blocks.shape[1]
-    d_noise = _solve_lower(factor, k, d_path)
-    d_linear = _solve_upper(factor, k, d_noise)
-    x, d_h = _padded(path, width), _padded(d_linear, width)
-    d_front, spare = np.zeros((width, width)), np.zeros((width, width))
-    d_window, d_column = np.zeros((width, width)), np.zeros(width)
-    for first in range(n - k, -1, -k):
-        _shift(d_front, -k, spare)
-        d_front, spare, origin = spare, d_front, _index(first)
-        for pivot in range(k - 1, -1, -1):
-            row = first + pivot
-            on_x, on_h, diagonal = d_noise[row], half[row], factor[row, pivot]
-            for j in range(_index(width)):
-                d_column[j] = -x[origin + j] * on_x - d_h[origin + j] * on_h
-            for i in range(_index(pivot + 1), _index(width)):
-                weight = factor[row, i]
-                for j in range(width):
-                    d_column[j] -= weight * d_front[i, j]
-            d_diagonal = d_column[pivot] - d_log_jacobian.item() / diagonal
-            for j in range(_index(pivot + 1), _index(width)):
-                d_entry = d_column[j] / diagonal
-                d_front[pivot, j] = d_front[j, pivot] = d_entry
-                d_diagonal -= d_entry * factor[row, j]
-            d_front[pivot, pivot] = d_diagonal / diagonal
-        if first + width <= n:
-            _add(d_window, d_front, width)
-    return _upper(d_front, width - k), _upper(d_window, width), d_linear, d_noise
-
-
-@_kernel
-def _upper(doubled: Array, size: int) -> Array:
+@_helper
+def _upper(doubled: Array, width: int, size: int) -> Array:
     """The upper triangular matrix that, with its transpose, gives the top left of `doubled`."""
     result = np.zeros((size, size))
     for i in range(size):
         for j in range(i, size):
-            result[i, j] = doubled[i, j] / (1 + (i == j))
+            result[i, j] = doubled[i * width + j] / (1 + (i == j))
     return result
+
+
+@_kernel
+def colour_kernel(
+    blocks: Array, start: Array, window: Array, linear: Array, noise: Array
+) -> tuple[Array, Array, Array, Array]:
+    n, k, width = len(noise), blocks.shape[1], len(window)
+    flat, log_jacobian, whole_window = np.zeros(n * width), 0.0, window.ravel()
+    front, spare = np.zeros(width * width), np.zeros(width * width)
+    _add_corner(front, width, start)
+    for first in range(0, n, k):
+        if first + width <= n:
+            add_scaled(front, 0, whole_window, 0, width * width, 1.0)
+        _add_corner(front, width, blocks[first // k])
+        scales = 1.0
+        for pivot in range(k):
+            column, scale = (first + pivot) * width, 1 / np.sqrt(front[pivot * (width + 1)])
+            scales *= scale
+            for j in range(pivot):
+                front[pivot * width + j] = 0.0
+            add_scaled(flat, column, front, pivot * width, width, scale)
+            for i in range(pivot + 1, width):
+                left = i & -4
+                weight = -flat[_index(column + i)]
+                add_scaled(front, i * width + left, flat, column + left, width - left, weight)
+        log_jacobian += np.log(scales)
+        _shift(front, width, k, spare)
+        front, spare = spare, front
+
+    factor = flat.reshape(n, width)
+    half = _solve_lower(factor, k, linear)
+    shifted = _padded(noise, 0)
+    add_scaled(shifted, 0, half, 0, n, 1.0)
+    return _solve_upper(factor, k, shifted), np.asarray(log_jacobian), factor, half
+
+
+@_kernel
+def colour_adjoint_kernel(
+    blocks: Array, factor: Array, half: Array, path: Array, d_path: Array, d_log_jacobian: Array
+) -> tuple[Array, Array, Array, Array]:
+    """The steps of `colour_kernel` in reverse. `d_front` is the derivative plus its transpose."""
+    (n, width), k = factor.shape, blocks.shape[1]
+    d_noise = _solve_lower(factor, k, d_path)
+    d_linear = _solve_upper(factor, k, d_noise)
+    x, d_h, flat = _padded(path, width), _padded(d_linear, width), factor.ravel()
+    d_front, spare = np.zeros(width * width), np.zeros(width * width)
+    d_window, d_column = np.zeros(width * width), np.zeros(width)
+    for first in range(n - k, -1, -k):
+        _shift(d_front, width, -k, spare)
+        d_front, spare = spare, d_front
+        for pivot in range(k - 1, -1, -1):
+            row = first + pivot
+            column, inverse = row * width, 1 / factor[row, pivot]
+            for j in range(width):
+                d_column[j] = 0.0
+            add_scaled(d_column, 0, x, first, width, -d_noise[row])
+            add_scaled(d_column, 0, d_h, first, width, -half[row])
+            for i in range(width - 1, pivot, -1):
+                add_scaled(d_column, 0, d_front, i * width, width, -flat[_index(column + i)])
+            d_diagonal = d_column[pivot] - d_log_jacobian.item() * inverse
+            for j in range(pivot + 1, width):
+                d_entry = d_column[_index(j)] * inverse
+                d_front[_index(pivot * width + j)] = d_front[_index(j * width + pivot)] = d_entry
+                d_diagonal -= d_entry * flat[_index(column + j)]
+            d_front[pivot * (width + 1)] = d_diagonal * inverse
+        if first + width <= n:
+            add_scaled(d_window, 0, d_front, 0, width * width, 1.0)
+    return _upper(d_front, width, width - k), _upper(d_window, width, width), d_linear, d_noise
 
 
 class _Kernel(Op):
@@ -160,17 +168,19 @@ class _Kernel(Op):
         return Apply(self, [pt.as_tensor(value).astype("float64") for value in inputs], outputs)
 
     def perform(self, node: Apply, inputs: list[Array], outputs: list[list]) -> None:
-        for slot, value in zip(outputs, self.kernel(*inputs), strict=True):
+        # Numba would compile the kernel anew for each layout of the arrays.
+        results = self.kernel(*(np.array(value, order="C") for value in inputs))
+        for slot, value in zip(outputs, results, strict=True):
             slot[0] = value
 
 
-class _ColourAdjoint(_Kernel):
-    kernel = staticmethod(_colour_adjoint)
+class ColourAdjoint(_Kernel):
+    kernel = staticmethod(colour_adjoint_kernel)
     output_ndims = (2, 2, 1, 1)
 
 
-class _Colour(_Kernel):
-    kernel = staticmethod(_colour)
+class Colour(_Kernel):
+    kernel = staticmethod(colour_kernel)
     output_ndims = (1, 0, 2, 1)
 
     def pullback(self, inputs: list, outputs: list, cotangents: list) -> list:
@@ -179,22 +189,22 @@ class _Colour(_Kernel):
             pt.zeros_like(output) if isinstance(cotangent.type, DisconnectedType) else cotangent
             for output, cotangent in zip(outputs[:2], cotangents[:2], strict=True)
         ]
-        gradients = _ColourAdjoint()(inputs[0], factor, half, path, *used)
+        gradients = ColourAdjoint()(inputs[0], factor, half, path, *used)
         return [grad_not_implemented(self, 0, inputs[0]), *gradients]
 
 
-@register_funcify_default_op_cache_key(_Colour)
+@register_funcify_default_op_cache_key(Colour)
 def _compile_colour(op: Op, **_: Any) -> tuple[Any, int]:
     def colour(blocks: Array, start: Array, window: Array, linear: Array, noise: Array) -> Any:
-        return _colour(blocks, start, window, linear, noise)
+        return colour_kernel(blocks, start, window, linear, noise)
 
     return numba_njit(colour), _KERNEL_VERSION
 
 
-@register_funcify_default_op_cache_key(_ColourAdjoint)
+@register_funcify_default_op_cache_key(ColourAdjoint)
 def _compile_adjoint(op: Op, **_: Any) -> tuple[Any, int]:
     def adjoint(blocks: Array, factor: Array, half: Array, x: Array, dx: Array, dj: Array) -> Any:
-        return _colour_adjoint(blocks, factor, half, x, dx, dj)
+        return colour_adjoint_kernel(blocks, factor, half, x, dx, dj)
 
     return numba_njit(adjoint), _KERNEL_VERSION
 
@@ -207,13 +217,13 @@ def colour(
     P is the sum of `blocks` (year, k, k) along its diagonal, of `start` (p k, p k) on the first
     p years, and of `window` ((p + 1) k, (p + 1) k) on every run of p + 1 years.
     """
-    path, log_jacobian, _, _ = _Colour()(blocks, start, window, linear, noise)
+    path, log_jacobian, _, _ = Colour()(blocks, start, window, linear, noise)
     return path, log_jacobian
 
 
 def whiten(blocks: Tensor, start: Tensor, window: Tensor, linear: Tensor, path: Tensor) -> Tensor:
     """The inverse of `colour`: z = L' x - L^-1 h, from the flat path x."""
-    _, _, factor, half = _Colour()(blocks, start, window, linear, pt.zeros_like(path))
+    _, _, factor, half = Colour()(blocks, start, window, linear, pt.zeros_like(path))
     years, k, _ = blocks.type.shape
     first = np.arange(years * k) // k * k
     # Places past the last year hold zeros, so it does not matter what they multiply.

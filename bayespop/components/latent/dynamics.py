@@ -31,7 +31,8 @@ class Recursion:
         recent = history[..., -self.lags :, :].reshape(*history.shape[:-2], -1)
         states = np.empty_like(shocks)
         for year in range(shocks.shape[-2]):
-            state = self.intercept + times(self.weights, recent) + shocks[..., year, :]
+            state = self.intercept + np.vecdot(self.weights, recent[..., None, :])
+            state = state + shocks[..., year, :]
             states[..., year, :] = state
             recent = np.concatenate([recent[..., k:], state], axis=-1)
         return states

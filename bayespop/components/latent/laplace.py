@@ -6,6 +6,7 @@ slower; it cannot change the posterior.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 from scipy.linalg import block_diag, cho_factor, cho_solve
@@ -19,6 +20,7 @@ type Predict = Callable[[Array, Array], Array]
 """From the path (year, k) and the constants (m,) to (year, ...). Each year has its own state."""
 
 _STEP = 1e-6
+_PROBE = 0.1
 _MOST_ITERATIONS = 200
 
 
@@ -82,15 +84,38 @@ def approximate(
         if point is mode:
             break
 
-    covariance = cho_solve(factor, np.eye(len(mode))[:, n:])[n:]
+    covariance = cho_solve(factor, np.eye(len(mode))[:, n:])
+    # Each column moves the constants by one sd, and the path with them along its ridge.
+    directions = covariance @ np.linalg.inv(np.linalg.cholesky(covariance[n:])).T
+    spread = directions[n:] @ _widening(lambda z: misfit(mode + directions @ z), len(mode) - n)
     return Laplace(
         path=mode[:n].reshape(years, k),
         constants=mode[n:],
         score=score[:, :k],
         information=blocks,
         cross_information=cross,
-        constants_factor=np.linalg.cholesky(covariance),
+        constants_factor=np.linalg.cholesky(spread @ spread.T),
     )
+
+
+def _widening(misfit: Callable[[Array], float], size: int) -> Array:
+    """A root of the covariance that `misfit` really has, where Fisher's information says 1.
+
+    The two differ where the curve fits badly, as in the accident hump.
+    """
+    unit, lowest = np.eye(size), misfit(np.zeros(size))
+
+    def bend(direction: Array) -> float:
+        return (misfit(_PROBE * direction) + misfit(-_PROBE * direction) - 2 * lowest) / _PROBE**2
+
+    curvature = np.diag([bend(direction) for direction in unit]).reshape(size, size)
+    for i, j in combinations(np.flatnonzero(np.abs(curvature.diagonal() - 1) > 0.02), 2):
+        both = bend(unit[i] + unit[j]) - curvature[i, i] - curvature[j, j]
+        curvature[i, j] = curvature[j, i] = both / 2
+    if not np.isfinite(curvature).all():
+        return unit
+    values, vectors = np.linalg.eigh(curvature)
+    return vectors / np.sqrt(np.clip(values, 0.1, 10))
 
 
 def _derivatives(

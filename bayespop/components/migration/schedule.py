@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from scipy.linalg import block_diag
-from scipy.ndimage import uniform_filter1d
-from scipy.optimize import least_squares
 
 from bayespop.components.latent.priors import Prior
 from bayespop.components.migration.curve import SHAPE_PARAMETERS, age_shares
@@ -39,8 +38,8 @@ class Profile:
         share = (cells * totals).sum(axis=0) / squares
         scatter = ((cells - share * totals) ** 2).sum(axis=0) / max(len(cells) - 1, 1)
         # One migrant more or less is noise, even where the years agree exactly.
-        variance = (uniform_filter1d(scatter, 5) + 1) / squares
-        size = np.maximum(uniform_filter1d(np.abs(share), 5), _SMALLEST_SHARE)
+        variance = (scipy.ndimage.uniform_filter1d(scatter, 5) + 1) / squares
+        size = np.maximum(scipy.ndimage.uniform_filter1d(np.abs(share), 5), _SMALLEST_SHARE)
         total = totals.sum(axis=(1, 2))
         unit = max(np.sqrt((total**2).mean()), 1.0)
         sd = np.sqrt(variance + (settings.misfit * size) ** 2)
@@ -113,6 +112,6 @@ def _mode(
     def residuals(z: Array) -> Array:
         return np.concatenate([(age_shares(prior_mean + prior_sd * z, last_age) - share) / sd, z])
 
-    result = least_squares(residuals, np.zeros_like(prior_mean), bounds=(-8, 8))
+    result = scipy.optimize.least_squares(residuals, np.zeros_like(prior_mean), bounds=(-8, 8))
     factor = np.linalg.cholesky(np.linalg.inv(result.jac.T @ result.jac))
     return prior_mean + prior_sd * result.x, prior_sd[:, None] * factor

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from types import ModuleType
 
 import numpy as np
-from scipy.interpolate import BSpline
+import scipy
 from scipy.linalg import null_space
 
 from bayespop.components.latent.differences import DifferenceVar
@@ -13,14 +13,14 @@ from bayespop.components.latent.series import TimeSeries
 from bayespop.components.latent.stack import Stack
 from bayespop.components.mortality.e0_model import E0Series
 from bayespop.demography.curves import death_rate_from_odds, heligman_pollard
-from bayespop.demography.grid import AGES, OPEN_AGE, SEXES, Array, Tensor
+from bayespop.demography.grid import AGES, OPEN_AGE, Array, Tensor
 from bayespop.inputs.settings import Mortality, Normal, Spline
 
 PARAMETERS = "ABCDEFGH"
 _PARTS = ("both", "ratio")
 _RATIO_SHARE = np.array([[-0.5], [0.5]])
 
-_CURVE_AGES = np.append(AGES[:-1], OPEN_AGE + 1.5)
+CURVE_AGES = np.append(AGES[:-1], OPEN_AGE + 1.5)
 """The open group is read at the mean completed age of centenarians in low-mortality countries."""
 
 
@@ -44,7 +44,9 @@ def spline_basis(settings: Spline, deaths: Array) -> Array:
     """
     inner = np.linspace(settings.first_age, OPEN_AGE, settings.knots)
     knots = np.pad(inner, 3, mode="edge")
-    splines = BSpline.design_matrix(np.maximum(AGES, settings.first_age), knots, 3).toarray()[:, 2:]
+    splines = scipy.interpolate.BSpline.design_matrix(
+        np.maximum(AGES, settings.first_age), knots, 3
+    ).toarray()[:, 2:]
     weight = (deaths + 1) / (deaths + 1).sum()
     return splines @ null_space((np.stack([AGES**0, AGES]) * weight) @ splines)
 
@@ -95,22 +97,33 @@ class MortalityCurve:
             for i, name in enumerate(names)
         }
 
-    def rates(self, path: Tensor, constants: Tensor, years: Array, xp: ModuleType = np) -> Tensor:
+    def rates(
+        self,
+        path: Tensor,
+        constants: Tensor,
+        years: Array,
+        xp: ModuleType = np,
+        dtype: str = "float64",
+    ) -> Tensor:
         """(..., year, sex, age), from the path (..., year, series) and constants (..., m)."""
-        odds = heligman_pollard(_CURVE_AGES, **self.parameters(path, constants, xp), xp=xp)
-        # (coefficient, sex, age): what one unit of each coefficient adds to the log odds.
-        by_sex = np.stack([np.ones_like(_RATIO_SHARE), _RATIO_SHARE])
-        n = len(_PARTS) * (self.settings.spline.knots - 2)
-        effect = (by_sex[:, None] * self.basis.T[:, None, :]).reshape((n, len(SEXES), len(AGES)))
-        first = 2 * len(self.fixed)
-        level, trend = (
-            (constants[..., None, start : start + n, None, None] * effect).sum(axis=-3)
-            for start in (first, first + n)
+        ages, decades, level, trend = (
+            part.astype(dtype)
+            for part in (CURVE_AGES, self.decades(years), *self.spline(constants))
         )
-        misfit = level + trend * self._decades(years)[:, None, None]
-        return death_rate_from_odds(odds * xp.exp(misfit))
+        values = {name: v.astype(dtype) for name, v in self.parameters(path, constants, xp).items()}
+        odds = heligman_pollard(ages, **values, xp=xp)
+        return death_rate_from_odds(odds * xp.exp(level + trend * decades[:, None, None]))
 
-    def _decades(self, years: Array) -> Array:
+    def spline(self, constants: Tensor) -> tuple[Tensor, Tensor]:
+        """What it adds to the log odds, and its trend in a decade, each (..., 1, sex, age)."""
+        n, first = self.settings.spline.knots - 2, 2 * len(self.fixed)
+        both, ratio, both_trend, ratio_trend = (
+            (constants[..., None, start : start + n] @ self.basis.T)[..., None, :]
+            for start in range(first, first + 4 * n, n)
+        )
+        return both + ratio * _RATIO_SHARE, both_trend + ratio_trend * _RATIO_SHARE
+
+    def decades(self, years: Array) -> Array:
         """The spline's clock. Past the data it slows down: its trend was only fitted in sample."""
         last, damping = self.fitted_years[-1], self.settings.spline.trend_damping
         ahead = damping * (1 - damping ** np.maximum(years - last, 0)) / (1 - damping)

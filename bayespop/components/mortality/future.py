@@ -11,7 +11,8 @@ from bayespop.components.jump_off import carried_forward
 from bayespop.components.mortality.curve import MortalityCurve, time_series
 from bayespop.components.mortality.passing import PassingShocks
 from bayespop.demography.grid import FEMALE, MALE, Array
-from bayespop.demography.life_table import life_table, with_e0
+from bayespop.demography.life_table import with_e0
+from bayespop.demography.survival import life_expectancy
 from bayespop.inputs.settings import Settings
 
 
@@ -27,7 +28,7 @@ class DeathRates(Future):
     def drivers(self, paths: Paths) -> Array:
         if self.settings.e0_model:
             return paths.state[..., -2:]
-        e0 = in_chunks(lambda at: life_table(self.schedule(paths[at])).e0, len(paths.sample))
+        e0 = in_chunks(lambda at: life_expectancy(self.schedule(paths[at])), len(paths.sample))
         return np.log(e0)
 
     def indicators(self, drivers: Array, population: Array | float) -> dict[str, Array]:
@@ -40,7 +41,7 @@ class DeathRates(Future):
         if paths.drivers is None and not self.settings.e0_model:
             return self.schedule(paths)
         drivers = self.judged_drivers(paths)
-        return with_e0(self.schedule(paths), np.exp(drivers))
+        return with_e0(self.schedule(paths).astype(float), np.exp(drivers))
 
     @abstractmethod
     def schedule(self, paths: Paths) -> Array:
@@ -57,22 +58,25 @@ class MortalityFuture(DeathRates):
         self.states = ("path", "passing") if self.passing else ("path",)
         super().__init__(fit)
         basis = self.constant_data["spline_basis"].to_numpy()
+        self.residual = self.constant_data["residual"].to_numpy()
         self.curve = MortalityCurve(self.settings, basis, self.fitted_years)
 
-    def passing_shocks(
-        self, sample: Array, places: Array, rng: np.random.Generator | None, shape: tuple[int, int]
-    ) -> Array | float:
+    def passing_shocks(self, rng: np.random.Generator | None, years: int, draws: int) -> Array:
+        if self.passing and rng:
+            return self.passing.draw(rng, years, draws)
+        return np.zeros((draws, years, len(self.passing.names) if self.passing else 0))
+
+    def passing_shift(self, sample: Array, shocks: Array) -> Array | float:
         if not self.passing:
             return 0.0
-        ahead = np.zeros((len(places), shape[0], len(self.passing.names)))
-        ahead = self.passing.draw(rng, *shape)[places] if rng else ahead
-        return np.concatenate([self.draws["passing"][sample], ahead], axis=1) @ self.passing.place
+        return np.concatenate([self.draws["passing"][sample], shocks], axis=1) @ self.passing.place
 
     def schedule(self, paths: Paths) -> Array:
-        curve = self.curve.rates(paths.state, self.draws["constants"][paths.sample], paths.years)
-        return curve * carried_forward(
-            self.constant_data["residual"].to_numpy(),
-            self.fitted_years,
-            paths.years,
+        """In single precision, as runs store them. That halves the time."""
+        constants, half_life = (
+            self.draws["constants"][paths.sample],
             self.settings.jump_off.half_life,
         )
+        rates = self.curve.rates(paths.state, constants, paths.years, dtype="float32")
+        factor = carried_forward(self.residual, self.fitted_years, paths.years, half_life)
+        return np.multiply(rates, factor.astype(rates.dtype), out=rates)

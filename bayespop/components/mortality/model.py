@@ -17,7 +17,7 @@ from bayespop.components.mortality.e0_model import measured_log_e0
 from bayespop.components.mortality.passing import PassingShocks
 from bayespop.components.posterior import samples
 from bayespop.demography.grid import SEXES, Array, Tensor
-from bayespop.demography.life_table import life_table
+from bayespop.demography.survival import life_expectancy
 from bayespop.inputs import observations
 from bayespop.inputs.data import Data
 from bayespop.inputs.settings import Settings
@@ -47,8 +47,10 @@ class MortalityComponent(Component):
 
     def model(self) -> Any:
         import pymc as pm
+        import pytensor.tensor as pt
 
         from bayespop.components.latent import variables
+        from bayespop.components.mortality.fused import can_fuse, fused_log_likelihood
 
         names, constants = self.curve.constants
         with pm.Model(coords={**self.coords, "constant": names}) as model:
@@ -64,6 +66,13 @@ class MortalityComponent(Component):
             shift = self.passing.declare() if self.passing else None
             rate, *log_e0 = variables.latent_curve(self.series, terms, constants, shift)
             variables.observe_counts(self.events, rate, self.likelihood, self.cells)
+            if can_fuse(self.curve) and not self.pooling:
+                path = pt.specify_shape(model["path"], model["path_mode"].type.shape)
+                inputs = (model[name] for name in ("constants", "count", "exposure"))
+                fused = fused_log_likelihood(
+                    symbolic, path if shift is None else path + shift, *inputs
+                )
+                model.fused = {self.events: fused + model["log_likelihood_constant"].sum()}
             if log_e0:
                 variables.observe_measurements("log_e0", log_e0[0], terms[1][1])
         return model
@@ -81,7 +90,7 @@ class MortalityComponent(Component):
         def e0(at: slice) -> Array:
             if self.settings.e0_model:
                 return np.exp(path[at, :, -2:])
-            return life_table(self.curve.rates(path[at], constants[at], self.used.years)).e0
+            return life_expectancy(self.curve.rates(path[at], constants[at], self.used.years))
 
         derived: dict[str, tuple[Dims, Array]] = {"e0": (("year", "sex"), in_chunks(e0, len(path)))}
         for name, value in sorted(self.curve.parameters(path, constants).items()):
