@@ -2,7 +2,7 @@
 
     python reports/speed.py DATA WORK [PART ...]
 
-The parts are command, again, projection, scaling and sampler; all take about half an hour. Every
+The parts are command, again, projection, scaling and sampler; together, half an hour. Every
 measurement has a process of its own, and a cold one has empty caches of compiled code. Figures
 go to speed.csv beside this script, where those of the parts left out are kept. Needs Linux.
 """
@@ -21,7 +21,11 @@ import pandas as pd
 HERE = Path(__file__).parent
 REPEATS = 3
 COMPONENTS = ("fertility", "mortality", "migration")
-JUDGEMENT = "[fertility.targets]\ntfr = { 2050 = 1.8 }\n[fertility.bounds]\ntfr = [1, 3]\n"
+JUDGEMENTS = {
+    "TFR target and bound": "fertility = { targets.tfr.2050 = 1.8, bounds.tfr = [1, 3] }",
+    "e0 target": "mortality.targets.e0_female.2050 = 90",
+    "migration target": "migration.targets.net_migration.2050 = 10000",
+}
 Figures = dict[str, float]
 
 
@@ -63,13 +67,11 @@ def command(data: Path, work: Path) -> dict[str, Figures]:
 
 
 def again(data: Path, work: Path) -> dict[str, Figures]:
-    (work / "judgement.toml").write_text(JUDGEMENT)
     line = ("-m", "bayespop", "forecast", work / "run", "--out", work / "again", "--overwrite")
-    cases = {
-        "seed": ["--seed", 2],
-        "seed, no report": ["--seed", 2, "--no-report"],
-        "target and bound, no report": ["--model", work / "judgement.toml", "--no-report"],
-    }
+    cases = {"seed": ["--seed", 2], "seed, no report": ["--seed", 2, "--no-report"]}
+    for name, text in JUDGEMENTS.items():
+        (model := work / f"{name}.toml").write_text(text)
+        cases[f"{name}, no report"] = ["--model", model, "--no-report"]
     return {
         name: middle([measure(*line, "--quiet", *options) for _ in range(REPEATS)])
         for name, options in cases.items()
@@ -87,7 +89,7 @@ def scaling(data: Path, work: Path) -> dict[str, Figures]:
     line = ("command", "forecast", work / "run", "--out", work / "large", "--quiet", "--overwrite")
     jump_off = int(pd.read_csv(work / "run" / "summary.csv")["year"].min())
     figures = {}
-    for draws, years in ((5_000, 50), (50_000, 50), (5_000, 500)):
+    for draws, years in ((5_000, 50), (50_000, 50), (5_000, 30), (5_000, 300)):
         options = ("--draws", draws, "--to", jump_off + years)
         runs = [probe(*line, *options) for _ in range(REPEATS if years == 50 else 1)]
         figures[f"{draws} draws, {years} years"] = middle(runs, "project")

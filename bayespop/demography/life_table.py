@@ -108,15 +108,3 @@ def life_expectancy_from(death_rate: Array, ages: Array, sexes: Array) -> Array:
         dying = np.minimum(rate / (1 + lost * rate), HIGHEST_PROBABILITY)
         left.append(1 + left[-1] - dying * (left[-1] + lost))
     return np.stack([left[ages[0] - age - 1] for age in ages], axis=-1)
-
-
-def with_e0(death_rate: Array, e0: Array) -> Array:
-    """The rates (..., sex, age) times the one factor for each sex that gives `e0` (..., sex)."""
-    for _ in range(50):
-        table = life_table(death_rate)
-        gap = e0 - table.e0
-        if np.abs(gap).max() < 1e-3:
-            break
-        step = np.clip(gap / (table.e0_gradient * death_rate).sum(axis=-1), -1, 1)
-        death_rate = death_rate * np.exp(step)[..., None]
-    return death_rate

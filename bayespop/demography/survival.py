@@ -9,6 +9,9 @@ import numpy as np
 from bayespop.demography.grid import Array
 from bayespop.demography.life_table import HIGHEST_PROBABILITY, infant_years_lived
 
+_USUAL_SLOPE = -9.0
+"""Of e0 in the logarithm of all rates, where mortality is low. The secant method starts here."""
+
 
 def life_expectancy(death_rate: Array) -> Array:
     """e0 by (..., sex), from rates by (..., sex, age)."""
@@ -18,6 +21,21 @@ def life_expectancy(death_rate: Array) -> Array:
 def survival(death_rate: Array) -> tuple[Array, Array]:
     """e0, and the survival ratios."""
     return _columns(death_rate, death_rate.shape[-1] + 1)
+
+
+def with_e0(death_rate: Array, e0: Array) -> Array:
+    """The rates (..., sex, age) times the one factor for each sex that gives `e0` (..., sex)."""
+    rates, log_factor, gap = death_rate, np.zeros(np.shape(e0)), e0 - life_expectancy(death_rate)
+    slope = np.full(gap.shape, _USUAL_SLOPE)
+    for _ in range(50):
+        if not (far := np.abs(gap) >= 1e-3).any():
+            break
+        step = np.clip(gap / slope, -1, 1) * far
+        log_factor = log_factor + step
+        rates = death_rate * np.exp(log_factor).astype(death_rate.dtype)[..., None]
+        before, gap = gap, e0 - life_expectancy(rates)
+        np.divide(before - gap, step, out=slope, where=far & (before != gap))
+    return rates
 
 
 def _columns(death_rate: Array, ratios: int) -> tuple[Array, Array]:

@@ -42,8 +42,9 @@ class TapedModel:
     """Functions of the point: all the sampler's coordinates, end to end."""
 
     def __init__(self, model: Any) -> None:
-        if model.discrete_value_vars:
-            raise UnsupportedError(model.discrete_value_vars)
+        for value in model.value_vars:
+            if not (isinstance(value.type, pt.TensorType) and value.dtype == "float64"):
+                raise UnsupportedError(value)
         self.model = model
         start = make_initial_point_fn(model=model, return_transformed=True)(0)
         values = [model.rvs_to_values[variable] for variable in model.free_RVs]

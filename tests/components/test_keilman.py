@@ -6,7 +6,7 @@ import pytest
 
 import bayespop as bp
 from bayespop.demography.curves import death_rate_from_odds, heligman_pollard
-from bayespop.demography.life_table import with_e0
+from bayespop.demography.survival import with_e0
 
 pytestmark = pytest.mark.xdist_group("keilman")
 

@@ -45,3 +45,12 @@ def test_the_compiled_columns_are_the_tables(dtype):
     e0, ratios = survival.survival(rates)
     np.testing.assert_allclose(ratios, table.survival_ratio, rtol=1e-10)
     np.testing.assert_allclose([e0, survival.life_expectancy(rates)], [table.e0] * 2, rtol=1e-12)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_rates_are_scaled_to_any_life_expectancy(dtype):
+    rates = np.tile(0.0002 + 0.00002 * np.exp(0.1 * np.arange(101)), (46, 2, 1)).astype(dtype)
+    wanted = np.arange(20.0, 112).reshape(46, 2)
+    scaled = survival.with_e0(rates, wanted)
+    np.testing.assert_allclose(life_table(scaled.astype(float)).e0, wanted, atol=1e-3)
+    np.testing.assert_allclose(scaled / scaled[..., :1], rates / rates[..., :1], rtol=1e-6)

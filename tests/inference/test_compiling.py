@@ -1,4 +1,5 @@
 import numpy as np
+import nutpie
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
@@ -80,3 +81,16 @@ def test_a_model_that_tapes_cannot_hold_is_left_to_numba(example):
     with pm.Model() as model:
         pm.Potential("wave", pt.sin(pm.Normal("x")))
     assert not isinstance(compile_model(model), PyFuncModel)
+
+
+def test_a_tape_samples_a_known_posterior():
+    with pm.Model(coords={"group": ["a", "b"]}) as model:
+        mean = pm.Normal("mean", 0, 2)
+        pm.Normal("seen", mean, 1, observed=[3.0, 5.0])
+        pm.Deterministic("twice", 2 * pm.LogNormal("size", [0, 1], 0.5, dims="group"))
+    compiled = compile_model(model)
+    assert isinstance(compiled, PyFuncModel)
+    draws = nutpie.sample(compiled, chains=2, draws=4000, seed=0, progress_bar=False)["posterior"]
+    assert float(draws["mean"].mean()) == pytest.approx(8 / 2.25, abs=0.05)
+    assert float(draws["mean"].std()) == pytest.approx(2.25**-0.5, rel=0.05)
+    np.testing.assert_allclose(np.median(draws["twice"], (0, 1)), [2, 2 * np.e], rtol=0.05)

@@ -121,7 +121,7 @@ def whitened(name: str, prior: Prior, mode: Array, factor: Array) -> Tensor:
 
 
 def data(name: str, values: Array) -> Tensor:
-    """An array that depends on the observations. As data, it is no part of the compiled code."""
+    """An array that depends on the observations, under a name by which users can find it."""
     return pm.Data(name, values, shape=values.shape)
 
 

@@ -1,6 +1,6 @@
 """The log likelihood of all deaths and its gradient in one pass, for the sampler's use alone.
 
-It repeats `MortalityCurve.rates` and `observe_counts`, in a fifth of their time, where the shapes
+It repeats `MortalityCurve.rates` and `observe_counts`, in a quarter of their time, where the shapes
 of the childhood term and the hump are the same in all years. A test holds the two equal.
 """
 

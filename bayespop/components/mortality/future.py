@@ -11,8 +11,7 @@ from bayespop.components.jump_off import carried_forward
 from bayespop.components.mortality.curve import MortalityCurve, time_series
 from bayespop.components.mortality.passing import PassingShocks
 from bayespop.demography.grid import FEMALE, MALE, Array
-from bayespop.demography.life_table import with_e0
-from bayespop.demography.survival import life_expectancy
+from bayespop.demography.survival import life_expectancy, with_e0
 from bayespop.inputs.settings import Settings
 
 
@@ -41,7 +40,7 @@ class DeathRates(Future):
         if paths.drivers is None and not self.settings.e0_model:
             return self.schedule(paths)
         drivers = self.judged_drivers(paths)
-        return with_e0(self.schedule(paths).astype(float), np.exp(drivers))
+        return with_e0(self.schedule(paths), np.exp(drivers))
 
     @abstractmethod
     def schedule(self, paths: Paths) -> Array:

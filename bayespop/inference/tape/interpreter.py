@@ -1,8 +1,7 @@
 """The compiled loop that runs a tape on one flat array of doubles.
 
 An instruction is a row of `WIDTH` integers: its code, the addresses of its results and then of its
-operands, and last its sizes. Every operand is contiguous, and truth values are 0 and 1. Fast math
-is off, so the same tape always gives the same bits.
+operands, and last its sizes. Every operand is contiguous, and truth values are 0 and 1.
 """
 
 from enum import IntEnum, auto
@@ -198,7 +197,6 @@ def _deaths(w: Array, row: Array) -> None:
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def interpret(tape: Array, runs: Array, w: Array) -> None:
-    """Numba's cache sees changes to this file alone: touch it after changing what it imports."""
     for i in range(len(tape)):
         code = tape[i, 0]
         if code >= Code.ADD:

@@ -9,13 +9,13 @@ import numpy as np
 from pytensor import scalar
 from pytensor.compile.builders import OpFromGraph
 from pytensor.compile.ops import TypeCastingOp
-from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Apply, Constant
 from pytensor.graph.traversal import toposort
 from pytensor.tensor import basic, elemwise, math, subtensor
 from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.extra_ops import CumOp
 from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
+from pytensor.tensor.sharedvar import TensorSharedVariable
 
 from bayespop.components.latent.banded import Colour, ColourAdjoint
 from bayespop.components.mortality.fused import FusedDeaths
@@ -63,8 +63,10 @@ def _evaluate(
     def value_of(variable: Tensor) -> Value:
         if isinstance(variable, Constant):
             return variable.data
-        if isinstance(variable, SharedVariable):
+        if isinstance(variable, TensorSharedVariable):
             return variable.get_value(borrow=True)
+        if variable not in values:
+            raise UnsupportedError(variable)
         return values[variable]
 
     for node in toposort(results):
