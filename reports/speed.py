@@ -2,7 +2,7 @@
 
     python reports/speed.py DATA WORK [PART ...]
 
-The parts are command, again, projection, scaling and sampler; together, half an hour. Every
+The parts are command, again, projection, scaling and sampler; together, 25 minutes. Every
 measurement has a process of its own, and a cold one has empty caches of compiled code. Figures
 go to speed.csv beside this script, where those of the parts left out are kept. Needs Linux.
 """
