@@ -14,6 +14,8 @@ from numba.extending import intrinsic
 
 from bayespop.demography.grid import Array
 
+helper = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+"""For functions that only other kernels call. Without a Python wrapper they compile sooner."""
 _inlined = numba.njit(error_model="numpy", forceinline=True, fastmath={"contract"})
 
 # ln 2 in two parts, of which the first times any exponent is exact.

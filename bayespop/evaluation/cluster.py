@@ -18,7 +18,7 @@ from bayespop.errors import InputError
 _BYTES_A_WORKER = 3e9
 _SECONDS_TO_CONNECT = 10
 _one_at_a_time = threading.Lock()
-"""PyMC's compiler and the compiled models that are reused belong to the whole process."""
+"""PyTensor's settings and the limit on BLAS threads belong to the whole process."""
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from bayespop.inputs.settings import Settings
 
 
 def start_of(data: Data, settings: Settings) -> Start:
-    """Raises `InputError` for whatever would stop a forecast and can be known before fitting."""
+    """Raises `InputError` for whatever in the data would stop a forecast, before any fitting."""
     years = data.jump_off + np.arange(settings.forecast.horizon + 1)
     first, last = settings.fertility.ages
     return Start(

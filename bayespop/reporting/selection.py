@@ -4,12 +4,12 @@ import numba
 import numpy as np
 
 from bayespop.demography.grid import Array
+from bayespop.simd import helper
 
 _BINS = 512
-_helper = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
-@_helper
+@helper
 def _bin(values: Array, bins: Array, counts: Array) -> None:
     """Any range gives the right ranks, as the outer bins are open. That of a sample will do."""
     low, high = np.inf, -np.inf
@@ -26,7 +26,7 @@ def _bin(values: Array, bins: Array, counts: Array) -> None:
         counts[bins[i]] += 1
 
 
-@_helper
+@helper
 def _sort(values: Array, size: int) -> None:
     """Shell's method. The values are few, and already in the order of their bins."""
     gap = 1 if size < 500 else size // 3

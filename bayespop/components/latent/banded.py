@@ -20,17 +20,16 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from bayespop.demography.grid import Array, Tensor
-from bayespop.simd import add_scaled
+from bayespop.simd import add_scaled, helper
 
 _KERNEL_VERSION = 3
 """Raise this on any change to a kernel: PyTensor's cache of compiled code cannot see into them."""
 
 _kernel = numba.njit(cache=True, error_model="numpy")
-_helper = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 _index = np.uint64
 
 
-@_helper
+@helper
 def _padded(vector: Array, width: int) -> Array:
     result = np.zeros(len(vector) + width)
     for i in range(len(vector)):
@@ -38,7 +37,7 @@ def _padded(vector: Array, width: int) -> Array:
     return result
 
 
-@_helper
+@helper
 def _solve_lower(factor: Array, k: int, vector: Array) -> Array:
     n, width = factor.shape
     rest, result, flat = _padded(vector, width), np.zeros(n), factor.ravel()
@@ -49,7 +48,7 @@ def _solve_lower(factor: Array, k: int, vector: Array) -> Array:
     return result
 
 
-@_helper
+@helper
 def _solve_upper(factor: Array, k: int, vector: Array) -> Array:
     n, width = factor.shape
     result = _padded(vector, width)
@@ -63,14 +62,14 @@ def _solve_upper(factor: Array, k: int, vector: Array) -> Array:
     return result[:n]
 
 
-@_helper
+@helper
 def _add_corner(front: Array, width: int, corner: Array) -> None:
     size, flat = len(corner), corner.ravel()
     for i in range(size):
         add_scaled(front, i * width, flat, i * size, size, 1.0)
 
 
-@_helper
+@helper
 def _shift(front: Array, width: int, by: int, result: Array) -> None:
     """result[i, j] = front[i + by, j + by] where that exists, and else zero."""
     for i in range(len(result)):
@@ -80,7 +79,7 @@ def _shift(front: Array, width: int, by: int, result: Array) -> None:
         add_scaled(result, target + i * width, front, source + i * width, size, 1.0)
 
 
-@_helper
+@helper
 def _upper(doubled: Array, width: int, size: int) -> Array:
     """The upper triangular matrix that, with its transpose, gives the top left of `doubled`."""
     result = np.zeros((size, size))

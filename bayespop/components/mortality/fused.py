@@ -4,7 +4,6 @@ It repeats `MortalityCurve.rates` and `observe_counts`, in a quarter of their ti
 of the childhood term and the hump are the same in all years. A test holds the two equal.
 """
 
-import numba
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import grad_not_implemented
@@ -13,7 +12,7 @@ from pytensor.graph import Apply, Op
 from bayespop.components.mortality.curve import CURVE_AGES, MortalityCurve
 from bayespop.demography.curves import SENESCENT_PIVOT, accident_hump, childhood_power
 from bayespop.demography.grid import Array, Tensor
-from bayespop.simd import add_scaled, exp, log
+from bayespop.simd import add_scaled, exp, helper, log
 
 _FROM_PIVOT = CURVE_AGES - SENESCENT_PIVOT
 
@@ -61,7 +60,7 @@ class FusedDeaths(Op):
         return [cotangents[0] * outputs[1], cotangents[0] * outputs[2], *data]
 
 
-@numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@helper
 def deaths_kernel(
     by_year: Array,
     by_age: Array,

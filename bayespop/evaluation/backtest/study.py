@@ -55,7 +55,7 @@ def run_study(
         if isinstance(result, xr.Dataset):
             kept.write(jobs[case], result)
 
-    # By model and origin, so that a worker's next job can often reuse its compiled code.
+    # In the order in which the models were named, and then by origin.
     order = sorted(jobs, key=lambda case: (list(models).index(case[2]), case[1]))
     cluster.run({case: jobs[case] for case in order if case not in results}, finished, progress)
 

@@ -12,7 +12,7 @@ import numpy as np
 from bayespop.components.latent.banded import colour_adjoint_kernel, colour_kernel
 from bayespop.components.mortality.fused import deaths_kernel
 from bayespop.demography.grid import Array
-from bayespop.simd import exp, log
+from bayespop.simd import exp, helper, log
 
 WIDTH = 14
 
@@ -43,10 +43,9 @@ class Code(IntEnum):
 
 # Unsigned indices spare the check for negative ones, which would keep loops from vectorising.
 _index = np.uint64
-_helper = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
-@_helper
+@helper
 def _elementwise(code: int, w: Array, out: int, a: int, b: int, c: int, n: int) -> None:
     if code == Code.MULTIPLY:
         for i in range(n):
@@ -86,7 +85,7 @@ def _elementwise(code: int, w: Array, out: int, a: int, b: int, c: int, n: int) 
             w[out + i] = w[b + i] if w[a + i] else w[c + i]
 
 
-@_helper
+@helper
 def _copy(w: Array, runs: Array, first: int, last: int) -> None:
     for row in range(first, last):
         out, a, n = _index(runs[row, 0]), _index(runs[row, 2]), _index(runs[row, 4])
@@ -104,7 +103,7 @@ def _copy(w: Array, runs: Array, first: int, last: int) -> None:
                 out, a = out + out_step, a + step
 
 
-@_helper
+@helper
 def _accumulate(w: Array, runs: Array, first: int, last: int) -> None:
     one, two, three, four = _index(1), _index(2), _index(3), _index(4)
     for row in range(first, last):
@@ -128,23 +127,23 @@ def _accumulate(w: Array, runs: Array, first: int, last: int) -> None:
                 out, a = out + out_step, a + step
 
 
-@_helper
+@helper
 def _vector(w: Array, at: int, n: int) -> Array:
     return w[at : at + n]
 
 
-@_helper
+@helper
 def _matrix(w: Array, at: int, rows: int, columns: int) -> Array:
     return w[at : at + rows * columns].reshape(rows, columns)
 
 
-@_helper
+@helper
 def _put(w: Array, at: int, values: Array) -> None:
     for i in range(_index(len(values))):
         w[_index(at) + i] = values[i]
 
 
-@_helper
+@helper
 def _dot(w: Array, row: Array) -> None:
     out, a, b, m, k, n = row[1], row[2], row[3], row[4], row[5], row[6]
     if n == 1:
@@ -153,7 +152,7 @@ def _dot(w: Array, row: Array) -> None:
         np.dot(_matrix(w, a, m, k), _matrix(w, b, k, n), _matrix(w, out, m, n))
 
 
-@_helper
+@helper
 def _colour(w: Array, row: Array) -> None:
     n, k, width = row[10], row[11], row[12]
     path, log_jacobian, factor, half = colour_kernel(
@@ -169,7 +168,7 @@ def _colour(w: Array, row: Array) -> None:
     _put(w, row[4], half)
 
 
-@_helper
+@helper
 def _colour_adjoint(w: Array, row: Array) -> None:
     n, k, width = row[11], row[12], row[13]
     start, window, linear, noise = colour_adjoint_kernel(
@@ -186,7 +185,7 @@ def _colour_adjoint(w: Array, row: Array) -> None:
     _put(w, row[4], noise)
 
 
-@_helper
+@helper
 def _deaths(w: Array, row: Array) -> None:
     decades, d_by_age = _vector(w, row[6], row[10]), _vector(w, row[3], row[11])
     by_year, by_age, count, exposure = w[row[4] :], w[row[5] :], w[row[7] :], w[row[8] :]
