@@ -100,7 +100,9 @@ class Fit:
             dataset = forecast_dataset(self._trees, self.data, settings, bars, scratch)
         dataset.attrs |= self._attrs() | {
             "forecast_seed": settings.forecast_seed,
-            "uncertainty": settings.forecast.uncertainty,
+            "uncertainty": "scaled-error"
+            if settings.scaled_error
+            else settings.forecast.uncertainty,
             "jump_off": self.data.jump_off,
         }
         fitted = Fit(self._trees, self.data, settings, self._diagnoses)

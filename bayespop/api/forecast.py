@@ -16,7 +16,8 @@ from bayespop.forecasting.question import Question
 from bayespop.forecasting.statistics import LEVELS, Levels, Statistics, percentages
 from bayespop.forecasting.stored import open_forecast
 from bayespop.inputs.data import Data, load
-from bayespop.inputs.query_files import Table, read_range
+from bayespop.inputs.query_files import read_range
+from bayespop.inputs.reading.tidy import Table
 from bayespop.inputs.selection import Selection, select
 from bayespop.reporting.assumptions import describe
 from bayespop.reporting.summary import flags, headline_table, note, summary_table

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import xarray as xr
 
 from bayespop.components.base import COMPONENTS, Component, was_sampled
-from bayespop.components.classical import fertility, migration, mortality
+from bayespop.components.classical import fertility, migration, mortality, product_ratio
 from bayespop.components.fertility.future import FertilityFuture
 from bayespop.components.fertility.model import FertilityComponent
 from bayespop.components.migration.future import Flows, MigrationFuture
@@ -42,14 +42,21 @@ def component(name: str, data: Data, settings: Settings) -> Component:
 
 def classical_fit(name: str, data: Data, settings: Settings) -> xr.DataTree:
     modules = {"fertility": fertility, "mortality": mortality, "migration": migration}
+    if settings.mortality.method == "product-ratio":
+        modules["mortality"] = product_ratio
     return modules[name].estimate(data, settings)
 
 
 def futures(fits: Mapping[str, xr.DataTree], settings: Settings) -> Futures:
     births, deaths, migrants = (fits[name] for name in COMPONENTS)
+    classical: type[mortality.LeeCarterFuture | product_ratio.ProductRatioFuture] = (
+        mortality.LeeCarterFuture
+    )
+    if settings.mortality.method == "product-ratio":
+        classical = product_ratio.ProductRatioFuture
     return Futures(
         (FertilityFuture if was_sampled(births) else fertility.FertilityWalk)(births, settings),
-        (MortalityFuture if was_sampled(deaths) else mortality.LeeCarterFuture)(deaths, settings),
+        (MortalityFuture if was_sampled(deaths) else classical)(deaths, settings),
         (MigrationFuture if was_sampled(migrants) else migration.NetMigrationFuture)(
             migrants, settings
         ),

@@ -31,8 +31,33 @@ class Flow:
         male = self.male_share[..., year]
         by_sex, shares = np.stack([1 - male, male], axis=-1), self.age_share
         if usual is not None:
-            # One person is added to each side, for the sake of cohorts that hold nobody.
-            growth = (population + 1) / (usual + 1)
-            shares = shares * np.concatenate([growth[..., :1], growth[..., :-1]], axis=-1)
+            shares = shares * _growth(population, usual)
             total = total / np.einsum("...s,...sa->...", by_sex, shares)
         return (total[..., None] * by_sex)[..., None] * shares
+
+
+@dataclass(frozen=True)
+class Counted:
+    """A flow that is given in people, by (..., year, sex, age reached at the year's end)."""
+
+    count: Array
+    follows_cohorts: bool = True
+    """Whether `usual` moves people between the ages, as in `Flow`. The total stays."""
+
+    def migrants(self, year: int, population: Array, usual: Array | None = None) -> Array:
+        given = self.count[..., year, :, :]
+        if usual is None or not self.follows_cohorts:
+            return given
+        moved = given * _growth(population, usual)
+        wanted, found = (cells.sum(axis=(-2, -1), keepdims=True) for cells in (given, moved))
+        return moved * wanted / np.where(found > 0, found, 1)
+
+
+def by_age_reached(people: Array) -> Array:
+    """Each cohort at the age that it has at the year's end. Infants stand in for the newborn."""
+    return np.concatenate([people[..., :1], people[..., :-1]], axis=-1)
+
+
+def _growth(population: Array, usual: Array) -> Array:
+    # One person is added to each side, for the sake of cohorts that hold nobody.
+    return by_age_reached((population + 1) / (usual + 1))

@@ -68,6 +68,10 @@ def compare(
 ) -> Comparison:
     """Every arm, or `only` some of `ARMS` with "posterior" first and the last year's errors."""
     start, draws, seed = start_of(data, settings), settings.forecast.draws, settings.forecast_seed
+    if settings.scaled_error:
+        raise InputError(
+            "This forecast uses the scaled model of error, which has no posterior to compare with."
+        )
     if draws < FEWEST_DRAWS:
         raise InputError(f"Widths need at least {FEWEST_DRAWS} draws, not {draws}. Set --draws.")
     task = progress.add_task("compare", total=len(ARMS) + len(_TWO_STAGE_ARMS), status="")

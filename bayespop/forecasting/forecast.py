@@ -1,6 +1,7 @@
 """From fitted components to the forecast dataset."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from bayespop.components.registry import futures
 from bayespop.forecasting.effects import effects
 from bayespop.forecasting.engine import PLUG_IN, POSTERIOR, Engine, everywhere
 from bayespop.forecasting.paths import Drawn
-from bayespop.forecasting.projection import Start, project, require_room
+from bayespop.forecasting.projection import Start, earlier_rates, project, require_room
 from bayespop.inputs import observations
 from bayespop.inputs.data import Data
 from bayespop.inputs.settings import Settings
@@ -41,6 +42,17 @@ def forecast_dataset(
     start, draws, seed = start_of(data, settings), settings.forecast.draws, settings.forecast_seed
     require_room(draws, len(start.years), scratch)
     task = progress.add_task("forecast", total=draws, status="simulating")
+    advanced = partial(progress.advance, task)
+    if settings.scaled_error:
+        from bayespop.forecasting.official.central import Central
+        from bayespop.forecasting.official.scaled_error import scaled_forecast
+        from bayespop.forecasting.official.scales import Scales
+
+        scales = Scales(Central(fits, data, settings, start), data, settings)
+        dataset = scaled_forecast(scales, draws, seed, advanced, scratch)
+        progress.update(task, status=f"{draws:,} paths")
+        return dataset
+
     engine = Engine(futures(fits, settings), start, draws, seed)
     sources = PLUG_IN if settings.forecast.uncertainty == "plug-in" else POSTERIOR
     engine.meet_migration_targets(everywhere(sources))
@@ -48,7 +60,7 @@ def forecast_dataset(
 
     progress.update(task, status="projecting")
     source = engine.source(everywhere(sources))
-    dataset = project(start, source, draws, lambda done: progress.advance(task, done), scratch)
+    dataset = project(start, source, draws, advanced, scratch)
     dataset.update(_before_the_jump_off(engine, drawn))
     dataset.attrs["judgement"] = "\n".join(
         sentence
@@ -76,23 +88,11 @@ def forecast_dataset(
 def _before_the_jump_off(engine: Engine, drawn: Mapping[str, Drawn]) -> xr.Dataset:
     """The simulated rates of years between a component's data and the jump-off, for cohorts."""
     earlier = xr.Dataset()
-    for name, variable, dims, ages, units in (
-        (
-            "fertility",
-            "fertility_rate",
-            ["mother_age"],
-            engine.start.mother_ages,
-            "births per woman-year",
-        ),
-        ("mortality", "death_rate", ["sex", "age"], slice(None), "deaths per person-year"),
-    ):
+    for name, ages in (("fertility", engine.start.mother_ages), ("mortality", slice(None))):
         future, paths = getattr(engine.futures, name), drawn[name].paths
         years = paths.years[paths.years < engine.start.years[0]]
         if len(years):
             paths = paths.in_years(years)
             rates = in_chunks(lambda at: future.rates(paths[at])[..., ages], engine.draws)  # noqa: B023
-            about = {"units": units, "long_name": f"{variable} between the data and the jump-off"}
-            dim = f"{name}_gap_year"
-            earlier[f"earlier_{variable}"] = (("draw", dim, *dims), rates.astype(np.float32), about)
-            earlier[dim] = years
+            earlier.update(earlier_rates(name, years, rates))
     return earlier

@@ -106,7 +106,7 @@ def project_chunk(start: Start, rates: Rates) -> dict[str, Array]:
         name: np.empty(population.shape[:2])
         for name in ("births", "deaths", "immigration", "emigration")
     }
-    people = np.broadcast_to(start.population, population[:, 0].shape)
+    people = np.broadcast_to(start.population * rates.jump_off_factor, population[:, 0].shape)
     for year in range(len(start.years)):
         population[:, year] = people
         step = advance(
@@ -131,6 +131,15 @@ def project_chunk(start: Start, rates: Rates) -> dict[str, Array]:
         "fertility_rate": rates.fertility_rate[..., start.mother_ages],
         "death_rate": rates.death_rate,
     }
+
+
+def earlier_rates(component: str, years: Array, rates: Array) -> xr.Dataset:
+    """Fertility or mortality in the years between its data and the jump-off, for cohorts."""
+    variable = "fertility_rate" if component == "fertility" else "death_rate"
+    (dims, dtype, units, _), dim = _VARIABLES[variable], f"{component}_gap_year"
+    about = {"units": units, "long_name": f"{variable} between the data and the jump-off"}
+    values = (("draw", dim, *dims), rates.astype(dtype), about)
+    return xr.Dataset({f"earlier_{variable}": values}, {dim: years})
 
 
 def require_room(draws: int, years: int, scratch: Path | None = None) -> None:

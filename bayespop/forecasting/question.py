@@ -7,7 +7,7 @@ import xarray as xr
 
 from bayespop.demography.grid import AGES, OPEN_AGE, SEXES
 from bayespop.errors import InputError, suggest
-from bayespop.inputs.query_files import Table
+from bayespop.inputs.reading.tidy import Table
 from bayespop.inputs.selection import Selection, select, written
 
 WORKING_AGE, PENSION_AGE = 20, 67

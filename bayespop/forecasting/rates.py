@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from bayespop.demography.flows import Flow
+from bayespop.demography.flows import Counted, Flow
 from bayespop.demography.grid import Array
 
 
@@ -15,8 +15,10 @@ class Rates:
     """(draw, year, age)."""
     death_rate: Array
     """(draw, year, sex, age)."""
-    immigration: Flow
-    emigration: Flow
+    immigration: Flow | Counted
+    emigration: Flow | Counted
+    jump_off_factor: Array | float = 1.0
+    """(draw, sex, age), on the first population, where that is uncertain."""
 
 
 type RateSource = Callable[[slice], Rates]

@@ -1,9 +1,22 @@
 """The schema of a model file. docs/model-file.md describes each key."""
 
-import re
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
+
+from bayespop.inputs.official.settings import Assumptions, ScaledError
+from bayespop.inputs.schema import (
+    Number,
+    Positive,
+    Range,
+    Section,
+    Seed,
+    Share,
+    Switch,
+    Whole,
+    Year,
+    ascending,
+)
 
 type CurveParameter = Literal["A", "B", "C", "D", "E", "F", "G", "H"]
 type Uncertainty = Literal["posterior", "plug-in"]
@@ -11,35 +24,8 @@ type Uncertainty = Literal["posterior", "plug-in"]
 MOST_DRAWS = 1_000_000
 LONGEST_HORIZON = 300
 
-
-def _ascending[T: tuple[float, float]](pair: T) -> T:
-    if not pair[0] < pair[1]:
-        raise ValueError("the first number must be below the second")
-    return pair
-
-
-def _year(key: str) -> str:
-    if not re.fullmatch("[12][0-9]{3}", key):
-        raise ValueError(f"'{key}' is not a year. Write a target as in {{ 2050 = 1.8 }}")
-    return key
-
-
-# Strict, so that `true` or "3" is a mistake and not a number.
-Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
-Whole = Annotated[int, Field(strict=True)]
-Positive = Annotated[Number, Field(gt=0)]
-Share = Annotated[Number, Field(ge=0, le=1)]
-Bound = Annotated[float, Field(strict=True)]
-Range = Annotated[tuple[Bound, Bound], AfterValidator(_ascending)]
-Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
-Switch = Annotated[bool, Field(strict=True)]
-Year = Annotated[str, AfterValidator(_year)]
 Target = dict[Year, Positive] | Literal[False]
 MotherAge = Annotated[Whole, Field(ge=10, le=65)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 class Normal(Section):
@@ -123,7 +109,7 @@ class FertilityTargets(Section):
 
 class Fertility(Judged):
     method: Literal["bayesian", "random-walk"] = "bayesian"
-    ages: Annotated[tuple[MotherAge, MotherAge], AfterValidator(_ascending)]
+    ages: Annotated[tuple[MotherAge, MotherAge], AfterValidator(ascending)]
     minimum_age: Annotated[Number, Field(ge=0)]
     sex_ratio_at_birth: Positive
     tfr: Series
@@ -195,7 +181,7 @@ class Passing(Section):
 
 
 class Mortality(Judged):
-    method: Literal["bayesian", "lee-carter", "random-walk"] = "bayesian"
+    method: Literal["bayesian", "lee-carter", "product-ratio", "random-walk"] = "bayesian"
     moving: Annotated[tuple[CurveParameter, ...], Field(min_length=1)]
     overdispersion: Annotated[Number, Field(ge=0, le=1)]
     A: BySex
@@ -323,6 +309,8 @@ class Settings(Section):
     fertility: Fertility
     mortality: Mortality
     migration: Migration
+    assumptions: Assumptions | Literal[False] = False
+    scaled_error: ScaledError | Literal[False] = False
 
     def window_of(self, component: str) -> Window:
         """The later of the two first years, and the years that either leaves out."""

@@ -14,14 +14,18 @@ from bayespop.inputs.data import Data
 from bayespop.inputs.settings import Settings
 
 
+def log_rates(count: Array, exposure: Array, rates: Array) -> Array:
+    """A cell without deaths counts as half a death, or as the age's mean rate if that is lower."""
+    mean_rate = (count.sum(axis=0) + 0.5) / (exposure.sum(axis=0) + 1)
+    return np.log(np.where(rates > 0, rates, np.minimum(0.5 / np.maximum(exposure, 1), mean_rate)))
+
+
 def lee_carter(count: Array, exposure: Array, rates: Array) -> tuple[Array, Array, Array]:
     """a(age), b(age) and k(year) of ln rate = a + b k, from arrays by (year, age).
 
-    A cell without deaths counts as half a death, or as the age's mean rate if that is lower.
     As in the paper, k is estimated a second time, to give each year's total of deaths.
     """
-    mean_rate = (count.sum(axis=0) + 0.5) / (exposure.sum(axis=0) + 1)
-    logs = np.log(np.where(rates > 0, rates, np.minimum(0.5 / np.maximum(exposure, 1), mean_rate)))
+    logs = log_rates(count, exposure, rates)
     a = logs.mean(axis=0)
     b = np.linalg.svd(logs - a, full_matrices=False)[2][0]
     b = b / np.abs(b).sum() * (1 if b.sum() >= 0 else -1)

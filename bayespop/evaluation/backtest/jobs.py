@@ -34,8 +34,10 @@ def uncertainties(settings: Settings) -> tuple[str, ...]:
 
 
 def has_later_targets(settings: Settings, origin: int) -> bool:
-    """Targets without a `targets_set_in` count as set after every origin."""
+    """Targets or assumptions without a `targets_set_in` count as set after every origin."""
     targets = any(by for name in COMPONENTS for _, by in getattr(settings, name).targets)
+    if settings.assumptions and settings.scaled_error:
+        targets = True
     return targets and (settings.targets_set_in is None or settings.targets_set_in > origin)
 
 

@@ -1,0 +1,1 @@
+"""What official projections read: assumptions, error settings, groups and past forecasts."""
