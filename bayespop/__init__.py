@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from bayespop.api.fitting import fit, prior_predictive, pymc_model
     from bayespop.api.folders import DataReport, check, fetch, import_files
     from bayespop.api.forecast import Forecast, open
+    from bayespop.api.scenarios import Scenarios, scenarios
+    from bayespop.api.totals import growth, past_errors
     from bayespop.inputs.data import Data, example, load
 
 __all__ = [
@@ -31,18 +33,22 @@ __all__ = [
     "Fit",
     "Forecast",
     "InputError",
+    "Scenarios",
     "backtest",
     "check",
     "example",
     "fetch",
     "fit",
     "forecast_many",
+    "growth",
     "import_files",
     "load",
     "open",
+    "past_errors",
     "plots",
     "prior_predictive",
     "pymc_model",
+    "scenarios",
 ]
 _HOMES = (
     "inputs.data",
@@ -51,6 +57,8 @@ _HOMES = (
     "api.fit",
     "api.fitting",
     "api.batch",
+    "api.scenarios",
+    "api.totals",
     "api.backtesting",
 )
 

@@ -24,6 +24,7 @@ from bayespop.inputs.settings import LONGEST_HORIZON, Settings
 from bayespop.progress import progress_bars
 from bayespop.reporting.backtest_page import render_backtest
 from bayespop.reporting.backtest_tables import description, pooled_leads, score_tables, study_flags
+from bayespop.reporting.export import inert_csv
 
 _FEWEST_DRAWS = 20
 _JOBS = "backtest-jobs"
@@ -53,7 +54,7 @@ class Backtest:
             "scores": case_table(self.dataset).assign(simulated=simulated),
             "jobs": self.jobs,
         }
-        files = {f"{name}.csv": _as_csv(table) for name, table in tables.items()}
+        files = {f"{name}.csv": inert_csv(table) for name, table in tables.items()}
         files["backtest.html"] = render_backtest(self.dataset).encode(errors="replace")
         files["backtest.nc"] = netcdf_bytes(self.dataset)
         for name, content in files.items():
@@ -151,9 +152,3 @@ def _study_folder(folder: str | os.PathLike[str]) -> Path:
         raise InputError(f"{folder} exists and is not a back-test. Choose another name.")
     (path / _JOBS).mkdir(parents=True, exist_ok=True)
     return path
-
-
-def _as_csv(table: pd.DataFrame) -> bytes:
-    """A name that a spreadsheet would take for a formula gets an apostrophe before it."""
-    inert = table.replace(r"^([=+\-@\t\r])", r"'\1", regex=True)
-    return inert.to_csv(index=False, lineterminator="\n").encode(errors="replace")

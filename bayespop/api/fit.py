@@ -1,5 +1,6 @@
 """`Fit`."""
 
+import os
 from collections.abc import Mapping
 from functools import cached_property
 from numbers import Integral
@@ -14,7 +15,8 @@ from bayespop.components import registry
 from bayespop.components.base import was_sampled
 from bayespop.errors import InputError, suggest
 from bayespop.forecasting import store
-from bayespop.forecasting.forecast import forecast_dataset
+from bayespop.forecasting.forecast import forecast_dataset, start_of
+from bayespop.forecasting.statistics import LEVELS, Levels, log_normal_table
 from bayespop.inference.diagnostics import SUMMARY, Diagnosis, diagnose, parameter_table
 from bayespop.inputs.data import Data
 from bayespop.inputs.model_file import Changes, override, with_judgement
@@ -26,6 +28,7 @@ from bayespop.reporting.summary import convergence_table, flags
 
 if TYPE_CHECKING:
     from bayespop.api.checking import Diagnostics
+    from bayespop.api.scenarios import Scenarios
 
 
 class Fit:
@@ -92,6 +95,30 @@ class Fit:
             uncertainty=uncertainty,
         )
         return self._forecast(settings, progress)
+
+    def scenarios(
+        self, to: int | None = None, *, groups: str | os.PathLike[str] | None = None
+    ) -> "Scenarios":
+        """The alternatives of the model's assumptions, as `bayespop.scenarios` gives them."""
+        from bayespop.api.scenarios import Scenarios
+
+        return Scenarios(self, forecast_settings(self.data, self._settings, to), groups)
+
+    def renewal(self, to: int | None = None, levels: Levels = LEVELS) -> pd.DataFrame:
+        """Births under the scaled errors of fertility alone, by the linear renewal approximation.
+
+        Gives year, median, log_sd, lower_80, upper_80, ..., without simulating.
+        """
+        from bayespop.forecasting.official.central import Central
+        from bayespop.forecasting.official.renewal import renewal
+        from bayespop.forecasting.official.scales import Scales
+
+        settings = forecast_settings(self.data, self._settings, to)
+        if not settings.scaled_error:
+            raise InputError(f"The model '{settings.name}' has no [scaled_error].")
+        central = Central(self._trees, self.data, settings, start_of(self.data, settings))
+        births, sd = renewal(Scales(central, self.data, settings))
+        return log_normal_table(central.start.years, births, sd, levels)
 
     def _forecast(
         self, settings: Settings, progress: bool, scratch: Path | None = None

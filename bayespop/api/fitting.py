@@ -42,11 +42,18 @@ def fit(
     result.
     """
     data, settings = resolve(data, model, seed=seed, first_year=first_year, last_year=last_year)
+    return checked_fit(data, settings, pymc_models or {}, progress)
+
+
+def checked_fit(
+    data: Data, settings: Settings, pymc_models: Mapping[str, Any], progress: bool
+) -> Fit:
+    """With warnings, which point at the caller of the public function that called this."""
     for doubt in require_sound(data):
-        warnings.warn(doubt, DataWarning, stacklevel=2)
-    fitted = fit_resolved(data, settings, pymc_models or {}, progress)
+        warnings.warn(doubt, DataWarning, stacklevel=3)
+    fitted = fit_resolved(data, settings, pymc_models, progress)
     if not fitted.converged:
-        warnings.warn(f"Not converged. {fitted._problems()}.", ConvergenceWarning, stacklevel=2)
+        warnings.warn(f"Not converged. {fitted._problems()}.", ConvergenceWarning, stacklevel=3)
     return fitted
 
 

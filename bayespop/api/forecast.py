@@ -25,6 +25,7 @@ from bayespop.reporting.summary import flags, headline_table, note, summary_tabl
 if TYPE_CHECKING:
     from bayespop.api.checking import Comparison
     from bayespop.api.fit import Fit
+    from bayespop.api.scenarios import Scenarios
 
 _PLUG_IN_DRAWS = 1000
 
@@ -239,6 +240,18 @@ class Forecast:
         draws = int(np.clip(self.dataset.sizes["draw"], FEWEST_DRAWS, _PLUG_IN_DRAWS))
         table = self._compare(LEVELS, draws, False, only=("posterior", "plug-in")).table
         return table.assign(paths=draws)
+
+    @cached_property
+    def _scenarios(self) -> "Scenarios | None":
+        """Of the forecast's own model, where that has assumptions with a range."""
+        if not self.fit._settings.assumptions:
+            return None
+        try:
+            found = self.fit.scenarios()
+        except InputError:
+            # A forecast that does not use the assumptions may run past their end.
+            return None
+        return found if found._ranges else None
 
     @cached_property
     def _history(self) -> xr.Dataset:

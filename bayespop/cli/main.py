@@ -17,6 +17,8 @@ from bayespop.cli.forecast import forecast
 from bayespop.cli.plot import plot
 from bayespop.cli.query import query
 from bayespop.cli.report import report
+from bayespop.cli.scenarios import scenarios
+from bayespop.cli.totals import growth, past_errors
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -28,6 +30,8 @@ app = typer.Typer(
 for command in (forecast, query, plot, report, diagnose, compare, backtest, fetch, check):
     app.command()(command)
 app.command("import")(import_files)
+for other in (scenarios, past_errors, growth):
+    app.command()(other)
 
 
 def _print_version(asked: bool) -> None:

@@ -25,7 +25,13 @@ Weights = Annotated[
     Path | None, Option(metavar="FILE", help="A CSV of age, weight and perhaps sex.")
 ]
 Title = Annotated[str | None, Option(help="A title of your own.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace the file.")]
+FirstYear = Annotated[int | None, Option(metavar="YEAR", help="The first year to fit.")]
+LastYear = Annotated[
+    int | None,
+    Option(metavar="YEAR", help="Use no later events, and start from the next 1 January."),
+]
+To = Annotated[int | None, Option(metavar="YEAR", help="The last year.  [default: 50 years on]")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is there.")]
 Seed = Annotated[int | None, Option(metavar="S", help="[default: the model's]")]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Of a Dask cluster.  [default: start a local one]")
@@ -36,8 +42,12 @@ Workers = Annotated[
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 
 
-def parse_levels(text: str) -> list[float]:
+def parse_numbers(text: str, option: str, example: str) -> list[float]:
     try:
         return [float(part.strip().removesuffix("%")) for part in text.split(",")]
     except ValueError:
-        raise InputError(f"--levels is '{text}'. Write percentages, as in 80,95.") from None
+        raise InputError(f"{option} is '{text}'. Write numbers, as in {example}.") from None
+
+
+def parse_levels(text: str) -> list[float]:
+    return parse_numbers(text, "--levels", "80,95")

@@ -1,12 +1,16 @@
 """Tables and warnings in the terminal. Users' text is never read as markup."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+from bayespop.errors import ConvergenceWarning, DataWarning
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,3 +41,45 @@ def print_data(frame: "pd.DataFrame", form: str) -> None:
         print(frame.to_json(orient="records", double_precision=15))
     else:
         print(frame.to_csv(index=False, lineterminator="\n"), end="")
+
+
+def show(frame: "pd.DataFrame", form: str) -> None:
+    if form == "table":
+        show_table(as_text(frame))
+    else:
+        print_data(frame, form)
+
+
+def as_text(frame: "pd.DataFrame", by_row: bool = False) -> "pd.DataFrame":
+    """Numbers to four digits, by the largest of their column or each by itself. NaN is blank."""
+    import numpy as np
+
+    def number(value: float, size: float) -> str:
+        decimals = int(np.clip(3 - np.floor(np.log10(size)), 0, 6)) if 0 < size < np.inf else 0
+        return "" if np.isnan(value) else f"{value:,.{decimals}f}"
+
+    text = frame.astype(object).where(frame.notna(), "").astype(str)
+    for name, column in frame.select_dtypes("floating").items():
+        if str(name).startswith("p_"):
+            text[name] = column.map("{:.3f}".format)
+        else:
+            text[name] = [number(v, abs(v) if by_row else column.abs().max()) for v in column]
+    return text.set_index(frame.columns[0])
+
+
+@contextmanager
+def warnings_shown() -> Iterator[None]:
+    """Doubts about the data become plain lines. A miss of convergence is in the result's flags."""
+    with warnings.catch_warnings():
+        usual = warnings.showwarning
+
+        def shown(message: Warning | str, category: type[Warning], *place: Any) -> None:
+            if category is DataWarning:
+                warn([f"Warning: {message}"])
+            else:
+                usual(message, category, *place)
+
+        warnings.simplefilter("always", DataWarning)
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        warnings.showwarning = shown  # type: ignore[assignment]
+        yield

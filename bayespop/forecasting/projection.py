@@ -138,7 +138,7 @@ def earlier_rates(component: str, years: Array, rates: Array) -> xr.Dataset:
     variable = "fertility_rate" if component == "fertility" else "death_rate"
     (dims, dtype, units, _), dim = _VARIABLES[variable], f"{component}_gap_year"
     about = {"units": units, "long_name": f"{variable} between the data and the jump-off"}
-    values = (("draw", dim, *dims), rates.astype(dtype), about)
+    values: tuple = (("draw", dim, *dims), rates.astype(dtype), about)
     return xr.Dataset({f"earlier_{variable}": values}, {dim: years})
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from numbers import Real
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -172,3 +173,16 @@ def _number(value: Any, name: str) -> float:
     if isinstance(value, bool) or not (isinstance(value, Real) and math.isfinite(value)):
         raise InputError(f"{name} is {value!r}. It must be a number.")
     return float(value)
+
+
+def normal_reach(level: float) -> float:
+    """The standard deviations on either side of a normal interval of `level` per cent."""
+    return NormalDist().inv_cdf(0.5 + level / 200)
+
+
+def log_normal_table(years: Array, median: Array, log_sd: Array, levels: Levels) -> pd.DataFrame:
+    table = pd.DataFrame({"year": years, "median": median, "log_sd": log_sd})
+    for level in percentages(levels):
+        factor = np.exp(normal_reach(level) * log_sd)
+        table[f"lower_{level:g}"], table[f"upper_{level:g}"] = median / factor, median * factor
+    return table

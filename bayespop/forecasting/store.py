@@ -22,7 +22,7 @@ from bayespop.inputs.model_file import load_settings, to_toml
 from bayespop.inputs.settings import Settings
 
 _PACKAGES = ("bayespop", "numpy", "pymc", "pytensor", "nutpie", "numba", "arviz", "xarray")
-OWNED = ("NOT-CONVERGED.txt", "report.html", "compare", "diagnose")
+OWNED = ("NOT-CONVERGED.txt", "report.html", "compare", "diagnose", "scenarios")
 """What a run may hold besides, and must not keep when it is replaced."""
 
 

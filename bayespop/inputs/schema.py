@@ -42,7 +42,9 @@ def validated[S: Section](kind: type[S], values: Mapping[str, Any], source: str)
         return kind.model_validate(values)
     except ValidationError as error:
         # A key that may also be `false` is reported once, for its other form.
-        details = [d for d in error.errors() if not any(str(at).endswith("False]") for at in d["loc"][-1:])]
+        details = [
+            d for d in error.errors() if not any(str(at).endswith("False]") for at in d["loc"][-1:])
+        ]
         problems = dict.fromkeys(_describe(kind, detail) for detail in details)
         raise InputError("\n".join(f"{source}: {problem}" for problem in problems)) from None
 
@@ -67,7 +69,8 @@ def _describe(kind: type[BaseModel], detail: Mapping[str, Any]) -> str:
 
 def _follow(section: type[BaseModel], location: Sequence[str | int]) -> tuple[list[str], list[str]]:
     """The keys of a place that Pydantic names, and those of the last table on the way."""
-    place, named = [], False
+    place: list[str] = []
+    named = False
     for part in location:
         # The other parts are the places in a list, and the branches of a union.
         if named:

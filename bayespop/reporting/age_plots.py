@@ -37,7 +37,7 @@ def pyramid(
     years, levels = forecast.dataset["year"].to_numpy(), sorted(percentages(levels))
     year = _one_year(years[-1] if year is None else year, years)
     table = forecast.query("population", years=year, by="age,sex", levels=levels)
-    start = forecast.dataset["population"].isel(draw=0, year=0).compute()
+    start = forecast.observed("population", by="age,sex").sel(year=years[0])
     ax = axes_or_new(ax, (6.0, 5.5))
     for sex, side in zip(SEXES, (1, -1), strict=True):
         (colour, name, _), rows, last = SEX_STYLES[sex], table[table["sex"] == sex], side < 0

@@ -32,6 +32,8 @@ def _fitted_span(name: str, fit: xr.DataTree) -> str:
 
 
 def assumptions(dataset: xr.Dataset, fits: Mapping[str, xr.DataTree]) -> list[str]:
+    if dataset.attrs["uncertainty"] == "scaled-error":
+        return dataset.attrs["judgement"].splitlines()
     return fitted_spans(fits) + dataset.attrs["judgement"].splitlines()
 
 

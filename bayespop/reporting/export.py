@@ -35,6 +35,12 @@ def check_file(
     return path
 
 
+def inert_csv(table: pd.DataFrame) -> bytes:
+    """A name that a spreadsheet would take for a formula gets an apostrophe before it."""
+    inert = table.replace(r"^([=+\-@\t\r])", r"'\1", regex=True)
+    return inert.to_csv(index=False, lineterminator="\n").encode(errors="replace")
+
+
 def export_table(table: pd.DataFrame, path: Path, dataset: xr.Dataset) -> None:
     _export([table], len(table), table.attrs, path, dataset)
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayespop.forecasting.question import PENSION_AGE, WORKING_AGE
 from bayespop.reporting.results import Results
-from bayespop.reporting.summary import COMPARED
+from bayespop.reporting.summary import COMPARED, HEADLINES
 
 _PLANNING_HORIZON = 25
 
@@ -45,7 +45,7 @@ def findings(forecast: Results) -> Findings:
         sentences.append(
             f"In {end}, with the same odds, it will be {outlook('population', count, end)[0]}."
         )
-    today = forecast.dataset["population"].isel(draw=0, year=0).sum().item()
+    today = forecast.observed("population").sel(year=start).item()
     last = forecast.query("population", years=end, above=today, peak=True).iloc[0]
     sentences.append(
         f"The chance that it is larger in {end} than in {start} is {chance(last['p_above'])}, and "
@@ -89,6 +89,20 @@ def plug_in_table(table: pd.DataFrame) -> pd.DataFrame:
     }
     frame = pd.DataFrame.from_dict(cells, "index", columns=["Posterior", "Plug-in", "Ratio"])
     return frame.rename_axis(f"Width in {table['year'].max()}")
+
+
+def chance_table(table: pd.DataFrame) -> pd.DataFrame:
+    """Text: the last year of a table of `Scenarios.chances`."""
+    year = table["year"].max()
+    cells = {
+        f"{HEADLINES[row.indicator].title}, {row.range}": [
+            *map(HEADLINES[row.indicator].format, (row.low, row.high)),
+            *map(chance, (row.p_between, row.p_between_so_far)),
+        ]
+        for row in table[table["year"] == year].itertuples()
+    }
+    columns = ["Low", "High", f"Holds in {year}", "Holds in every year"]
+    return pd.DataFrame.from_dict(cells, "index", columns=columns).rename_axis("Range")
 
 
 def count(people: float) -> str:

@@ -12,7 +12,7 @@ from bayespop.reporting import age_plots, time_plots
 from bayespop.reporting.assumptions import assumptions, bounds_in_force, describe
 from bayespop.reporting.explorer import explorer_data
 from bayespop.reporting.figures import svg_url
-from bayespop.reporting.findings import findings, plug_in_table
+from bayespop.reporting.findings import chance_table, findings, plug_in_table
 from bayespop.reporting.html import render
 from bayespop.reporting.results import Results
 from bayespop.reporting.summary import convergence_table, flags, headline_table
@@ -28,7 +28,8 @@ def render_report(forecast: Results, title: str | None = None) -> str:
 
 
 def _contents(forecast: Results, title: str | None) -> dict[str, Any]:
-    dataset, fit = forecast.dataset, forecast.fit
+    dataset, fit, scenarios = forecast.dataset, forecast.fit, forecast._scenarios
+    is_scaled = dataset.attrs["uncertainty"] == "scaled-error"
 
     def panel(plot: Callable[..., Any], *arguments: Any, **options: Any) -> dict[str, str]:
         figure = Figure(figsize=_PANEL, layout="constrained")
@@ -37,7 +38,7 @@ def _contents(forecast: Results, title: str | None) -> dict[str, Any]:
         return {"url": svg_url(figure), "about": about}
 
     fans = [
-        panel(time_plots.fan, name)
+        panel(time_plots.fan, name, scenarios=scenarios, paths=0 if scenarios else 3)
         for name in (
             "population",
             "old_age_ratio",
@@ -70,7 +71,10 @@ def _contents(forecast: Results, title: str | None) -> dict[str, Any]:
         "headlines": headline_table(forecast.summary()),
         "fans": fans,
         "widths": [panel(age_plots.relative_width)],
-        "assumptions": assumptions(dataset, fit._trees) + bounds_in_force(dict(fit._settings)),
+        "assumptions": assumptions(dataset, fit._trees)
+        + ([] if is_scaled else bounds_in_force(dict(fit._settings))),
+        "chances": chance_table(scenarios.chances(forecast)) if scenarios else None,
+        "is_scaled": is_scaled,
         "comparison": comparison,
         "converged": fit.converged,
         "convergence": convergence_table(fit.diagnostics()),

@@ -34,11 +34,12 @@ def fan(
     paths: int = 3,
     history: int = 40,
     title: str | None = None,
+    scenarios: Any = None,
     **people: Any,
 ) -> Axes:
     """The median and intervals, joined to `history` observed years, with a few sample `paths`.
 
-    `people` are the arguments of `Forecast.draws`.
+    `people` are the arguments of `Forecast.draws`. `scenarios` are drawn on top.
     """
     draws, levels = forecast.draws(indicator, **people), sorted(percentages(levels))
     if draws.sizes.get("age", 1) > 1:
@@ -70,6 +71,9 @@ def fan(
             gapped = seen.reindex(range(seen.index[0], seen.index[-1] + 1))
             label = "observed" if last else None
             ax.plot(gapped, color=INK, marker=".", markersize=2, label=label, zorder=4)
+    if scenarios is not None:
+        values = scenarios.values(indicator, **(people | {"years": None}))
+        _alternatives(ax, values.sel({time: np.intersect1d(values[time], draws[time])}))
     whole_numbers(ax.xaxis)
     x = "year" if time == "year" else "year of birth"
     y = in_round_units(ax.yaxis, draws.attrs["units"])
@@ -130,6 +134,24 @@ def shade(
         bounds = table[f"lower_{level:g}"], table[f"upper_{level:g}"]
         label = f"{level:g}% interval" if labelled else None
         ax.fill_between(table.index, *bounds, color=colour, alpha=alpha, lw=0, label=label)
+
+
+def _alternatives(ax: Axes, values: xr.DataArray) -> None:
+    """The main alternative and the two outermost that are only low, medium or high, by name."""
+    names = [str(name) for name in values["scenario"].to_numpy()]
+    plain = [i for i, name in enumerate(names) if set(name) <= set("LMH")] or [0]
+    times, lines = values[values.dims[1]].to_numpy(), values.to_numpy()
+    label: str | None = "scenarios"
+    for series in np.moveaxis(lines.reshape(*lines.shape[:2], -1), -1, 0):
+        ends = series[plain, -1].round(6)
+        outer = {plain[0], plain[ends.argmin()], plain[ends.argmax()]}
+        for i in plain:
+            width, alpha = (1.1, 1.0) if i in outer else (0.5, 0.5)
+            ax.plot(times, series[i], "--", color=INK, lw=width, alpha=alpha, label=label, zorder=4)
+            label = None
+        for i in outer:
+            place = (times[-1], series[i, -1])
+            ax.annotate(names[i], place, (2, -2), textcoords="offset points", fontsize=7)
 
 
 def _seen(past: xr.DataArray | None, sex: str | None, table: pd.DataFrame) -> pd.Series:

@@ -108,8 +108,8 @@ class Central:
             arriving = np.maximum(net + leaving * kept, 0)
             return self._scaled(flows, np.column_stack([arriving, arriving - net]))
         own = zip(GROSS, (arriving, leaving), strict=True)
-        totals = [self._path(flow, letter, values, "migration") for flow, values in own]
-        return self._scaled(flows, np.column_stack(totals))
+        paths = [self._path(flow, letter, values, "migration") for flow, values in own]
+        return self._scaled(flows, np.column_stack(paths))
 
     def rates(self, fertility: Array, mortality: Array, migration: Array) -> Rates:
         """For the projector, from arrays as above with a first axis of draws."""

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.special import ndtri
 
-from bayespop.demography.grid import AGES, SEXES, Array
+from bayespop.demography.grid import AGES, FEMALE, MALE, SEXES, Array
 from bayespop.demography.life_table import life_table
 from bayespop.errors import InputError
 from bayespop.forecasting.official import error_process as model
 from bayespop.forecasting.official.central import Central
 from bayespop.forecasting.official.error_process import Process, correlations
 from bayespop.forecasting.official.naive import Naive, fitted_scale, naive_errors
+from bayespop.forecasting.statistics import normal_reach
 from bayespop.inputs import observations
 from bayespop.inputs.data import Data
 from bayespop.inputs.migrants import GROSS, migrants
@@ -31,8 +31,6 @@ class Index:
     """One number a year that stands for a component's cells, such as ln TFR."""
 
     name: str
-    weights: Array
-    """(..., age): the effect on it of each cell's error."""
     naive: Naive
     past: Callable[[], Array]
     under: Callable[[str], Array]
@@ -64,9 +62,11 @@ class Scales:
         def under(letter: str) -> Array:
             return np.log(central.fertility(letter).sum(axis=1))
 
-        index = Index("the TFR", rates[ages] / rates.sum(), "value", past, under)
+        index = Index("the TFR", "value", past, under)
         (_, by_age), profile = _across(self.settings.fertility, ages)
-        loadings = self._loadings("fertility", index, _gain(index.weights * profile, by_age))
+        loadings = self._loadings(
+            "fertility", index, _gain(rates[ages] / rates.sum() * profile, by_age)
+        )
         return Process("fertility", loadings, [by_age], profile)
 
     def _mortality(self) -> Process:
@@ -75,18 +75,22 @@ class Scales:
         weights = life_table(rates).e0_gradient * rates
         weights /= weights.sum(axis=1, keepdims=True)
 
-        def past() -> Array:
-            seen = observations.deaths(self.data, window).without(window.skip_years).death_rates()
-            usual = np.maximum(np.nanmean(seen, axis=0), 1e-12)
-            return _logarithm((seen / usual * weights).sum(axis=-1))
-
-        def under(letter: str) -> Array:
-            return -np.log((central.mortality(letter) * weights).sum(axis=-1)).mean(axis=1)
-
-        index = Index("the level of mortality", weights, "trend", past, under)
         matrices, profile = _across(self.settings.mortality, AGES)
-        gain = np.mean([_gain(row * profile, matrices[1]) for row in weights])
-        return Process("mortality", self._loadings("mortality", index, gain), matrices, profile)
+
+        def loadings(sex: int, whose: str) -> Array:
+            def past() -> Array:
+                deaths = observations.deaths(self.data, window).without(window.skip_years)
+                seen = deaths.death_rates()[:, sex]
+                return _logarithm(seen / np.maximum(np.nanmean(seen, axis=0), 1e-12) @ weights[sex])
+
+            def under(letter: str) -> Array:
+                return np.log(central.mortality(letter)[:, sex] @ weights[sex])
+
+            index = Index(f"{whose} death rates", "trend", past, under)
+            return self._loadings("mortality", index, _gain(weights[sex] * profile, matrices[1]))
+
+        both = [loadings(FEMALE, "women's"), loadings(MALE, "men's")]
+        return Process("mortality", np.stack(both, axis=1), matrices, profile)
 
     def _migration(self) -> Process:
         central, errors = self.central, self.settings.migration
@@ -106,13 +110,12 @@ class Scales:
             scale = _logarithm if is_log else np.asarray
             index = Index(
                 name,
-                central.shares[flow],
                 "mean",
                 lambda: scale(past(signs)),
                 lambda letter: scale(central.migration(letter).sum(axis=(2, 3)) @ signs),
                 is_log,
             )
-            gain = _gain((index.weights * profile).ravel(), np.kron(*matrices))
+            gain = _gain((central.shares[flow] * profile).ravel(), np.kron(*matrices))
             return self._loadings("migration", index, gain)
 
         if errors.flows == "net":
@@ -137,7 +140,10 @@ class Scales:
                 f"scaled_error.{component}: the errors cancel over ages or sexes. Raise the "
                 "correlations."
             )
-        scale, switch = errors.scale, (limit.after_years or None) if isinstance(limit, Limit) else None
+        scale, switch = (
+            errors.scale,
+            (limit.after_years or None) if isinstance(limit, Limit) else None,
+        )
         if errors.scales == "naive":
             past = naive_errors(index.past(), index.naive, component)
             switches = range(1, len(past.cases) + 1) if limit == "fitted" else [switch]
@@ -146,7 +152,7 @@ class Scales:
         limit = Limit(after_years=switch or False) if limit == "fitted" else limit
         # Past a switch in a stated year, no variance is needed.
         needed = min(leads, switch or leads)
-        scales = np.full(needed, scale)
+        scales = np.full(needed, scale or 0.0)
         if errors.scales in ("variances", "range"):
             scales = model.scales_of(self._variances(component, index, needed, gain), errors.kappa)
         larger = self.settings.larger or {}
@@ -192,7 +198,7 @@ class Scales:
                 f"{key}: the range of {index.name} narrows in {last + lead + 1}, so that its "
                 f"variances fall. Set limit.after_years = {lead} or less, or widen the range."
             )
-        return (widest / (2 * ndtri(0.5 + errors.range_level / 200)) / gain) ** 2
+        return (widest / (2 * normal_reach(errors.range_level)) / gain) ** 2
 
 
 def _limited(loadings: Array, limit: Limit | Literal[False], last: int) -> tuple[Array, str]:
@@ -219,6 +225,7 @@ def _across(errors: Across, ages: Array) -> tuple[list[Array], Array]:
 
 
 def _gain(weights: Array, correlation: Array) -> float:
+    """The standard deviation of a weighted sum of cells that each have one of 1."""
     return float(np.sqrt(max(weights @ correlation @ weights, 0)))
 
 

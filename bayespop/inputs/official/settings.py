@@ -150,7 +150,7 @@ class Across(Section):
 
 class Errors(Across):
     scales: Literal["naive", "range", "variances", "constant"] = "naive"
-    scale: Size | Literal[False] = False
+    scale: Size | None = None
     variances: Annotated[tuple[Size, ...], AfterValidator(_never_falling)] = ()
     range_level: Annotated[Number, Field(ge=1, le=99.9)] = 67
     kappa: Share = 0.0
@@ -163,7 +163,9 @@ class Errors(Across):
                 'limit = "fitted" needs naive scales. Set limit = false, or as in '
                 "{ after_years = 20 }"
             )
-        given = {"constant": self.scale is not False, "variances": bool(self.variances)}
+        # A scale of 0 also undoes that of a base.
+        has_scale = self.scale is not None if self.scales == "constant" else bool(self.scale)
+        given = {"constant": has_scale, "variances": bool(self.variances)}
         for source, key in (("constant", "scale"), ("variances", "variances")):
             if given[source] != (self.scales == source):
                 raise ValueError(f'{key} and scales = "{source}" go together: give both or neither')

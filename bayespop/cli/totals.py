@@ -1,0 +1,90 @@
+"""`bayespop past-errors` and `bayespop growth`."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from bayespop.cli import options
+
+
+def past_errors(
+    file: Annotated[Path, Argument(help="A CSV of origin, year, predicted and observed.")],
+    run: Annotated[
+        Path | None, Option(metavar="RUN", help="Add the widths of this run's intervals.")
+    ] = None,
+    indicator: Annotated[
+        str | None, Option(metavar="NAME", help="What was forecast.  [default: the file's]")
+    ] = None,
+    levels: options.Levels = "67",
+    last_year: Annotated[int | None, Option(metavar="YEAR", help="Use no later outcomes.")] = None,
+    form: options.Format = "table",
+) -> None:
+    """Give the errors of old forecasts by years ahead, beside a run's own widths."""
+    import bayespop as bp
+    from bayespop.cli.terminal import show, warn
+    from bayespop.reporting.summary import flags
+
+    forecast, parsed = bp.open(run) if run else None, options.parse_levels(levels)
+    show(
+        bp.past_errors(file, forecast, indicator=indicator, levels=parsed, last_year=last_year),
+        form,
+    )
+    warn(flags(forecast.dataset.attrs) if forecast else [])
+
+
+def growth(
+    totals: Annotated[Path, Argument(help="A CSV of year and population, or a data folder.")],
+    method: Annotated[
+        Literal["random-walk", "arima", "regression", "volatility", "judgement", "random-line"],
+        Option(help="The last two need --target."),
+    ] = "random-walk",
+    first_year: options.FirstYear = None,
+    last_year: Annotated[int | None, Option(metavar="YEAR", help="The last total to use.")] = None,
+    to: Annotated[
+        int | None, Option(metavar="YEAR", help="The last year.  [default: 30 years on]")
+    ] = None,
+    levels: options.Levels = "67,80,95",
+    target: Annotated[
+        str | None, Option(metavar="LOW,HIGH", help="The last year's growth rate, in per cent.")
+    ] = None,
+    target_level: Annotated[
+        float, Option(metavar="X", help="The chance that the target holds, in per cent.")
+    ] = 67,
+    order: Annotated[str, Option(metavar="P,D,Q", help="Of the growth rate's ARIMA.")] = "0,1,1",
+    constant: Annotated[bool, Option("--constant", help="Give the ARIMA a constant.")] = False,
+    first_years: Annotated[
+        str | None,
+        Option(metavar="1900-1950", help="Bound the bias from not starting in one of these."),
+    ] = None,
+    jump_off_sd: Annotated[
+        float, Option(metavar="X", help="The last total's relative error, as in 0.004.")
+    ] = 0.0,
+    form: options.Format = "table",
+) -> None:
+    """Forecast a total population from its growth rate alone."""
+    import bayespop as bp
+    from bayespop.cli.terminal import show, warn
+    from bayespop.reporting.summary import flags
+
+    parsed: dict[str, Any] = {
+        "levels": options.parse_levels(levels),
+        "target": options.parse_numbers(target, "--target", "0,0.8") if target else None,
+        "order": options.parse_numbers(order, "--order", "0,1,1"),
+    }
+    table = bp.growth(
+        totals,
+        method,
+        to=to,
+        first_year=first_year,
+        last_year=last_year,
+        target_level=target_level,
+        constant=constant,
+        first_years=first_years,
+        jump_off_sd=jump_off_sd,
+        **parsed,
+    )
+    show(table, form)
+    warn(flags(table.attrs | {"converged": True}))
+    if len(table) > table.attrs["years_of_data"] and not target:
+        warn(["Warning: the forecast is longer than the data, which cannot show its errors."])
