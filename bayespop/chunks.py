@@ -4,7 +4,9 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from contextvars import ContextVar, copy_context
+from pathlib import Path
 
 import numpy as np
 
@@ -14,12 +16,18 @@ CHUNK = 100
 """Draws worked at a time, so that one year's arrays over sexes and ages stay in the cache."""
 _MOST_THREADS = 16
 """More would only wait for Python's lock, and each holds a chunk in memory."""
+_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 _shared_out = ContextVar("shared_out", default=False)
 
 
 def cores() -> int:
-    """Those that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may use, within any container's quota."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    # Dask knows this too, but takes longer to import than a query takes.
+    with suppress(OSError, ValueError):
+        quota, period = map(int, _QUOTA.read_text().split())
+        return max(min(count or 1, -(-quota // period)), 1)
+    return count or 1
 
 
 def draws_at_a_time(years: int) -> int:

@@ -16,6 +16,12 @@ from bayespop.reporting.backtest_page import by_lead
 from bayespop.reporting.figures import png
 
 ORIGINS = (1985, 1995, 2005)
+PRODUCT_RATIO = {
+    "name": "product-ratio",
+    "base": "classical",
+    "mortality": {"method": "product-ratio"},
+}
+MODELS = ("default", "classical", "naive", "scaled-error", PRODUCT_RATIO)
 HERE = Path(__file__)
 
 
@@ -38,7 +44,7 @@ if __name__ == "__main__":
     norway = bp.backtest(countries / "NOR", ORIGINS[:2], "default,keilman2001,classical", out=work)
     print(norway, end="\n\n")
     folders = sorted(path for path in countries.iterdir() if path.is_dir())
-    result = bp.backtest(folders, ORIGINS, "default,classical,naive", out=work)
+    result = bp.backtest(folders, ORIGINS, MODELS, out=work)
     by_country = result.table("data").query("indicator == 'overall'").dropna(axis="columns")
     for name, table in {
         "backtest": result.table(),
@@ -47,7 +53,9 @@ if __name__ == "__main__":
         "backtest_jobs": pd.concat([result.jobs, norway.jobs.query("model == 'keilman2001'")]),
     }.items():
         table.to_csv(HERE.with_name(f"{name}.csv"), index=False, float_format="%.4g")
-    HERE.with_suffix(".png").write_bytes(png(by_lead(result.dataset, "crps")))
+    HERE.with_suffix(".png").write_bytes(
+        png(by_lead(result.dataset.sel(model=list(MODELS[:3])), "crps"))
+    )
     print(result, end="\n\n")
     for goal, met in goals(result).items():
         print(f"{'met' if met else 'MISSED'}: {goal}")

@@ -1,8 +1,15 @@
+"""The layers of docs/architecture.md."""
+
 import ast
+import re
+import subprocess
+import sys
+import tomllib
 from pathlib import Path
 
 import bayespop
 
+PACKAGE = Path(bayespop.__file__).parent
 LAYERS = [
     "demography",
     "inputs",
@@ -14,12 +21,54 @@ LAYERS = [
     "api",
     "cli",
 ]
+FRONT = {"__init__.py": "api", "plots.py": "api", "__main__.py": "cli"}
+"""The other files at the top are helpers, which any layer may use."""
+FIRST_LAYER_TO_USE = {
+    **dict.fromkeys(("numpy", "scipy", "numba"), "demography"),
+    **dict.fromkeys(("pymc", "pytensor"), "components"),
+    **dict.fromkeys(("nutpie", "arviz"), "inference"),
+    **dict.fromkeys(("dask", "distributed"), "forecasting"),
+    **dict.fromkeys(("matplotlib", "jinja2"), "reporting"),
+    "typer": "cli",
+}
+
+
+def imports():
+    """Each file's layer, and every name that it imports, at the top or in a function."""
+    for path in PACKAGE.rglob("*.py"):
+        top = path.relative_to(PACKAGE).parts[0]
+        layer = FRONT.get(top, "demography") if top.endswith(".py") else top
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from ((path, layer, alias.name.split(".")) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{path} has a relative import"
+                yield from ((path, layer, [*node.module.split("."), a.name]) for a in node.names)
 
 
 def test_imports_follow_the_layers():
-    package = Path(bayespop.__file__).parent
-    for rank, layer in enumerate(LAYERS):
-        for path in (package / layer).rglob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text())):
-                if isinstance(node, ast.ImportFrom) and node.module.startswith("bayespop."):
-                    assert node.module.split(".")[1] not in LAYERS[rank + 1 :], path
+    for path, layer, (library, *parts) in imports():
+        if library == "bayespop":
+            helper = parts and (PACKAGE / f"{parts[0]}.py").exists() and parts[0] != "plots"
+            needed = "demography" if helper else parts[0] if parts and parts[0] in LAYERS else "api"
+        elif library in sys.stdlib_module_names or path.parent == PACKAGE:
+            continue
+        else:
+            needed = FIRST_LAYER_TO_USE.get(library, "inputs")
+        assert LAYERS.index(needed) <= LAYERS.index(layer), (path, library, parts)
+
+
+def test_the_libraries_imported_are_those_declared():
+    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+    declared = {re.fullmatch(r"([\w-]+)>=[\d.]+", line)[1] for line in project["dependencies"]}
+    used = {name[0] for _, _, name in imports()} - sys.stdlib_module_names - {"bayespop"}
+    # h5py is the library beneath h5netcdf, which does not require it.
+    assert {name.replace("_", "-") for name in used} | {"h5py"} == declared
+
+
+def test_pymc_is_imported_only_to_sample():
+    script = (
+        "import sys, bayespop as bp; [getattr(bp, name) for name in bp.__all__]; "
+        "bp.fit(bp.example(), 'scaled-error').forecast(draws=2); sys.exit('pymc' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)

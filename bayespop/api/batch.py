@@ -3,25 +3,22 @@
 import os
 import tempfile
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
-from bayespop.api.fit import forecast_settings
-from bayespop.api.fitting import fit_resolved, resolve
+from bayespop.api.fitting import fit_resolved
+from bayespop.api.runs import Request
 from bayespop.api.sources import DataSource, DataSources, loaded, named_sources
 from bayespop.errors import InputError
 from bayespop.evaluation.cluster import Cluster, Failure
 from bayespop.forecasting import store
 from bayespop.forecasting.atomic import write_folder
-from bayespop.forecasting.forecast import start_of
-from bayespop.forecasting.projection import require_room
 from bayespop.forecasting.stored import open_forecast
 from bayespop.inputs.check import require_sound
 from bayespop.inputs.data import Data
-from bayespop.inputs.model_file import ModelSource, load_settings
+from bayespop.inputs.model_file import ModelSource
 from bayespop.inputs.settings import Settings, Uncertainty
 from bayespop.progress import progress_bars
 from bayespop.reporting.summary import flags
@@ -48,37 +45,13 @@ def forecast_many(
     A run of the same data and settings that is already there is kept, unless `overwrite` is set.
     Jobs run as in `backtest`. Gives the columns data, run, status and message.
     """
-    request = Request(load_settings(model), first_year, last_year, to, draws, seed, uncertainty)
+    request = Request(model, first_year, last_year, to, draws, seed, uncertainty)
     runs = {}
     for name, source in named_sources(data).items():
         if name in ("", ".", "..") or Path(name).name != name:
             raise InputError(f"'{name}' cannot be the name of a run folder. Give it another name.")
         runs[Path(out) / name] = source
     return write_runs(runs, request, overwrite, Cluster(scheduler, workers), progress)
-
-
-@dataclass(frozen=True)
-class Request:
-    """A model, and the options that are laid over it."""
-
-    model: Settings
-    first_year: int | None
-    last_year: int | None
-    to: int | None
-    draws: int | None
-    seed: int | None
-    uncertainty: Uncertainty | None
-    report: bool = True
-
-    def resolved(self, data: Data, scratch: Path | None = None) -> tuple[Data, Settings]:
-        """Refuses whatever can be refused before the minutes of sampling."""
-        window = {"first_year": self.first_year, "last_year": self.last_year}
-        used, settings = resolve(data, self.model, seed=self.seed, **window)
-        settings = forecast_settings(
-            used, settings, self.to, draws=self.draws, uncertainty=self.uncertainty
-        )
-        require_room(settings.forecast.draws, len(start_of(used, settings).years), scratch)
-        return used, settings
 
 
 def write_runs(
@@ -88,7 +61,7 @@ def write_runs(
     cluster: Cluster,
     progress: bool,
 ) -> pd.DataFrame:
-    jobs, failures, doubts = {}, {}, {}
+    jobs, failures, doubts, request = {}, {}, {}, request.with_model_read()
     for folder, source in runs.items():
         try:
             data, settings = request.resolved(loaded(source))

@@ -135,6 +135,10 @@ class Fit:
         fitted = Fit(self._trees, self.data, settings, self._diagnoses)
         return Forecast(dataset, lambda: fitted, lambda: self.data)
 
+    def _with_draws(self, draws: int | None) -> tuple[dict[str, xr.DataTree], Data, Settings]:
+        settings = forecast_settings(self.data, self._settings, None, draws=draws)
+        return self._trees, self.data, settings
+
     def __repr__(self) -> str:
         title, warnings, spans, table = self._described()
         text = table.rename_axis(index=None, columns=table.index.name).to_string()

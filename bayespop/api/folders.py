@@ -53,7 +53,7 @@ def import_files(
     sum: str | Iterable[str] = (),
     rename: Mapping[object, str] | None = None,
     date: str | None = None,
-    ages: str | None = None,
+    age_basis: str | None = None,
     scale: float | None = None,
     decimal: str | None = None,
     overwrite: bool = False,
@@ -71,7 +71,9 @@ def import_files(
         raise InputError(f"{out} is a file. Name a folder for the data.")
     select_, rename_ = ({str(k): str(v) for k, v in (m or {}).items()} for m in (select, rename))
     summed = [sum] if isinstance(sum, str) else list(sum)
-    converted = convert(paths, kind, Choices(select_, summed, rename_, date, ages, scale, decimal))
+    converted = convert(
+        paths, kind, Choices(select_, summed, rename_, date, age_basis, scale, decimal)
+    )
 
     existing, contents = table_files(folder) if folder.exists() else {}, {}
     for name, one in converted.items():

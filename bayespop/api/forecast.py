@@ -1,7 +1,7 @@
 """`Forecast` and `open`. Whatever a query does not need is imported only when it is used."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -141,15 +141,15 @@ class Forecast:
         file: str | os.PathLike[str],
         indicator: str,
         *,
-        draws: bool = False,
+        all_draws: bool = False,
         overwrite: bool = False,
         **options: Any,
     ) -> Path:
-        """Write the table of `query`, or with `draws` every draw, as .csv, .parquet or .xlsx."""
+        """Write the table of `query`, or `all_draws`, as .csv, .parquet or .xlsx."""
         from bayespop.reporting.export import check_file, export_draws, export_table
 
         path = check_file(file, overwrite)
-        if draws:
+        if all_draws:
             export_draws(self.draws(indicator, **options), path, self.dataset)
         else:
             export_table(self.query(indicator, **options), path, self.dataset)
@@ -160,8 +160,12 @@ class Forecast:
     ) -> "Comparison":
         """Widths under plug-in, each source of uncertainty, and the two-stage estimator."""
         from bayespop.api.checking import Comparison
+        from bayespop.evaluation.compare import compare
+        from bayespop.progress import progress_bars
 
-        return Comparison(self._compare(levels, draws, progress), self.dataset.attrs)
+        with progress_bars(progress) as bars:
+            result = compare(*self.fit._with_draws(draws), percentages(levels), bars)
+        return Comparison(result, self.dataset.attrs)
 
     def summary(self) -> pd.DataFrame:
         """The intervals of the headline indicators in every year, as in summary.csv."""
@@ -220,26 +224,13 @@ class Forecast:
         attrs, table = self.dataset.attrs, headline_table(self._summary)
         return notebook_summary(attrs["title"], flags(attrs), [describe(self.dataset)], table)
 
-    def _compare(
-        self, levels: Levels, draws: int | None, progress: bool, only: Iterable[str] = ()
-    ) -> Any:
-        from bayespop.api.fit import forecast_settings
-        from bayespop.evaluation.compare import compare
-        from bayespop.progress import progress_bars
-
-        fit = self.fit
-        settings = forecast_settings(fit.data, fit._settings, None, draws=draws)
-        with progress_bars(progress) as bars:
-            return compare(fit._trees, fit.data, settings, percentages(levels), bars, tuple(only))
-
     @cached_property
     def _plug_in(self) -> pd.DataFrame:
         """The table of `compare` for those two arms alone, from few enough paths to be quick."""
-        from bayespop.evaluation.compare import FEWEST_DRAWS
+        from bayespop.evaluation.compare import FEWEST_DRAWS, against_plug_in
 
         draws = int(np.clip(self.dataset.sizes["draw"], FEWEST_DRAWS, _PLUG_IN_DRAWS))
-        table = self._compare(LEVELS, draws, False, only=("posterior", "plug-in")).table
-        return table.assign(paths=draws)
+        return against_plug_in(*self.fit._with_draws(draws), LEVELS).assign(paths=draws)
 
     @cached_property
     def _scenarios(self) -> "Scenarios | None":

@@ -32,7 +32,7 @@ from bayespop.reporting.summary import HEADLINES, flags, note, usual_years
 if TYPE_CHECKING:
     from bayespop.api.forecast import Forecast
 
-_GROUP_KEYS = ("category", "origin", "stay")
+_GROUP_KEYS = ("category", "background", "stay")
 
 
 class Scenarios:
@@ -77,12 +77,12 @@ class Scenarios:
         self,
         indicator: str = "population",
         *,
-        by: str = "category,origin",
+        by: str = "category,background",
         years: Selection = None,
         ages: Selection = None,
         sex: str | None = None,
     ) -> pd.DataFrame:
-        """Population, births, deaths, immigration or emigration, `by` category, origin or stay."""
+        """The population or an event such as births, `by` category, background or stay."""
         if self.groups is None:
             raise InputError("These scenarios have no groups. Give a folder of them as `groups`.")
         if indicator not in self.groups:

@@ -48,9 +48,9 @@ def past_errors(
 ) -> pd.DataFrame:
     """By lead: the cases, the mean, median and root mean square error, and empirical intervals.
 
-    `table` has the columns origin, year, predicted and observed, and perhaps variant and indicator.
-    Outcomes after `last_year` are left out. With a `forecast`, run_width_67 is the width of its own
-    interval at the same lead.
+    `table` has the columns jump_off, year, predicted and observed, and perhaps variant and
+    indicator. Outcomes after `last_year` are left out. With a `forecast`, run_width_67 is the width
+    of its own interval at the same lead.
     """
     (cases, indicator), levels = read_past_forecasts(table, indicator), percentages(levels)
     cases = cases if last_year is None else cases[cases["year"] <= last_year]
@@ -66,7 +66,7 @@ def past_errors(
         own, seen = forecast.query(name, sex=sex, levels=levels), forecast.observed(name, sex=sex)
         if own["year"].duplicated().any():
             raise InputError(f"'{indicator}' has several values a year. Try e0_female or e0_male.")
-        # A stock is known on the origin's 1 January, and events are first forecast in that year.
+        # A stock is known on the jump-off's 1 January, and events are first forecast in that year.
         jump_off = int(forecast.dataset["year"][0])
         own = own.set_index(own["year"] - min(int(seen["year"][-1]) + 1, jump_off))
         for level in levels:
@@ -153,7 +153,8 @@ def _method(
             raise InputError("The order is p, d and q, as in 0,1,1: each 0 to 5, and d at most 2.")
         p, d, q = map(int, order)
         return partial(methods.arima, order=(p, d, q), constant=constant)
-    return getattr(methods, method.replace("-", "_"))
+    plain = {"regression": methods.regression, "volatility": methods.volatility}
+    return plain.get(method, methods.random_walk)
 
 
 def _totals(totals: Table | Data) -> tuple[pd.Series, bool]:

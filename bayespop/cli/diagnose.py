@@ -14,7 +14,7 @@ def diagnose(
     out: Annotated[
         Path | None, Option(metavar="FOLDER", help="For the plots.  [default: RUN/diagnose]")
     ] = None,
-    plots: Annotated[bool, Option(help="Draw the plots.")] = True,
+    no_plots: Annotated[bool, Option("--no-plots", help="Draw no plots.")] = False,
 ) -> None:
     """Judge convergence and fit. The exit status is 1 when a fit has not converged."""
     import matplotlib
@@ -31,7 +31,7 @@ def diagnose(
         say(repr(result))
     else:
         print_data(result.table, form)
-    if plots:
+    if not no_plots:
         folder = out or run / "diagnose"
         result.save(folder)
         say(f"Plots: {folder / 'index.html'}", stderr=True)

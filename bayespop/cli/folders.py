@@ -41,7 +41,7 @@ def import_files(
         Literal["1-january", "1-july", "31-december"] | None,
         Option(help="The day on which the population was counted."),
     ] = None,
-    ages: Annotated[
+    age_basis: Annotated[
         Literal["completed", "reached"] | None,
         Option(help="The file's ages: at the event, or at the year's end."),
     ] = None,
@@ -62,7 +62,7 @@ def import_files(
         sum=summed or (),
         rename=_pairs("--rename", rename),
         date=date,
-        ages=ages,
+        age_basis=age_basis,
         scale=scale,
         decimal=decimal,
         overwrite=overwrite,
@@ -74,7 +74,9 @@ def fetch(
     source: Annotated[str, Argument(help="eurostat or ssb.")],
     country: Annotated[str, Argument(help="A code of two letters, such as NO.")],
     out: Out,
-    url: Annotated[str | None, Option(help="In place of the service's own address.")] = None,
+    url: Annotated[
+        str | None, Option(metavar="URL", help="In place of the service's own address.")
+    ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the folder's tables.")] = False,
     quiet: Quiet = False,
 ) -> None:

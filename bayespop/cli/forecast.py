@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Exit, Option
 
-from bayespop.cli.options import Scheduler, Seed, Workers
+from bayespop.cli.options import FirstYear, LastYear, Scheduler, Seed, To, Workers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,18 +26,13 @@ def forecast(
         str | None,
         Option(
             metavar="NAME|FILE",
-            help="A named model, or a model file; for an earlier run, a file of new targets or "
-            "bounds.  [default: default]",
+            help="A named model, or a model file; for an earlier run, a file of new judgement or "
+            "assumptions.  [default: default]",
         ),
     ] = None,
-    first_year: Annotated[int | None, Option(metavar="YEAR", help="The first year to fit.")] = None,
-    last_year: Annotated[
-        int | None,
-        Option(metavar="YEAR", help="Use no later events, and start from the next 1 January."),
-    ] = None,
-    to: Annotated[
-        int | None, Option(metavar="YEAR", help="The last year.  [default: 50 years on]")
-    ] = None,
+    first_year: FirstYear = None,
+    last_year: LastYear = None,
+    to: To = None,
     draws: Annotated[int | None, Option(metavar="N", help="Paths.  [default: 5000]")] = None,
     seed: Seed = None,
     uncertainty: Annotated[
@@ -54,48 +49,33 @@ def forecast(
 ) -> None:
     """Fit the models, project the population and write a run folder."""
     import bayespop as bp
-    from bayespop.api.fit import forecast_settings
-    from bayespop.cli.terminal import warn
-    from bayespop.forecasting.store import beside, check_destination
-    from bayespop.forecasting.stored import MANIFEST
-    from bayespop.inputs.model_file import load_settings, with_judgement
+    from bayespop.api.runs import Request, write_run, write_run_again
+    from bayespop.cli.terminal import warnings_shown
+    from bayespop.forecasting.stored import is_run
 
-    if earlier := [folder for folder in data or () if (folder / MANIFEST).is_file()]:
+    request = Request(model, first_year, last_year, to, draws, seed, uncertainty, not no_report)
+    if earlier := [folder for folder in data or () if is_run(folder)]:
         if len(data or ()) > 1 or scheduler or (first_year, last_year) != (None, None):
             raise bp.InputError(
                 f"{earlier[0]} is a run, which is forecast again from its own fit: alone, and "
                 f"without --first-year, --last-year or --scheduler. To fit again, name "
                 f"{earlier[0] / 'data'}."
             )
-        scratch, stored = beside(check_destination(out, overwrite)), bp.open(earlier[0])
-        with stored.dataset:
-            fit = stored.fit
-        settings = with_judgement(fit._settings, model or {})
-        changes = {"draws": draws, "seed": seed, "uncertainty": uncertainty}
-        settings = forecast_settings(fit.data, settings, to, **changes)
-    else:
-        from bayespop.api.batch import Request, write_runs
-        from bayespop.api.fitting import fit_resolved
-        from bayespop.api.sources import loaded, named_sources
+        result = write_run_again(earlier[0], out, request, overwrite, not quiet)
+    elif len(data or ()) > 1 or scheduler:
+        from bayespop.api.batch import write_runs
+        from bayespop.api.sources import named_sources
         from bayespop.evaluation.cluster import Cluster
-        from bayespop.inputs.check import require_sound
 
-        settings = load_settings("default" if model is None else model)
-        request = Request(
-            settings, first_year, last_year, to, draws, seed, uncertainty, not no_report
-        )
         sources, cluster = named_sources(data or bp.example()), Cluster(scheduler, workers)
-        if len(sources) > 1 or scheduler:
-            runs = {out / name if len(sources) > 1 else out: one for name, one in sources.items()}
-            _show_runs(write_runs(runs, request, overwrite, cluster, not quiet), quiet)
-            return
-        scratch = beside(check_destination(out, overwrite))
-        used, settings = request.resolved(loaded(*sources.values()), scratch)
-        warn(f"Warning: {doubt}" for doubt in require_sound(used))
-        fit = fit_resolved(used, settings, {}, progress=not quiet)
-
-    result = fit._forecast(settings, not quiet, scratch)
-    result._save(out, overwrite, not no_report, *earlier)
+        runs = {out / name if len(sources) > 1 else out: one for name, one in sources.items()}
+        _show_runs(write_runs(runs, request, overwrite, cluster, not quiet), quiet)
+        return
+    else:
+        with warnings_shown():
+            result = write_run(
+                data[0] if data else bp.example(), out, request, overwrite, not quiet
+            )
     _show_run(result, out, quiet, not no_report)
 
 

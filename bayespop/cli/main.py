@@ -2,6 +2,7 @@
 
 import gc
 import os
+import re
 import signal
 import sys
 from typing import Annotated
@@ -25,13 +26,17 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (forecast, query, plot, report, diagnose, compare, backtest, fetch, check):
-    app.command()(command)
-app.command("import")(import_files)
-for other in (scenarios, past_errors, growth):
-    app.command()(other)
+_COMMANDS = (
+    *(forecast, query, plot, report, diagnose, compare, backtest),
+    *(import_files, fetch, check),
+    *(scenarios, past_errors, growth),
+)
+for command in _COMMANDS:
+    # The first sentence whole: left to itself, the list of commands cuts it short.
+    sentence = re.split(r"(?<=\.)\s", command.__doc__ or "")[0]
+    app.command("import" if command is import_files else None, short_help=sentence)(command)
 
 
 def _print_version(asked: bool) -> None:

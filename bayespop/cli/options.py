@@ -14,7 +14,7 @@ Format = Annotated[
 ]
 Levels = Annotated[str, Option(metavar="80,95", help="Of the intervals, in per cent.")]
 Ages = Annotated[str | None, Option(metavar="6-12", help="Ages, as in 6-12, 67+ or 0-19,67+.")]
-Sex = Annotated[str | None, Option(metavar="female|male", help="[default: both]")]
+Sex = Annotated[str | None, Option(metavar="female|male", help="One sex.  [default: both]")]
 Years = Annotated[str | None, Option(metavar="2030,2050", help="Years, or a span as in 2030-2050.")]
 Cohorts = Annotated[str | None, Option(metavar="1990-1999", help="Years of birth.")]
 PerAges = Annotated[
@@ -24,7 +24,7 @@ PerSex = Annotated[str | None, Option(metavar="female|male|both", help="Divide b
 Weights = Annotated[
     Path | None, Option(metavar="FILE", help="A CSV of age, weight and perhaps sex.")
 ]
-Title = Annotated[str | None, Option(help="A title of your own.")]
+Title = Annotated[str | None, Option(metavar="TEXT", help="A title of your own.")]
 FirstYear = Annotated[int | None, Option(metavar="YEAR", help="The first year to fit.")]
 LastYear = Annotated[
     int | None,
@@ -32,7 +32,9 @@ LastYear = Annotated[
 ]
 To = Annotated[int | None, Option(metavar="YEAR", help="The last year.  [default: 50 years on]")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is there.")]
-Seed = Annotated[int | None, Option(metavar="S", help="[default: the model's]")]
+Seed = Annotated[
+    int | None, Option(metavar="S", help="Of all random numbers.  [default: the model's]")
+]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Of a Dask cluster.  [default: start a local one]")
 ]
@@ -42,12 +44,12 @@ Workers = Annotated[
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 
 
-def parse_numbers(text: str, option: str, example: str) -> list[float]:
+def parse_numbers(text: str, option: str, wanted: str) -> list[float]:
     try:
         return [float(part.strip().removesuffix("%")) for part in text.split(",")]
     except ValueError:
-        raise InputError(f"{option} is '{text}'. Write numbers, as in {example}.") from None
+        raise InputError(f"{option} is '{text}'. Write {wanted}.") from None
 
 
 def parse_levels(text: str) -> list[float]:
-    return parse_numbers(text, "--levels", "80,95")
+    return parse_numbers(text, "--levels", "percentages, as in 80,95")

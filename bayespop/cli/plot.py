@@ -16,7 +16,7 @@ def plot(
     run: options.Run,
     kind: Annotated[
         Literal["fan", "pyramid", "age-curve", "relative-width", "cohort-fertility", "plug-in"],
-        Argument(),
+        Argument(help="What to draw."),
     ],
     out: Annotated[Path, Option(metavar="FILE", help="A .png, .svg or .pdf file.")],
     subject: Annotated[
@@ -29,7 +29,9 @@ def plot(
     per_ages: options.PerAges = None,
     per_sex: options.PerSex = None,
     weights: options.Weights = None,
-    levels: Annotated[str | None, Option(metavar="80,95", help="Of the intervals.")] = None,
+    levels: Annotated[
+        str | None, Option(metavar="80,95", help="Of the intervals, in per cent.")
+    ] = None,
     title: options.Title = None,
     overwrite: options.Overwrite = False,
 ) -> None:

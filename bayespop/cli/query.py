@@ -51,8 +51,8 @@ def query(
     cost_too_many: Annotated[
         float | None, _number("The cost of one too many.  [default: 1]")
     ] = None,
-    draws: Annotated[
-        bool, Option("--draws", help="Write every draw to the file of --out.")
+    all_draws: Annotated[
+        bool, Option("--all-draws", help="Write every draw to the file of --out.")
     ] = False,
     form: options.Format = "table",
     out: Annotated[
@@ -79,14 +79,14 @@ def query(
         "cost_too_few": cost_too_few,
         "cost_too_many": cost_too_many,
     }
-    if not draws:
+    if not all_draws:
         asked |= added | {"levels": options.parse_levels(levels)}
     elif out is None or any(value is not None and value is not False for value in added.values()):
-        raise InputError("--draws needs --out FILE, and takes no option that adds a column.")
+        raise InputError("--all-draws needs --out FILE, and takes no option that adds a column.")
 
     forecast = bp.open(run)
     if out:
-        forecast.export(out, indicator, draws=draws, overwrite=overwrite, **asked)
+        forecast.export(out, indicator, all_draws=all_draws, overwrite=overwrite, **asked)
         say(f"Written to {out}.", stderr=True)
     elif form == "table":
         table = forecast.query(indicator, **asked)

@@ -11,7 +11,9 @@ from bayespop.cli.options import Overwrite, Run, Title
 def report(
     run: Run,
     title: Title = None,
-    out: Annotated[Path | None, Option(metavar="FILE", help="[default: RUN/report.html]")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="The page to write.  [default: RUN/report.html]")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write the report of a stored run again."""

@@ -34,7 +34,7 @@ def scenarios(
     years: options.Years = None,
     per_ages: options.PerAges = None,
     by: Annotated[
-        str | None, Option(metavar="KEYS", help="Rows by age, sex; or category, origin, stay.")
+        str | None, Option(metavar="KEYS", help="Rows by age, sex; or category, background, stay.")
     ] = None,
     form: options.Format = "table",
     out: Annotated[
@@ -47,10 +47,10 @@ def scenarios(
     """Project the low, medium and high alternatives of a model file's assumptions."""
     import bayespop as bp
     from bayespop.cli.terminal import as_text, print_data, say, show_table, warn, warnings_shown
-    from bayespop.forecasting.stored import MANIFEST
+    from bayespop.forecasting.stored import is_run
     from bayespop.reporting.summary import flags, usual_years
 
-    if data and not run and (data / MANIFEST).is_file():
+    if data and not run and is_run(data):
         data, run = None, data
     forecast = bp.open(run) if run else None
     if forecast:
@@ -73,7 +73,7 @@ def scenarios(
     people, name = {"ages": ages, "sex": sex, "years": years}, indicator or "population"
     if forecast:
         table = result.chances(forecast, indicator, per_ages=per_ages, by=by, **people)
-    elif by and {"category", "origin", "stay"} & {key.strip() for key in by.split(",")}:
+    elif by and {"category", "background", "stay"} & {key.strip() for key in by.split(",")}:
         if per_ages:
             raise bp.InputError("Groups take no --per-ages.")
         table = result.by_group(name, by=by, **people)

@@ -9,7 +9,7 @@ from bayespop.cli import options
 
 
 def past_errors(
-    file: Annotated[Path, Argument(help="A CSV of origin, year, predicted and observed.")],
+    file: Annotated[Path, Argument(help="A CSV of jump_off, year, predicted and observed.")],
     run: Annotated[
         Path | None, Option(metavar="RUN", help="Add the widths of this run's intervals.")
     ] = None,
@@ -69,8 +69,10 @@ def growth(
 
     parsed: dict[str, Any] = {
         "levels": options.parse_levels(levels),
-        "target": options.parse_numbers(target, "--target", "0,0.8") if target else None,
-        "order": options.parse_numbers(order, "--order", "0,1,1"),
+        "target": options.parse_numbers(target, "--target", "two rates, as in 0,0.8")
+        if target
+        else None,
+        "order": options.parse_numbers(order, "--order", "p, d and q, as in 0,1,1"),
     }
     table = bp.growth(
         totals,

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from rich.progress import Progress
-from scipy.special import ndtri
 
 from bayespop.chunks import in_chunks
 from bayespop.components.base import COMPONENTS
@@ -19,6 +18,7 @@ from bayespop.forecasting.engine import NOTHING, PLUG_IN, POSTERIOR, Arm, Engine
 from bayespop.forecasting.forecast import start_of
 from bayespop.forecasting.projection import project_chunk
 from bayespop.forecasting.question import PENSION_AGE, WORKING_AGE
+from bayespop.forecasting.statistics import normal_reach
 from bayespop.inference.classical_var import known_phi_forecast
 from bayespop.inputs.data import Data
 from bayespop.inputs.settings import Settings
@@ -64,16 +64,9 @@ def compare(
     settings: Settings,
     levels: Sequence[float],
     progress: Progress,
-    only: Sequence[str] = (),
 ) -> Comparison:
-    """Every arm, or `only` some of `ARMS` with "posterior" first and the last year's errors."""
-    start, draws, seed = start_of(data, settings), settings.forecast.draws, settings.forecast_seed
-    if settings.scaled_error:
-        raise InputError(
-            "This forecast uses the scaled model of error, which has no posterior to compare with."
-        )
-    if draws < FEWEST_DRAWS:
-        raise InputError(f"Widths need at least {FEWEST_DRAWS} draws, not {draws}. Set --draws.")
+    engine = _engine(fits, data, settings)
+    start, draws, seed = engine.start, engine.draws, engine.seed
     task = progress.add_task("compare", total=len(ARMS) + len(_TWO_STAGE_ARMS), status="")
     values: dict[str, Array] = {}
     left_out = []
@@ -81,21 +74,19 @@ def compare(
     def run(name: str, engine: Engine, arm: Arm) -> None:
         progress.update(task, status=name)
         try:
-            engine.meet_migration_targets(arm)
             values[name] = _indicators(engine, arm)
         except InputError as error:
-            if name == "posterior" or only:
+            if name == "posterior":
                 raise
             left_out.append(f"'{name}' is left out. {error}")
         progress.advance(task)
 
-    engine = Engine(futures(fits, settings), start, draws, seed)
-    for name in only or ARMS:
-        run(name, engine, ARMS[name])
+    for name, arm in ARMS.items():
+        run(name, engine, arm)
 
     analytic, coefficients = [], pd.DataFrame()
     try:
-        classical = None if only else two_stage(fits, data, settings)
+        classical = two_stage(fits, data, settings)
     except InputError as error:
         classical = None
         left_out.append(f"The two-stage arms are left out. {error}")
@@ -110,23 +101,49 @@ def compare(
         ]
 
     progress.update(task, status="Monte Carlo errors")
-    resamples = stream(seed, "bootstrap").integers(draws, size=(_RESAMPLES, draws))
-    if only:
-        table = _widths_with_last_errors(values, start.years, levels, resamples)
-    else:
-        table = widths(values, start.years, levels, resamples)
+    table = widths(values, start.years, levels, _resamples(engine))
     copies = [table[table["arm"] == same].assign(arm=name) for name, same in _SAME_AS.items()]
-    table = pd.concat([table, *copies, *analytic], ignore_index=True)
-    keys = ["indicator", "year", "level"]
-    full = table[table["arm"] == "posterior"].set_index(keys)["width"]
-    table["ratio"] = (
-        table["width"]
-        / full.where(full > 0).reindex(pd.MultiIndex.from_frame(table[keys])).to_numpy()
-    )
-    table.insert(3, "horizon", table["year"] - start.years[0])
-    table.insert(table.columns.get_loc("ratio_se"), "ratio", table.pop("ratio"))
+    table = _with_ratios(pd.concat([table, *copies, *analytic], ignore_index=True), start.years[0])
     progress.update(task, completed=len(ARMS) + len(_TWO_STAGE_ARMS), status="done")
     return Comparison(table, coefficients, left_out)
+
+
+def against_plug_in(
+    fits: Mapping[str, xr.DataTree], data: Data, settings: Settings, levels: Sequence[float]
+) -> pd.DataFrame:
+    """The table of `compare` for two arms, with Monte Carlo errors in the last year alone."""
+    engine = _engine(fits, data, settings)
+    values = {name: _indicators(engine, ARMS[name]) for name in ("posterior", "plug-in")}
+    years, resamples = engine.start.years, _resamples(engine)
+    before, last = (
+        widths({arm: cells[:, at] for arm, cells in values.items()}, years[at], levels, rows)
+        for at, rows in ((slice(-1), resamples[:1]), (slice(-1, None), resamples))
+    )
+    table = pd.concat([before.drop(columns=before.filter(like="_se")), last], ignore_index=True)
+    return _with_ratios(table[last.columns].copy(), years[0])
+
+
+def _engine(fits: Mapping[str, xr.DataTree], data: Data, settings: Settings) -> Engine:
+    if settings.scaled_error:
+        raise InputError(
+            "This forecast uses the scaled model of error, which has no posterior to compare with."
+        )
+    if (draws := settings.forecast.draws) < FEWEST_DRAWS:
+        raise InputError(f"Widths need at least {FEWEST_DRAWS} draws, not {draws}. Set --draws.")
+    return Engine(futures(fits, settings), start_of(data, settings), draws, settings.forecast_seed)
+
+
+def _resamples(engine: Engine) -> Array:
+    return stream(engine.seed, "bootstrap").integers(engine.draws, size=(_RESAMPLES, engine.draws))
+
+
+def _with_ratios(table: pd.DataFrame, jump_off: int) -> pd.DataFrame:
+    keys = ["indicator", "year", "level"]
+    full = table[table["arm"] == "posterior"].set_index(keys)["width"]
+    beside = full.where(full > 0).reindex(pd.MultiIndex.from_frame(table[keys])).to_numpy()
+    table.insert(3, "horizon", table["year"] - jump_off)
+    table.insert(table.columns.get_loc("ratio_se"), "ratio", table["width"] / beside)
+    return table
 
 
 def widths(
@@ -166,16 +183,6 @@ def widths(
     return table[["indicator", "arm", *table.columns[2:]]]
 
 
-def _widths_with_last_errors(
-    values: Mapping[str, Array], years: Array, levels: Sequence[float], resamples: Array
-) -> pd.DataFrame:
-    before, last = (
-        widths({arm: cells[:, at] for arm, cells in values.items()}, years[at], levels, rows)
-        for at, rows in ((slice(-1), resamples[:1]), (slice(-1, None), resamples))
-    )
-    return pd.concat([before.drop(columns=before.filter(like="_se")), last])[last.columns]
-
-
 def _resampled_quantiles(values: Array, counts: Array, probabilities: Sequence[float]) -> Array:
     """(probability, resample), with one sort for all resamples."""
     order = np.argsort(values)
@@ -186,6 +193,7 @@ def _resampled_quantiles(values: Array, counts: Array, probabilities: Sequence[f
 
 def _indicators(engine: Engine, arm: Arm) -> Array:
     """(indicator, year, draw). No arm's population by age is kept."""
+    engine.meet_migration_targets(arm)
     source = engine.source(arm)
 
     def of_draws(at: slice) -> Array:
@@ -212,7 +220,7 @@ def _analytic(
     for i, indicator in enumerate(INDICATORS[:2]):
         for row in np.flatnonzero(ahead >= years[0]):
             for level in levels:
-                reach = ndtri(0.5 + level / 200) * sd[row, i]
+                reach = normal_reach(level) * sd[row, i]
                 with np.errstate(over="ignore", invalid="ignore"):
                     low, median, high = np.exp(mean[row, i] + np.array([-reach, 0, reach]))
                     rows.append((indicator, arm, ahead[row], level, median, low, high, high - low))

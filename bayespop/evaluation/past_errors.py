@@ -7,17 +7,17 @@ import pandas as pd
 
 
 def errors_by_lead(forecasts: pd.DataFrame, levels: Sequence[float]) -> pd.DataFrame:
-    """An error is the forecast less the outcome, and a forecast's origin has lead 0.
+    """An error is the forecast less the outcome, and a forecast's jump-off year has lead 0.
 
     An interval is NaN where the cases are too few for one to be expected in each of its tails.
     """
     errors = forecasts["predicted"] - forecasts["observed"]
-    leads = (forecasts["year"] - forecasts["origin"]).rename("lead")
+    leads = (forecasts["year"] - forecasts["jump_off"]).rename("lead")
     by_lead = errors.groupby(leads)
     table = pd.DataFrame(
         {
             "cases": by_lead.size(),
-            "origins": forecasts["origin"].groupby(leads).nunique(),
+            "jump_offs": forecasts["jump_off"].groupby(leads).nunique(),
             "mean_error": by_lead.mean(),
             "median_error": by_lead.median(),
             "rmse": np.sqrt((errors**2).groupby(leads).mean()),

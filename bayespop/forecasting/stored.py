@@ -14,9 +14,13 @@ FORMAT_VERSION = 1
 MANIFEST = "run.json"
 
 
+def is_run(folder: Path) -> bool:
+    return (folder / MANIFEST).is_file()
+
+
 def open_forecast(folder: Path) -> xr.Dataset:
     """The forecast of a run, read from disk only as it is used."""
-    if not (folder / MANIFEST).is_file():
+    if not is_run(folder):
         raise InputError(
             f"{folder} is not a bayespop run: it has no {MANIFEST}. Name the folder that was "
             "given to `bayespop forecast --out`."

@@ -339,7 +339,9 @@ def test_unknown_ages_are_spread_and_ages_reached_are_moved(read):
     assert births["age"].tolist() == ["15-19", "20", "21", "22"]
     np.testing.assert_allclose(births["count"], [22, 110, 220, 88])
     assert "Spread 40 of unknown age" in repr(read.report)
-    np.testing.assert_allclose(read(text, "births", ages="reached")["count"], [77, 165, 154, 44])
+    np.testing.assert_allclose(
+        read(text, "births", age_basis="reached")["count"], [77, 165, 154, 44]
+    )
     read(text.replace("440", "900"), "births")
     assert "do not add up" in read.report.warnings[0]
 

@@ -17,14 +17,14 @@ from bayespop.inputs.official.streams import Stream, read_series
 
 FATHERS = {"simulated": True, "immigrant_fathers": {"near": 0.4, "far": 0.8}}
 SHARES = {"shares": {"near": 0.3, "far": 0.6, "other": 0.1}}
-PEOPLE = """category,origin,stay,sex,age,count
+PEOPLE = """category,background,stay,sex,age,count
 immigrant,near,0-1,female,20-39,2000
 immigrant,near,2+,female,20-59,4000
 immigrant,far,2+,female,20-59,6000
 immigrant,far,,male,20-59,9000
 child,far,,female,0-19,2000
 """
-FERTILITY = """category,origin,stay,age,rate
+FERTILITY = """category,background,stay,age,rate
 other,,,15-49,0.05
 immigrant,near,,15-49,{0}
 immigrant,far,0-3,15-49,{1}
@@ -76,7 +76,7 @@ def test_equal_emigration_rates_give_one_population_under_them(official, groups)
 def test_every_group_keeps_its_accounts(official, groups):
     folder = groups(fertility=FERTILITY.format(0.06, 0.1), emigration=EMIGRATION.format(0.1, 0.02))
     result = official.scenarios(groups=folder)
-    keys, names = ["scenario", "category", "origin", "year"], list(result.groups.data_vars)
+    keys, names = ["scenario", "category", "background", "year"], list(result.groups.data_vars)
     table = pd.concat([result.by_group(name).set_index(keys) for name in names], axis=1)
     change = table.eval("population + births - deaths + immigration - emigration")
     following = table["population"].groupby(level=keys[:3]).shift(-1).dropna()
@@ -95,9 +95,9 @@ def test_the_newborn_follow_the_share_of_immigrant_fathers(official, groups):
     )
     births = official.scenarios(groups=groups(fertility=only_near)).by_group("births")
     first = births.query("scenario == 'MM0' and year == year.min()").set_index(
-        ["category", "origin"]
+        ["category", "background"]
     )
-    # Ages at which no woman of that origin is present at first keep everyone's rates.
+    # Ages at which no woman of that background is present at first keep everyone's rates.
     rates = official.scenarios().dataset.isel(scenario=0, year=0)["fertility_rate"]
     part = (rates.sel(mother_age=slice(20, 49)).sum() / rates.sum()).item()
     share = first.loc[("child", "near"), "births"] / first["births"].sum()
@@ -134,7 +134,7 @@ def test_a_regression_recovers_simulated_coefficients(tmp_path):
     pd.DataFrame(table).to_csv(tmp_path / "series.csv", index=False)
     for given in ({}, {"log m(-1)": 0.55}):
         stream = Stream(
-            origin="far", per="p", terms=("log m(-1)", "log ry(-2)"), coefficients=given
+            background="far", per="p", terms=("log m(-1)", "log ry(-2)"), coefficients=given
         )
         streams = Streams({"m": stream}, read_series(tmp_path / "series.csv"), "M", years[320:])
         found = streams.estimates()
@@ -152,19 +152,19 @@ def test_streams_follow_their_alternative_and_the_stock(example, model, groups, 
     rows += [f"{year},high,,,4," for year in range(start, start + 31)]
     equation = {"constant": -3.0, "log income": 0.5, "log present": 1.0}
     streams = {
-        "work": {"origin": "far", "ages": "15-39", "stock": "present"}
+        "work": {"background": "far", "ages": "15-39", "stock": "present"}
         | {"terms": list(equation)[1:], "coefficients": equation},
-        "home": {"origin": "other"},
+        "home": {"background": "other"},
     }
     series = "\n".join(["year,alternative,work,home,income,present", *rows])
     folder = groups({"streams": streams}, series=series)
     (folder / "own.toml").write_text(to_toml(load_settings(model)))
 
     def asked(indicator):
-        options = ["--by", "category,origin", "--indicator", indicator, "--format", "csv"]
+        options = ["--by", "category,background", "--indicator", indicator, "--format", "csv"]
         output = command("scenarios", "--model", folder / "own.toml", "--groups", folder, *options)
         table = pd.read_csv(io.StringIO(output[1])).fillna("")
-        return table.set_index(["category", "origin", "scenario"]).sort_index()[indicator]
+        return table.set_index(["category", "background", "scenario"]).sort_index()[indicator]
 
     arrivals, present = asked("immigration"), asked("population")
     for name, factor in (("MMM", 1), ("MML", 1), ("MMH", 2)):
@@ -179,15 +179,18 @@ def test_streams_follow_their_alternative_and_the_stock(example, model, groups, 
     [
         ({"population": PEOPLE.replace("9000", "9e6")}, "sex male and age 20"),
         ({"population": PEOPLE.replace("child", "kid")}, "line 6: category 'kid'"),
-        ({"fertility": FERTILITY.format(0.1, 0.1).replace("4+", "5+")}, "origin far, stay 4"),
-        ({"fertility": FERTILITY.format(0.1, 0.1).replace("near", "naer")}, "origin 'naer'"),
+        ({"fertility": FERTILITY.format(0.1, 0.1).replace("4+", "5+")}, "background far, stay 4"),
+        ({"fertility": FERTILITY.format(0.1, 0.1).replace("near", "naer")}, "background 'naer'"),
         ({"emigration": EMIGRATION.format(100, 20)}, "not per 1,000"),
         ({"settings": {"shares": {"near": 0.5}}}, "add up to 0.5"),
         ({"settings": SHARES | {"immigrant_fathers": {"far": 1}}}, "immigrant_fathers.near"),
-        ({"settings": {"streams": {"m": {"origin": "far", "terms": ["x**2"]}}}}, "streams.m.terms"),
-        ({"settings": {"streams": {"m": {"origin": "far"}}}}, "series.csv is missing"),
         (
-            {"settings": {"streams": {"m": {"origin": "far"}}}, "series": "year,m\n1990,5"},
+            {"settings": {"streams": {"m": {"background": "far", "terms": ["x**2"]}}}},
+            "streams.m.terms",
+        ),
+        ({"settings": {"streams": {"m": {"background": "far"}}}}, "series.csv is missing"),
+        (
+            {"settings": {"streams": {"m": {"background": "far"}}}, "series": "year,m\n1990,5"},
             "no value",
         ),
     ],

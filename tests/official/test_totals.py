@@ -83,7 +83,7 @@ def test_past_errors_by_hand(official, command, tmp_path):
         (y, y + lead, 2 + (y - 1990) * lead / 10, 2) for y in range(1990, 1997) for lead in (0, 1)
     ]
     table = pd.DataFrame([*rows, (1990, 1992, 3, 2), (1996, 1998, 3, None)])
-    table.columns = ["origin", "year", "predicted", "observed"]
+    table.columns = ["jump_off", "year", "predicted", "observed"]
     forecast = official.forecast(draws=200, progress=False)
     found = bp.past_errors(table, forecast, indicator="tfr", levels=50).set_index("lead")
     assert found["cases"].tolist() == [7, 7, 1]

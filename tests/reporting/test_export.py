@@ -34,7 +34,10 @@ def test_the_parts_sum_to_the_total_in_every_draw(
     command, stored, forecast, tmp_path, suffix, options
 ):
     file = tmp_path / f"draws{suffix}"
-    assert command("query", stored, "population", "--draws", "--out", file, *options)[:2] == (0, "")
+    assert command("query", stored, "population", "--all-draws", "--out", file, *options)[:2] == (
+        0,
+        "",
+    )
     total = READERS[suffix](file).groupby(["draw", "year"])["value"].sum().unstack()
     expected = forecast.dataset["population"].sel(year=total.columns).sum(["sex", "age"])
     np.testing.assert_allclose(total, expected, rtol=1e-12)
@@ -57,7 +60,7 @@ def test_nothing_is_lost_or_cut(forecast, tmp_path):
     with pytest.raises(bp.InputError, match="no year"):
         forecast.export(mine, "tfr", years=1, overwrite=True)
     with pytest.raises(bp.InputError, match="do not fit in a sheet"):
-        forecast.export(tmp_path / "all.xlsx", "population", by="age", draws=True)
+        forecast.export(tmp_path / "all.xlsx", "population", by="age", all_draws=True)
     with pytest.raises(bp.InputError, match=r"\.csv, \.parquet, \.xlsx"):
         forecast.export(tmp_path / "tfr.xls", "tfr")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]

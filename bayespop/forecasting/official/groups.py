@@ -34,12 +34,14 @@ class GroupProjection:
         self.born_into = np.tile(place[Group(OTHER)], (len(place), 1))
         for i, group in enumerate(self.groups):
             if group.category == IMMIGRANT:
-                both = groups.settings.immigrant_fathers[group.origin]
+                both = groups.settings.immigrant_fathers[group.background]
                 self.born_into[i] += both * (
-                    place[Group(CHILD, group.origin)] - place[Group(OTHER)]
+                    place[Group(CHILD, group.background)] - place[Group(OTHER)]
                 )
-        origins = groups.settings.immigrant_fathers
-        self.enters = {origin: place[Group(IMMIGRANT, origin, ARRIVING)] for origin in origins}
+        backgrounds = groups.settings.immigrant_fathers
+        self.enters = {
+            background: place[Group(IMMIGRANT, background, ARRIVING)] for background in backgrounds
+        }
         self.enters[OTHER] = place[Group(OTHER)]
 
         # Each group's fertility over everyone's, so that together they start at the assumed rates.
@@ -76,13 +78,10 @@ class GroupProjection:
         mix = _ratio(weighted, women.sum(axis=2), 1)[..., self.central.start.mother_ages]
         rates = ungrouped["fertility_rate"] * mix
         tfr = rates.sum("mother_age")
-        return ungrouped.assign(
-            **{str(name): totals[name].assign_attrs(units="persons") for name in totals},
-            net_migration=totals["immigration"] - totals["emigration"],
-            fertility_rate=rates,
-            tfr=tfr,
-            mean_age=(rates * (rates["mother_age"] + 0.5)).sum("mother_age") / tfr,
-        )
+        found = {name: totals[name].assign_attrs(units="persons") for name in totals}
+        found["net_migration"] = totals["immigration"] - totals["emigration"]
+        found["mean_age"] = (rates * (rates["mother_age"] + 0.5)).sum("mother_age") / tfr
+        return ungrouped.assign(found | {"fertility_rate": rates, "tfr": tfr})
 
     def _project(self, name: str) -> dict[str, list[Array]]:
         start, letter = self.central.start, name[-1]
@@ -127,18 +126,20 @@ class GroupProjection:
         """(group, sex, age reached)."""
         if not streams:
             shares = self.given.settings.shares
-            into = np.sum([share * self.enters[origin] for origin, share in shares.items()], axis=0)
+            into = np.sum(
+                [share * self.enters[background] for background, share in shares.items()], axis=0
+            )
             return (into / into.sum())[:, None, None] * assumed
         stocks = dict.fromkeys(self.enters, 0.0)
         for group, cells in zip(self.groups, people, strict=True):
-            stocks[group.origin or OTHER] += cells.sum() * (group.category == IMMIGRANT)
+            stocks[group.background or OTHER] += cells.sum() * (group.category == IMMIGRANT)
         arriving, counts = np.zeros_like(people), streams.migrants(year, stocks, self.estimates)
         for (name, stream), count in zip(streams.streams.items(), counts, strict=True):
             first, last = span(stream.ages) or (0, 0)
             shape = self.central.shares[0] * (first <= AGES) * (last >= AGES)
             if not shape.sum():
                 raise InputError(f"The data have no immigrants at the ages of the stream '{name}'.")
-            arriving += self.enters[stream.origin][:, None, None] * shape * count / shape.sum()
+            arriving += self.enters[stream.background][:, None, None] * shape * count / shape.sum()
         return arriving
 
     def _leaving(

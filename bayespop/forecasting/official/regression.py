@@ -82,11 +82,11 @@ class Streams:
         )
 
     def migrants(self, year: int, stocks: Mapping[str, float], estimates: pd.DataFrame) -> Array:
-        """Of each stream, given the immigrants of each origin who are present on 1 January."""
+        """Of each stream, given the immigrants of each background who are present on 1 January."""
         row = year - self.first
         for stream in self.streams.values():
             if stream.stock:
-                self.values[stream.stock.lower()][row] = stocks[stream.origin]
+                self.values[stream.stock.lower()][row] = stocks[stream.background]
         for name, stream in self.streams.items():
             if self.held:
                 self.values[name][row] = self._known(Term(name, 0, False), self.jump_off - 1, True)

@@ -54,8 +54,8 @@ def date_of(cube: Cube, choices: Choices) -> tuple[str, str]:
 
 def age_is_reached(cube: Cube, choices: Choices) -> bool | None:
     """None where nothing says."""
-    if choices.ages:
-        return choices.ages == "reached"
+    if choices.age_basis:
+        return choices.age_basis == "reached"
     text = labels.plain(f"{description(cube)} {' '.join(cube.dims)} {cube.notes}")
     if re.search(_COMPLETED, text):
         return False

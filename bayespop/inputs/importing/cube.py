@@ -93,14 +93,16 @@ class Choices:
     sum: Sequence[str] = ()
     rename: Mapping[str, str] = field(default_factory=dict)
     date: str | None = None
-    ages: str | None = None
+    age_basis: str | None = None
     scale: float | None = None
     decimal: str | None = None
 
     def __post_init__(self) -> None:
-        allowed = {"date": DAYS, "ages": ("completed", "reached"), "decimal": (".", ",")}
+        allowed = {"date": DAYS, "age_basis": ("completed", "reached"), "decimal": (".", ",")}
         for name, known in allowed.items():
             if (value := getattr(self, name)) not in (None, *known):
-                raise InputError(f"--{name} is '{value}'. {suggest(str(value), known)}")
+                raise InputError(
+                    f"--{name.replace('_', '-')} is '{value}'. {suggest(str(value), known)}"
+                )
         if self.scale is not None and not 0 < self.scale < np.inf:
             raise InputError(f"--scale is {self.scale}. It must be a number above zero.")

@@ -149,7 +149,7 @@ def _tidy(
     wanted = kind in ("immigration", "emigration")
     stated = conventions.age_is_reached(cube, choices) if kind != "population" else None
     cells["reached"] = wanted if stated is None else stated
-    if basis and not choices.ages:
+    if basis and not choices.age_basis:
         cells["reached"] = cube.frame[basis].astype(str).str.contains("(?i)reach").to_numpy()
     cells["value"] = cube.frame[VALUE].to_numpy()
     cells = over_other_dimensions(cells[cells["year"] != TOTAL], notes)
@@ -176,12 +176,14 @@ def _tidy(
         into = "the age reached in the year" if wanted else "completed age"
         years = sorted({year for year, _ in shifted})
         notes.append(
-            f"Moved half of each age's figure, to get {into} ({years[0]}-{years[-1]}); --ages "
+            f"Moved half of each age's figure, to get {into} ({years[0]}-{years[-1]}); --age-basis "
             "says which kind the file has."
         )
     elif stated is None and not basis and "age" in keys and kind != "population":
         taken = "those reached in the year" if wanted else "completed years"
-        notes.append(f"Ages are taken as {taken}, as the file does not say; --ages changes that.")
+        notes.append(
+            f"Ages are taken as {taken}, as the file does not say; --age-basis changes that."
+        )
     top = max((max(ages)[1] for ages in resolved.values()), default=OPEN_AGE)
     if kind in ("population", "deaths") and top < OPEN_AGE:
         notes.append(f"WARNING: the ages end at {top}, with no open group. A fit needs all ages.")

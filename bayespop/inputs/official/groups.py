@@ -23,13 +23,13 @@ ARRIVING = -1
 
 class Group(NamedTuple):
     category: str
-    origin: str = ""
+    background: str = ""
     stay: int = 0
     """Whole years since arrival. The longest is open."""
 
     def __str__(self) -> str:
         stay = f", stay {max(self.stay, 0)}" if self.category == IMMIGRANT else ""
-        return f"{self.category}{f', origin {self.origin}' * bool(self.origin)}{stay}"
+        return f"{self.category}{f', background {self.background}' * bool(self.background)}{stay}"
 
 
 @dataclass(frozen=True)
@@ -46,18 +46,18 @@ class Groups:
 
 
 class _File:
-    """Rows for a category, and for one origin and some stays, or for all where these are empty."""
+    """Rows for a category, a background and some stays. Left empty, the last two mean all."""
 
     def __init__(self, path: Path, value: str, by_sex: bool) -> None:
         needed = ["category", *["sex"] * by_sex, "age", value]
-        self.columns = columns = read_tidy(path, needed, ["origin", "stay", "sex"], path.name)
+        self.columns = columns = read_tidy(path, needed, ["background", "stay", "sex"], path.name)
         self.path, self.cells = path, Cells(columns, complete(columns, value), value)
         self.category = columns.meanings(
             "category",
             lambda word: word.lower() if word.lower() in CATEGORIES else None,
             f"is not one of {', '.join(CATEGORIES)}",
         )
-        self.origin, stays = words(columns, "origin"), words(columns, "stay")
+        self.background, stays = words(columns, "background"), words(columns, "stay")
         self.stay = np.tile([0, OLDEST], (len(stays), 1))
         if "stay" in columns.frame:
             cause = "is not a number of years, such as 3, 0-1 or 12+"
@@ -72,15 +72,15 @@ class _File:
     def rows(self, group: Group) -> Array:
         stay = max(group.stay, 0)
         chosen = (self.category == group.category) & (self.stay[:, 0] <= stay)
-        chosen &= (stay <= self.stay[:, 1]) & np.isin(self.origin, ["", group.origin])
+        chosen &= (stay <= self.stay[:, 1]) & np.isin(self.background, ["", group.background])
         return np.flatnonzero(chosen)
 
     def rates(self, groups: list[Group]) -> Array:
         """Children without rows of their own have the rates of everyone else."""
-        if "origin" in self.columns.frame:
-            known = sorted({group.origin for group in groups})
+        if "background" in self.columns.frame:
+            known = sorted({group.background for group in groups})
             cause = f"is not in population.csv, which has {', '.join(known[1:])}"
-            self.columns.refuse("origin", ~np.isin(self.origin, known), cause)
+            self.columns.refuse("background", ~np.isin(self.background, known), cause)
         found = []
         for group in groups:
             rows = self.rows(group)
@@ -107,17 +107,21 @@ def read_groups(folder: str | os.PathLike[str], total: Array, jump_off: int) -> 
     )
     columns = people.columns
     columns.refuse("category", people.category == OTHER, "is what is left. Remove its rows")
-    columns.refuse("category", np.isin(people.origin, ["", OTHER]), "needs the name of an origin")
+    columns.refuse(
+        "category", np.isin(people.background, ["", OTHER]), "needs the name of a background"
+    )
     if "year" in columns.frame:
         columns.refuse("year", columns.years() != jump_off, f"is not the jump-off, {jump_off}")
 
-    origins = list(dict.fromkeys(people.origin))
-    _require_origins(settings, origins, place / "groups.toml")
+    backgrounds = list(dict.fromkeys(people.background))
+    _require_backgrounds(settings, backgrounds, place / "groups.toml")
     files = [file for file in (people, fertility, emigration) if file]
     ends = np.concatenate([file.stay + [0, 1] for file in files])  # noqa: RUF005
     longest = int(ends[ends < OLDEST].max())
-    groups = [Group(OTHER), *(Group(CHILD, origin) for origin in origins)]
-    groups += [Group(IMMIGRANT, o, stay) for o in origins for stay in range(ARRIVING, longest + 1)]
+    groups = [Group(OTHER), *(Group(CHILD, background) for background in backgrounds)]
+    groups += [
+        Group(IMMIGRANT, o, stay) for o in backgrounds for stay in range(ARRIVING, longest + 1)
+    ]
     return Groups(
         groups,
         _population(people, groups, longest, total),
@@ -148,13 +152,14 @@ def _population(file: _File, groups: list[Group], longest: int, total: Array) ->
     return population
 
 
-def _require_origins(settings: GroupSettings, origins: list[str], path: Path) -> None:
-    named = [*settings.shares, *(stream.origin for stream in settings.streams.values())]
-    for origin in [*settings.immigrant_fathers, *(name for name in named if name != OTHER)]:
-        if origin not in origins:
+def _require_backgrounds(settings: GroupSettings, backgrounds: list[str], path: Path) -> None:
+    named = [*settings.shares, *(stream.background for stream in settings.streams.values())]
+    for background in [*settings.immigrant_fathers, *(name for name in named if name != OTHER)]:
+        if background not in backgrounds:
             raise InputError(
-                f"{path}: population.csv has no origin '{origin}'. {suggest(origin, origins)}"
+                f"{path}: population.csv has no background '{background}'. "
+                f"{suggest(background, backgrounds)}"
             )
-    for origin in origins:
-        if origin not in settings.immigrant_fathers:
-            raise InputError(f"{path}: 'immigrant_fathers.{origin}' is missing.")
+    for background in backgrounds:
+        if background not in settings.immigrant_fathers:
+            raise InputError(f"{path}: 'immigrant_fathers.{background}' is missing.")

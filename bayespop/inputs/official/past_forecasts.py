@@ -8,17 +8,17 @@ from bayespop.inputs.reading import labels
 from bayespop.inputs.reading.tidy import Table, read_tidy, words
 
 _OTHER_NAMES = {
-    **dict.fromkeys(("forecast", "jump_off", "jump-off", "made"), "origin"),
+    **dict.fromkeys(("forecast", "jump-off", "jump off", "made"), "jump_off"),
     **dict.fromkeys(("cal year", "calendar year"), "year"),
     **dict.fromkeys(("pred value", "prediction"), "predicted"),
     **dict.fromkeys(("obs value", "outcome", "actual"), "observed"),
 }
-_KEYS = ["country", "variant", "origin", "year"]
+_KEYS = ["country", "variant", "jump_off", "year"]
 
 
 def read_past_forecasts(table: Table, indicator: str | None) -> tuple[pd.DataFrame, str | None]:
-    """The columns variant, origin, year, predicted and observed, and the indicator's name."""
-    needed, optional = ["origin", "year", "predicted", "observed"], ["indicator", *_KEYS[:2]]
+    """The columns variant, jump_off, year, predicted and observed, and the indicator's name."""
+    needed, optional = ["jump_off", "year", "predicted", "observed"], ["indicator", *_KEYS[:2]]
     columns = read_tidy(table, needed, optional, "forecasts", _OTHER_NAMES)
     source = columns.where.rpartition(",")[0]
 
@@ -27,12 +27,12 @@ def read_past_forecasts(table: Table, indicator: str | None) -> tuple[pd.DataFra
 
     frame = pd.DataFrame({name: words(columns, name) for name in optional})
     frame["indicator"] = [name.lower() for name in frame["indicator"]]
-    frame["origin"] = columns.meanings("origin", year, "is not a year").astype(np.int64)
+    frame["jump_off"] = columns.meanings("jump_off", year, "is not a year").astype(np.int64)
     frame["year"] = columns.years()
     frame = frame.assign(**{name: columns.numbers(name, signed=True) for name in needed[2:]})
-    columns.refuse("year", (frame["year"] < frame["origin"]).to_numpy(), "is before its origin")
+    columns.refuse("year", (frame["year"] < frame["jump_off"]).to_numpy(), "is before its jump-off")
     twice = frame.duplicated(["indicator", *_KEYS]).to_numpy()
-    columns.refuse("year", twice, "is given twice for one origin. Add a column 'variant'")
+    columns.refuse("year", twice, "is given twice for one jump-off. Add a column 'variant'")
 
     names = sorted(set(frame["indicator"]))
     if names != [""]:

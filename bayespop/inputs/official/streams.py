@@ -46,7 +46,7 @@ def _ages(text: str) -> str:
 
 
 class Stream(Section):
-    origin: str
+    background: str
     ages: Annotated[str, AfterValidator(_ages)] = "0+"
     per: str = ""
     stock: str = ""
@@ -57,8 +57,8 @@ class Stream(Section):
     def _coefficients_of_terms(self) -> Self:
         for term in self.coefficients.keys() - {CONSTANT, *self.terms}:
             raise ValueError(f"the coefficient '{term}' is not one of the terms, or '{CONSTANT}'")
-        if self.stock and self.origin == OTHER:
-            raise ValueError(f"the origin '{OTHER}' has no stock of immigrants")
+        if self.stock and self.background == OTHER:
+            raise ValueError(f"the background '{OTHER}' has no stock of immigrants")
         return self
 
 

@@ -1,0 +1,75 @@
+"""From data, or from an earlier run, to a run folder. A mistake is found before any sampling."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from bayespop.api.fit import forecast_settings
+from bayespop.api.forecast import Forecast
+from bayespop.api.forecast import open as open_run
+from bayespop.api.sources import DataSource, loaded
+from bayespop.forecasting.forecast import start_of
+from bayespop.forecasting.projection import require_room
+from bayespop.forecasting.store import beside, check_destination
+from bayespop.inputs.data import Data
+from bayespop.inputs.model_file import ModelSource, load_settings, with_judgement
+from bayespop.inputs.settings import Settings, Uncertainty
+
+
+@dataclass(frozen=True)
+class Request:
+    """A model, and the options that are laid over it."""
+
+    model: ModelSource | None
+    first_year: int | None
+    last_year: int | None
+    to: int | None
+    draws: int | None
+    seed: int | None
+    uncertainty: Uncertainty | None
+    report: bool = True
+
+    @property
+    def settings(self) -> Settings:
+        return load_settings("default" if self.model is None else self.model)
+
+    def with_model_read(self) -> "Request":
+        return replace(self, model=self.settings)
+
+    def resolved(self, data: Data, scratch: Path | None = None) -> tuple[Data, Settings]:
+        from bayespop.api.fitting import resolve
+
+        window = {"first_year": self.first_year, "last_year": self.last_year}
+        used, settings = resolve(data, self.settings, seed=self.seed, **window)
+        settings = forecast_settings(
+            used, settings, self.to, draws=self.draws, uncertainty=self.uncertainty
+        )
+        require_room(settings.forecast.draws, len(start_of(used, settings).years), scratch)
+        return used, settings
+
+
+def write_run(
+    data: DataSource, out: Path, request: Request, overwrite: bool, progress: bool
+) -> Forecast:
+    from bayespop.api.fitting import checked_fit
+
+    request, scratch = request.with_model_read(), beside(check_destination(out, overwrite))
+    used, settings = request.resolved(loaded(data), scratch)
+    forecast = checked_fit(used, settings, {}, progress)._forecast(settings, progress, scratch)
+    forecast._save(out, overwrite, request.report)
+    return forecast
+
+
+def write_run_again(
+    earlier: Path, out: Path, request: Request, overwrite: bool, progress: bool
+) -> Forecast:
+    """The request's model holds only what changes, and its seed is that of the paths."""
+    assert not isinstance(request.model, Settings)
+    scratch, stored = beside(check_destination(out, overwrite)), open_run(earlier)
+    with stored.dataset:
+        fit = stored.fit
+    changes = {"draws": request.draws, "seed": request.seed, "uncertainty": request.uncertainty}
+    settings = with_judgement(fit._settings, request.model or {})
+    settings = forecast_settings(fit.data, settings, request.to, **changes)
+    forecast = fit._forecast(settings, progress, scratch)
+    forecast._save(out, overwrite, request.report, earlier)
+    return forecast
