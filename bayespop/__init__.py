@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from bayespop.errors import ConvergenceWarning, DataWarning, InputError
 
 if TYPE_CHECKING:
-    from bayespop import plots
+    from bayespop import plots, reconstruct
     from bayespop.api.backtesting import Backtest, backtest
     from bayespop.api.batch import forecast_many
     from bayespop.api.fit import Fit
@@ -48,6 +48,7 @@ __all__ = [
     "plots",
     "prior_predictive",
     "pymc_model",
+    "reconstruct",
     "scenarios",
 ]
 _HOMES = (
@@ -66,8 +67,8 @@ _HOMES = (
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("bayespop")
-    if name == "plots":
-        return import_module("bayespop.plots")
+    if name in ("plots", "reconstruct"):
+        return import_module(f"bayespop.{name}")
     if name in __all__:
         for home in _HOMES:
             module = import_module(f"bayespop.{home}")

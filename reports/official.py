@@ -22,7 +22,11 @@ CHOICES = {
     "no larger errors in 2020-2023": {"larger": False},
     "larger errors that last": {"larger_lasts": True},
     "gross flows": {"migration": {"flows": "gross"}},
-    "ranges as 67% intervals": dict.fromkeys(("fertility", "mortality", "migration"), RANGE),
+    "ranges as 67% intervals": {
+        "fertility": RANGE,
+        "mortality": RANGE,
+        "migration": RANGE | {"flows": "gross"},
+    },
 }
 
 if __name__ == "__main__":

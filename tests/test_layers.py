@@ -21,7 +21,7 @@ LAYERS = [
     "api",
     "cli",
 ]
-FRONT = {"__init__.py": "api", "plots.py": "api", "__main__.py": "cli"}
+FRONT = {"__init__.py": "api", "plots.py": "api", "reconstruct.py": "api", "__main__.py": "cli"}
 """The other files at the top are helpers, which any layer may use."""
 FIRST_LAYER_TO_USE = {
     **dict.fromkeys(("numpy", "scipy", "numba"), "demography"),
@@ -49,7 +49,7 @@ def imports():
 def test_imports_follow_the_layers():
     for path, layer, (library, *parts) in imports():
         if library == "bayespop":
-            helper = parts and (PACKAGE / f"{parts[0]}.py").exists() and parts[0] != "plots"
+            helper = parts and (PACKAGE / (file := f"{parts[0]}.py")).exists() and file not in FRONT
             needed = "demography" if helper else parts[0] if parts and parts[0] in LAYERS else "api"
         elif library in sys.stdlib_module_names or path.parent == PACKAGE:
             continue

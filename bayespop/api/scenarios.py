@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +12,6 @@ from bayespop.api.fit import Fit, forecast_settings
 from bayespop.api.fitting import checked_fit, resolve
 from bayespop.demography.grid import AGES
 from bayespop.errors import InputError, suggest
-from bayespop.forecasting.atomic import write_file
 from bayespop.forecasting.forecast import start_of
 from bayespop.forecasting.indicators import indicator_draws
 from bayespop.forecasting.netcdf import netcdf_bytes
@@ -26,7 +24,7 @@ from bayespop.inputs.model_file import ModelSource
 from bayespop.inputs.official.groups import IMMIGRANT, read_groups
 from bayespop.inputs.selection import Selection, select
 from bayespop.inputs.settings import Settings
-from bayespop.reporting.export import inert_csv
+from bayespop.reporting.export import inert_csv, write_files
 from bayespop.reporting.summary import HEADLINES, flags, note, usual_years
 
 if TYPE_CHECKING:
@@ -151,7 +149,7 @@ class Scenarios:
         overwrite: bool = False,
     ) -> Path:
         """Write the dataset and the tables; with a `forecast`, its chances and its fans too."""
-        path, tables = Path(folder), {"scenarios": self.query()}
+        tables = {"scenarios": self.query()}
         files = {"scenarios.nc": netcdf_bytes(self.dataset)}
         if self.groups is not None:
             files["groups.nc"], tables["groups"] = netcdf_bytes(self.groups), self.by_group()
@@ -166,15 +164,7 @@ class Scenarios:
         marked = note(self.dataset.attrs) or (forecast and note(forecast.dataset.attrs))
         for name, table in tables.items():
             files[f"{name}.csv"] = inert_csv(table.assign(note=marked) if marked else table)
-        for name in files:
-            if (path / name).exists() and not overwrite:
-                raise InputError(
-                    f"{path / name} exists. Choose another folder, or replace it with --overwrite "
-                    "(overwrite=True in Python)."
-                )
-        for name, content in files.items():
-            write_file(path / name, partial(Path.write_bytes, data=content))
-        return path
+        return write_files(folder, files, overwrite)
 
     def __repr__(self) -> str:
         years = self.dataset["year"].to_numpy()

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 import bayespop
+from bayespop.cli import reconstruct
 from bayespop.cli.backtest import backtest
 from bayespop.cli.compare import compare
 from bayespop.cli.diagnose import diagnose
@@ -37,6 +38,7 @@ for command in _COMMANDS:
     # The first sentence whole: left to itself, the list of commands cuts it short.
     sentence = re.split(r"(?<=\.)\s", command.__doc__ or "")[0]
     app.command("import" if command is import_files else None, short_help=sentence)(command)
+app.add_typer(reconstruct.app, name="reconstruct")
 
 
 def _print_version(asked: bool) -> None:

@@ -43,7 +43,7 @@ def read_table(path: Path, kind: str, decimal: str | None = None) -> pd.DataFram
     check = partial(_columns, kind=kind, source=str(path))
     columns = read_columns(path, check, partial(_renamed, kind=kind))
     mend = 'Say which in about.toml, with decimal = "." or decimal = ","'
-    return _checked(replace(columns, decimal=decimal, mend=mend), kind, str(path))
+    return checked_columns(replace(columns, decimal=decimal, mend=mend), kind, str(path))
 
 
 def check_table(frame: pd.DataFrame, kind: str, source: str) -> pd.DataFrame:
@@ -55,7 +55,7 @@ def check_table(frame: pd.DataFrame, kind: str, source: str) -> pd.DataFrame:
     if any(name is not None for name in frame.index.names):
         frame = frame.reset_index(drop=all(name in frame.columns for name in frame.index.names))
     frame = frame.set_axis(_renamed(list(frame.columns), kind), axis="columns")
-    return _checked(Columns(frame, f"{source}, row"), kind, source)
+    return checked_columns(Columns(frame, f"{source}, row"), kind, source)
 
 
 def as_csv(table: pd.DataFrame) -> str:
@@ -94,7 +94,7 @@ def _columns(found: list[str], kind: str, source: str) -> list[str]:
     return wanted
 
 
-def _checked(columns: Columns, kind: str, source: str) -> pd.DataFrame:
+def checked_columns(columns: Columns, kind: str, source: str) -> pd.DataFrame:
     keys = list(LAYOUTS[kind].keys)
     values = _columns(list(columns.frame.columns), kind, source)
     columns = replace(columns, frame=_without_totals(columns.frame, keys))

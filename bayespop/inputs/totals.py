@@ -25,6 +25,6 @@ def read_totals(table: Table, needed: Sequence[str], optional: Sequence[str] = (
         wrong = frame[name].isna().to_numpy() & ~(closing & bool(optional))
         columns.refuse(name, wrong, "is empty")
     if len(absent := np.setdiff1d(np.arange(years.min(), years.max()), years)):
-        source = columns.where.rpartition(",")[0]
+        source = columns.source
         raise InputError(f"{source} has no row for {absent[0]}. The years must follow each other.")
     return frame.reindex(columns=[*needed, *optional]).sort_index()

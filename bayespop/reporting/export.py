@@ -1,7 +1,7 @@
 """Answers as CSV, Parquet and xlsx files."""
 
 import os
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -33,6 +33,16 @@ def check_file(
             "(overwrite=True in Python)."
         )
     return path
+
+
+def write_files(
+    folder: str | os.PathLike[str], files: Mapping[str, bytes], overwrite: bool
+) -> Path:
+    """None is written if any of them may not be."""
+    paths = {name: check_file(Path(folder, name), overwrite, [Path(name).suffix]) for name in files}
+    for name, content in files.items():
+        write_file(paths[name], partial(Path.write_bytes, data=content))
+    return Path(folder)
 
 
 def inert_csv(table: pd.DataFrame) -> bytes:

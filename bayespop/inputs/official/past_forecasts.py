@@ -20,7 +20,7 @@ def read_past_forecasts(table: Table, indicator: str | None) -> tuple[pd.DataFra
     """The columns variant, jump_off, year, predicted and observed, and the indicator's name."""
     needed, optional = ["jump_off", "year", "predicted", "observed"], ["indicator", *_KEYS[:2]]
     columns = read_tidy(table, needed, optional, "forecasts", _OTHER_NAMES)
-    source = columns.where.rpartition(",")[0]
+    source = columns.source
 
     def year(word: str) -> int | None:
         return found.year if (found := labels.period(word)) else None

@@ -39,7 +39,7 @@ def _read(table: Table, name: str) -> dict[str, list[float]]:
         if name == "fertility_rate":
             grid = cells.rates(rows)[FEMALE]
         elif name == "death_rate":
-            grid = cells.death_rates(rows, f"{columns.where.rpartition(',')[0]}: {year}")
+            grid = cells.death_rates(rows, f"{columns.source}: {year}")
         else:
             grid = cells.counts(rows)
         by_year[str(year)] = grid.ravel().tolist()

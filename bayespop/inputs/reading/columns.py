@@ -26,6 +26,10 @@ class Columns:
     decimal: str | None = None
     mend: str = "Remove the marks between thousands, or add a fourth decimal"
 
+    @property
+    def source(self) -> str:
+        return self.where.rpartition(",")[0]
+
     def refuse(self, name: str, wrong: np.ndarray, cause: str) -> None:
         if wrong.any():
             at = int(wrong.argmax())

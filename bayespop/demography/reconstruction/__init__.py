@@ -1,0 +1,1 @@
+"""Mortality and fertility from age structures and totals. See docs/reconstruct.md."""
