@@ -31,3 +31,34 @@ def test_the_tutorial_and_the_manuals_commands_run(stored, command, tmp_path, mo
         assert commands(page)
         for arguments in commands(page):
             assert command(*arguments)[0] == 0, arguments
+
+
+def test_the_examples_of_official_projections_run(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("groups").mkdir()
+    for name, (page, language) in {
+        "office.toml": ("scenarios.md", "toml"),
+        "wider.toml": ("scaled-error.md", "toml"),
+        "groups/groups.toml": ("groups.md", "toml"),
+        "groups/population.csv": ("groups.md", "csv"),
+    }.items():
+        Path(name).write_text(blocks(page, language)[0])
+    for page in ("scenarios.md", "scaled-error.md", "groups.md"):
+        assert commands(page)
+        for arguments in commands(page):
+            status, _, errors = command(*arguments)
+            assert status == 0, (arguments, errors)
+    Path("script.py").write_text("".join(blocks("scenarios.md", "python")))
+    subprocess.run([sys.executable, "-W", "error", "script.py"], check=True)
+    assert Path("alternatives/chances.csv").is_file()
+
+
+def test_the_manuals_links_lead_somewhere():
+    for page in [DOCS.parent / "README.md", *DOCS.glob("*.md")]:
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / file if file else page
+            assert target.exists(), (page.name, file)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+                names = [re.sub(r"[^\w -]", "", one).replace(" ", "-") for one in headings]
+                assert anchor in names, (page.name, file, anchor)

@@ -97,12 +97,12 @@ def stable(
 def variable_r(
     pyramids: Table,
     *,
-    from_age: int = 60,
+    first_age: int = 60,
     migration: Table | None = None,
     totals: Table | None = None,
     sex_ratio: float | None = None,
 ) -> Reconstruction:
-    """Period survival from `from_age` on, in each year with a pyramid at its start and its end.
+    """Period survival from `first_age` on, in each year with a pyramid at its start and its end.
 
     `migration` is net, by year, sex, age reached and count. From the age 0 it needs `totals`, with
     year and births. Gives year, sex, age, survival and life_expectancy.
@@ -111,9 +111,9 @@ def variable_r(
     years = np.intersect1d(people["year"], people["year"] - 1)
     if not len(years):
         raise InputError(f"{people.attrs['source']} has no pyramids in two successive years.")
-    if not (isinstance(from_age, Integral) and 0 <= from_age < OPEN_AGE):
-        raise InputError(f"The first age is {from_age!r}. It must be from 0 to {OPEN_AGE - 1}.")
-    if (totals is None) == (from_age == 0):
+    if not (isinstance(first_age, Integral) and 0 <= first_age < OPEN_AGE):
+        raise InputError(f"The first age is {first_age!r}. It must be from 0 to {OPEN_AGE - 1}.")
+    if (totals is None) == (first_age == 0):
         raise InputError("Survival from the age 0 needs totals of births, and no other takes them.")
     born = pd.Series(1.0, years)
     if totals is not None:
@@ -125,8 +125,8 @@ def variable_r(
     start, end = (people.sel(year=years + ahead).to_numpy() for ahead in (0, 1))
     net = np.zeros_like(start) if migration is None else inputs.read_net_migration(migration, years)
     births = np.outer(born, inputs.family_of(None, None, sex_ratio).newborn)
-    alive, left = survival_from(start, end, net, births, from_age)
-    coords = {"year": years, "sex": list(SEXES), "age": AGES[from_age:-1]}
+    alive, left = survival_from(start, end, net, births, first_age)
+    coords = {"year": years, "sex": list(SEXES), "age": AGES[first_age:-1]}
     arrays = {"survival": (list(coords), alive), "life_expectancy": (list(coords), left)}
     dataset = xr.Dataset(arrays, coords)
     return Reconstruction(dataset.to_dataframe().reset_index(), dataset)

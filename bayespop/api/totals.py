@@ -86,7 +86,7 @@ def growth(
     target_level: float = 67,
     order: tuple[int, int, int] = (0, 1, 1),
     constant: bool = False,
-    first_years: Selection = None,
+    other_starts: Selection = None,
     jump_off_sd: float = 0.0,
 ) -> pd.DataFrame:
     """A forecast of the total population from its growth rate alone, by default for 30 years.
@@ -94,7 +94,7 @@ def growth(
     `totals` has the columns year and population, or is a data folder. "judgement" and
     "random-line" need `target`: a low and a high growth rate for the year `to`, in per cent, that
     hold it with the chance `target_level`. `order` and `constant` are those of "arima", for the
-    growth rate. `first_years` are other years in which the data might as well start; they add
+    growth rate. `other_starts` are other years in which the data might as well start; they add
     bias_bound, on the logarithm, and widen the intervals by it. `jump_off_sd` is the relative error
     of the last total.
 
@@ -121,13 +121,13 @@ def growth(
     forecast = _method(method, target, target_level, order, constant)
     mean, variance = forecast(np.log(used.to_numpy()), to - last)
     sd, bias = np.sqrt(variance + jump_off_sd**2), np.zeros(len(mean))
-    if first_years is not None:
-        starts = select(first_years, series.index.to_numpy()[: len(series) - fewest + 1], "year")
+    if other_starts is not None:
+        starts = select(other_starts, series.index.to_numpy()[: len(series) - fewest + 1], "year")
         logs = np.log(series.to_numpy())
         bias = methods.period_bias(forecast, logs, starts - series.index[0], mean)
     years, median = np.arange(last + 1, to + 1), used[last] * np.exp(mean)
     table = log_normal_table(years, median, np.hypot(sd, bias), levels).assign(log_sd=sd)
-    if first_years is not None:
+    if other_starts is not None:
         table.insert(3, "bias_bound", bias)
     table.attrs |= {"simulated": simulated, "years_of_data": len(used)}
     return table

@@ -47,12 +47,12 @@ def stable(
 @app.command()
 def variable_r(
     pyramids: Annotated[Path, Argument(help="A CSV of year, sex, age and count, on 1 January.")],
-    from_age: Annotated[int, Option(metavar="AGE", help="Where survival starts.")] = 60,
+    first_age: Annotated[int, Option(metavar="AGE", help="Where survival starts.")] = 60,
     migration: Annotated[
         Path | None, Option(metavar="FILE", help="Net migrants: a CSV of year, sex, age and count.")
     ] = None,
     totals: Annotated[
-        Path | None, Option(metavar="FILE", help="For --from-age 0: a CSV of year and births.")
+        Path | None, Option(metavar="FILE", help="For --first-age 0: a CSV of year and births.")
     ] = None,
     sex_ratio: SexRatio = None,
     form: Format = "table",

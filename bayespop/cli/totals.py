@@ -53,7 +53,7 @@ def growth(
     ] = 67,
     order: Annotated[str, Option(metavar="P,D,Q", help="Of the growth rate's ARIMA.")] = "0,1,1",
     constant: Annotated[bool, Option("--constant", help="Give the ARIMA a constant.")] = False,
-    first_years: Annotated[
+    other_starts: Annotated[
         str | None,
         Option(metavar="1900-1950", help="Bound the bias from not starting in one of these."),
     ] = None,
@@ -82,7 +82,7 @@ def growth(
         last_year=last_year,
         target_level=target_level,
         constant=constant,
-        first_years=first_years,
+        other_starts=other_starts,
         jump_off_sd=jump_off_sd,
         **parsed,
     )

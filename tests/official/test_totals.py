@@ -54,7 +54,7 @@ def test_intervals_hold_on_series_simulated_from_their_model(method):
 
 def test_the_bound_on_the_bias_from_the_period():
     series = totals(0.01 + 0.005 * np.sin(np.arange(88) / 9))
-    table = bp.growth(series, "regression", first_year=1950, first_years="1900-1950", levels=95)
+    table = bp.growth(series, "regression", first_year=1950, other_starts="1900-1950", levels=95)
     others = [bp.growth(series, "regression", first_year=y)["median"] for y in range(1900, 1951)]
     bound = np.abs(np.log(others / table["median"].to_numpy())).max(axis=0)
     assert table["bias_bound"].to_numpy() == pytest.approx(bound)

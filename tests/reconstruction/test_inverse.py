@@ -137,6 +137,6 @@ def test_the_command_prints_and_stores_the_same_result(century, command, tmp_pat
         "reconstruct", "stable", pyramids, "--year", 1800, "--format", "csv"
     )
     assert pd.read_csv(io.StringIO(output))["r"][0] == pytest.approx(0.005, abs=1e-6)
-    status, output, _ = command("reconstruct", "variable-r", pyramids, "--from-age", 85)
+    status, output, _ = command("reconstruct", "variable-r", pyramids, "--first-age", 85)
     assert status == 0
     assert "life_expectancy" in output

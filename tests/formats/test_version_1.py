@@ -1,0 +1,83 @@
+"""A run of format version 1, which every later release must open. Never make it again.
+
+It holds the simulated example, fitted to ten years with 20 posterior draws, and 3 paths to 2028.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayespop as bp
+from bayespop.inputs.model_file import load_settings
+from bayespop.inputs.reading.text import read_toml
+
+COMPONENTS = ("fertility", "mortality", "migration")
+
+
+@pytest.fixture
+def old(tmp_path):
+    shutil.unpack_archive(Path(__file__).with_name("simulated-run-1.zip"), tmp_path / "old")
+    return tmp_path / "old"
+
+
+def test_it_opens_whole(old):
+    forecast = bp.open(old)
+    xr.testing.assert_identical(forecast.dataset, xr.load_dataset(old / "forecast.nc"))
+    for name in COMPONENTS:
+        with xr.open_datatree(old / "fits" / f"{name}.nc") as tree:
+            xr.testing.assert_identical(getattr(forecast.fit, name), tree)
+    assert forecast.fit.data.simulated
+    assert not forecast.fit.converged
+    for table in (old / "data").glob("*.csv"):
+        assert len(forecast.fit.data.tables[table.stem]) == len(pd.read_csv(table))
+
+
+def test_its_model_file_keeps_every_value(old):
+    def leaves(values, at=()):
+        if not isinstance(values, dict):
+            return {at: values}
+        return {k: v for key, one in values.items() for k, v in leaves(one, (*at, key)).items()}
+
+    written = leaves(read_toml(old / "model.toml"))
+    assert written.pop(("base",)) is False
+    read = leaves(load_settings(old / "model.toml").model_dump(mode="json"))
+    assert {key: read[key] for key in written} == written
+
+
+def test_it_gives_the_answers_that_were_stored_with_it(old):
+    then, now = pd.read_csv(old / "summary.csv"), bp.open(old).summary()
+    assert list(now["indicator"]) == list(then["indicator"])
+    numbers = list(then.select_dtypes("number"))
+    np.testing.assert_allclose(now[numbers], then[numbers], rtol=1e-5)
+
+
+def test_the_commands_work_on_it(old, command, tmp_path):
+    again = tmp_path / "again"
+    assert command("forecast", old, "--out", again, "--to", 2035, "--draws", 20)[0] == 0
+    assert bp.open(again).dataset.sizes["draw"] == 20
+    assert command("report", old)[0] == 0
+    assert "SIMULATED DATA" in (old / "report.html").read_text()
+    assert command("compare", old, "--draws", 100, "--quiet")[0] == 0
+    assert command("check", old / "data")[0] == 0
+    status, output, _ = command("diagnose", old, "--no-plots")
+    assert status == 1
+    assert "R-hat" in output
+
+
+def test_a_run_of_today_has_the_same_layout(old, stored):
+    """If this fails, the format has changed: raise its version, and add a run of the new one."""
+
+    def layout(run):
+        found = {"run.json": set(json.loads((run / "run.json").read_text()))}
+        for file in ["forecast.nc", *(f"fits/{name}.nc" for name in COMPONENTS)]:
+            with xr.open_datatree(run / file) as tree:
+                for node in tree.subtree:
+                    found[file, node.path] = {name: node[name].dims for name in node.variables}
+        return found
+
+    assert layout(stored) == layout(old)
