@@ -20,8 +20,9 @@ if TYPE_CHECKING:
     from bayespop.api.fitting import fit, prior_predictive, pymc_model
     from bayespop.api.folders import DataReport, check, fetch, import_files
     from bayespop.api.forecast import Forecast, open
+    from bayespop.api.old_forecasts import past_errors
     from bayespop.api.scenarios import Scenarios, scenarios
-    from bayespop.api.totals import growth, past_errors
+    from bayespop.api.totals import growth
     from bayespop.inputs.data import Data, example, load
 
 __all__ = [
@@ -60,6 +61,7 @@ _HOMES = (
     "api.batch",
     "api.scenarios",
     "api.totals",
+    "api.old_forecasts",
     "api.backtesting",
 )
 

@@ -1,4 +1,4 @@
-"""`past_errors` and `growth`: uncertainty without a cohort-component model."""
+"""`growth`: a forecast from totals alone."""
 
 import os
 from functools import partial
@@ -11,7 +11,6 @@ import pandas as pd
 
 from bayespop.errors import InputError, suggest
 from bayespop.evaluation import growth as methods
-from bayespop.evaluation.past_errors import errors_by_lead
 from bayespop.forecasting.statistics import (
     LEVELS,
     Levels,
@@ -21,57 +20,19 @@ from bayespop.forecasting.statistics import (
 )
 from bayespop.inputs import observations
 from bayespop.inputs.data import Data, load
-from bayespop.inputs.official.past_forecasts import read_past_forecasts
 from bayespop.inputs.reading.tidy import Table
 from bayespop.inputs.selection import Selection, select
 from bayespop.inputs.settings import LONGEST_HORIZON
 from bayespop.inputs.totals import read_totals
-from bayespop.reporting.summary import HEADLINES
 
 if TYPE_CHECKING:
-    from bayespop.api.forecast import Forecast
+    pass
 
 GrowthMethod = Literal[
     "random-walk", "arima", "regression", "volatility", "judgement", "random-line"
 ]
 _JUDGED = ("judgement", "random-line")
 _FEWEST_YEARS = 5
-
-
-def past_errors(
-    table: Table,
-    forecast: "Forecast | None" = None,
-    *,
-    indicator: str | None = None,
-    levels: Levels = 67,
-    last_year: int | None = None,
-) -> pd.DataFrame:
-    """By lead: the cases, the mean, median and root mean square error, and empirical intervals.
-
-    `table` has the columns jump_off, year, predicted and observed, and perhaps variant and
-    indicator. Outcomes after `last_year` are left out. With a `forecast`, run_width_67 is the width
-    of its own interval at the same lead.
-    """
-    (cases, indicator), levels = read_past_forecasts(table, indicator), percentages(levels)
-    cases = cases if last_year is None else cases[cases["year"] <= last_year]
-    if cases.empty:
-        until = "" if last_year is None else f" by {last_year}"
-        raise InputError(f"No forecast in the table has an outcome{until}.")
-    result = errors_by_lead(cases, levels)
-    if forecast is not None:
-        if indicator is None:
-            raise InputError("The table does not say what was forecast. Name the indicator.")
-        known = HEADLINES.get(indicator)
-        name, sex = (known.indicator, known.sex) if known else (indicator, None)
-        own, seen = forecast.query(name, sex=sex, levels=levels), forecast.observed(name, sex=sex)
-        if own["year"].duplicated().any():
-            raise InputError(f"'{indicator}' has several values a year. Try e0_female or e0_male.")
-        # A stock is known on the jump-off's 1 January, and events are first forecast in that year.
-        jump_off = int(forecast.dataset["year"][0])
-        own = own.set_index(own["year"] - min(int(seen["year"][-1]) + 1, jump_off))
-        for level in levels:
-            result[f"run_width_{level:g}"] = own[f"upper_{level:g}"] - own[f"lower_{level:g}"]
-    return result.reset_index()
 
 
 def growth(

@@ -16,11 +16,12 @@ from bayespop.cli.compare import compare
 from bayespop.cli.diagnose import diagnose
 from bayespop.cli.folders import check, fetch, import_files
 from bayespop.cli.forecast import forecast
+from bayespop.cli.growth import growth
+from bayespop.cli.past_errors import past_errors
 from bayespop.cli.plot import plot
 from bayespop.cli.query import query
 from bayespop.cli.report import report
 from bayespop.cli.scenarios import scenarios
-from bayespop.cli.totals import growth, past_errors
 
 app = typer.Typer(
     no_args_is_help=True,

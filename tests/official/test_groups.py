@@ -198,3 +198,11 @@ def test_streams_follow_their_alternative_and_the_stock(example, model, groups, 
 def test_wrong_groups_are_refused(official, groups, changes, message):
     with pytest.raises(bp.InputError, match=message):
         official.scenarios(groups=groups(**changes))
+
+
+def test_a_background_is_the_same_however_its_accents_are_stored(official, groups):
+    one, two = "n\u00e5r", "na\u030ar"
+    settings = {"immigrant_fathers": {two: 0.4, "far": 0.8}, "shares": {one: 0.4, "far": 0.6}}
+    folder = groups(settings, population=PEOPLE.replace("near", one, 1).replace("near", two))
+    found = official.scenarios(groups=folder).groups
+    assert set(found["background"].to_numpy()) == {"", one, "far"}

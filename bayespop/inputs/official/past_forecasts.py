@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayespop.errors import InputError, suggest
 from bayespop.inputs.reading import labels
-from bayespop.inputs.reading.tidy import Table, read_tidy, words
+from bayespop.inputs.reading.tidy import Table, composed, read_tidy, words
 
 _OTHER_NAMES = {
     **dict.fromkeys(("forecast", "jump-off", "jump off", "made"), "jump_off"),
@@ -38,7 +38,7 @@ def read_past_forecasts(table: Table, indicator: str | None) -> tuple[pd.DataFra
     if names != [""]:
         if indicator is None and len(names) > 1:
             raise InputError(f"{source} holds {', '.join(names)}. Choose one as the indicator.")
-        indicator = names[0] if indicator is None else indicator.lower()
+        indicator = names[0] if indicator is None else composed(indicator.lower())
         if indicator not in names:
             raise InputError(f"{source} has no '{indicator}'. {suggest(indicator, names)}")
         frame = frame[frame["indicator"] == indicator]

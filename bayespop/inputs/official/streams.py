@@ -11,10 +11,11 @@ from pydantic import AfterValidator, Field, model_validator
 
 from bayespop.errors import InputError
 from bayespop.inputs.official.settings import LETTERS
-from bayespop.inputs.reading.tidy import read_tidy, span, words
+from bayespop.inputs.reading.tidy import composed, read_tidy, span, words
 from bayespop.inputs.schema import Number, Section, Share, Switch
 
 OTHER, CONSTANT = "other", "constant"
+Background = Annotated[str, AfterValidator(composed)]
 
 
 class Term(NamedTuple):
@@ -46,7 +47,7 @@ def _ages(text: str) -> str:
 
 
 class Stream(Section):
-    background: str
+    background: Background
     ages: Annotated[str, AfterValidator(_ages)] = "0+"
     per: str = ""
     stock: str = ""
@@ -64,8 +65,8 @@ class Stream(Section):
 
 class GroupSettings(Section):
     simulated: Switch = False
-    immigrant_fathers: dict[str, Share]
-    shares: dict[str, Share] = Field(default_factory=dict)
+    immigrant_fathers: dict[Background, Share]
+    shares: dict[Background, Share] = Field(default_factory=dict)
     streams: dict[str, Stream] = Field(default_factory=dict)
 
     @model_validator(mode="after")

@@ -1,6 +1,7 @@
 """A small table with named columns, from a CSV file or a pandas frame."""
 
 import os
+import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -57,11 +58,16 @@ def complete(columns: Columns, name: str, signed: bool = False) -> Array:
     return values
 
 
+def composed(text: str) -> str:
+    """One spelling of the letters that some systems store as a base and an accent."""
+    return unicodedata.normalize("NFC", text)
+
+
 def words(columns: Columns, name: str) -> Array:
-    """The text of a column, which is empty where the table lacks it."""
+    """The text of a column, which is empty where the table lacks it. Accents are composed."""
     if name not in columns.frame:
         return np.full(len(columns.frame), "", object)
-    return columns.meanings(name, str, "")
+    return columns.meanings(name, composed, "")
 
 
 def span(text: str) -> tuple[int, int] | None:

@@ -1,0 +1,1 @@
+"""What reconstructions read. See docs/reconstruct.md."""
