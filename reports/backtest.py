@@ -57,5 +57,10 @@ if __name__ == "__main__":
         png(by_lead(result.dataset.sel(model=list(MODELS[:3])), "crps"))
     )
     print(result, end="\n\n")
+    default = "model == 'default' and uncertainty == 'posterior' and indicator == "
+    every_lead = result.table(leads="5-20").query(default + "'overall'")
+    print(f"Every lead from 5 to 20: a ratio of {every_lead['crps_ratio'].item():.2f}")
+    population = result.table("data").query(default + "'population'")
+    print(population[["data", "outcomes", "error", "coverage_80"]], end="\n\n")
     for goal, met in goals(result).items():
         print(f"{'met' if met else 'MISSED'}: {goal}")
