@@ -1,5 +1,6 @@
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -19,11 +20,12 @@ def commands(page):
 def test_the_tutorial_and_the_manuals_commands_run(stored, command, tmp_path, monkeypatch):
     """The suite's own fit of the example stands in for the tutorial's, which is the same."""
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(stored, "run")  # as the README's first command leaves it
     start = "import sys, bayespop; bayespop.fit = lambda data: bayespop.open(sys.argv[1]).fit\n"
     check = "assert plan['plan'].item() > plan['median'].item()\n"
     Path("tutorial.py").write_text(start + "".join(blocks("tutorial.md", "python")) + check)
     subprocess.run([sys.executable, "-W", "error", "tutorial.py", stored], check=True)
-    for name in ("fertility.png", "pupils.svg", "pupils.xlsx", "run/report.html"):
+    for name in ("fertility.png", "pupils.svg", "pupils.xlsx", "schools/report.html"):
         assert Path(name).stat().st_size > 1000
 
     Path("official.csv").write_text("year,low,high\n2040,500000,600000\n")
