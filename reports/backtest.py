@@ -22,12 +22,12 @@ PRODUCT_RATIO = {
     "mortality": {"method": "product-ratio"},
 }
 MODELS = ("default", "classical", "naive", "scaled-error", PRODUCT_RATIO)
+DEFAULT = "model == 'default' and uncertainty == 'posterior'"
 HERE = Path(__file__)
 
 
 def goals(result: bp.Backtest) -> dict[str, bool]:
-    table = result.table().query("model == 'default' and uncertainty == 'posterior'")
-    table = table.set_index("indicator").drop("net_migration")
+    table = result.table().query(DEFAULT).set_index("indicator").drop("net_migration")
     overall, jobs = table.loc["overall"], result.jobs.query("model == 'default'")
     return {
         "CRPS at most 0.8 of the classical": overall["crps_ratio"] <= 0.8,
@@ -45,10 +45,10 @@ if __name__ == "__main__":
     print(norway, end="\n\n")
     folders = sorted(path for path in countries.iterdir() if path.is_dir())
     result = bp.backtest(folders, ORIGINS, MODELS, out=work)
-    by_country = result.table("data").query("indicator == 'overall'").dropna(axis="columns")
+    by_country = result.table("data")
     for name, table in {
         "backtest": result.table(),
-        "backtest_countries": by_country,
+        "backtest_countries": by_country.query("indicator == 'overall'").dropna(axis="columns"),
         "backtest_norway": norway.table(),
         "backtest_jobs": pd.concat([result.jobs, norway.jobs.query("model == 'keilman2001'")]),
     }.items():
@@ -57,10 +57,9 @@ if __name__ == "__main__":
         png(by_lead(result.dataset.sel(model=list(MODELS[:3])), "crps"))
     )
     print(result, end="\n\n")
-    default = "model == 'default' and uncertainty == 'posterior' and indicator == "
-    every_lead = result.table(leads="5-20").query(default + "'overall'")
+    every_lead = result.table(leads="5-20").query(DEFAULT).query("indicator == 'overall'")
     print(f"Every lead from 5 to 20: a ratio of {every_lead['crps_ratio'].item():.2f}")
-    population = result.table("data").query(default + "'population'")
+    population = by_country.query(DEFAULT).query("indicator == 'population'")
     print(population[["data", "outcomes", "error", "coverage_80"]], end="\n\n")
     for goal, met in goals(result).items():
         print(f"{'met' if met else 'MISSED'}: {goal}")
