@@ -17,13 +17,14 @@ if TYPE_CHECKING:
     from bayespop.api.backtesting import Backtest, backtest
     from bayespop.api.batch import forecast_many
     from bayespop.api.fit import Fit
-    from bayespop.api.fitting import fit, prior_predictive, pymc_model
+    from bayespop.api.fitting import fit, prior_predictive, pymc_model, scenarios
     from bayespop.api.folders import DataReport, check, fetch, import_files
-    from bayespop.api.forecast import Forecast, open
-    from bayespop.api.old_forecasts import past_errors
-    from bayespop.api.scenarios import Scenarios, scenarios
-    from bayespop.api.totals import growth
-    from bayespop.inputs.data import Data, example, load
+    from bayespop.api.forecast import Forecast
+    from bayespop.api.opening import open
+    from bayespop.data.dataset import Data, example, load
+    from bayespop.official.growth import growth
+    from bayespop.official.past_errors import past_errors
+    from bayespop.official.scenarios import Scenarios
 
 __all__ = [
     "Backtest",
@@ -52,18 +53,19 @@ __all__ = [
     "reconstruct",
     "scenarios",
 ]
-_HOMES = (
-    "inputs.data",
-    "api.forecast",
-    "api.folders",
-    "api.fit",
-    "api.fitting",
-    "api.batch",
-    "api.scenarios",
-    "api.totals",
-    "api.old_forecasts",
-    "api.backtesting",
-)
+_HOMES = {
+    "api.backtesting": ("Backtest", "backtest"),
+    "api.batch": ("forecast_many",),
+    "api.fit": ("Fit",),
+    "api.fitting": ("fit", "prior_predictive", "pymc_model", "scenarios"),
+    "api.folders": ("DataReport", "check", "fetch", "import_files"),
+    "api.forecast": ("Forecast",),
+    "api.opening": ("open",),
+    "data.dataset": ("Data", "example", "load"),
+    "official.growth": ("growth",),
+    "official.past_errors": ("past_errors",),
+    "official.scenarios": ("Scenarios",),
+}
 
 
 def __getattr__(name: str) -> Any:
@@ -71,11 +73,9 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("bayespop")
     if name in ("plots", "reconstruct"):
         return import_module(f"bayespop.{name}")
-    if name in __all__:
-        for home in _HOMES:
-            module = import_module(f"bayespop.{home}")
-            if hasattr(module, name):
-                return getattr(module, name)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"bayespop.{home}"), name)
     raise AttributeError(f"module 'bayespop' has no attribute '{name}'")
 
 

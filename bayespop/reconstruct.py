@@ -6,9 +6,9 @@
 that of mothers, and `sex_ratio` the boys born for each girl.
 """
 
-from bayespop.api.reconstruction.projections import back, inverse
-from bayespop.api.reconstruction.result import Reconstruction
-from bayespop.api.reconstruction.stable import stable
-from bayespop.api.reconstruction.variable_r import variable_r
+from bayespop.reconstruction.projections import back, inverse
+from bayespop.reconstruction.result import Reconstruction
+from bayespop.reconstruction.stable import stable
+from bayespop.reconstruction.variable_r import variable_r
 
 __all__ = ["Reconstruction", "back", "inverse", "stable", "variable_r"]

@@ -19,10 +19,11 @@ import xarray as xr
 from scipy import stats
 
 import bayespop as bp
-from bayespop.components.posterior import element_names
-from bayespop.components.registry import component
 from bayespop.inference.sampling import sample_components
-from bayespop.inputs.model_file import load_settings, override
+from bayespop.model.model_file import override
+from bayespop.model.posterior import element_names
+from bayespop.model.registry import component
+from bayespop.official.model_file import load_settings
 from bayespop.progress import progress_bars
 from bayespop.reporting.figures import BLUE, png, titled
 
@@ -47,7 +48,7 @@ def quantities(made, draws: xr.Dataset) -> pd.DataFrame:
 
 def repeats(name: str):
     """The component with simulated counts, and the truth behind them."""
-    made = component(name, bp.example(), load_settings(MODEL))
+    made = component(name, bp.example().observations, load_settings(MODEL))
     prior = bp.prior_predictive(bp.example(), name, MODEL, draws=3 * REPEATS[name])
     exposure = made.likelihood.exposure
     for i, count in enumerate(prior["prior_predictive"][made.events].to_numpy()[0]):

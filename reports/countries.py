@@ -18,8 +18,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import bayespop as bp
-from bayespop.components.migration.curve import age_shares
 from bayespop.demography.life_table import life_table
+from bayespop.model.migration.curve import age_shares
 
 FIRST_CHECKED_YEAR = 1990
 

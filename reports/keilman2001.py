@@ -14,9 +14,8 @@ import numpy as np
 import pandas as pd
 
 import bayespop as bp
+from bayespop.data.events import Window
 from bayespop.demography.life_table import life_table
-from bayespop.inputs import observations
-from bayespop.inputs.settings import Window
 from bayespop.reporting.figures import BLUE, ORANGE, png, titled
 
 HERE = Path(__file__)
@@ -51,8 +50,8 @@ CENSUS_YEARS = [1960, 1970]
 
 def outcomes(data: bp.Data) -> dict[str, pd.Series]:
     window = Window(years=1000, first_year=1970)
-    people = observations.population(data).sum("sex").sel(year=slice(1970, None)).to_pandas()
-    births, deaths = observations.births(data, window, (15, 49)), observations.deaths(data, window)
+    people = data.observations.population.sum("sex").sel(year=slice(1970, None)).to_pandas()
+    births, deaths = data.observations.births(window, (15, 49)), data.observations.deaths(window)
     e0 = life_table(deaths.death_rates()).e0
     flows = data.tables["migration_totals"].set_index("year").loc[1970:]
     return {

@@ -17,7 +17,6 @@ import bayespop as bp
 from bayespop.demography.curves import death_rate_from_odds, heligman_pollard
 from bayespop.demography.grid import AGES, SEXES
 from bayespop.demography.life_table import life_table
-from bayespop.inputs import observations
 
 FILE = Path(__file__).parents[1] / "models" / "reconstruction" / "life_tables.toml"
 COUNTRIES = ("NOR", "NLD", "ITA", "USA")
@@ -74,7 +73,7 @@ def extrapolated(nearest: np.ndarray, other: np.ndarray, e0: float) -> np.ndarra
 
 if __name__ == "__main__":
     past = [bp.load(Path(sys.argv[1], code)) for code in COUNTRIES]
-    past = [observations.deaths(data, observations.ALL_YEARS).death_rates() for data in past]
+    past = [data.observations.deaths().death_rates() for data in past]
     anchors = []
     for e0 in FITTED:
         near = [own[np.abs(life_table(own).e0.mean(axis=1) - e0) < 3] for own in past]

@@ -4,9 +4,9 @@ import shutil
 import tempfile
 from pathlib import Path
 
+from bayespop.data.dataset import write_data
+from bayespop.data.io.reading.text import read_toml
 from bayespop.evaluation.simulator import simulate
-from bayespop.inputs.data import write_data
-from bayespop.inputs.reading.text import read_toml
 
 EXAMPLE = Path(__file__).parents[1] / "data" / "example"
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 import bayespop as bp
-from bayespop.reporting.scenario_plots import overview
+from bayespop.official.plots import overview
 
 HERE = Path(__file__)
 RANGE = {"scales": "range", "limit": {"after_years": 40}}

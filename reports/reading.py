@@ -15,7 +15,7 @@ from pathlib import Path
 import pandas as pd
 
 import bayespop as bp
-from bayespop.inputs.data import write_data
+from bayespop.data.dataset import write_data
 
 USUAL_REGIONS, USUAL_COPIES = 20, 2
 

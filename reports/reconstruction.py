@@ -14,16 +14,16 @@ import numpy as np
 import pandas as pd
 
 import bayespop as bp
+from bayespop.data.events import ALL_YEARS
 from bayespop.demography.life_table import life_table
-from bayespop.inputs import observations
 from bayespop.reporting.figures import BLUE, png, titled
 
 HERE = Path(__file__)
 
 
 def observed(data: bp.Data) -> pd.DataFrame:
-    deaths = observations.deaths(data, observations.ALL_YEARS)
-    births = observations.births(data, observations.ALL_YEARS, (12, 55))
+    deaths = data.observations.deaths()
+    births = data.observations.births(ALL_YEARS, (12, 55))
     tables = life_table(deaths.death_rates())
     columns = {
         "births": data.tables["births_by_sex"].groupby("year")["count"].sum(),

@@ -16,8 +16,8 @@ STAGES = {
         "sample_components": "sample",
         "_Job._tree": "diagnostics",
     },
-    "bayespop.forecasting.forecast": {"forecast_dataset": "simulate", "project": "project"},
-    "bayespop.forecasting.store": {"write_run": "write"},
+    "bayespop.projection.forecast": {"forecast_dataset": "simulate", "project": "project"},
+    "bayespop.results.store": {"write_run": "write"},
     "bayespop.reporting.page": {"render_report": "report"},
 }
 
@@ -171,11 +171,11 @@ def sampling(who, data, name):
 
     import bayespop as bp
     from bayespop.api.fitting import resolve
-    from bayespop.components.registry import component
     from bayespop.inference.sampling import sample_components
+    from bayespop.model.registry import component
 
     used, settings = resolve(bp.load(data), "default")
-    made = component(name, used, settings)
+    made = component(name, used.observations, settings)
     began = time.monotonic()
     if who == "pymc":
         tree = pm.sample(

@@ -9,7 +9,7 @@ import pytest
 import bayespop as bp
 from bayespop.bundled import bundled
 from bayespop.cli.main import run
-from bayespop.inputs.reading.text import read_toml
+from bayespop.data.io.reading.text import read_toml
 
 EXAMPLE = bundled("data") / "example"
 NORWAY = Path(__file__).parents[2] / "shared" / "data" / "countries" / "NOR"

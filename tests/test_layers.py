@@ -5,6 +5,8 @@ import re
 import subprocess
 import sys
 import tomllib
+from collections import defaultdict
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import bayespop
@@ -12,12 +14,15 @@ import bayespop
 PACKAGE = Path(bayespop.__file__).parent
 LAYERS = [
     "demography",
-    "inputs",
-    "components",
+    "data",
+    "model",
     "inference",
-    "forecasting",
+    "projection",
+    "results",
     "evaluation",
     "reporting",
+    "official",
+    "reconstruction",
     "api",
     "cli",
 ]
@@ -25,9 +30,9 @@ FRONT = {"__init__.py": "api", "plots.py": "api", "reconstruct.py": "api", "__ma
 """The other files at the top are helpers, which any layer may use."""
 FIRST_LAYER_TO_USE = {
     **dict.fromkeys(("numpy", "scipy", "numba"), "demography"),
-    **dict.fromkeys(("pymc", "pytensor"), "components"),
+    **dict.fromkeys(("pymc", "pytensor"), "model"),
     **dict.fromkeys(("nutpie", "arviz"), "inference"),
-    **dict.fromkeys(("dask", "distributed"), "forecasting"),
+    **dict.fromkeys(("dask", "distributed"), "results"),
     **dict.fromkeys(("matplotlib", "jinja2"), "reporting"),
     "typer": "cli",
 }
@@ -54,8 +59,38 @@ def test_imports_follow_the_layers():
         elif library in sys.stdlib_module_names or path.parent == PACKAGE:
             continue
         else:
-            needed = FIRST_LAYER_TO_USE.get(library, "inputs")
+            needed = FIRST_LAYER_TO_USE.get(library, "data")
         assert LAYERS.index(needed) <= LAYERS.index(layer), (path, library, parts)
+
+
+def test_no_imports_run_in_a_circle():
+    """Imports inside functions, and those for type checkers alone, count too."""
+    graph = defaultdict(set)
+    for path, _, (library, *parts) in imports():
+        files = (PACKAGE.joinpath(*parts[:n]).with_suffix(".py") for n in range(1, len(parts) + 1))
+        if library == "bayespop":
+            graph[path] |= {file for file in files if file.exists()}
+    assert len(list(TopologicalSorter(graph).static_order())) > 100
+
+
+def test_no_package_uses_the_private_names_of_another():
+    def private(name):
+        return name.startswith("_") and not name.startswith("__")
+
+    for path, layer, (library, *parts) in imports():
+        if library == "bayespop" and any(map(private, parts)):
+            assert parts[0] == layer, (path, parts)
+    defined, used = defaultdict(lambda: {"_replace", "_asdict", "_fields", "_exit"}), []
+    for path in PACKAGE.rglob("*.py"):
+        package = path.relative_to(PACKAGE).parts[0]
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.FunctionDef):
+                defined[package].add(node.name)
+            elif isinstance(node, ast.Attribute) and private(node.attr):
+                if getattr(node.value, "id", "") == "self":
+                    defined[package].add(node.attr)
+                used.append((package, node.attr))
+    assert not [(package, name) for package, name in used if name not in defined[package]]
 
 
 def test_the_libraries_imported_are_those_declared():

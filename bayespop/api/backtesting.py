@@ -10,21 +10,23 @@ import pandas as pd
 import xarray as xr
 
 from bayespop.api.sources import DataSources, loaded, named_sources, require_distinct
+from bayespop.data.selection import Selection, select
 from bayespop.errors import InputError, suggest
 from bayespop.evaluation.backtest.jobs import Kept
 from bayespop.evaluation.backtest.study import run_study
 from bayespop.evaluation.backtest.summary import case_table, job_table, pooled
 from bayespop.evaluation.cluster import Cluster
-from bayespop.forecasting.atomic import write_file
-from bayespop.forecasting.netcdf import netcdf_bytes
-from bayespop.forecasting.store import provenance
-from bayespop.inputs.model_file import ModelSource, load_settings, override
-from bayespop.inputs.selection import Selection, select
-from bayespop.inputs.settings import LONGEST_HORIZON, Settings
+from bayespop.model.model_file import ModelSource, override
+from bayespop.model.settings import LONGEST_HORIZON, Settings
+from bayespop.official.forecast import forecast_dataset
+from bayespop.official.model_file import load_settings
 from bayespop.progress import progress_bars
 from bayespop.reporting.backtest_page import render_backtest
 from bayespop.reporting.backtest_tables import description, pooled_leads, score_tables, study_flags
 from bayespop.reporting.export import inert_csv
+from bayespop.results.atomic import write_file
+from bayespop.results.netcdf import netcdf_bytes
+from bayespop.results.store import provenance
 
 _FEWEST_DRAWS = 20
 _JOBS = "backtest-jobs"
@@ -101,7 +103,9 @@ def backtest(
     kept = Kept(None if out is None else _study_folder(out) / _JOBS)
 
     with progress_bars(progress) as bars:
-        dataset = run_study(populations, years, settings, ahead[-1], kept, cluster, bars)
+        dataset = run_study(
+            populations, years, settings, ahead[-1], forecast_dataset, kept, cluster, bars
+        )
     if "crps" not in dataset:
         failed = job_table(dataset).drop_duplicates("message")
         causes = (f"{j.data}, {j.origin}, {j.model}: {j.message}" for j in failed.itertuples())

@@ -11,17 +11,18 @@ import pandas as pd
 from bayespop.api.fitting import fit_resolved
 from bayespop.api.runs import Request
 from bayespop.api.sources import DataSource, DataSources, loaded, named_sources
+from bayespop.data.check import require_sound
+from bayespop.data.dataset import Data
 from bayespop.errors import InputError
 from bayespop.evaluation.cluster import Cluster, Failure
-from bayespop.forecasting import store
-from bayespop.forecasting.atomic import write_folder
-from bayespop.forecasting.stored import open_forecast
-from bayespop.inputs.check import require_sound
-from bayespop.inputs.data import Data
-from bayespop.inputs.model_file import ModelSource
-from bayespop.inputs.settings import Settings, Uncertainty
+from bayespop.model.model_file import ModelSource
+from bayespop.model.settings import Uncertainty
+from bayespop.official.model_file import OfficialSettings
 from bayespop.progress import progress_bars
 from bayespop.reporting.summary import flags
+from bayespop.results import store
+from bayespop.results.atomic import write_folder
+from bayespop.results.stored import open_forecast
 
 
 def forecast_many(
@@ -99,7 +100,7 @@ def write_runs(
     return pd.DataFrame(rows, columns=["data", "run", "status", "message"])
 
 
-def _files_of_run(data: Data, settings: Settings, report: bool) -> dict[str, bytes]:
+def _files_of_run(data: Data, settings: OfficialSettings, report: bool) -> dict[str, bytes]:
     forecast = fit_resolved(data, settings, {}, progress=False).forecast(progress=False)
     with tempfile.TemporaryDirectory() as scratch:
         run = forecast.save(Path(scratch) / "run", report=report)

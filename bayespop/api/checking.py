@@ -8,18 +8,18 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from bayespop.components.base import Component
 from bayespop.errors import InputError
 from bayespop.evaluation import compare
 from bayespop.evaluation.checks import check, prior_scale_draws
-from bayespop.forecasting.atomic import write_folder
 from bayespop.inference.diagnostics import Diagnosis, parameter_table
+from bayespop.model.base import Component
 from bayespop.reporting.comparison import comparison_figure, text_tables
 from bayespop.reporting.diagnostic_plots import diagnostic_plots
 from bayespop.reporting.figures import png
 from bayespop.reporting.html import render
 from bayespop.reporting.summary import flags, note, usual_years
 from bayespop.reporting.verdict import advice, verdict
+from bayespop.results.atomic import write_folder
 
 
 class Diagnostics:

@@ -11,24 +11,26 @@ import pandas as pd
 import xarray as xr
 
 from bayespop.api.forecast import Forecast
-from bayespop.components import registry
-from bayespop.components.base import was_sampled
+from bayespop.data.dataset import Data
+from bayespop.data.observations import Observations
 from bayespop.errors import InputError, suggest
-from bayespop.forecasting import store
-from bayespop.forecasting.forecast import forecast_dataset, start_of
-from bayespop.forecasting.statistics import LEVELS, Levels, log_normal_table
 from bayespop.inference.diagnostics import SUMMARY, Diagnosis, diagnose, parameter_table
-from bayespop.inputs.data import Data
-from bayespop.inputs.model_file import Changes, override, with_judgement
-from bayespop.inputs.settings import LONGEST_HORIZON, Settings, Uncertainty
+from bayespop.model import registry
+from bayespop.model.base import was_sampled
+from bayespop.model.model_file import Changes, override, with_judgement
+from bayespop.model.settings import LONGEST_HORIZON, Uncertainty
+from bayespop.official.forecast import forecast_dataset
+from bayespop.official.model_file import OfficialSettings
 from bayespop.progress import progress_bars
 from bayespop.reporting.assumptions import fitted_spans
 from bayespop.reporting.html import notebook_summary
 from bayespop.reporting.summary import convergence_table, flags
+from bayespop.results import store
+from bayespop.results.statistics import LEVELS, Levels, log_normal_table
 
 if TYPE_CHECKING:
     from bayespop.api.checking import Diagnostics
-    from bayespop.api.scenarios import Scenarios
+    from bayespop.official.scenarios import Scenarios
 
 
 class Fit:
@@ -38,10 +40,10 @@ class Fit:
         self,
         trees: Mapping[str, xr.DataTree],
         data: Data,
-        settings: Settings,
+        settings: OfficialSettings,
         diagnoses: Mapping[str, Diagnosis] | None = None,
     ) -> None:
-        self._trees, self._settings, self._known_diagnoses = dict(trees), settings, diagnoses
+        self.trees, self.model, self._known_diagnoses = dict(trees), settings, diagnoses
         self.data = data
         self.fertility, self.mortality = trees["fertility"], trees["mortality"]
         self.migration = trees["migration"]
@@ -65,11 +67,13 @@ class Fit:
 
         if not self._diagnoses:
             raise InputError(
-                f"The model '{self._settings.name}' samples nothing, so it has no diagnosis."
+                f"The model '{self.model.name}' samples nothing, so it has no diagnosis."
             )
-        components = {n: registry.component(n, self.data, self._settings) for n in self._diagnoses}
-        trees = {name: self._trees[name] for name in components}
-        return Diagnostics(components, trees, self._diagnoses, self._attrs())
+        components = {
+            n: registry.component(n, self.data.observations, self.model) for n in self._diagnoses
+        }
+        trees = {name: self.trees[name] for name in components}
+        return Diagnostics(components, trees, self._diagnoses, self.attrs)
 
     def forecast(
         self,
@@ -88,7 +92,7 @@ class Fit:
         """
         settings = forecast_settings(
             self.data,
-            with_judgement(self._settings, model or {}),
+            with_judgement(self.model, model or {}),
             to,
             draws=draws,
             seed=seed,
@@ -100,44 +104,50 @@ class Fit:
         self, to: int | None = None, *, groups: str | os.PathLike[str] | None = None
     ) -> "Scenarios":
         """The alternatives of the model's assumptions, as `bayespop.scenarios` gives them."""
-        from bayespop.api.scenarios import Scenarios
+        from bayespop.official.scenarios import Scenarios
 
-        return Scenarios(self, forecast_settings(self.data, self._settings, to), groups)
+        settings = forecast_settings(self.data, self.model, to)
+        return Scenarios(self.trees, self.data.observations, settings, self.attrs, groups)
 
     def renewal(self, to: int | None = None, levels: Levels = LEVELS) -> pd.DataFrame:
         """Births under the scaled errors of fertility alone, by the linear renewal approximation.
 
         Gives year, median, log_sd, lower_80, upper_80, ..., without simulating.
         """
-        from bayespop.forecasting.official.central import Central
-        from bayespop.forecasting.official.renewal import renewal
-        from bayespop.forecasting.official.scales import Scales
+        from bayespop.official.renewal import renewal
+        from bayespop.official.scales import Scales
 
-        settings = forecast_settings(self.data, self._settings, to)
+        settings = forecast_settings(self.data, self.model, to)
         if not settings.scaled_error:
             raise InputError(f"The model '{settings.name}' has no [scaled_error].")
-        central = Central(self._trees, self.data, settings, start_of(self.data, settings))
-        births, sd = renewal(Scales(central, self.data, settings))
-        return log_normal_table(central.start.years, births, sd, levels)
+        scales = Scales(self.trees, self.data.observations, settings)
+        return log_normal_table(scales.central.start.years, *renewal(scales), levels)
 
     def _forecast(
-        self, settings: Settings, progress: bool, scratch: Path | None = None
+        self, settings: OfficialSettings, progress: bool, scratch: Path | None = None
     ) -> Forecast:
         with progress_bars(progress) as bars:
-            dataset = forecast_dataset(self._trees, self.data, settings, bars, scratch)
-        dataset.attrs |= self._attrs() | {
+            dataset = forecast_dataset(self.trees, self.data.observations, settings, bars, scratch)
+        dataset.attrs |= self.attrs | {
             "forecast_seed": settings.forecast_seed,
             "uncertainty": "scaled-error"
             if settings.scaled_error
             else settings.forecast.uncertainty,
             "jump_off": self.data.jump_off,
         }
-        fitted = Fit(self._trees, self.data, settings, self._diagnoses)
+        fitted = Fit(self.trees, self.data, settings, self._diagnoses)
         return Forecast(dataset, lambda: fitted, lambda: self.data)
 
-    def _with_draws(self, draws: int | None) -> tuple[dict[str, xr.DataTree], Data, Settings]:
-        settings = forecast_settings(self.data, self._settings, None, draws=draws)
-        return self._trees, self.data, settings
+    def _with_draws(
+        self, draws: int | None
+    ) -> tuple[dict[str, xr.DataTree], Observations, OfficialSettings]:
+        if self.model.scaled_error:
+            raise InputError(
+                "This forecast uses the scaled model of error, which has no posterior to compare "
+                "with."
+            )
+        settings = forecast_settings(self.data, self.model, None, draws=draws)
+        return self.trees, self.data.observations, settings
 
     def __repr__(self) -> str:
         title, warnings, spans, table = self._described()
@@ -149,23 +159,25 @@ class Fit:
 
     def _described(self) -> tuple[str, list[str], list[str], pd.DataFrame]:
         return (
-            f"Fit of the model '{self._settings.name}' to {self.data.label}",
-            flags(self._attrs()),
-            fitted_spans(self._trees),
+            f"Fit of the model '{self.model.name}' to {self.data.label}",
+            flags(self.attrs),
+            fitted_spans(self.trees),
             convergence_table(self.diagnostics()),
         )
 
     @cached_property
     def _diagnoses(self) -> Mapping[str, Diagnosis]:
         return self._known_diagnoses or {
-            name: diagnose(tree, self._settings.convergence)
-            for name, tree in self._trees.items()
+            name: diagnose(tree, self.model.convergence)
+            for name, tree in self.trees.items()
             if was_sampled(tree)
         }
 
-    def _attrs(self) -> dict[str, Any]:
+    @property
+    def attrs(self) -> dict[str, Any]:
+        """What every result carries: its source, model, seed, versions and convergence."""
         verdict = {"converged": int(self.converged), "convergence_problems": self._problems()}
-        return store.provenance(self.data, self._settings) | verdict
+        return store.provenance(self.data, self.model) | verdict
 
     def _problems(self) -> str:
         return ". ".join(
@@ -175,7 +187,9 @@ class Fit:
         )
 
 
-def forecast_settings(data: Data, settings: Settings, to: int | None, **changes: Any) -> Settings:
+def forecast_settings(
+    data: Data, settings: OfficialSettings, to: int | None, **changes: Any
+) -> OfficialSettings:
     """`settings` with the last year `to`, and other changes to the [forecast] section."""
     if to is not None:
         first, last = data.jump_off + 1, data.jump_off + LONGEST_HORIZON

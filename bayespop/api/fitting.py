@@ -1,5 +1,6 @@
 """`fit`, `pymc_model` and `prior_predictive`."""
 
+import os
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -7,16 +8,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayespop.api.fit import Fit
-from bayespop.components import registry
+from bayespop.api.fit import Fit, forecast_settings
+from bayespop.data.check import require_sound
+from bayespop.data.dataset import Data
 from bayespop.errors import ConvergenceWarning, DataWarning, InputError
-from bayespop.forecasting.store import provenance
 from bayespop.inference.fitting import fit_components
-from bayespop.inputs.check import require_sound
-from bayespop.inputs.data import Data
-from bayespop.inputs.model_file import ModelSource, load_settings, override
-from bayespop.inputs.settings import Settings
+from bayespop.model import registry
+from bayespop.model.model_file import ModelSource, override
+from bayespop.official.model_file import OfficialSettings, load_settings
+from bayespop.official.scenarios import Scenarios, require_assumptions
 from bayespop.progress import progress_bars
+from bayespop.results.store import provenance
 from bayespop.seeds import stream
 
 
@@ -46,7 +48,7 @@ def fit(
 
 
 def checked_fit(
-    data: Data, settings: Settings, pymc_models: Mapping[str, Any], progress: bool
+    data: Data, settings: OfficialSettings, pymc_models: Mapping[str, Any], progress: bool
 ) -> Fit:
     """With warnings, which point at the caller of the public function that called this."""
     for doubt in require_sound(data):
@@ -58,10 +60,10 @@ def checked_fit(
 
 
 def fit_resolved(
-    data: Data, settings: Settings, pymc_models: Mapping[str, Any], progress: bool
+    data: Data, settings: OfficialSettings, pymc_models: Mapping[str, Any], progress: bool
 ) -> Fit:
     with progress_bars(progress) as bars:
-        trees, diagnoses = fit_components(data, settings, bars, pymc_models)
+        trees, diagnoses = fit_components(data.observations, settings, bars, pymc_models)
     for tree in trees.values():
         tree.attrs.update(provenance(data, settings))
     return Fit(trees, data, settings, diagnoses)
@@ -77,7 +79,7 @@ def pymc_model(
 ) -> Any:
     """The `pm.Model` of "fertility", "mortality" or "migration", to inspect or to extend."""
     data, settings = resolve(data, model, first_year=first_year, last_year=last_year)
-    return registry.component(component, data, settings).model()
+    return registry.component(component, data.observations, settings).model()
 
 
 def prior_predictive(
@@ -99,7 +101,7 @@ def prior_predictive(
 
     data, settings = resolve(data, model, seed=seed, first_year=first_year, last_year=last_year)
     settings = override(settings, {"forecast": {"draws": draws}})
-    made = registry.component(component, data, settings)
+    made = registry.component(component, data.observations, settings)
     with np.errstate(all="ignore"):
         tree = pm.sample_prior_predictive(
             settings.forecast.draws,
@@ -121,10 +123,30 @@ def resolve(
     seed: int | None = None,
     first_year: int | None = None,
     last_year: int | None = None,
-) -> tuple[Data, Settings]:
+) -> tuple[Data, OfficialSettings]:
     """The settings with the arguments laid over them, and the data that they allow."""
     if not isinstance(data, Data):
         raise InputError(f"The data must come from bayespop.load, not be a {type(data).__name__}.")
     window = {"first_year": first_year, "last_year": last_year}
     settings = override(load_settings(model), {"seed": seed, "window": window})
     return data.through(settings.window.last_year), settings
+
+
+def scenarios(
+    data: Data,
+    model: ModelSource,
+    *,
+    to: int | None = None,
+    first_year: int | None = None,
+    last_year: int | None = None,
+    groups: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> Scenarios:
+    """Project each alternative of the model's [assumptions] through the year `to`.
+
+    `groups` is a folder that divides the population by immigrant background.
+    """
+    data, settings = resolve(data, model, first_year=first_year, last_year=last_year)
+    settings = forecast_settings(data, settings, to)
+    require_assumptions(settings)
+    return checked_fit(data, settings, {}, progress).scenarios(groups=groups)

@@ -9,14 +9,14 @@ from pathlib import Path
 import pandas as pd
 
 from bayespop.api.sources import DataSource, loaded
+from bayespop.data.check import coverage, findings
+from bayespop.data.dataset import ABOUT_FILE, folder_files, table_files
+from bayespop.data.io.importing.convert import convert
+from bayespop.data.io.importing.cube import Choices
+from bayespop.data.tables import as_csv
 from bayespop.errors import InputError
-from bayespop.forecasting.atomic import write_file, write_folder
-from bayespop.inputs.check import coverage, findings
-from bayespop.inputs.data import ABOUT_FILE, folder_files, table_files
-from bayespop.inputs.importing.convert import convert
-from bayespop.inputs.importing.cube import Choices
-from bayespop.inputs.tables import as_csv
 from bayespop.progress import progress_bars
+from bayespop.results.atomic import write_file, write_folder
 
 type PathLike = str | os.PathLike[str]
 
@@ -105,7 +105,7 @@ def fetch(
 
     `url` stands in for the service's own address.
     """
-    from bayespop.inputs.services.offices import fetch_data
+    from bayespop.data.io.services.offices import fetch_data
 
     folder = Path(out).resolve()
     old = table_files(folder) if folder.is_dir() else {}

@@ -1,4 +1,4 @@
-"""`Forecast` and `open`. Whatever a query does not need is imported only when it is used."""
+"""`Forecast`. Whatever a query does not need is imported only when it is used."""
 
 import os
 from collections.abc import Callable
@@ -10,22 +10,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayespop.data.dataset import Data
+from bayespop.data.io.reading.tidy import Table
+from bayespop.data.selection import Selection, select
 from bayespop.errors import InputError
-from bayespop.forecasting.indicators import indicator_draws
-from bayespop.forecasting.question import Question
-from bayespop.forecasting.statistics import LEVELS, Levels, Statistics, percentages
-from bayespop.forecasting.stored import open_forecast
-from bayespop.inputs.data import Data, load
-from bayespop.inputs.query_files import read_range
-from bayespop.inputs.reading.tidy import Table
-from bayespop.inputs.selection import Selection, select
 from bayespop.reporting.assumptions import describe
 from bayespop.reporting.summary import flags, headline_table, note, summary_table
+from bayespop.results.indicators import indicator_draws
+from bayespop.results.query_files import read_range
+from bayespop.results.question import Question
+from bayespop.results.statistics import LEVELS, Levels, Statistics, percentages
 
 if TYPE_CHECKING:
     from bayespop.api.checking import Comparison
-    from bayespop.api.fit import Fit
-    from bayespop.api.scenarios import Scenarios
+    from bayespop.official.scenarios import Scenarios
 
 _PLUG_IN_DRAWS = 1000
 
@@ -34,13 +32,13 @@ class Forecast:
     """All draws of a forecast, in `dataset`. Made by `Fit.forecast` or `bayespop.open`."""
 
     def __init__(
-        self, dataset: xr.Dataset, fit: Callable[[], "Fit"], data: Callable[[], Data]
+        self, dataset: xr.Dataset, fit: Callable[[], Any], data: Callable[[], Data]
     ) -> None:
         self.dataset, self._read_fit, self._read_data = dataset, fit, data
 
     @cached_property
-    def fit(self) -> "Fit":
-        """The fit behind the forecast, from which others can be made without sampling."""
+    def fit(self) -> Any:
+        """The `Fit` behind the forecast, from which others can be made without sampling."""
         return self._read_fit()
 
     def draws(
@@ -65,7 +63,7 @@ class Forecast:
         all ages and the same sex; `per_sex="both"` gives a sex's share.
         """
         question = Question(indicator, ages, sex, years, cohorts, per_ages, per_sex, weights, by)
-        values = indicator_draws(self.dataset, question, self._read_data)
+        values = indicator_draws(self.dataset, question, lambda: self._data.observations)
         return values.assign_attrs(note=note(self.dataset.attrs))
 
     def query(
@@ -164,7 +162,8 @@ class Forecast:
         from bayespop.progress import progress_bars
 
         with progress_bars(progress) as bars:
-            result = compare(*self.fit._with_draws(draws), percentages(levels), bars)
+            fits, observations, settings = self.fit._with_draws(draws)
+            result = compare(fits, observations, settings, percentages(levels), bars)
         return Comparison(result, self.dataset.attrs)
 
     def summary(self) -> pd.DataFrame:
@@ -175,9 +174,9 @@ class Forecast:
         self, file: str | os.PathLike[str], *, title: str | None = None, overwrite: bool = False
     ) -> Path:
         """Write the report as one HTML file."""
-        from bayespop.forecasting.atomic import write_file
         from bayespop.reporting.export import check_file
         from bayespop.reporting.page import render_report
+        from bayespop.results.atomic import write_file
 
         path = check_file(file, overwrite, (".html", ".htm"))
         page = render_report(self, title).encode(errors="replace")
@@ -197,7 +196,7 @@ class Forecast:
         self, folder: str | os.PathLike[str], overwrite: bool, report: bool, run: Path | None = None
     ) -> Path:
         """The fits are copied from `run`, if they have just been read from there."""
-        from bayespop.forecasting import store
+        from bayespop.results import store
 
         path, fit = store.check_destination(folder, overwrite), self.fit
         documents = {"summary.csv": self._summary.to_csv(index=False, lineterminator="\n")}
@@ -207,7 +206,7 @@ class Forecast:
             documents["report.html"] = render_report(self)
         if not fit.converged:
             documents["NOT-CONVERGED.txt"] = "\n".join(flags(self.dataset.attrs)) + "\n"
-        store.write_run(path, self.dataset, fit._trees, fit.data, fit._settings, documents, run)
+        store.write_run(path, self.dataset, fit.trees, fit.data, fit.model, documents, run)
         return path
 
     def __repr__(self) -> str:
@@ -225,46 +224,38 @@ class Forecast:
         return notebook_summary(attrs["title"], flags(attrs), [describe(self.dataset)], table)
 
     @cached_property
-    def _plug_in(self) -> pd.DataFrame:
+    def against_plug_in(self) -> pd.DataFrame:
         """The table of `compare` for those two arms alone, from few enough paths to be quick."""
         from bayespop.evaluation.compare import FEWEST_DRAWS, against_plug_in
 
         draws = int(np.clip(self.dataset.sizes["draw"], FEWEST_DRAWS, _PLUG_IN_DRAWS))
-        return against_plug_in(*self.fit._with_draws(draws), LEVELS).assign(paths=draws)
+        fits, observations, settings = self.fit._with_draws(draws)
+        return against_plug_in(fits, observations, settings, LEVELS).assign(paths=draws)
 
     @cached_property
-    def _scenarios(self) -> "Scenarios | None":
+    def alternatives(self) -> "Scenarios | None":
         """Of the forecast's own model, where that has assumptions with a range."""
-        if not self.fit._settings.assumptions:
+        if not self.fit.model.assumptions:
             return None
         try:
             found = self.fit.scenarios()
         except InputError:
             # A forecast that does not use the assumptions may run past their end.
             return None
-        return found if found._ranges else None
+        return found if found.ranges else None
+
+    @cached_property
+    def _data(self) -> Data:
+        return self._read_data()
 
     @cached_property
     def _history(self) -> xr.Dataset:
-        from bayespop.forecasting.history import history
+        from bayespop.results.history import history
 
         fit = self.fit
         migrants = fit.migration["observed_data"].to_dataset()["migrants"]
-        return history(fit.data, fit._settings.fertility.ages, migrants)
+        return history(fit.data.observations, fit.model.fertility.ages, migrants)
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
         return summary_table(self.dataset)
-
-
-def open(folder: str | os.PathLike[str]) -> Forecast:
-    """A stored run. Its arrays are read as they are used."""
-    dataset, place = open_forecast(Path(folder)), Path(folder).resolve()
-
-    def fit() -> "Fit":
-        from bayespop.api.fit import Fit
-        from bayespop.forecasting.store import read_fits
-
-        return Fit(*read_fits(place))
-
-    return Forecast(dataset, fit, lambda: load(place / "data"))

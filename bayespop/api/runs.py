@@ -5,14 +5,15 @@ from pathlib import Path
 
 from bayespop.api.fit import forecast_settings
 from bayespop.api.forecast import Forecast
-from bayespop.api.forecast import open as open_run
+from bayespop.api.opening import open as open_run
 from bayespop.api.sources import DataSource, loaded
-from bayespop.forecasting.forecast import start_of
-from bayespop.forecasting.projection import require_room
-from bayespop.forecasting.store import beside, check_destination
-from bayespop.inputs.data import Data
-from bayespop.inputs.model_file import ModelSource, load_settings, with_judgement
-from bayespop.inputs.settings import Settings, Uncertainty
+from bayespop.data.dataset import Data
+from bayespop.model.model_file import ModelSource, with_judgement
+from bayespop.model.settings import Settings, Uncertainty
+from bayespop.official.model_file import OfficialSettings, load_settings
+from bayespop.projection.forecast import start_of
+from bayespop.projection.population import require_room
+from bayespop.results.store import beside, check_destination
 
 
 @dataclass(frozen=True)
@@ -29,13 +30,13 @@ class Request:
     report: bool = True
 
     @property
-    def settings(self) -> Settings:
+    def settings(self) -> OfficialSettings:
         return load_settings("default" if self.model is None else self.model)
 
     def with_model_read(self) -> "Request":
         return replace(self, model=self.settings)
 
-    def resolved(self, data: Data, scratch: Path | None = None) -> tuple[Data, Settings]:
+    def resolved(self, data: Data, scratch: Path | None = None) -> tuple[Data, OfficialSettings]:
         from bayespop.api.fitting import resolve
 
         window = {"first_year": self.first_year, "last_year": self.last_year}
@@ -43,7 +44,9 @@ class Request:
         settings = forecast_settings(
             used, settings, self.to, draws=self.draws, uncertainty=self.uncertainty
         )
-        require_room(settings.forecast.draws, len(start_of(used, settings).years), scratch)
+        require_room(
+            settings.forecast.draws, len(start_of(used.observations, settings).years), scratch
+        )
         return used, settings
 
 
@@ -68,7 +71,7 @@ def write_run_again(
     with stored.dataset:
         fit = stored.fit
     changes = {"draws": request.draws, "seed": request.seed, "uncertainty": request.uncertainty}
-    settings = with_judgement(fit._settings, request.model or {})
+    settings = with_judgement(fit.model, request.model or {})
     settings = forecast_settings(fit.data, settings, request.to, **changes)
     forecast = fit._forecast(settings, progress, scratch)
     forecast._save(out, overwrite, request.report, earlier)

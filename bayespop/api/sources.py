@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from bayespop.data.dataset import Data, load
 from bayespop.errors import InputError
-from bayespop.inputs.data import Data, load
 
 type DataSource = Data | str | os.PathLike[str]
 type DataSources = DataSource | Iterable[DataSource] | Mapping[str, DataSource]
@@ -29,7 +29,7 @@ def named_sources(sources: DataSources) -> dict[str, DataSource]:
 
 
 def loaded(source: DataSource) -> Data:
-    return source if isinstance(source, Data) else load(source)
+    return source.through(None) if isinstance(source, Data) else load(source)
 
 
 def require_distinct(names: list[str], what: str, mend: str) -> None:

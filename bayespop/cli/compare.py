@@ -26,7 +26,7 @@ def compare(
     """Set the posterior's intervals beside plug-in ones, and show each source of uncertainty."""
     import bayespop as bp
     from bayespop.cli.terminal import print_data, say, show_table, warn
-    from bayespop.inputs.selection import select
+    from bayespop.data.selection import select
     from bayespop.reporting.comparison import text_tables
     from bayespop.reporting.summary import flags, usual_years
 

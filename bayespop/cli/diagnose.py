@@ -35,6 +35,6 @@ def diagnose(
         folder = out or run / "diagnose"
         result.save(folder)
         say(f"Plots: {folder / 'index.html'}", stderr=True)
-    warn(flags(fit._attrs()))
+    warn(flags(fit.attrs))
     if not result.converged:
         raise Exit(1)

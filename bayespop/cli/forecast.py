@@ -51,7 +51,7 @@ def forecast(
     import bayespop as bp
     from bayespop.api.runs import Request, write_run, write_run_again
     from bayespop.cli.terminal import warnings_shown
-    from bayespop.forecasting.stored import is_run
+    from bayespop.results.stored import is_run
 
     request = Request(model, first_year, last_year, to, draws, seed, uncertainty, not no_report)
     if earlier := [folder for folder in data or () if is_run(folder)]:
@@ -90,7 +90,7 @@ def _show_run(result: "Forecast", out: Path, quiet: bool, report: bool) -> None:
         show_table(headline_table(result.summary(), narrow=True), label_width=16)
         if len(diagnostics := result.fit.diagnostics()):
             show_table(convergence_table(diagnostics))
-        say("\n".join(assumptions(result.dataset, result.fit._trees)))
+        say("\n".join(assumptions(result.dataset, result.fit.trees)))
         say(f"Written to {out}." + f" Start with {out / 'report.html'}." * report)
     warn(flags(result.dataset.attrs))
 

@@ -47,8 +47,8 @@ def scenarios(
     """Project the low, medium and high alternatives of a model file's assumptions."""
     import bayespop as bp
     from bayespop.cli.terminal import as_text, print_data, say, show_table, warn, warnings_shown
-    from bayespop.forecasting.stored import is_run
     from bayespop.reporting.summary import flags, usual_years
+    from bayespop.results.stored import is_run
 
     if data and not run and is_run(data):
         data, run = None, data
@@ -57,7 +57,7 @@ def scenarios(
         to = to or int(forecast.dataset["year"][-1])
     if model:
         if forecast:
-            last_year = last_year or forecast.fit._settings.window.last_year
+            last_year = last_year or forecast.fit.model.window.last_year
         source = bp.load(data) if data else forecast.fit.data if forecast else bp.example()
         window = {"to": to, "first_year": first_year, "last_year": last_year}
         with warnings_shown():

@@ -16,3 +16,7 @@ OPEN_AGE = 100
 """The last age stands for everyone of this age or older."""
 
 AGES = np.arange(OPEN_AGE + 1)
+
+GROSS = ("immigration", "emigration")
+NET = ("net_migration",)
+"""The flows in which migration can be stated."""

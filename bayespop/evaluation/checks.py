@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayespop.components.base import Component
-from bayespop.components.latent.dynamics import spectral_radius
-from bayespop.components.latent.likelihood import Counts, draw_counts
-from bayespop.components.posterior import element_names, samples
 from bayespop.demography.grid import Array
+from bayespop.model.base import Component
+from bayespop.model.latent.dynamics import spectral_radius
+from bayespop.model.latent.likelihood import Counts, draw_counts
+from bayespop.model.posterior import element_names, samples
 from bayespop.seeds import stream
 
 REPLICATES = 400

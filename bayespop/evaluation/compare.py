@@ -9,19 +9,18 @@ import xarray as xr
 from rich.progress import Progress
 
 from bayespop.chunks import in_chunks
-from bayespop.components.base import COMPONENTS
-from bayespop.components.registry import futures
+from bayespop.data.observations import Observations
 from bayespop.demography.grid import FEMALE, MALE, Array
 from bayespop.errors import InputError
 from bayespop.evaluation.two_stage import FertilityEstimate, two_stage
-from bayespop.forecasting.engine import NOTHING, PLUG_IN, POSTERIOR, Arm, Engine, everywhere
-from bayespop.forecasting.forecast import start_of
-from bayespop.forecasting.projection import project_chunk
-from bayespop.forecasting.question import PENSION_AGE, WORKING_AGE
-from bayespop.forecasting.statistics import normal_reach
 from bayespop.inference.classical_var import known_phi_forecast
-from bayespop.inputs.data import Data
-from bayespop.inputs.settings import Settings
+from bayespop.model.registry import futures
+from bayespop.model.settings import COMPONENTS, Settings
+from bayespop.projection.engine import NOTHING, PLUG_IN, POSTERIOR, Arm, Engine, everywhere
+from bayespop.projection.forecast import start_of
+from bayespop.projection.population import project_chunk
+from bayespop.results.question import PENSION_AGE, WORKING_AGE
+from bayespop.results.statistics import normal_reach
 from bayespop.seeds import stream
 
 INDICATORS = (
@@ -60,12 +59,12 @@ class Comparison:
 
 def compare(
     fits: Mapping[str, xr.DataTree],
-    data: Data,
+    observations: Observations,
     settings: Settings,
     levels: Sequence[float],
     progress: Progress,
 ) -> Comparison:
-    engine = _engine(fits, data, settings)
+    engine = _engine(fits, observations, settings)
     start, draws, seed = engine.start, engine.draws, engine.seed
     task = progress.add_task("compare", total=len(ARMS) + len(_TWO_STAGE_ARMS), status="")
     values: dict[str, Array] = {}
@@ -86,7 +85,7 @@ def compare(
 
     analytic, coefficients = [], pd.DataFrame()
     try:
-        classical = two_stage(fits, data, settings)
+        classical = two_stage(fits, observations, settings)
     except InputError as error:
         classical = None
         left_out.append(f"The two-stage arms are left out. {error}")
@@ -109,10 +108,13 @@ def compare(
 
 
 def against_plug_in(
-    fits: Mapping[str, xr.DataTree], data: Data, settings: Settings, levels: Sequence[float]
+    fits: Mapping[str, xr.DataTree],
+    observations: Observations,
+    settings: Settings,
+    levels: Sequence[float],
 ) -> pd.DataFrame:
     """The table of `compare` for two arms, with Monte Carlo errors in the last year alone."""
-    engine = _engine(fits, data, settings)
+    engine = _engine(fits, observations, settings)
     values = {name: _indicators(engine, ARMS[name]) for name in ("posterior", "plug-in")}
     years, resamples = engine.start.years, _resamples(engine)
     before, last = (
@@ -123,14 +125,14 @@ def against_plug_in(
     return _with_ratios(table[last.columns].copy(), years[0])
 
 
-def _engine(fits: Mapping[str, xr.DataTree], data: Data, settings: Settings) -> Engine:
-    if settings.scaled_error:
-        raise InputError(
-            "This forecast uses the scaled model of error, which has no posterior to compare with."
-        )
+def _engine(
+    fits: Mapping[str, xr.DataTree], observations: Observations, settings: Settings
+) -> Engine:
     if (draws := settings.forecast.draws) < FEWEST_DRAWS:
         raise InputError(f"Widths need at least {FEWEST_DRAWS} draws, not {draws}. Set --draws.")
-    return Engine(futures(fits, settings), start_of(data, settings), draws, settings.forecast_seed)
+    return Engine(
+        futures(fits, settings), start_of(observations, settings), draws, settings.forecast_seed
+    )
 
 
 def _resamples(engine: Engine) -> Array:

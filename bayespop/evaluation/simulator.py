@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayespop.data.dataset import Data
 from bayespop.demography import curves
 from bayespop.demography.grid import AGES, FEMALE, SEXES, Array
 from bayespop.demography.life_table import infant_years_lived, life_table
-from bayespop.inputs.data import Data
 from bayespop.seeds import stream
 
 type Parameters = Mapping[str, Any]

@@ -13,23 +13,23 @@ import pandas as pd
 import xarray as xr
 from scipy.linalg import block_diag
 
-from bayespop.components.base import Paths, was_sampled
-from bayespop.components.fertility.curve import SERIES
-from bayespop.components.fertility.future import FertilityFuture
-from bayespop.components.fertility.model import FertilityComponent
-from bayespop.components.latent.dynamics import times
-from bayespop.components.mortality.e0_model import measured_log_e0
-from bayespop.components.mortality.future import MortalityFuture
-from bayespop.components.mortality.model import MortalityComponent
-from bayespop.components.registry import Futures, futures
+from bayespop.data.events import Events
+from bayespop.data.observations import Observations
 from bayespop.demography.grid import SEXES, Array
 from bayespop.errors import InputError
 from bayespop.inference.classical_curves import HP_LIMITS, fit_gamma, fit_heligman_pollard
 from bayespop.inference.classical_var import Regressions, least_squares, var_on_differences
-from bayespop.inputs.data import Data
-from bayespop.inputs.model_file import load_settings, override
-from bayespop.inputs.observations import Events
-from bayespop.inputs.settings import Settings
+from bayespop.model.base import Paths, was_sampled
+from bayespop.model.fertility.curve import SERIES
+from bayespop.model.fertility.future import FertilityFuture
+from bayespop.model.fertility.model import FertilityComponent
+from bayespop.model.latent.dynamics import times
+from bayespop.model.model_file import override, read_model
+from bayespop.model.mortality.e0_model import measured_log_e0
+from bayespop.model.mortality.future import MortalityFuture
+from bayespop.model.mortality.model import MortalityComponent
+from bayespop.model.registry import Futures, futures
+from bayespop.model.settings import Settings
 from bayespop.seeds import stream
 
 _FEWEST_YEARS = 20
@@ -67,7 +67,9 @@ class _LimitedMortality(MortalityFuture):
         return super().schedule(replace(paths, state=by_sex @ _PAIRS.T))
 
 
-def two_stage(fits: Mapping[str, xr.DataTree], data: Data, settings: Settings) -> TwoStage:
+def two_stage(
+    fits: Mapping[str, xr.DataTree], observations: Observations, settings: Settings
+) -> TwoStage:
     """Fertility and mortality estimated in two stages. Migration stays as it was fitted."""
     if not (was_sampled(fits["fertility"]) and was_sampled(fits["mortality"])):
         raise InputError("They need the Bayesian method for fertility and mortality.")
@@ -77,14 +79,14 @@ def two_stage(fits: Mapping[str, xr.DataTree], data: Data, settings: Settings) -
     sizes = fits["fertility"]["posterior"].sizes
     draws = sizes["chain"] * sizes["draw"]
 
-    fertility = FertilityComponent(data, settings)
+    fertility = FertilityComponent(observations, settings)
     weighted, unweighted = (_estimate_fertility(fertility, weights) for weights in (True, False))
     fertility_draws = {
         "path": weighted.levels[None],
         "phi": weighted.var.draw(rng, draws),
         "innovation_cov": weighted.var.innovation_cov[None],
     }
-    mortality = MortalityComponent(data, settings)
+    mortality = MortalityComponent(observations, settings)
     mortality_draws, mortality_tables = _estimate_mortality(
         mortality, fits["mortality"], rng, draws
     )
@@ -108,7 +110,7 @@ def two_stage(fits: Mapping[str, xr.DataTree], data: Data, settings: Settings) -
 def _with_the_papers_dynamics(settings: Settings) -> Settings:
     # Only the form of the series is used, and none of the priors' values.
     drifting = {"pull": 0.0, "drift": {"mean": 0.0, "sd": 1.0}}
-    e0_model = load_settings("keilman2001").mortality.model_dump()["e0_model"]
+    e0_model = read_model(Settings, "keilman2001").mortality.model_dump()["e0_model"]
     no_zeros: dict = {"coupling": {"zeros": []}}
     return override(
         settings,

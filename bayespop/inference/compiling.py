@@ -14,8 +14,8 @@ from pymc.initial_point import make_initial_point_fn
 from pytensor.graph import clone_replace, rewrite_graph
 
 from bayespop.demography.grid import Array, Tensor
-from bayespop.inference.tape.lowering import UnsupportedError, record
-from bayespop.inference.tape.recorder import Tape
+from bayespop.inference._speed.lowering import UnsupportedError, record
+from bayespop.inference._speed.recorder import Tape
 
 _REWRITES = ("canonicalize", "stabilize", "local_check_parameter_to_ninf_switch")
 

@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from bayespop.chunks import in_chunks
-from bayespop.components.posterior import element_names
 from bayespop.demography.grid import Array
 from bayespop.inference.mixing import FEWEST_DRAWS, mixing
-from bayespop.inputs.settings import Convergence
+from bayespop.model.posterior import element_names
+from bayespop.model.settings import Convergence
 
 _MEASURES = {"r_hat": "R-hat", "ess_bulk": "bulk ESS", "ess_tail": "tail ESS"}
 GROUP = "diagnostics"

@@ -6,16 +6,18 @@ from typing import Any
 import xarray as xr
 from rich.progress import Progress
 
-from bayespop.components import registry
-from bayespop.components.base import COMPONENTS
+from bayespop.data.observations import Observations
 from bayespop.inference.diagnostics import Diagnosis
 from bayespop.inference.sampling import sample_components
-from bayespop.inputs.data import Data
-from bayespop.inputs.settings import Settings
+from bayespop.model import registry
+from bayespop.model.settings import COMPONENTS, Settings
 
 
 def fit_components(
-    data: Data, settings: Settings, progress: Progress, pymc_models: Mapping[str, Any]
+    observations: Observations,
+    settings: Settings,
+    progress: Progress,
+    pymc_models: Mapping[str, Any],
 ) -> tuple[dict[str, xr.DataTree], dict[str, Diagnosis]]:
     """All three fits, and the diagnoses of those that were sampled."""
     for name in pymc_models:
@@ -23,11 +25,11 @@ def fit_components(
     trees, components = {}, {}
     for name in COMPONENTS:
         if getattr(settings, name).method == "bayesian" or name in pymc_models:
-            components[name] = registry.component(name, data, settings)
+            components[name] = registry.component(name, observations, settings)
             # Working the priors out refuses wrong ones, before any minutes of compiling.
             _ = components[name].priors
         else:
-            trees[name] = registry.classical_fit(name, data, settings)
+            trees[name] = registry.classical_fit(name, observations, settings)
     results = sample_components(components, settings, progress, pymc_models)
     trees |= {name: tree for name, (tree, _) in results.items()}
     diagnoses = {name: diagnosis for name, (_, diagnosis) in results.items()}

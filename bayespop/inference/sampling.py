@@ -13,9 +13,9 @@ from rich.progress import Progress
 from threadpoolctl import threadpool_limits
 
 from bayespop.chunks import cores
-from bayespop.components.base import Component
 from bayespop.inference.diagnostics import GROUP, Diagnosis, diagnose, measures
-from bayespop.inputs.settings import Settings
+from bayespop.model.base import Component
+from bayespop.model.settings import Settings
 from bayespop.seeds import stream
 
 _KEPT_STATS = ("diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept")

@@ -5,13 +5,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayespop.components.migration.curve import age_shares
-from bayespop.components.registry import require_component
+from bayespop.data.selection import Selection, select
 from bayespop.demography.grid import AGES, SEXES
 from bayespop.errors import InputError
-from bayespop.forecasting.question import INDICATORS
-from bayespop.forecasting.statistics import Levels, percentages
-from bayespop.inputs.selection import Selection, select
+from bayespop.model.migration.curve import age_shares
+from bayespop.model.registry import require_component
 from bayespop.reporting.figures import BLUE, GREEN, ORANGE, PURPLE, RED, SKY
 from bayespop.reporting.results import Results
 from bayespop.reporting.style import (
@@ -23,6 +21,8 @@ from bayespop.reporting.style import (
     in_round_units,
 )
 from bayespop.reporting.summary import note, usual_years
+from bayespop.results.question import INDICATORS
+from bayespop.results.statistics import Levels, percentages
 
 
 def pyramid(
@@ -124,16 +124,14 @@ def age_curve(
         dots, line = (a.sel(sex=sex) if sex else a for a in (observed, fitted))
         ax.plot(dots["age"], dots, marker, color=colour, markersize=2.5, label=f"observed {name}")
         ax.plot(line["age"], line, color=colour, linewidth=1.2, label=f"fitted {name}")
-    flagged = note(fit._attrs())
+    flagged = note(fit.attrs)
     return finish(ax, title or heading, "age", units, flagged)
 
 
 def _migrants(fit: Any) -> tuple:
     observed = 100 * fit.migration["observed_data"]["age_share"][0]
     log_shape = fit.migration["posterior"]["log_shape"].mean(["chain", "draw"])[0].to_numpy()
-    fitted = observed.copy(
-        data=100 * age_shares(log_shape, fit._settings.migration.schedule.last_age)
-    )
+    fitted = observed.copy(data=100 * age_shares(log_shape, fit.model.migration.schedule.last_age))
     flow = str(observed["schedule"].item()).replace("_", " ")
     return observed, fitted, f"Migrants' ages ({flow})", "per cent of each sex's migrants"
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from bayespop.components.base import was_sampled
+from bayespop.model.base import was_sampled
 
 
 def describe(dataset: xr.Dataset) -> str:

@@ -9,9 +9,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 from scipy import stats
 
-from bayespop.components.posterior import element_names
 from bayespop.evaluation.checks import Checks
 from bayespop.inference.diagnostics import Diagnosis
+from bayespop.model.posterior import element_names
 from bayespop.reporting.figures import BLUE, ORANGE, png, titled
 
 _WORST = 3

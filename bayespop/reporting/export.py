@@ -10,9 +10,9 @@ import xarray as xr
 
 from bayespop.chunks import chunks
 from bayespop.errors import InputError
-from bayespop.forecasting.atomic import write_file
 from bayespop.reporting.assumptions import describe
 from bayespop.reporting.summary import flags
+from bayespop.results.atomic import write_file
 
 _SHEET_ROWS = 1_048_575
 _ROWS_AT_A_TIME = 500_000

@@ -9,8 +9,8 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayespop.forecasting.atomic import write_file
 from bayespop.reporting.export import check_file
+from bayespop.results.atomic import write_file
 
 SUFFIXES = (".png", ".svg", ".pdf")
 

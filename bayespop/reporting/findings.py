@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayespop.forecasting.question import PENSION_AGE, WORKING_AGE
 from bayespop.reporting.results import Results
 from bayespop.reporting.summary import COMPARED, HEADLINES
+from bayespop.results.question import PENSION_AGE, WORKING_AGE
 
 _PLANNING_HORIZON = 25
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from bayespop.components.base import COMPONENTS
 from bayespop.errors import InputError
+from bayespop.model.settings import COMPONENTS
 from bayespop.reporting import age_plots, time_plots
 from bayespop.reporting.assumptions import assumptions, bounds_in_force, describe
 from bayespop.reporting.explorer import explorer_data
@@ -28,7 +28,7 @@ def render_report(forecast: Results, title: str | None = None) -> str:
 
 
 def _contents(forecast: Results, title: str | None) -> dict[str, Any]:
-    dataset, fit, scenarios = forecast.dataset, forecast.fit, forecast._scenarios
+    dataset, fit, scenarios = forecast.dataset, forecast.fit, forecast.alternatives
     is_scaled = dataset.attrs["uncertainty"] == "scaled-error"
 
     def panel(plot: Callable[..., Any], *arguments: Any, **options: Any) -> dict[str, str]:
@@ -56,8 +56,8 @@ def _contents(forecast: Results, title: str | None) -> dict[str, Any]:
     comparison: dict[str, Any]
     try:
         comparison = {
-            "table": plug_in_table(forecast._plug_in),
-            "paths": forecast._plug_in["paths"].iloc[0],
+            "table": plug_in_table(forecast.against_plug_in),
+            "paths": forecast.against_plug_in["paths"].iloc[0],
             "panels": [panel(time_plots.plug_in, name) for name in ("population", "e0_female")],
         }
     except InputError as error:
@@ -71,14 +71,14 @@ def _contents(forecast: Results, title: str | None) -> dict[str, Any]:
         "headlines": headline_table(forecast.summary()),
         "fans": fans,
         "widths": [panel(age_plots.relative_width)],
-        "assumptions": assumptions(dataset, fit._trees)
-        + ([] if is_scaled else bounds_in_force(dict(fit._settings))),
+        "assumptions": assumptions(dataset, fit.trees)
+        + ([] if is_scaled else bounds_in_force(dict(fit.model))),
         "chances": chance_table(scenarios.chances(forecast)) if scenarios else None,
         "is_scaled": is_scaled,
         "comparison": comparison,
         "converged": fit.converged,
         "convergence": convergence_table(fit.diagnostics()),
-        "thresholds": fit._settings.convergence,
+        "thresholds": fit.model.convergence,
         "curves": [panel(age_plots.age_curve, name) for name in COMPONENTS],
         "source": dataset.attrs["source"],
         "versions": dataset.attrs["versions"],

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayespop.forecasting.indicators import indicator_draws
-from bayespop.forecasting.question import Question
-from bayespop.forecasting.statistics import Statistics
+from bayespop.results.indicators import indicator_draws
+from bayespop.results.question import Question
+from bayespop.results.statistics import Statistics
 
 
 @dataclass(frozen=True)

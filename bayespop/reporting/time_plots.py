@@ -9,8 +9,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from bayespop.errors import InputError, suggest
-from bayespop.forecasting.question import INDICATORS
-from bayespop.forecasting.statistics import LEVELS, Levels, Statistics, percentages
 from bayespop.reporting.figures import BLUE, RED
 from bayespop.reporting.results import Results
 from bayespop.reporting.style import (
@@ -23,6 +21,8 @@ from bayespop.reporting.style import (
     whole_numbers,
 )
 from bayespop.reporting.summary import COMPARED, note
+from bayespop.results.question import INDICATORS
+from bayespop.results.statistics import LEVELS, Levels, Statistics, percentages
 
 
 def fan(
@@ -109,7 +109,7 @@ def plug_in(
         raise InputError(f"'{name}' is not compared. {suggest(name, COMPARED)}")
     if level not in LEVELS:
         raise InputError(f"The level {level!r} is not one of 67, 80 and 95.")
-    table = forecast._plug_in
+    table = forecast.against_plug_in
     table = table[(table["indicator"] == name) & (table["level"] == level)].set_index("year")
     full, known = (table[table["arm"] == arm] for arm in ("posterior", "plug-in"))
     ax = axes_or_new(ax)

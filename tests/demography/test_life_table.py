@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
 
+from bayespop.data.events import Window
 from bayespop.demography import survival
 from bayespop.demography.life_table import infant_years_lived, life_table
-from bayespop.inputs import observations
-from bayespop.inputs.settings import Window
 
 
 def test_a_constant_hazard_gives_its_inverse_at_every_age():
@@ -28,8 +27,8 @@ def test_extreme_rates_still_give_survival_ratios_between_0_and_1():
 def test_norway_has_the_published_e0_and_tfr(norway):
     window = Window(years=50)
     deaths, births = (
-        observations.deaths(norway, window),
-        observations.births(norway, window, (15, 49)),
+        norway.observations.deaths(window),
+        norway.observations.births(window, (15, 49)),
     )
     e0 = life_table(deaths.count / deaths.exposure).e0[deaths.years == 2019][0]
     assert e0 == pytest.approx([84.68, 81.19], abs=0.03)

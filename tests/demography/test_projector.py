@@ -1,13 +1,11 @@
 import numpy as np
 import pytest
 
+from bayespop.data.events import Window
 from bayespop.demography.accounts import cohort_residual
 from bayespop.demography.flows import Flow
 from bayespop.demography.life_table import life_table
 from bayespop.demography.projector import Movers, advance
-from bayespop.inputs import observations
-from bayespop.inputs.migrants import net_residual
-from bayespop.inputs.settings import Window
 
 
 def numbers(text):
@@ -97,7 +95,7 @@ def test_emigrants_follow_the_size_of_their_cohort():
 
 
 def test_the_residual_recovers_known_migration(example):
-    net = net_residual(example, 1.05).sum(["sex", "age"]).to_numpy()
+    net = example.observations.net_residual().sum(["sex", "age"]).to_numpy()
     totals = example.tables["migration_totals"]
     np.testing.assert_allclose(net, totals["immigration"] - totals["emigration"], atol=1e-6)
 
@@ -113,10 +111,10 @@ def test_the_residual_is_negative_where_people_left():
 def test_observed_rates_and_migration_give_norways_population(norway):
     window = Window(years=50, first_year=1990)
     deaths, births = (
-        observations.deaths(norway, window),
-        observations.births(norway, window, (15, 49)),
+        norway.observations.deaths(window),
+        norway.observations.births(window, (15, 49)),
     )
-    net, observed = net_residual(norway, 1.05), observations.population(norway)
+    net, observed = norway.observations.net_residual(), norway.observations.population
     people = observed.sel(year=1990).to_numpy()
     for i, year in enumerate(births.years):
         fertility = np.zeros(101)
@@ -126,7 +124,7 @@ def test_observed_rates_and_migration_give_norways_population(norway):
             people,
             life_table(deaths.count[i] / deaths.exposure[i]).survival_ratio,
             fertility,
-            observations.male_share_of_births(norway, 1.05),
+            norway.observations.male_share_of_births(1.05),
             Movers.by_cohort(np.maximum(moved, 0)),
             Movers.by_cohort(np.maximum(-moved, 0)),
         ).population

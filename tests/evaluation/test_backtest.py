@@ -9,7 +9,8 @@ import xarray as xr
 import bayespop as bp
 from bayespop.evaluation.backtest.jobs import Job, has_later_targets
 from bayespop.evaluation.backtest.summary import pooled
-from bayespop.inputs.model_file import load_settings
+from bayespop.official.forecast import forecast_dataset
+from bayespop.official.model_file import load_settings
 
 pytestmark = pytest.mark.xdist_group("backtest")
 HOSTILE = "=<script>$x^$"
@@ -69,10 +70,16 @@ def test_a_job_holds_nothing_later_than_its_origin(example):
     def key(year):
         deaths = example.tables["deaths"]
         changed = deaths.assign(count=deaths["count"] + (deaths["year"] == year))
-        return Job.of(bp.load({**example.tables, "deaths": changed}), load_settings(), 2004, 5).key
+        return Job.of(
+            bp.load({**example.tables, "deaths": changed}),
+            load_settings(),
+            2004,
+            5,
+            forecast_dataset,
+        ).key
 
     assert key(None) == key(2005) != key(2004)
-    tables = Job.of(example, load_settings(), 2004, 5).data.tables
+    tables = Job.of(example, load_settings(), 2004, 5, forecast_dataset).data.tables
     assert all(t["year"].max() <= 2004 + (kind == "population") for kind, t in tables.items())
 
 
@@ -116,7 +123,11 @@ def test_a_study_resumes_with_the_same_results_on_fewer_workers(study, out, tmp_
     again = shutil.copytree(out, tmp_path / "again")
     kept = {path: path.stat().st_mtime_ns for path in (again / "backtest-jobs").iterdir()}
     settings = load_settings({"base": "classical", "name": "classical", "forecast": {"draws": 100}})
-    damaged = again / "backtest-jobs" / f"{Job.of(bp.example(), settings, 2016, 10).key}.nc"
+    damaged = (
+        again
+        / "backtest-jobs"
+        / f"{Job.of(bp.example(), settings, 2016, 10, forecast_dataset).key}.nc"
+    )
     del kept[damaged]
     damaged.write_bytes(damaged.read_bytes()[:500])
     status, output, errors = command(
@@ -132,7 +143,9 @@ def test_a_study_resumes_with_the_same_results_on_fewer_workers(study, out, tmp_
 
 def test_one_sampled_fit_gives_both_uncertainties(example):
     model = {"mortality": {"method": "lee-carter"}, "migration": {"method": "ar1"}}
-    result = Job.of(example, load_settings(model | {"forecast": {"draws": 500}}), 2024, 20)()
+    result = Job.of(
+        example, load_settings(model | {"forecast": {"draws": 500}}), 2024, 20, forecast_dataset
+    )()
     assert result.attrs["converged"]
     spread = np.log(result["draws"].sel(lead=20, indicator=["tfr", "e0_male"])).std("draw")
     tfr, e0 = spread.sel(uncertainty="plug-in") / spread.sel(uncertainty="posterior")

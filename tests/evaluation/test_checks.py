@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import bayespop as bp
-from bayespop.components.registry import component
 from bayespop.evaluation.checks import check
-from bayespop.inputs.model_file import load_settings
+from bayespop.model.registry import component
+from bayespop.official.model_file import load_settings
 
 
 def test_a_sound_fit_passes(command, stored):
@@ -36,7 +36,9 @@ def test_residuals_show_a_year_that_the_fit_misses(fit, example):
     deaths = example.tables["deaths"]
     crisis = deaths.assign(count=deaths["count"] * np.where(deaths["year"] == 2000, 2, 1))
     data = bp.load({**example.tables, "deaths": crisis})
-    checks = check(component("mortality", data, load_settings()), fit.mortality, seed=1)
+    checks = check(
+        component("mortality", data.observations, load_settings()), fit.mortality, seed=1
+    )
     assert checks.totals["residual"].mean("sex").idxmax() == 2000
     assert checks.dispersion_p < 0.01
 
@@ -45,7 +47,10 @@ def test_the_share_of_explosive_phi(fit, example):
     tree = fit.fertility.copy(deep=True)
     tree["posterior"]["phi"][:] = 0.5 * np.eye(3)
     tree["posterior"]["phi"][0] = [[0.9, 0.9, 0], [-0.9, 0.9, 0], [0, 0, 0]]
-    assert check(component("fertility", example, load_settings()), tree, 1).not_stationary == 0.25
+    assert (
+        check(component("fertility", example.observations, load_settings()), tree, 1).not_stationary
+        == 0.25
+    )
 
 
 def test_plots_never_replace_a_folder_of_the_users(command, stored, folder):

@@ -7,9 +7,9 @@ import pytest
 
 from bayespop.evaluation.compare import INDICATORS, widths
 from bayespop.evaluation.two_stage import two_stage
-from bayespop.forecasting.engine import PLUG_IN, Engine
-from bayespop.forecasting.forecast import start_of
-from bayespop.inputs.model_file import override
+from bayespop.model.model_file import override
+from bayespop.projection.engine import PLUG_IN, Engine
+from bayespop.projection.forecast import start_of
 
 
 @pytest.fixture(scope="module")
@@ -61,9 +61,11 @@ def test_the_components_share_the_variance(cells):
 
 def test_two_stage_simulation_agrees_with_its_formula(cells, fit):
     """Over ten years alone: on the way to 2075 the bounds reject paths, which the formula keeps."""
-    settings = override(fit._settings, {"forecast": {"horizon": 10}})
-    futures = two_stage(fit._trees, fit.data, settings).futures
-    drawn = Engine(futures, start_of(fit.data, settings), 20_000, 1).drawn("fertility", PLUG_IN)
+    settings = override(fit.model, {"forecast": {"horizon": 10}})
+    futures = two_stage(fit.trees, fit.data.observations, settings).futures
+    drawn = Engine(futures, start_of(fit.data.observations, settings), 20_000, 1).drawn(
+        "fertility", PLUG_IN
+    )
     low, median, high = np.exp(np.quantile(drawn.paths.state[:, -1, 0], [0.1, 0.5, 0.9]))
     analytic = cells.loc[("tfr", "two-stage weighted, analytic", 2035)]
     assert high - low == pytest.approx(analytic["width"], rel=0.04)

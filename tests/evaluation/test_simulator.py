@@ -1,8 +1,7 @@
 import numpy as np
 
+from bayespop.data.events import Window
 from bayespop.evaluation.simulator import simulate
-from bayespop.inputs import observations
-from bayespop.inputs.settings import Window
 
 
 def test_the_example_has_the_paths_that_its_parameters_give(true_parameters, true_paths):
@@ -11,7 +10,7 @@ def test_the_example_has_the_paths_that_its_parameters_give(true_parameters, tru
 
 def test_a_large_population_shows_the_true_rates(true_parameters):
     simulation = simulate(true_parameters | {"size": 10**9, "seed": 3})
-    births = observations.births(simulation.data, Window(years=50), (15, 49))
+    births = simulation.data.observations.births(Window(years=50), (15, 49))
     tfr = (births.count / births.exposure).sum(axis=1)
     np.testing.assert_allclose(tfr, simulation.truth["tfr"], rtol=0.002)
     assert simulation.data.simulated

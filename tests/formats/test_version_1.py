@@ -13,8 +13,8 @@ import pytest
 import xarray as xr
 
 import bayespop as bp
-from bayespop.inputs.model_file import load_settings
-from bayespop.inputs.reading.text import read_toml
+from bayespop.data.io.reading.text import read_toml
+from bayespop.official.model_file import load_settings
 
 COMPONENTS = ("fertility", "mortality", "migration")
 

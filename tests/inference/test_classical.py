@@ -7,13 +7,13 @@ import xarray as xr
 from scipy import stats
 from statsmodels.tsa.vector_ar.var_model import VARProcess
 
-from bayespop.components.fertility.future import FertilityFuture
 from bayespop.demography.curves import death_rate_from_odds, gamma_fertility, heligman_pollard
-from bayespop.forecasting.judgement import Judgement
-from bayespop.forecasting.paths import Simulator, draw_paths
 from bayespop.inference.classical_curves import HP_LIMITS, fit_gamma, fit_heligman_pollard
 from bayespop.inference.classical_var import Regressions, known_phi_forecast, var_on_differences
-from bayespop.inputs.model_file import load_settings
+from bayespop.model.fertility.future import FertilityFuture
+from bayespop.official.model_file import load_settings
+from bayespop.projection.judgement import Judgement
+from bayespop.projection.paths import Simulator, draw_paths
 
 # Keilman and Pham (1998), Tables 1, 2, 3 and 5.
 PHI = np.array([[0.6694, 0, 0], [0, 0.8852, 0], [0.0909, 0, 0.3089]])

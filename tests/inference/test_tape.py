@@ -5,8 +5,8 @@ import pytensor.tensor as pt
 import pytest
 
 from bayespop import simd
-from bayespop.inference.tape.lowering import UnsupportedError, record
-from bayespop.inference.tape.recorder import _runs
+from bayespop.inference._speed.lowering import UnsupportedError, record
+from bayespop.inference._speed.recorder import _runs
 
 MATRIX = np.arange(12.0).reshape(4, 3)
 GRAPHS = {

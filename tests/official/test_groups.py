@@ -11,9 +11,10 @@ import bayespop as bp
 from bayespop.demography.flows import by_age_reached
 from bayespop.demography.projector import Movers, advance
 from bayespop.demography.survival import survival
-from bayespop.forecasting.official.regression import Streams, long_run
-from bayespop.inputs.model_file import load_settings, to_toml
-from bayespop.inputs.official.streams import Stream, read_series
+from bayespop.model.model_file import to_toml
+from bayespop.official.model_file import load_settings
+from bayespop.official.regression import Streams, long_run
+from bayespop.official.streams import Stream, read_series
 
 FATHERS = {"simulated": True, "immigrant_fathers": {"near": 0.4, "far": 0.8}}
 SHARES = {"shares": {"near": 0.3, "far": 0.6, "other": 0.1}}

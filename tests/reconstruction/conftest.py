@@ -7,8 +7,8 @@ import pytest
 from bayespop.demography.grid import AGES, SEXES
 from bayespop.demography.life_table import life_table
 from bayespop.demography.projector import Movers, advance
-from bayespop.demography.reconstruction.stable import stable_pyramid
-from bayespop.inputs.reconstruction.patterns import family_of
+from bayespop.reconstruction.inputs.patterns import family_of
+from bayespop.reconstruction.methods.stable import stable_pyramid
 
 FIRST = 1800
 

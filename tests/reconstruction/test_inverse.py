@@ -7,8 +7,8 @@ import xarray as xr
 
 import bayespop as bp
 from bayespop.demography.grid import AGES
-from bayespop.demography.reconstruction.stable import describe, stable_pyramid
-from bayespop.inputs.reconstruction.patterns import family_of
+from bayespop.reconstruction.inputs.patterns import family_of
+from bayespop.reconstruction.methods.stable import describe, stable_pyramid
 
 
 def test_the_default_family_is_ordered_and_sensible_from_30_to_85(family):

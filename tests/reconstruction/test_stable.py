@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import bayespop as bp
-from bayespop.demography.reconstruction.stable import stable_pyramid
+from bayespop.reconstruction.methods.stable import stable_pyramid
 
 # Egypt in 1997: Preston, Heuveline and Guillot (2001), box 7.1.
 EGYPT = pd.DataFrame(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayespop as bp
-from bayespop.demography.reconstruction.variable_r import person_years
+from bayespop.reconstruction.methods.variable_r import person_years
 
 
 def test_the_person_years_at_every_closed_age_are_recovered_exactly(century, family):

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from bayespop.demography.grid import Array
-from bayespop.forecasting.history import history
-from bayespop.forecasting.indicators import indicator_draws
-from bayespop.forecasting.question import Question
-from bayespop.inputs.data import Data
-from bayespop.inputs.migrants import NET, net_migration
+from bayespop.data.observations import Observations
+from bayespop.demography.grid import NET, Array
+from bayespop.results.history import history
+from bayespop.results.indicators import indicator_draws
+from bayespop.results.question import Question
 
 _MOTHER_AGES = (15, 49)
 
@@ -50,8 +49,8 @@ def by_year(dataset: xr.Dataset) -> xr.DataArray:
     return xr.DataArray(stacked, coords, ("indicator", "year", "draw"))
 
 
-def outcomes(data: Data, years: Array) -> Array:
+def outcomes(observations: Observations, years: Array) -> Array:
     """(indicator, year). NaN where unobserved."""
-    migrants = net_migration(data).expand_dims(flow=list(NET), axis=1)
-    observed = by_year(history(data, _MOTHER_AGES, migrants)).isel(draw=0)
+    migrants = observations.net_migration.expand_dims(flow=list(NET), axis=1)
+    observed = by_year(history(observations, _MOTHER_AGES, migrants)).isel(draw=0)
     return observed.reindex(year=years).to_numpy()

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.metadata import version
@@ -11,19 +12,21 @@ from time import perf_counter
 import numpy as np
 import xarray as xr
 
-from bayespop.components.base import COMPONENTS
+from bayespop.data.check import require_sound
+from bayespop.data.dataset import Data
+from bayespop.demography.grid import GROSS
 from bayespop.errors import InputError
 from bayespop.evaluation.backtest.indicators import by_year
-from bayespop.forecasting.atomic import write_file
-from bayespop.forecasting.forecast import forecast_dataset, start_of
-from bayespop.forecasting.netcdf import netcdf_bytes
 from bayespop.inference.fitting import fit_components
-from bayespop.inputs.check import require_sound
-from bayespop.inputs.data import Data
-from bayespop.inputs.migrants import GROSS, migrants
-from bayespop.inputs.model_file import override, to_toml
-from bayespop.inputs.settings import Settings
+from bayespop.model.model_file import override, to_toml
+from bayespop.model.settings import COMPONENTS, Settings
 from bayespop.progress import progress_bars
+from bayespop.projection.forecast import start_of
+from bayespop.results.atomic import write_file
+from bayespop.results.netcdf import netcdf_bytes
+
+type Forecaster = Callable[..., xr.Dataset]
+"""With the arguments of `projection.forecast.forecast_dataset`."""
 
 UNCERTAINTIES = ("posterior", "plug-in")
 
@@ -35,10 +38,9 @@ def uncertainties(settings: Settings) -> tuple[str, ...]:
 
 def has_later_targets(settings: Settings, origin: int) -> bool:
     """Targets or assumptions without a `targets_set_in` count as set after every origin."""
-    targets = any(by for name in COMPONENTS for _, by in getattr(settings, name).targets)
-    if settings.assumptions and settings.scaled_error:
-        targets = True
-    return targets and (settings.targets_set_in is None or settings.targets_set_in > origin)
+    return settings.has_targets and (
+        settings.targets_set_in is None or settings.targets_set_in > origin
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,14 +50,17 @@ class Job:
     data: Data
     settings: Settings
     origin: int
+    forecaster: Forecaster
 
     @classmethod
-    def of(cls, data: Data, settings: Settings, origin: int, leads: int) -> "Job":
+    def of(
+        cls, data: Data, settings: Settings, origin: int, leads: int, forecaster: Forecaster
+    ) -> "Job":
         known = data.through(origin)
         if known.jump_off != origin + 1:
             raise InputError(f"population.csv has no count for 1 January {origin + 1}.")
         changes = {"window": {"last_year": origin}, "forecast": {"horizon": leads}}
-        return cls(known, override(settings, changes), origin)
+        return cls(known, override(settings, changes), origin, forecaster)
 
     @cached_property
     def key(self) -> str:
@@ -67,13 +72,15 @@ class Job:
         """`draws` by (uncertainty, indicator, lead, draw), and the fit's verdict as attributes."""
         began, (settings, note) = perf_counter(), self._usable_settings()
         note += require_sound(self.data)
-        start_of(self.data, settings)
+        start_of(self.data.observations, settings)
         arms = []
         with progress_bars(False) as bars:
-            trees, diagnoses = fit_components(self.data, settings, bars, {})
+            trees, diagnoses = fit_components(self.data.observations, settings, bars, {})
             for uncertainty in uncertainties(settings):
                 arm = override(settings, {"forecast": {"uncertainty": uncertainty}})
-                arms.append(by_year(forecast_dataset(trees, self.data, arm, bars))[:, :-1])
+                arms.append(
+                    by_year(self.forecaster(trees, self.data.observations, arm, bars))[:, :-1]
+                )
         summaries = [diagnosis.summary() for diagnosis in diagnoses.values()]
         problems = [
             f"{n}: {'; '.join(d.misses.values())}" for n, d in diagnoses.items() if d.misses
@@ -100,7 +107,7 @@ class Job:
         targets = self.settings.migration.targets
         if not (targets.immigration or targets.emigration) or (
             self.settings.migration.method == "bayesian"
-            and migrants(self.data, self.settings).flows == GROSS
+            and self.settings.migrants(self.data.observations).flows == GROSS
         ):
             return self.settings, []
         without = {"migration": {"targets": dict.fromkeys(GROSS, False)}}

@@ -8,15 +8,20 @@ import pandas as pd
 import xarray as xr
 from rich.progress import Progress
 
+from bayespop.data.dataset import Data
 from bayespop.demography.grid import Array
 from bayespop.errors import InputError
 from bayespop.evaluation.backtest.indicators import MIGRATION, SCORED, outcomes
-from bayespop.evaluation.backtest.jobs import UNCERTAINTIES, Job, Kept, has_later_targets
+from bayespop.evaluation.backtest.jobs import (
+    UNCERTAINTIES,
+    Forecaster,
+    Job,
+    Kept,
+    has_later_targets,
+)
 from bayespop.evaluation.backtest.scores import LEVELS, interval, scores
 from bayespop.evaluation.cluster import Cluster, Failure
-from bayespop.inputs.data import Data
-from bayespop.inputs.observations import jump_off_population
-from bayespop.inputs.settings import Settings
+from bayespop.model.settings import Settings
 
 JOB_DIMS = ("data", "origin", "model")
 _DIMS = (*JOB_DIMS, "uncertainty", "indicator", "lead")
@@ -30,6 +35,7 @@ def run_study(
     origins: Sequence[int],
     models: Mapping[str, Settings],
     last_lead: int,
+    forecaster: Forecaster,
     kept: Kept,
     cluster: Cluster,
     progress: Progress,
@@ -41,11 +47,13 @@ def run_study(
     results: dict[Case, xr.Dataset | Failure] = {}
     for (i, name), (j, origin) in product(enumerate(data), enumerate(origins)):
         try:
-            observed[i, j] = outcomes(data[name], origin + leads)
+            observed[i, j] = outcomes(data[name].observations, origin + leads)
             if np.isnan(observed[i, j]).all():
                 raise InputError(f"The data hold no outcome in the years after {origin}.")
             for model, settings in models.items():
-                jobs[name, origin, model] = Job.of(data[name], settings, origin, last_lead)
+                jobs[name, origin, model] = Job.of(
+                    data[name], settings, origin, last_lead, forecaster
+                )
         except InputError as error:
             results |= {(name, origin, model): Failure(str(error)) for model in models}
     results |= {case: found for case, job in jobs.items() if (found := kept.read(job)) is not None}
@@ -71,7 +79,12 @@ def run_study(
     dataset.update(_job_table(results, models).to_xarray().reindex_like(dataset))
     for case, result in results.items():
         if isinstance(result, xr.Dataset):
-            _enter(dataset, case, result["draws"], jump_off_population(jobs[case].data).sum())
+            _enter(
+                dataset,
+                case,
+                result["draws"],
+                jobs[case].data.observations.jump_off_population.sum(),
+            )
     return dataset
 
 

@@ -1,0 +1,1 @@
+"""A population's tables, checked once and laid out on years, sexes and ages."""

@@ -1,0 +1,88 @@
+"""Births or deaths with their exposure, and the years of them that a fit uses."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayespop.data.age_groups import Pooling
+from bayespop.demography.grid import OPEN_AGE, Array
+from bayespop.errors import InputError
+
+FEWEST_YEARS = 5
+"""Below this a time-series model reports little but its priors."""
+
+
+@dataclass(frozen=True)
+class Window:
+    """The last `years` that have data, or else those from `first_year`."""
+
+    years: int = 10_000
+    first_year: int | None = None
+    skip_years: tuple[int, ...] = ()
+
+
+ALL_YEARS = Window()
+
+
+@dataclass(frozen=True)
+class Events:
+    """Counts and person-years by (year, age) or (year, sex, age). Unobserved cells hold zeros.
+
+    Where the data have age groups, each group's count is spread smoothly over its ages.
+    """
+
+    years: Array
+    ages: Array
+    count: Array
+    exposure: Array
+    group: Array | None = None
+    """The first age of each cell's group, where there are groups."""
+
+    @property
+    def pooling(self) -> Pooling | None:
+        return None if self.group is None else Pooling.of(self.group, self.exposure)
+
+    def as_given(self) -> tuple[Array, Array]:
+        """The count and the exposure, with those of a whole group in one of its cells."""
+        pooling = self.pooling
+        if pooling is None:
+            return self.count, self.exposure
+        return pooling.totals(self.count), pooling.totals(self.exposure)
+
+    def without(self, years: Collection[int]) -> "Events":
+        """With those years unobserved."""
+        used = ~np.isin(self.years, list(years)).reshape(-1, *[1] * (self.count.ndim - 1))
+        return replace(self, count=self.count * used, exposure=self.exposure * used)
+
+    def fertility_rates(self) -> Array:
+        """Zero in an unobserved cell, and NaN in a year with under half of its cells observed."""
+        seen = self.exposure > 0
+        rates = self.count / np.where(seen, self.exposure, np.inf)
+        return np.where(seen.mean(axis=-1, keepdims=True) > 0.5, rates, np.nan)
+
+    def death_rates(self) -> Array:
+        """Rates that make a life table, or NaN in a year with under half of its cells observed.
+
+        A cell without exposure, and an open age without deaths, take the rate of all years.
+        """
+        seen = self.exposure > 0
+        pooled = (self.count.sum(axis=0) + 0.5) / (self.exposure.sum(axis=0) + 1)
+        usable = seen & ((self.ages < OPEN_AGE) | (self.count > 0))
+        rates = np.where(usable, self.count / np.where(seen, self.exposure, 1), pooled)
+        return np.where(seen.mean(axis=-1, keepdims=True) > 0.5, rates, np.nan)
+
+
+def window_years(observed: Array, window: Window, what: str) -> Array:
+    """Consecutive years to fit, from the sorted years in which `what` was observed."""
+    if len(observed):
+        first = observed[-1] - window.years + 1 if window.first_year is None else window.first_year
+        observed = observed[observed >= first]
+    used = np.setdiff1d(observed, window.skip_years)
+    if len(used) < FEWEST_YEARS:
+        span = f" ({used[0]}-{used[-1]})" if len(used) else ""
+        raise InputError(
+            f"Too few years of {what}: {len(used)}{span}, where at least {FEWEST_YEARS} are "
+            "needed. Add years, or widen the first and last year."
+        )
+    return np.arange(observed[0], observed[-1] + 1)

@@ -1,0 +1,1 @@
+"""Parsers, the importer of offices' files, and the offices' services."""

@@ -1,0 +1,111 @@
+"""From single ages mixed with totals, groups and unknowns, to ages that do not overlap."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from bayespop.data.io.reading.labels import OLDEST, REST, TOTAL, UNKNOWN, age_label
+from bayespop.errors import InputError
+
+_MOST_UNKNOWN = 0.5
+_TOLERANCE = 0.005
+_SHARE_OF_OPEN_GROUP = 0.2
+"""Of an open group by the age reached, those whose completed age is below the group's first."""
+
+type Ages = dict[tuple[int, int], float]
+
+
+class AgeResolver:
+    """Resolves one year and sex at a time, and keeps account of what it did."""
+
+    def __init__(self, source: str, counts: bool) -> None:
+        self.source, self.counts = source, counts
+        self._years: dict[str, set[int]] = defaultdict(set)
+        self._unknown = 0.0
+
+    def __call__(self, year: int, given: dict) -> Ages:
+        given = {age: value for age, value in given.items() if not np.isnan(value)}
+        total, unknown = given.pop(TOTAL, None), given.pop(UNKNOWN, 0.0)
+        rest = given.pop((REST, OLDEST), None)
+        ages = self._finest(year, given)
+        if ages and rest is not None and (last := max(ages)[1]) < OLDEST:
+            ages[last + 1, OLDEST] = rest
+        if total is not None:
+            self._years["Left out the total of all ages"].add(year)
+        if not (ages and self.counts):
+            return ages
+        known = sum(ages.values())
+        if unknown > _MOST_UNKNOWN * (known + unknown) or (total and not known):
+            self._years["WARNING: left out years in which most ages are unknown"].add(year)
+            return {}
+        if total is not None and abs(total - known - unknown) > _TOLERANCE * total + 1:
+            self._years["WARNING: the ages do not add up to the file's total"].add(year)
+        self._unknown += unknown
+        return {
+            age: value * (1 + unknown / known) if unknown else value for age, value in ages.items()
+        }
+
+    def _finest(self, year: int, given: Ages) -> Ages:
+        spans = sorted(given, key=lambda span: (span[1] - span[0], span))
+        covered, kept = np.zeros(OLDEST + 1, bool), {}
+        for first, last in spans:
+            free = first + np.flatnonzero(~covered[first : last + 1])
+            if len(free) == last - first + 1:
+                kept[first, last] = given[first, last]
+            else:
+                inner = [span for span in kept if first <= span[0] and span[1] <= last]
+                if sum(b - a + 1 for a, b in inner) + len(free) < last - first + 1:
+                    if not len(free):
+                        continue
+                    raise InputError(
+                        f"{self.source}: the ages {age_label(first, last)} partly overlap others "
+                        f"in {year}. Download one grouping of ages."
+                    )
+                left = given[first, last] - sum(kept[span] for span in inner)
+                # A group that its single ages fill only in part gives the remainder.
+                whole = len(free) and np.ptp(free) == len(free) - 1
+                if (
+                    whole
+                    and self.counts
+                    and left > _TOLERANCE * given[first, last] * (last < OLDEST)
+                ):
+                    kept[int(free[0]), int(free[-1])] = left
+                else:
+                    self._years["Left out groups whose parts are also given"].add(year)
+                    continue
+            covered[first : last + 1] = True
+        return dict(sorted(kept.items()))
+
+    def notes(self) -> list[str]:
+        found = [
+            f"{what} ({min(years)}" + f"-{max(years)}" * (len(years) > 1) + ")."
+            for what, years in self._years.items()
+        ]
+        spread = f"Spread {self._unknown:,.0f} of unknown age over the others, in proportion."
+        return found + [spread] * bool(self._unknown)
+
+
+def converted(ages: Ages, to_reached: bool) -> Ages:
+    """Half of the events at each completed age belong to those who reach the next that year.
+
+    Groups stay as they are.
+    """
+    result = dict(ages)
+    starting, ending = ({span[end]: span for span in ages} for end in (0, 1))
+    for (first, last), value in ages.items():
+        other = starting.get(last + 1) if to_reached else ending.get(first - 1)
+        share = 0.5 if first == last else _SHARE_OF_OPEN_GROUP * (last == OLDEST)
+        if other is not None and (other[0] == other[1] or other[1] == OLDEST or other[0] == 0):
+            result[first, last] -= share * value
+            result[other] += share * value
+    return result
+
+
+def as_rows(by_group: dict[tuple[int, str], Ages]) -> pd.DataFrame:
+    rows = [
+        (year, sex, age_label(*span), value)
+        for (year, sex), ages in by_group.items()
+        for span, value in ages.items()
+    ]
+    return pd.DataFrame(rows, columns=["year", "sex", "age", "value"])

@@ -1,0 +1,55 @@
+"""The cells of a sheet, with each distinct text held once, so that large files stay small."""
+
+from array import array
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayespop.data.io.reading import limits
+from bayespop.data.io.reading.delimited import Rows
+from bayespop.data.io.reading.numbers import is_number, is_unobserved
+from bayespop.errors import InputError
+
+
+@dataclass(frozen=True)
+class Grid:
+    codes: np.ndarray
+    """(row, column), indices into `words`. Zero is an empty cell. No column is all empty."""
+    words: np.ndarray
+    lines: np.ndarray
+    lengths: np.ndarray
+    """How many cells each row had in the file."""
+
+    @classmethod
+    def of(cls, rows: Rows, source: str) -> "Grid":
+        index, flat, lines, counts, width = {"": 0}, array("i"), array("i"), array("i"), 0
+        for line, row in rows:
+            flat.extend([index.setdefault(cell.strip(), len(index)) for cell in row])
+            lines.append(line)
+            counts.append(len(row))
+            width = max(width, len(row))
+            limits.require_at_most(width * len(lines), limits.MOST_CELLS, "cells", source)
+        if len(index) == 1:
+            raise InputError(f"{source} is empty.")
+        lengths, codes = np.asarray(counts), np.zeros((len(lines), width), np.int32)
+        codes[np.arange(width) < lengths[:, None]] = flat
+        words = np.fromiter(index, object, len(index))
+        return cls(codes[:, codes.any(axis=0)], words, np.asarray(lines), lengths)
+
+    @cached_property
+    def numeric(self) -> np.ndarray:
+        """By word."""
+        return self._each(is_number)
+
+    @cached_property
+    def value_like(self) -> np.ndarray:
+        """By word: a number, or a mark for a missing one."""
+        return self.numeric | self._each(lambda word: word == "-" or (word and is_unobserved(word)))
+
+    def row(self, at: int) -> list[str]:
+        return self.words[self.codes[at]].tolist()
+
+    def _each(self, test: Callable[[str], object]) -> np.ndarray:
+        return np.fromiter((bool(test(word)) for word in self.words), bool, len(self.words))

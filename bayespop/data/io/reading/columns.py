@@ -1,0 +1,155 @@
+"""A table with one header row, and the checks on each of its columns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bayespop.data.io.reading import delimited, labels
+from bayespop.data.io.reading.numbers import BadNumber, is_number, parse_numbers, usual_decimal
+from bayespop.data.io.reading.text import read_text
+from bayespop.errors import InputError
+
+_MOST_TITLE_LINES = 50
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Errors name `where`, such as "deaths.csv, line", and then the row's label in `frame`."""
+
+    frame: pd.DataFrame
+    where: str
+    usual_decimal: str | None = "."
+    decimal: str | None = None
+    mend: str = "Remove the marks between thousands, or add a fourth decimal"
+
+    @property
+    def source(self) -> str:
+        return self.where.rpartition(",")[0]
+
+    def refuse(self, name: str, wrong: np.ndarray, cause: str) -> None:
+        if wrong.any():
+            at = int(wrong.argmax())
+            others = f" ({wrong.sum() - 1} more like it.)" if wrong.sum() > 1 else ""
+            value = str(self.frame[name].iloc[at])[:60]
+            raise InputError(
+                f"{self.where} {self.frame.index[at]}: {name} {value!r} {cause}.{others}"
+            )
+
+    def meanings(self, name: str, parse: Callable[[str], object], cause: str) -> np.ndarray:
+        """What `parse` makes of each cell, which must not be None."""
+        codes, words = self._distinct(name)
+        parsed = np.fromiter(map(parse, words), object, len(words))
+        self.refuse(name, np.array([one is None for one in parsed], bool)[codes], cause)
+        return parsed[codes]
+
+    def sexes(self) -> np.ndarray:
+        def parse(word: str) -> str | None:
+            return found if (found := labels.sex(word)) in ("female", "male") else None
+
+        return self.meanings("sex", parse, "is neither female nor male")
+
+    def years(self) -> np.ndarray:
+        def parse(word: str) -> int | None:
+            found = labels.period(word)
+            usual = found and found.parts == 1 and found.day in (None, "1-january")
+            return found.year if found and usual else None
+
+        cause = "is not a year from 1000 to 2999. `bayespop import` reads other dates"
+        return self.meanings("year", parse, cause).astype(np.int64)
+
+    def numbers(self, name: str, signed: bool = False) -> np.ndarray:
+        """NaN where unobserved."""
+        column = self.frame[name]
+        if column.dtype.kind in "fiu":
+            values = column.to_numpy(float, na_value=np.nan)
+            self.refuse(name, np.isinf(values), "is not a number")
+        else:
+            codes, words = self._distinct(name)
+            try:
+                values = parse_numbers(words, self.decimal, self.usual_decimal, self.mend)[codes]
+            except BadNumber as bad:
+                self.refuse(name, codes == bad.index, bad.cause)
+        cause = "is negative. It must be zero or more, or empty if unknown"
+        self.refuse(name, (values < 0) & (not signed), cause)
+        return values
+
+    def _distinct(self, name: str) -> tuple[np.ndarray, list[str]]:
+        codes, words = pd.factorize(self.frame[name], use_na_sentinel=False)
+        return codes, ["" if pd.isna(word) else str(word).strip() for word in words]
+
+
+def read_columns(
+    path: Path,
+    check_header: Callable[[list[str]], object],
+    rename: Callable[[list[str]], list[str]],
+) -> Columns:
+    """The text of the cells, by line number, without titles above and notes below."""
+    delimiter, rows = delimited.split(read_text(path), str(path))
+    found = {line: row for line, row in rows if "".join(row).strip()}
+    if not found:
+        raise InputError(f"{path} is empty.")
+    start = _header_line(dict(islice(found.items(), _MOST_TITLE_LINES)), check_header, rename)
+    first = found[start]
+    header = rename(first[: _length(first)])
+    body = {line: row for line, row in found.items() if line > start and row != first}
+    for line in reversed(list(body)):
+        if _length(body[line]) > 1 or is_number(body[line][0].strip()):
+            break
+        del body[line]
+    width = len(header)
+    for line, row in body.items():
+        if len(row) != width:
+            if len(row) < width or _length(row) > width:
+                raise InputError(
+                    f"{path}, line {line}: {len(row)} values stand under {width} columns. Give "
+                    "every row one value a column, and put quotes around any that has "
+                    f"{delimiter!r} in it."
+                )
+            del row[width:]
+    frame = pd.DataFrame(list(body.values()), columns=header, index=list(body), dtype=object)
+    return Columns(frame, f"{path}, line", usual_decimal(delimiter))
+
+
+def _length(row: list[str]) -> int:
+    return max((i + 1 for i, cell in enumerate(row) if cell.strip()), default=0)
+
+
+def _header_line(
+    rows: dict[int, list[str]],
+    check_header: Callable[[list[str]], object],
+    rename: Callable[[list[str]], list[str]],
+) -> int:
+    errors = {}
+    for line, row in rows.items():
+        try:
+            check_header(rename(row))
+        except InputError as error:
+            errors[line] = error
+        else:
+            return line
+    raise errors[max(rows, key=lambda line: _length(rows[line]))]
+
+
+def normalised(header: list[str]) -> list[str]:
+    """Lower case, with other names of the year, sex and age replaced where these are absent."""
+    names = [" ".join(str(name).lower().split()) for name in header]
+    for i, name in enumerate(header):
+        if (role := labels.role_of_name(str(name))) and role not in names:
+            names[i] = role
+    return names
+
+
+def require_columns(found: list[str], wanted: list[str], source: str, rates: bool = False) -> None:
+    for name in wanted:
+        if name not in found:
+            alternative = " (or 'rate')" if name == "count" and rates else ""
+            raise InputError(
+                f"{source}: the column '{name}'{alternative} is missing. The first row must name "
+                f"{', '.join(wanted)}; it names {', '.join(found)[:200]}."
+            )
+        if found.count(name) > 1:
+            raise InputError(f"{source}: the column '{name}' appears twice. Remove one.")

@@ -1,0 +1,108 @@
+"""Asking a service for JSON, with time-outs, bounded retries and respect for its rate limit."""
+
+import json
+import time
+from collections.abc import Mapping
+from email.utils import parsedate_to_datetime
+from importlib.metadata import version
+from typing import Any
+
+import requests
+
+from bayespop.data.io.reading import limits
+from bayespop.errors import InputError
+
+_ATTEMPTS = 6
+_FIRST_WAIT, _LONGEST_WAIT = 2.0, 120.0
+_TO_CONNECT, _BETWEEN_BYTES, _FOR_AN_ANSWER = 10.0, 120.0, 600.0
+_PASSING = (408, 429, 500, 502, 503, 504)
+
+
+class Refused(InputError):
+    """The service answered, and has no such data."""
+
+
+class Service:
+    def __init__(self, name: str, url: str, seconds_between: float) -> None:
+        if not url.startswith(("http://", "https://")):
+            raise InputError(f"--url is '{url}'. It must start with https:// or http://.")
+        self.name, self.url, self.seconds_between = name, url.rstrip("/"), seconds_between
+        self._next_call = 0.0
+
+    def get(self, path: str, parameters: Mapping[str, str]) -> Any:
+        url = f"{self.url}/{path}"
+        for attempt in range(_ATTEMPTS):
+            time.sleep(max(self._next_call - time.monotonic(), 0))
+            wait = _FIRST_WAIT * 2**attempt
+            try:
+                status, headers, body = self._ask(url, parameters)
+            except (requests.exceptions.SSLError, ValueError) as error:
+                raise InputError(f"{self.name} cannot be asked at {url}: {error}") from None
+            except requests.RequestException as error:
+                cause = f"no answer came ({type(error).__name__})"
+            else:
+                self._next_call = time.monotonic() + self.seconds_between
+                document = _parsed(body)
+                fault = _fault(document)
+                # Eurostat prepares a large answer in the background, and is to be asked again.
+                if status not in _PASSING and "ASYNCHRONOUS" not in fault:
+                    return self._accepted(url, status, document, fault)
+                cause, wait = f"HTTP {status} {fault}".strip(), _asked_wait(headers) or wait
+                if wait > _LONGEST_WAIT:
+                    cause += f"; it asks for a wait of {wait:,.0f} seconds"
+                    break
+            self._next_call = time.monotonic() + max(wait, self.seconds_between)
+        raise InputError(
+            f"{self.name} did not give {url}: {cause}. Try again later, or download the table and "
+            "use `bayespop import`."
+        )
+
+    def _ask(self, url: str, parameters: Mapping[str, str]) -> tuple[int, Mapping[str, str], bytes]:
+        headers = {"User-Agent": f"bayespop/{version('bayespop')}"}
+        deadline, body = time.monotonic() + _FOR_AN_ANSWER, bytearray()
+        timeout = (_TO_CONNECT, _BETWEEN_BYTES)
+        with requests.get(url, parameters, headers=headers, timeout=timeout, stream=True) as answer:
+            for piece in answer.iter_content(2**14):
+                body += piece
+                limits.require_at_most(len(body), limits.MOST_DOCUMENT_BYTES, "bytes", "the answer")
+                if time.monotonic() > deadline:
+                    raise requests.Timeout
+            return answer.status_code, answer.headers, bytes(body)
+
+    def _accepted(self, url: str, status: int, document: Any, fault: str) -> Any:
+        if status != 200 or fault:
+            kind = Refused if status in (200, 400, 404) else InputError
+            raise kind(f"{self.name} refused {url}: HTTP {status} {fault}".strip() + ".")
+        if not isinstance(document, dict):
+            raise InputError(
+                f"{url} did not answer with JSON. A proxy or a login page may stand in between."
+            )
+        return document
+
+
+def _parsed(body: bytes) -> Any:
+    try:
+        return json.loads(body)
+    except (ValueError, RecursionError):
+        return None
+
+
+def _fault(document: Any) -> str:
+    """Eurostat's `error` or `warning`, or PxWeb's problem details."""
+    if not isinstance(document, dict) or "dimension" in document:
+        return ""
+    fault = document.get("error") or document.get("warning") or document
+    fault = fault[0] if isinstance(fault, list) else fault
+    if isinstance(fault, dict):
+        fault = " ".join(str(fault[key]) for key in ("label", "title", "detail") if key in fault)
+    return "".join(filter(str.isprintable, str(fault)))[:300]
+
+
+def _asked_wait(headers: Mapping[str, str]) -> float:
+    asked = headers.get("Retry-After", "").strip()
+    if asked.isdecimal():
+        return float(asked)
+    try:
+        return max(parsedate_to_datetime(asked).timestamp() - time.time(), 0)
+    except ValueError:
+        return 0.0

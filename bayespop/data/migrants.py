@@ -1,0 +1,73 @@
+"""What a data folder says about migration: its yearly level, and who moves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from bayespop.data.events import Window, window_years
+from bayespop.data.observations import Observations
+from bayespop.demography.grid import GROSS, NET, Array
+from bayespop.errors import InputError
+
+_FEWEST_GROSS_YEARS = 10
+_STALE_YEARS = 10
+"""Gross flows that end this long before the jump-off say less than the cohort residual does."""
+
+
+@dataclass(frozen=True)
+class Migrants:
+    years: Array
+    flows: tuple[str, ...]
+    """GROSS or NET."""
+    count: Array
+    """(year, flow). NaN where unobserved."""
+    population: Array
+    """(year,), on 1 January. Years after the jump-off take the last population."""
+    by_age: dict[str, Array]
+    """(year, sex, age) in recent years: one for each gross flow, or one that serves all flows."""
+
+
+def migrants(
+    observed: Observations, window: Window, flows: str, recent_years: int, sex_ratio: float
+) -> Migrants:
+    """Gross flows where enough years of both exist, and else the cohort residual."""
+    people = observed.population.sum(["sex", "age"], skipna=False)
+    people = people.where(people > 0).dropna("year")
+    residual, by_age = observed.net_residual(sex_ratio), observed.migrants_by_age
+    first = max(int(people["year"][0]), window.first_year or 0)
+    totals = None if flows == "net" else _gross_totals(observed, first, flows == "gross")
+    if totals is None:
+        by_age = {}
+        totals = residual.sum(["sex", "age"]).expand_dims(flow=list(NET), axis=1)
+    what = "migration (the population at a year's start and end, with its deaths and births)"
+    years = window_years(totals["year"].to_numpy(), window, what)
+
+    shapes = {flow: cells.fillna(0).to_numpy()[-recent_years:] for flow, cells in by_age.items()}
+    shapes = {flow: cells for flow, cells in shapes.items() if cells.any()}
+    return Migrants(
+        years=years,
+        flows=tuple(totals["flow"].to_numpy().tolist()),
+        count=totals.reindex(year=years).to_numpy(),
+        population=np.interp(years, people["year"], people),
+        by_age=shapes or {NET[0]: residual.to_numpy()[-recent_years:]},
+    )
+
+
+def _gross_totals(observed: Observations, first_year: int, asked: bool) -> xr.DataArray | None:
+    """(year, flow) in the years with both flows, or None where these are too few or too old."""
+    if len(parts := list(observed.gross_migration.values())) == len(GROSS):
+        totals = xr.concat(parts, "flow", join="inner").assign_coords(flow=list(GROSS)).T
+        totals = totals.dropna("year").sel(year=slice(first_year, None))
+        years = totals["year"].to_numpy()
+        # A flow in which nobody ever moves has no logarithm to follow.
+        recent = bool(totals.any("year").all()) and years[-1] >= observed.jump_off - _STALE_YEARS
+        if len(years) >= _FEWEST_GROSS_YEARS and (recent or asked):
+            return totals
+    if asked:
+        raise InputError(
+            f"The model asks for gross migration, but fewer than {_FEWEST_GROSS_YEARS} years have "
+            "both immigration and emigration. Add migration_totals.csv, or set "
+            'migration.flows = "auto".'
+        )
+    return None

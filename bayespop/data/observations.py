@@ -1,0 +1,227 @@
+"""A population's tables as arrays. Each is prepared once, and later stages read no table."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayespop.data.age_groups import STANDARDS, in_single_ages, smoothed
+from bayespop.data.events import ALL_YEARS, Events, Window, window_years
+from bayespop.data.gridding import by_age, first_ages, fold, on_grid
+from bayespop.demography.accounts import cohort_residual
+from bayespop.demography.grid import AGES, GROSS, MALE, OPEN_AGE, SEXES, Array
+from bayespop.errors import InputError
+
+USUAL_MOTHER_AGES = (15, 49)
+_SEX_RATIO_YEARS = 20
+_HIGHEST_RATE = {"births": 0.6, "deaths": 0.5}
+"""Events per person-year, over all ages, past which the units must be wrong."""
+
+
+class Observations:
+    """What `Data.tables` say, on the model's grid of years, sexes and ages."""
+
+    def __init__(self, tables: Mapping[str, pd.DataFrame]) -> None:
+        self._tables, self.jump_off = tables, int(tables["population"]["year"].max())
+        self._counts: dict[str, tuple[xr.DataArray, xr.DataArray]] = {}
+        self._events: dict[tuple[str, int, int], Events] = {}
+        self._residuals: dict[float, xr.DataArray] = {}
+
+    @cached_property
+    def population(self) -> xr.DataArray:
+        """People on 1 January by (year, sex, age), ages 0 to 100+. NaN where not given."""
+        _require_all_ages(self._tables["population"], "population")
+        return fold(self._people, 0, OPEN_AGE)
+
+    @cached_property
+    def jump_off_population(self) -> Array:
+        """The last population by (sex, age), which must be complete."""
+        last = self.population.sel(year=self.jump_off).to_numpy()
+        if np.isnan(last).any():
+            sex, age = np.argwhere(np.isnan(last))[0]
+            raise InputError(
+                f"population.csv has no count for {SEXES[sex]}, age {age}, in {self.jump_off}. The "
+                "forecast starts from that year, so it needs every age: add the row, with 0 if "
+                "need be."
+            )
+        if not last.sum() > 0:
+            raise InputError(f"population.csv holds nobody in {self.jump_off}, its last year.")
+        return last
+
+    def deaths(self, window: Window = ALL_YEARS) -> Events:
+        """Deaths and exposure in the window, ages 0 to 100+."""
+        return self._in_window("deaths", 0, OPEN_AGE, window)
+
+    def births(
+        self, window: Window = ALL_YEARS, ages: tuple[int, int] = USUAL_MOTHER_AGES
+    ) -> Events:
+        """Births and women's exposure in the window. Births outside `ages` count at its ends."""
+        return self._in_window("births", *ages, window)
+
+    def male_share_of_births(self, default_sex_ratio: float) -> float:
+        """The share of boys in the last years of births_by_sex, or else the model's."""
+        if "births_by_sex" in self._tables:
+            by_sex = on_grid(self._tables["births_by_sex"], "count").dropna("year")
+            totals = by_sex.to_numpy()[-_SEX_RATIO_YEARS:].sum(axis=0)
+            if totals.all():
+                return float(totals[MALE] / totals.sum())
+        return default_sex_ratio / (1 + default_sex_ratio)
+
+    def count_and_exposure(self, kind: str) -> tuple[xr.DataArray, xr.DataArray]:
+        """Births or deaths, and person-years, at the table's own ages. NaN where unknown.
+
+        Person-years are the table's, or else the mean of the populations on the two 1 Januaries.
+        """
+        if kind in self._counts:
+            return self._counts[kind]
+        table = self._tables[kind]
+        column = "count" if "count" in table else "rate"
+        given, people = on_grid(in_single_ages(table), column), (self._people + self._at_end) / 2
+        if kind == "births":
+            people = people.sel(sex="female", drop=True)
+        else:
+            people = fold(people, 0, int(min(given["age"].max(), people["age"].max())))
+        exposure = people.reindex_like(given)
+        if "exposure" in table:
+            exposure = by_age(table, "exposure", "population", exposure).fillna(exposure)
+        count = given if column == "count" else given * exposure
+        if "last_age" in table:
+            standard = exposure * STANDARDS[kind][given["age"]]
+            standard = standard.fillna(
+                (STANDARDS["population"] * STANDARDS[kind])[given["age"]] + 0 * count
+            )
+            spread = smoothed(count.to_numpy(), first_ages(table), standard.to_numpy())
+            count = count.copy(data=spread)
+        return self._counts.setdefault(kind, (count, exposure))
+
+    @cached_property
+    def migrants_by_age(self) -> dict[str, xr.DataArray]:
+        """(year, sex, age) of each gross flow that has a table."""
+        tables = {flow: self._tables[flow] for flow in GROSS if flow in self._tables}
+        return {
+            flow: fold(by_age(table, "count", "migrants"), 0, OPEN_AGE).dropna("year", how="all")
+            for flow, table in tables.items()
+        }
+
+    @cached_property
+    def gross_migration(self) -> dict[str, xr.DataArray]:
+        """The yearly totals of each gross flow that is known."""
+        if "migration_totals" in self._tables:
+            return {flow: on_grid(self._tables["migration_totals"], flow) for flow in GROSS}
+        return {flow: cells.sum(["sex", "age"]) for flow, cells in self.migrants_by_age.items()}
+
+    @cached_property
+    def net_migration(self) -> xr.DataArray:
+        """By year: the cohort residual, or migration_totals.csv in the years without one."""
+        # The sex ratio at birth does not change the total.
+        net = self.net_residual().sum(["sex", "age"])
+        if "migration_totals" in self._tables:
+            arriving, leaving = self.gross_migration.values()
+            net = net.combine_first(arriving - leaving)
+        return net
+
+    def net_residual(self, default_sex_ratio: float = 1.05) -> xr.DataArray:
+        """Net migration by (year, sex, age reached), in the years whose accounts can be drawn up.
+
+        Births come from births_by_sex, or else from births. In a year with neither, the net
+        migration of the newborn is taken to be half that of the one-year-olds.
+        """
+        if default_sex_ratio in self._residuals:
+            return self._residuals[default_sex_ratio]
+        start, end = self.population, fold(self._at_end, 0, OPEN_AGE)
+        died = fold(self.count_and_exposure("deaths")[0], 0, OPEN_AGE).reindex_like(start)
+        # Where nobody was there to die, a table of rates or a sparse one leaves the cell empty.
+        died = died.where(died.notnull() | (start + end > 0), 0.0)
+
+        male = self.male_share_of_births(default_sex_ratio)
+        by_mother = self.count_and_exposure("births")[0]
+        total = by_mother.sum("age").where(by_mother.sel(age=slice(20, 39)).notnull().all("age"))
+        born = total.reindex(year=start["year"]) * xr.DataArray([1 - male, male], [start["sex"]])
+        if "births_by_sex" in self._tables:
+            born = on_grid(self._tables["births_by_sex"], "count").reindex_like(born).fillna(born)
+
+        net = cohort_residual(start.to_numpy(), end.to_numpy(), died.to_numpy(), born.to_numpy())
+        net[..., 0] = np.where(np.isnan(born), net[..., 1] / 2, net[..., 0])
+        return self._residuals.setdefault(default_sex_ratio, start.copy(data=net).dropna("year"))
+
+    @cached_property
+    def _people(self) -> xr.DataArray:
+        return by_age(self._tables["population"], "count", "population")
+
+    @cached_property
+    def _at_end(self) -> xr.DataArray:
+        """People at each year's end, on that year's territory, at the table's own ages."""
+        table, people = self._tables["population"], self._people
+        if "count_before" in table:
+            people = by_age(table, "count_before", "population").fillna(people)
+        return people.shift(year=-1)
+
+    def _in_window(self, kind: str, first: int, last: int, window: Window) -> Events:
+        if (kind, first, last) not in self._events:
+            self._events[kind, first, last] = self._all_events(kind, first, last)
+        events = self._events[kind, first, last]
+        years = window_years(
+            events.years[events.exposure.reshape(len(events.years), -1).any(axis=1)],
+            window,
+            f"{kind} ({kind}.csv) with a population at the year's start and end, or an exposure",
+        )
+        rows = years - events.years[0]
+        group = None if events.group is None else events.group[rows]
+        events = replace(
+            events,
+            years=years,
+            count=events.count[rows],
+            exposure=events.exposure[rows],
+            group=None if group is None or (group == events.ages).all() else group,
+        )
+        _require_plausible(events, kind)
+        return events
+
+    def _all_events(self, kind: str, first: int, last: int) -> Events:
+        table = self._tables[kind]
+        _require_all_ages(table, kind)
+        count, exposure = self.count_and_exposure(kind)
+        if kind == "deaths":
+            # An age above 100 whose deaths are unknown must not lend its exposure to the others.
+            exposure = fold(exposure.where(count.notnull()), first, last)
+        else:
+            exposure = exposure.reindex(age=np.arange(first, last + 1))
+        count = fold(count, first, last)
+        observed, group = count.notnull() & (exposure > 0), None
+        if "last_age" in table:
+            starts = on_grid(in_single_ages(table), "group").reindex_like(count)
+            group = np.maximum(starts.fillna(count["age"]).to_numpy().astype(int), first)
+        arrays = (part.where(observed, 0.0).to_numpy() for part in (count, exposure))
+        return Events(
+            count["year"].to_numpy(), count["age"].to_numpy(), next(arrays), next(arrays), group
+        )
+
+
+def _require_plausible(events: Events, kind: str) -> None:
+    count, exposure = (a.reshape(len(a), -1).sum(axis=1) for a in (events.count, events.exposure))
+    for row in np.flatnonzero(count > _HIGHEST_RATE[kind] * exposure)[:1]:
+        raise InputError(
+            f"{kind}.csv gives {count[row]:,.0f} {kind} in {events.years[row]}, from only "
+            f"{exposure[row]:,.0f} person-years. Check that rates are per person, not "
+            "per 1,000, and that all files count single people."
+        )
+    if not count.sum() > 0:
+        raise InputError(f"{kind}.csv holds no {kind} at all in the years to be fitted.")
+
+
+def _require_all_ages(table: pd.DataFrame, kind: str) -> None:
+    needed = np.arange(20, 40) if kind == "births" else AGES
+    for age in np.setdiff1d(needed, in_single_ages(table)["age"])[:1]:
+        cover = (
+            "the mother's ages in single years, or in groups such as 20-24."
+            if kind == "births"
+            else "every age from 0 to an open group, in single years or in groups such as 5-9. "
+            "Write 0 for nobody."
+        )
+        raise InputError(f"{kind}.csv has no rows for age {age}. It must cover {cover}")
+    for sex in SEXES if "sex" in table else ():
+        if not (table["sex"] == sex).any():
+            raise InputError(f"{kind}.csv has no rows for sex '{sex}'. Both sexes are needed.")

@@ -1,1 +1,0 @@
-"""From posterior draws to projected populations, and the stored run."""

@@ -1,0 +1,215 @@
+"""The compiled loop that runs a tape on one flat array of doubles.
+
+An instruction is a row of `WIDTH` integers: its code, the addresses of its results and then of its
+operands, and last its sizes. Every operand is contiguous, and truth values are 0 and 1.
+"""
+
+from enum import IntEnum, auto
+
+import numba
+import numpy as np
+
+from bayespop.demography.grid import Array
+from bayespop.model.latent.banded import colour_adjoint_kernel, colour_kernel
+from bayespop.model.mortality.fused import deaths_kernel
+from bayespop.simd import exp, helper, log
+
+WIDTH = 14
+
+
+class Code(IntEnum):
+    COPY = auto()
+    """Moves numbers along rows of `runs`: target, its step, source, its step, length."""
+    ACCUMULATE = auto()
+    """The same, adding to the target, one number after the other."""
+    DOT = auto()
+    COLOUR = auto()
+    COLOUR_ADJOINT = auto()
+    DEATHS = auto()
+    # The rest act element by element, on three operands of which they may ignore some.
+    ADD = auto()
+    SUBTRACT = auto()
+    MULTIPLY = auto()
+    DIVIDE = auto()
+    EXP = auto()
+    LOG = auto()
+    LOG1P = auto()
+    EXPM1 = auto()
+    POWER = auto()
+    LESS = auto()
+    EQUAL = auto()
+    WHERE = auto()
+
+
+# Unsigned indices spare the check for negative ones, which would keep loops from vectorising.
+_index = np.uint64
+
+
+@helper
+def _elementwise(code: int, w: Array, out: int, a: int, b: int, c: int, n: int) -> None:
+    if code == Code.MULTIPLY:
+        for i in range(n):
+            w[out + i] = w[a + i] * w[b + i]
+    elif code == Code.ADD:
+        for i in range(n):
+            w[out + i] = w[a + i] + w[b + i]
+    elif code == Code.SUBTRACT:
+        for i in range(n):
+            w[out + i] = w[a + i] - w[b + i]
+    elif code == Code.DIVIDE:
+        for i in range(n):
+            w[out + i] = w[a + i] / w[b + i]
+    elif code == Code.EXP:
+        for i in range(n):
+            w[out + i] = exp(w[a + i])
+    elif code == Code.LOG:
+        for i in range(n):
+            w[out + i] = log(w[a + i])
+    elif code == Code.LOG1P:
+        for i in range(n):
+            w[out + i] = np.log1p(w[a + i])
+    elif code == Code.EXPM1:
+        for i in range(n):
+            w[out + i] = np.expm1(w[a + i])
+    elif code == Code.POWER:
+        for i in range(n):
+            w[out + i] = w[a + i] ** w[b + i]
+    elif code == Code.LESS:
+        for i in range(n):
+            w[out + i] = w[a + i] < w[b + i]
+    elif code == Code.EQUAL:
+        for i in range(n):
+            w[out + i] = w[a + i] == w[b + i]
+    else:
+        for i in range(n):
+            w[out + i] = w[b + i] if w[a + i] else w[c + i]
+
+
+@helper
+def _copy(w: Array, runs: Array, first: int, last: int) -> None:
+    for row in range(first, last):
+        out, a, n = _index(runs[row, 0]), _index(runs[row, 2]), _index(runs[row, 4])
+        out_step, step = _index(runs[row, 1]), _index(runs[row, 3])
+        if out_step == 1 and step == 1:
+            for i in range(n):
+                w[out + i] = w[a + i]
+        elif out_step == 1 and step == 0:
+            value = w[a]
+            for i in range(n):
+                w[out + i] = value
+        else:
+            for _ in range(n):
+                w[out] = w[a]
+                out, a = out + out_step, a + step
+
+
+@helper
+def _accumulate(w: Array, runs: Array, first: int, last: int) -> None:
+    one, two, three, four = _index(1), _index(2), _index(3), _index(4)
+    for row in range(first, last):
+        out, a, n = _index(runs[row, 0]), _index(runs[row, 2]), _index(runs[row, 4])
+        out_step, step = _index(runs[row, 1]), _index(runs[row, 3])
+        if out_step == 1 and step == 1:
+            for i in range(n):
+                w[out + i] += w[a + i]
+        elif out_step == 0 and step == 1:
+            # Four sums, so that no addition waits for the one before it.
+            p = q = r = s = 0.0
+            for _ in range(n // four):
+                p, q, r, s = p + w[a], q + w[a + one], r + w[a + two], s + w[a + three]
+                a += four
+            for i in range(n % four):
+                p += w[a + i]
+            w[out] += (p + q) + (r + s)
+        else:
+            for _ in range(n):
+                w[out] += w[a]
+                out, a = out + out_step, a + step
+
+
+@helper
+def _vector(w: Array, at: int, n: int) -> Array:
+    return w[at : at + n]
+
+
+@helper
+def _matrix(w: Array, at: int, rows: int, columns: int) -> Array:
+    return w[at : at + rows * columns].reshape(rows, columns)
+
+
+@helper
+def _put(w: Array, at: int, values: Array) -> None:
+    for i in range(_index(len(values))):
+        w[_index(at) + i] = values[i]
+
+
+@helper
+def _dot(w: Array, row: Array) -> None:
+    out, a, b, m, k, n = row[1], row[2], row[3], row[4], row[5], row[6]
+    if n == 1:
+        np.dot(_matrix(w, a, m, k), _vector(w, b, k), _vector(w, out, m))
+    else:
+        np.dot(_matrix(w, a, m, k), _matrix(w, b, k, n), _matrix(w, out, m, n))
+
+
+@helper
+def _colour(w: Array, row: Array) -> None:
+    n, k, width = row[10], row[11], row[12]
+    path, log_jacobian, factor, half = colour_kernel(
+        _vector(w, row[5], n * k).reshape(n // k, k, k),
+        _matrix(w, row[6], width - k, width - k),
+        _matrix(w, row[7], width, width),
+        _vector(w, row[8], n),
+        _vector(w, row[9], n),
+    )
+    _put(w, row[1], path)
+    w[row[2]] = log_jacobian.item()
+    _put(w, row[3], factor.ravel())
+    _put(w, row[4], half)
+
+
+@helper
+def _colour_adjoint(w: Array, row: Array) -> None:
+    n, k, width = row[11], row[12], row[13]
+    start, window, linear, noise = colour_adjoint_kernel(
+        _vector(w, row[5], n * k).reshape(n // k, k, k),
+        _matrix(w, row[6], n, width),
+        _vector(w, row[7], n),
+        _vector(w, row[8], n),
+        _vector(w, row[9], n),
+        np.asarray(w[row[10]]),
+    )
+    _put(w, row[1], start.ravel())
+    _put(w, row[2], window.ravel())
+    _put(w, row[3], linear)
+    _put(w, row[4], noise)
+
+
+@helper
+def _deaths(w: Array, row: Array) -> None:
+    decades, d_by_age = _vector(w, row[6], row[10]), _vector(w, row[3], row[11])
+    by_year, by_age, count, exposure = w[row[4] :], w[row[5] :], w[row[7] :], w[row[8] :]
+    w[row[1]] = deaths_kernel(
+        by_year, by_age, decades, count, exposure, w[row[9]], w[row[2] :], d_by_age
+    )
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def interpret(tape: Array, runs: Array, w: Array) -> None:
+    for i in range(len(tape)):
+        code = tape[i, 0]
+        if code >= Code.ADD:
+            out, a, b = _index(tape[i, 1]), _index(tape[i, 2]), _index(tape[i, 3])
+            _elementwise(code, w, out, a, b, _index(tape[i, 4]), _index(tape[i, 5]))
+        elif code == Code.COPY:
+            _copy(w, runs, tape[i, 1], tape[i, 2])
+        elif code == Code.ACCUMULATE:
+            _accumulate(w, runs, tape[i, 1], tape[i, 2])
+        elif code == Code.DOT:
+            _dot(w, tape[i])
+        elif code == Code.COLOUR:
+            _colour(w, tape[i])
+        elif code == Code.COLOUR_ADJOINT:
+            _colour_adjoint(w, tape[i])
+        else:
+            _deaths(w, tape[i])

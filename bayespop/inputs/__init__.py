@@ -1,1 +1,0 @@
-"""Data folders and model files, read and validated."""

@@ -1,1 +1,0 @@
-"""What official projections read: assumptions, error settings, groups and past forecasts."""

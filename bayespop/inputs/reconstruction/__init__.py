@@ -1,1 +1,0 @@
-"""What reconstructions read. See docs/reconstruct.md."""

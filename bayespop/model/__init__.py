@@ -1,0 +1,1 @@
+"""Model files, priors, and the description of each component."""

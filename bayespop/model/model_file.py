@@ -1,0 +1,115 @@
+"""Reading, overriding and writing model files."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from bayespop.bundled import bundled
+from bayespop.data.io.reading.text import read_toml
+from bayespop.errors import InputError, suggest
+from bayespop.model.schema import validated
+from bayespop.model.settings import COMPONENTS, Settings
+
+type ModelSource = str | os.PathLike[str] | Mapping[str, Any] | Settings
+type Changes = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def named_models() -> list[str]:
+    return sorted(path.stem for path in bundled("models").glob("*.toml"))
+
+
+def read_model[S: Settings](schema: type[S], model: ModelSource = "default") -> S:
+    """The settings of a named model, a file or a mapping. Keys left out are those of its `base`."""
+    if isinstance(model, Settings):
+        return model if isinstance(model, schema) else schema(**dict(model))
+    if isinstance(model, Mapping):
+        values, source = {"name": "custom", **schema.with_files_read(model, Path())}, "model"
+    else:
+        path = _named(model) if model in named_models() else Path(model)
+        if not path.is_file():
+            raise InputError(
+                f"The model '{model}' is neither a file nor a named model. "
+                + suggest(str(model), named_models())
+            )
+        values = {"name": path.stem, **schema.with_files_read(read_toml(path), path.parent)}
+        source = str(path)
+    return validated(schema, _with_base(values, source), source)
+
+
+def override[S: Settings](settings: S, changes: Mapping[str, Any], source: str = "arguments") -> S:
+    """Settings with nested `changes` laid over them. A change to None is no change."""
+    return validated(type(settings), _merge(settings.model_dump(), changes), source)
+
+
+def with_judgement[S: Settings](settings: S, changes: Changes) -> S:
+    """`override` by a mapping or a file, for only those keys that leave the fit as it is."""
+    source, folder = "model", Path()
+    if not isinstance(changes, Mapping):
+        if not (isinstance(changes, str | os.PathLike) and Path(changes).is_file()):
+            raise InputError(
+                f"The model '{changes}' is not a file. A fit keeps its own model: give a file or "
+                "a mapping with only the targets, bounds or hold_width that change."
+            )
+        source, folder, changes = str(changes), Path(changes).parent, read_toml(Path(changes))
+    # The fit's own model is the base.
+    changed = override(
+        settings, {**settings.with_files_read(changes, folder), "base": None}, source
+    )
+    free = ("targets", "bounds", "hold_width")
+    exclude: dict = dict.fromkeys(("name", "targets_set_in", "forecast"), True)
+    exclude |= dict.fromkeys(settings.FORECAST_SECTIONS, True) | {
+        name: set(free) for name in COMPONENTS
+    }
+    if key := _difference(*(one.model_dump(exclude=exclude) for one in (settings, changed))):
+        *most, last = *free, *settings.FORECAST_SECTIONS
+        raise InputError(
+            f"{source}: '{key}' needs a new fit. Only {', '.join(most)} and {last} can change "
+            "without sampling."
+        )
+    return changed
+
+
+def to_toml(settings: Settings) -> str:
+    """A file that stands on its own, so that no later change to a named model alters it."""
+    return tomli_w.dumps({"base": False, **settings.model_dump(exclude_none=True)})
+
+
+def _difference(one: Mapping[str, Any], other: Mapping[str, Any]) -> str:
+    """The first key, with its sections, at which they differ."""
+    for key, value in one.items():
+        if value != (changed := other.get(key, {})):
+            nested = isinstance(value, Mapping) and isinstance(changed, Mapping)
+            return f"{key}.{_difference(value, changed)}" if nested else key
+    return ""
+
+
+def _named(name: object) -> Path:
+    return bundled("models") / f"{name}.toml"
+
+
+def _with_base(values: dict[str, Any], source: str) -> dict[str, Any]:
+    base = values.pop("base", "default")
+    if base is False:
+        return _merge({}, values)
+    if base not in named_models():
+        raise InputError(
+            f"{source}: base '{base}' is unknown. {suggest(str(base), named_models())}"
+        )
+    return _merge(_with_base(read_toml(_named(base)), base), values)
+
+
+def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in ((str(key), value) for key, value in changes.items()):
+        if isinstance(value, Mapping):
+            below = base.get(key)
+            # A path by year is one value: the years of two paths are never mixed.
+            whole = value and all(str(name).isdigit() for name in value)
+            merged[key] = _merge(below if isinstance(below, Mapping) and not whole else {}, value)
+        elif value is not None:
+            # NumPy's scalars, as a loop over an array gives them, count as plain numbers.
+            merged[key] = value.tolist() if hasattr(value, "tolist") else value
+    return merged

@@ -1,0 +1,353 @@
+"""The schema of a model file. docs/model-file.md describes each key."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from bayespop.data.events import Events, Window
+from bayespop.data.migrants import Migrants, migrants
+from bayespop.data.observations import Observations
+from bayespop.model.schema import (
+    Number,
+    Positive,
+    Range,
+    Section,
+    Seed,
+    Share,
+    Switch,
+    Whole,
+    Year,
+    ascending,
+)
+
+type CurveParameter = Literal["A", "B", "C", "D", "E", "F", "G", "H"]
+type Uncertainty = Literal["posterior", "plug-in"]
+
+COMPONENTS = ("fertility", "mortality", "migration")
+MOST_DRAWS = 1_000_000
+LONGEST_HORIZON = 300
+
+Target = dict[Year, Positive] | Literal[False]
+MotherAge = Annotated[Whole, Field(ge=10, le=65)]
+
+
+class Normal(Section):
+    mean: Number
+    sd: Positive
+
+
+class LogNormal(Section):
+    median: Positive
+    log_sd: Positive
+
+
+class Series(Section):
+    """Priors of one quantity that moves on the log scale."""
+
+    level: LogNormal
+    shock: LogNormal
+    phi: Normal
+    drift: Normal | Literal[False] = False
+    pull: Annotated[Number, Field(ge=0, lt=1)] = 0.0
+
+    @model_validator(mode="after")
+    def _one_kind_of_trend(self) -> Self:
+        if self.drift and self.pull:
+            raise ValueError("a series has a drift or a pull, not both: set one to false or 0")
+        return self
+
+
+class Coupling(Section):
+    """Priors of what ties the series of a VAR together."""
+
+    phi_sd: Positive
+    link_sd: Positive
+    zeros: tuple[tuple[str, str], ...] = ()
+    diagonal: Switch = False
+
+
+class Years(Section):
+    """A component's own window, within that of the whole model."""
+
+    years: Annotated[Whole, Field(ge=10)] | None = None
+    first_year: Whole | None = None
+    skip_years: tuple[Whole, ...] = ()
+
+
+class HoldWidth(Section):
+    from_year: Whole | None = None
+    after_years: Annotated[Whole, Field(ge=1)] | None = None
+
+    @model_validator(mode="after")
+    def _one_way_to_say_when(self) -> Self:
+        if (self.from_year is None) == (self.after_years is None):
+            raise ValueError("give from_year or after_years, and not both")
+        return self
+
+
+class Judged(Section):
+    """What every component has."""
+
+    window: Years = Years()
+    hold_width: HoldWidth | Literal[False] = False
+
+
+class JumpOff(Section):
+    smooth_sd: Positive
+    smooth_ages: Positive
+    rough_sd: Positive
+    yearly_change: Positive
+    half_life: Positive
+
+
+class FertilityBounds(Section):
+    tfr: Range
+    mean_age: Range
+    variance: Range
+
+
+class FertilityTargets(Section):
+    tfr: Target = False
+
+
+class Fertility(Judged):
+    method: Literal["bayesian", "random-walk"] = "bayesian"
+    ages: Annotated[tuple[MotherAge, MotherAge], AfterValidator(ascending)]
+    minimum_age: Annotated[Number, Field(ge=0)]
+    sex_ratio_at_birth: Positive
+    tfr: Series
+    mean_age: Series
+    variance: Series
+    coupling: Coupling
+    jump_off: JumpOff
+    bounds: FertilityBounds
+    targets: FertilityTargets = FertilityTargets()
+    logit: Range | Literal[False] = False
+
+    @model_validator(mode="after")
+    def _logit_holds_the_prior(self) -> Self:
+        if self.logit and not 0 <= self.logit[0] < self.tfr.level.median < self.logit[1] < 100:
+            raise ValueError(
+                f"the limits of logit must be from 0 to under 100, and on either side of "
+                f"tfr.level.median ({self.tfr.level.median:g})"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _curve_covers_the_ages(self) -> Self:
+        if self.minimum_age > self.ages[0]:
+            raise ValueError(
+                f"minimum_age ({self.minimum_age:g}) is above the first of ages ({self.ages[0]}), "
+                "where the curve would allow no births: lower the one or raise the other"
+            )
+        if self.bounds.mean_age[0] <= self.minimum_age:
+            raise ValueError("the lower bound of mean_age must be above minimum_age")
+        return self
+
+
+class BySex(Section):
+    """A curve parameter as the sexes' geometric mean, and the ratio of men's to women's."""
+
+    both: Series
+    ratio: Series
+
+
+class Spline(Section):
+    first_age: Annotated[Whole, Field(ge=1, le=60)]
+    knots: Annotated[Whole, Field(ge=3, le=30)]
+    level_sd: Positive
+    trend_sd: Positive
+    trend_damping: Annotated[Number, Field(ge=0, lt=1)]
+
+
+class MortalityBounds(Section):
+    e0: Range
+    sex_gap: Range
+
+
+class MortalityTargets(Section):
+    e0_female: Target = False
+    e0_male: Target = False
+
+
+class E0Model(Section):
+    growth: Normal
+    phi2: Normal
+    shock: LogNormal
+    link_sd: Positive
+
+
+class Passing(Section):
+    size: dict[CurveParameter, Annotated[Number, Field(ge=0, le=1)]]
+    degrees: Annotated[Number, Field(ge=1)]
+    limits: Range
+
+
+class Mortality(Judged):
+    method: Literal["bayesian", "lee-carter", "product-ratio", "random-walk"] = "bayesian"
+    moving: Annotated[tuple[CurveParameter, ...], Field(min_length=1)]
+    overdispersion: Annotated[Number, Field(ge=0, le=1)]
+    A: BySex
+    B: BySex
+    C: BySex
+    D: BySex
+    E: BySex
+    F: BySex
+    G: BySex
+    H: BySex
+    spline: Spline
+    coupling: Coupling
+    jump_off: JumpOff
+    bounds: MortalityBounds
+    targets: MortalityTargets = MortalityTargets()
+    e0_model: E0Model | Literal[False] = False
+    passing: Passing | Literal[False] = False
+
+
+class GrossFlow(Section):
+    level: LogNormal
+    level_shock: LogNormal
+    shock: LogNormal
+    phi: Normal
+
+
+class NetFlow(Section):
+    level: Normal
+    level_shock: LogNormal
+    shock: LogNormal
+    phi: Normal
+    noise: Positive
+
+
+class Schedule(Section):
+    years: Annotated[Whole, Field(ge=3)]
+    last_age: Annotated[Whole, Field(ge=50, le=100)]
+    misfit: Positive
+    child_level: LogNormal
+    child_decline: LogNormal
+    peak_age: LogNormal
+    ascent: LogNormal
+    descent: LogNormal
+    male_share: Normal
+    male_share_sd: LogNormal
+
+
+class MigrationBounds(Section):
+    net_rate: Range
+
+
+class MigrationTargets(Section):
+    immigration: Target = False
+    emigration: Target = False
+    net_migration: dict[Year, Number] | Literal[False] = False
+
+    @model_validator(mode="after")
+    def _net_or_gross(self) -> Self:
+        if self.net_migration and (self.immigration or self.emigration):
+            raise ValueError("set targets for net_migration or for the gross flows, not for both")
+        return self
+
+
+class Arma(Section):
+    phi: Normal
+    shock: LogNormal
+    noise: LogNormal
+    drift: Normal
+
+
+class Migration(Judged):
+    method: Literal["bayesian", "ar1", "random-walk"] = "bayesian"
+    flows: Literal["auto", "gross", "net"]
+    level_pull: Annotated[Number, Field(gt=0, le=1)]
+    gross: GrossFlow
+    net: NetFlow
+    coupling: Coupling
+    schedule: Schedule
+    bounds: MigrationBounds
+    targets: MigrationTargets = MigrationTargets()
+    per_capita: Switch = True
+    arma: Arma | Literal[False] = False
+
+
+class SharedYears(Section):
+    years: Annotated[Whole, Field(ge=10)]
+    first_year: Whole | None = None
+    last_year: Whole | None = None
+    skip_years: tuple[Whole, ...] = ()
+
+
+class Sampler(Section):
+    chains: Annotated[Whole, Field(ge=2, le=64)]
+    tune: Annotated[Whole, Field(ge=10)]
+    draws: Annotated[Whole, Field(ge=10)]
+    target_accept: Annotated[Number, Field(gt=0, lt=1)]
+    retries: Annotated[Whole, Field(ge=0, le=5)]
+
+
+class Convergence(Section):
+    max_rhat: Annotated[Number, Field(gt=1)]
+    min_ess_bulk: Positive
+    min_ess_tail: Positive
+    max_divergences: Annotated[Whole, Field(ge=0)]
+    min_bfmi: Share
+
+
+class Projection(Section):
+    horizon: Annotated[Whole, Field(ge=1, le=LONGEST_HORIZON)]
+    draws: Annotated[Whole, Field(ge=1, le=MOST_DRAWS)]
+    uncertainty: Uncertainty
+    seed: Seed | None = None
+
+
+class Settings(Section):
+    """A whole model file."""
+
+    name: str
+    seed: Seed
+    targets_set_in: Whole | None = None
+    window: SharedYears
+    sampler: Sampler
+    convergence: Convergence
+    forecast: Projection
+    fertility: Fertility
+    mortality: Mortality
+    migration: Migration
+
+    FORECAST_SECTIONS: ClassVar[tuple[str, ...]] = ()
+    """Sections that a subclass adds, and that can change without a new fit."""
+
+    @classmethod
+    def with_files_read(cls, values: Mapping[str, Any], folder: Path) -> Mapping[str, Any]:
+        """The keys of a model file, with the contents of any files that they name."""
+        return values
+
+    @property
+    def has_targets(self) -> bool:
+        return any(by_year for name in COMPONENTS for _, by_year in getattr(self, name).targets)
+
+    def window_of(self, component: str) -> Window:
+        """The later of the two first years, and the years that either leaves out."""
+        own, shared = getattr(self, component).window, self.window
+        firsts = [year for year in (own.first_year, shared.first_year) if year is not None]
+        return Window(
+            years=own.years or shared.years,
+            first_year=max(firsts, default=None),
+            skip_years=tuple(sorted({*own.skip_years, *shared.skip_years})),
+        )
+
+    def births(self, observed: Observations) -> Events:
+        return observed.births(self.window_of("fertility"), self.fertility.ages)
+
+    def deaths(self, observed: Observations) -> Events:
+        return observed.deaths(self.window_of("mortality"))
+
+    def migrants(self, observed: Observations) -> Migrants:
+        own, sex_ratio = self.migration, self.fertility.sex_ratio_at_birth
+        window = self.window_of("migration")
+        return migrants(observed, window, own.flows, own.schedule.years, sex_ratio)
+
+    @property
+    def forecast_seed(self) -> int:
+        return self.seed if self.forecast.seed is None else self.forecast.seed

@@ -1,0 +1,1 @@
+"""Official projections: scenarios, scaled errors, immigrant groups and past errors."""

@@ -1,0 +1,46 @@
+"""A user's tables of future rates and migrants, as the numbers that a model file holds."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayespop.data.io.reading.tidy import Cells, Table, complete, read_tidy
+from bayespop.demography.grid import FEMALE
+from bayespop.official.settings import Tables
+
+_HIGHEST_RATE = {"fertility_rate": 1.0, "death_rate": 6.0}
+
+
+def read_tables(tables: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Names of files, which start from `folder`, and frames become numbers. The rest is kept."""
+    read = dict(tables)
+    for name in Tables.model_fields.keys() & tables.keys():
+        if isinstance(table := tables[name], str | os.PathLike):
+            read[name] = _read(folder / table, name)
+        elif isinstance(table, pd.DataFrame):
+            read[name] = _read(table, name)
+    return read
+
+
+def _read(table: Table, name: str) -> dict[str, list[float]]:
+    value = "rate" if name in _HIGHEST_RATE else "count"
+    keys = ["year", "age"] if name == "fertility_rate" else ["year", "sex", "age"]
+    columns = read_tidy(table, [*keys, value], [], name)
+    values = complete(columns, value, signed=name == "net_migration")
+    too_high = values > _HIGHEST_RATE.get(name, np.inf)
+    columns.refuse(value, too_high, "is too high. Rates are per person, not per 1,000")
+    cells, years, by_year = Cells(columns, values, value), columns.years(), {}
+    for year in np.unique(years):
+        rows = np.flatnonzero(years == year)
+        if name == "fertility_rate":
+            grid = cells.rates(rows)[FEMALE]
+        elif name == "death_rate":
+            grid = cells.death_rates(rows, f"{columns.source}: {year}")
+        else:
+            grid = cells.counts(rows)
+        by_year[str(year)] = grid.ravel().tolist()
+    return by_year

@@ -1,0 +1,182 @@
+"""`Scenarios`: the alternatives of an official projection, and their chances."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bayespop.data.observations import Observations
+from bayespop.data.selection import Selection, select
+from bayespop.demography.grid import AGES
+from bayespop.errors import InputError, suggest
+from bayespop.official.alternatives import alternatives, ranges, scenario_dataset
+from bayespop.official.central import Central
+from bayespop.official.group_files import IMMIGRANT, read_groups
+from bayespop.official.group_projection import GroupProjection
+from bayespop.official.model_file import OfficialSettings
+from bayespop.reporting.export import inert_csv, write_files
+from bayespop.reporting.results import Results
+from bayespop.reporting.summary import HEADLINES, flags, note, usual_years
+from bayespop.results.indicators import indicator_draws
+from bayespop.results.netcdf import netcdf_bytes
+from bayespop.results.question import Question
+
+_GROUP_KEYS = ("category", "background", "stay")
+
+
+class Scenarios:
+    """The alternatives, in `dataset` as a forecast's draws are. Made by `bayespop.scenarios`.
+
+    With groups, `groups` holds their populations and events, and `coefficients` the regressions.
+    """
+
+    def __init__(
+        self,
+        fits: Mapping[str, xr.DataTree],
+        observations: Observations,
+        settings: OfficialSettings,
+        attrs: Mapping[str, Any],
+        groups: str | os.PathLike[str] | None = None,
+    ) -> None:
+        require_assumptions(settings)
+        self._observations, central = observations, Central(fits, observations, settings)
+        self.dataset = scenario_dataset(central).assign_attrs(attrs, model=settings.name)
+        self.ranges = ranges(alternatives(central))
+        self.groups: xr.Dataset | None = None
+        self.coefficients = pd.DataFrame()
+        if groups is not None:
+            given = read_groups(groups, central.start.population, observations.jump_off)
+            projection = GroupProjection(central, given)
+            self.dataset.attrs["simulated"] |= given.settings.simulated
+            self.groups = projection.dataset(alternatives(central)).assign_attrs(self.dataset.attrs)
+            self.coefficients = projection.estimates
+            self.dataset = projection.summed(self.dataset, self.groups)
+
+    def values(self, indicator: str = "population", **people: Any) -> xr.DataArray:
+        """By (scenario, year or cohort[, sex][, age]). `people` are as in `Forecast.draws`."""
+        names = self.dataset["scenario"].to_numpy()
+        as_draws = self.dataset.rename(scenario="draw").assign_coords(draw=range(len(names)))
+        values = indicator_draws(
+            as_draws, Question(indicator, **people), lambda: self._observations
+        )
+        return values.rename(draw="scenario").assign_coords(scenario=names)
+
+    def query(self, indicator: str = "population", **people: Any) -> pd.DataFrame:
+        """The same as a table, with the columns scenario, year and the indicator."""
+        values = self.values(indicator, **people)
+        table = values.to_series().reset_index()
+        table.attrs = dict(values.attrs)
+        return table
+
+    def by_group(
+        self,
+        indicator: str = "population",
+        *,
+        by: str = "category,background",
+        years: Selection = None,
+        ages: Selection = None,
+        sex: str | None = None,
+    ) -> pd.DataFrame:
+        """The population or an event such as births, `by` category, background or stay."""
+        if self.groups is None:
+            raise InputError("These scenarios have no groups. Give a folder of them as `groups`.")
+        if indicator not in self.groups:
+            known = map(str, self.groups.data_vars)
+            raise InputError(f"Groups have no '{indicator}'. {suggest(str(indicator), known)}")
+        keys = list(dict.fromkeys(part.strip() for part in str(by).split(",")))
+        for key in set(keys) - set(_GROUP_KEYS):
+            raise InputError(f"Groups cannot be split by '{key}'. {suggest(key, _GROUP_KEYS)}")
+        sex = Question(indicator, ages, sex).checked(self.groups).sex
+        values = self.groups[indicator]
+        values = values.sel(year=select(years, values["year"].to_numpy(), "year"))
+        if indicator == "population":
+            values = values.sel(age=select(ages, AGES, "age"), sex=[sex] if sex else slice(None))
+            values = values.sum(["sex", "age"])
+        table = values.to_dataframe().reset_index()
+        table["stay"] = table["stay"].where(table["category"] == IMMIGRANT).astype("Int64")
+        grouped = table.groupby(["scenario", "year", *keys], sort=False, dropna=False)
+        return grouped[indicator].sum().reset_index()
+
+    def chances(
+        self, forecast: Results, indicator: str | None = None, **people: Any
+    ) -> pd.DataFrame:
+        """The chance, by `forecast`, that the range between two opposite alternatives holds.
+
+        p_between is for the row's year, and p_between_so_far for all years up to it. Without an
+        `indicator`, every range of the population, and the widest of each headline indicator.
+        """
+        own, other = self.dataset["year"].to_numpy(), forecast.dataset["year"].to_numpy()
+        if own[0] != other[0]:
+            raise InputError(
+                f"The scenarios start in {own[0]} and the run in {other[0]}. Make both from the "
+                "same data and last year."
+            )
+        if not (pairs := self.ranges):
+            raise InputError("No two alternatives make a range. Assume low and high values.")
+        years = own[1 : len(other)]
+        shown = select(people.pop("years", None), years, "year")
+        asked: dict[str, tuple[str, Mapping[str, Any]]] = {
+            name: (row.indicator, people | {"sex": row.sex or people.get("sex")})
+            for name, row in HEADLINES.items()
+            if name == "population" or not any(v is not None for v in people.values())
+        }
+        tables = []
+        for name, (what, who) in ({indicator: (indicator, people)} if indicator else asked).items():
+            values = self.values(what, years=years, **who)
+            if values.dims != ("scenario", "year"):
+                raise InputError(
+                    f"A range needs one value of '{what}' a year. Choose a sex or age."
+                )
+            widest = max(
+                pairs, key=lambda pair: float(abs(values.loc[list(pair)].diff("scenario")).sum())
+            )
+            for pair in pairs if indicator or name == "population" else [widest]:
+                both = values.loc[list(pair)].to_pandas()
+                ends = pd.DataFrame({"low": both.min(), "high": both.max()}).reset_index()
+                odds = forecast.query(what, between=ends, levels=80, **who).filter(like="p_between")
+                tables.append(ends.join(odds).assign(indicator=name, range="-".join(pair)))
+        table = pd.concat(tables).set_index(["indicator", "range"])
+        return table[table["year"].isin(shown)].reset_index()
+
+    def save(
+        self,
+        folder: str | os.PathLike[str],
+        forecast: Results | None = None,
+        *,
+        overwrite: bool = False,
+    ) -> Path:
+        """Write the dataset and the tables; with a `forecast`, its chances and its fans too."""
+        tables = {"scenarios": self.query()}
+        files = {"scenarios.nc": netcdf_bytes(self.dataset)}
+        if self.groups is not None:
+            files["groups.nc"], tables["groups"] = netcdf_bytes(self.groups), self.by_group()
+            tables |= {"coefficients": self.coefficients} if len(self.coefficients) else {}
+        if forecast is not None:
+            from bayespop.official.plots import overview
+
+            tables["chances"], files["scenarios.png"] = (
+                self.chances(forecast),
+                overview(forecast, self),
+            )
+        marked = note(self.dataset.attrs) or (forecast and note(forecast.dataset.attrs))
+        for name, table in tables.items():
+            files[f"{name}.csv"] = inert_csv(table.assign(note=marked) if marked else table)
+        return write_files(folder, files, overwrite)
+
+    def __repr__(self) -> str:
+        years = self.dataset["year"].to_numpy()
+        table = self.values(years=[years[0], *usual_years(years)]).to_pandas()
+        title = f"{self.dataset.attrs['title']}: population under '{self.dataset.attrs['model']}'"
+        text = table.map("{:,.0f}".format).rename_axis(columns=None).to_string()
+        return "\n".join([title, *flags(self.dataset.attrs), text])
+
+
+def require_assumptions(settings: OfficialSettings) -> None:
+    if not settings.assumptions:
+        raise InputError(
+            f"The model '{settings.name}' has no [assumptions] to make scenarios from. Name a "
+            "model file that has, or ssb2020 for Norway."
+        )

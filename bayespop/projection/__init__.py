@@ -1,0 +1,1 @@
+"""From posterior draws to future paths and projected populations."""

@@ -1,0 +1,124 @@
+"""What each piece of judgement did to a forecast, in sentences."""
+
+import numpy as np
+import xarray as xr
+
+from bayespop.data.events import Window
+from bayespop.demography.grid import Array
+from bayespop.model.base import Future, was_sampled
+from bayespop.projection.judgement import targets_of
+from bayespop.projection.paths import NOT_STATIONARY, Drawn
+
+_NEAR_A_LIMIT = 0.05
+
+
+def effects(future: Future, drawn: Drawn, fit: xr.DataTree, window: Window) -> list[str]:
+    sentences = [
+        *_targets(future, drawn),
+        *_held_widths(future, drawn),
+        *_bounds(future, drawn),
+        *_logit(future, drawn),
+        *(_zeros(future) if was_sampled(fit) else []),
+        *_skipped_years(fit, window),
+    ]
+    return [f"{future.name.capitalize()}: {sentence}." for sentence in sentences]
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.2f}"
+
+
+def _share(value: float) -> str:
+    return f"{value:.1%}" if value >= 0.001 else "under 0.1%"
+
+
+def _before_and_after(name: str, year: int, drawn: Drawn) -> list[Array]:
+    row = np.array([year - drawn.paths.years[0]])
+    judged = drawn.raw_drivers if drawn.paths.drivers is None else drawn.paths.drivers
+    return [drawn.judgement.values(name, d[:, row], row) for d in (drawn.raw_drivers, judged)]
+
+
+def _targets(future: Future, drawn: Drawn) -> list[str]:
+    sentences = []
+    for name, by_year in targets_of(future).items():
+        met = list(drawn.judgement.targets.get(name, ()))
+        for year in dict.fromkeys(met[:1] + met[-1:]):
+            before, after = (_number(np.median(v)) for v in _before_and_after(name, year, drawn))
+            sentences.append(f"a target moves the median {name} in {year} from {before} to {after}")
+        if past := [str(year) for year in by_year if year not in met]:
+            sentences.append(f"the target for {name} in {', '.join(past)} is not used: it has data")
+    return sentences
+
+
+def _held_widths(future: Future, drawn: Drawn) -> list[str]:
+    if not drawn.judgement.held_from or drawn.paths.drivers is None:
+        return []
+    last, changes = drawn.paths.years[-1], []
+    for lever in dict.fromkeys(future.levers.values()):
+        name = next(name for name in future.levers if future.levers[name] == lever)
+        before, after = (
+            np.ptp(np.quantile(drivers[:, -1, lever], [0.1, 0.9]))
+            for drivers in (drawn.raw_drivers, drawn.paths.drivers)
+        )
+        changes.append(f"{name} by {1 - after / before if before else 0:.0%}")
+    return [
+        f"widths are held from {drawn.judgement.held_from}, which narrows the 80% interval in "
+        f"{last} of {' and of '.join(changes)}"
+    ]
+
+
+def _bounds(future: Future, drawn: Drawn) -> list[str]:
+    rejections, bounds = drawn.rejections, dict(future.settings.bounds)
+    causes = [
+        f"{_share(times / rejections.tried)} "
+        + (
+            "had a phi that is not stationary"
+            if cause == NOT_STATIONARY
+            else "left {} {:g} to {:g}".format(cause, *bounds[cause])
+        )
+        for cause, times in rejections.by_cause.items()
+    ]
+    return (
+        [f"{_share(rejections.share)} of the paths were rejected ({'; '.join(causes)})"]
+        if causes
+        else []
+    )
+
+
+def _logit(future: Future, drawn: Drawn) -> list[str]:
+    if not getattr(future.settings, "logit", False):
+        return []
+    (low, high), last = future.settings.logit, int(drawn.paths.years[-1])
+    place = (_before_and_after("tfr", last, drawn)[1] - low) / (high - low)
+    near = np.mean(np.minimum(place, 1 - place) < _NEAR_A_LIMIT)
+    return [
+        f"the logit keeps the TFR within {low:g} to {high:g}, and in {last} {near:.1%} of the "
+        f"paths are within {_NEAR_A_LIMIT:.0%} of that range from a limit"
+    ]
+
+
+def _zeros(future: Future) -> list[str]:
+    fixed = (future.draws["phi"] == 0).all(axis=0)
+    return [f"{fixed.sum()} of the {fixed.size} elements of phi are fixed at zero"] * bool(
+        fixed.any()
+    )
+
+
+def _skipped_years(fit: xr.DataTree, window: Window) -> list[str]:
+    observed, constant = fit["observed_data"].to_dataset(), fit["constant_data"].to_dataset()
+    events = next(name for name in ("births", "deaths", "migrants") if name in observed)
+    what, sentences = events.replace("migrants", "net migrants"), []
+    for year in np.intersect1d(window.skip_years, observed["year"]):
+        count, known = observed[events].sel(year=year), constant.sel(year=year)
+        if events == "migrants":
+            rate = fit["posterior"].to_dataset()["rate"].sel(year=year).median(["chain", "draw"])
+            fitted: xr.DataArray = rate * known["population"] / 1000
+            # Immigration less emigration, or net migration as it is.
+            count, fitted = (v * np.array([1, -1])[: v.size] for v in (count, fitted))
+        else:
+            fitted = known["fitted_rate"] * known["exposure"]
+        sentences.append(
+            f"{year} is left out, with {float(count.sum()):,.0f} {what} "
+            f"where the fit without it gives {float(fitted.sum()):,.0f}"
+        )
+    return sentences

@@ -1,0 +1,120 @@
+"""The paths of all three components, with any of their sources of uncertainty switched off."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayespop.chunks import in_chunks
+from bayespop.demography.grid import Array
+from bayespop.errors import InputError
+from bayespop.model.base import Future
+from bayespop.model.registry import Futures
+from bayespop.model.settings import COMPONENTS, LONGEST_HORIZON
+from bayespop.projection.judgement import Judgement, targets_of
+from bayespop.projection.paths import Drawn, Simulator, draw_paths
+from bayespop.projection.population import Start, project_chunk
+from bayespop.projection.rates import Rates, RateSource
+from bayespop.seeds import stream
+
+
+@dataclass(frozen=True)
+class Sources:
+    """What is uncertain. The rest stays at its posterior mean, and shocks at zero."""
+
+    states: bool = True
+    curves: bool = True
+    shocks: bool = True
+    phi: bool = True
+    other_parameters: bool = True
+    """Of the time series: covariance, drift and level."""
+
+    def applied_to[F: Future](self, future: F) -> F:
+        known = [] if self.states else [*future.states]
+        known += [] if self.curves else future.curve_constants
+        for name in future.series.parameters:
+            known += [] if (self.phi if "phi" in name else self.other_parameters) else [name]
+        return future.knowing(known)
+
+
+POSTERIOR = Sources()
+PLUG_IN = Sources(phi=False, other_parameters=False)
+NOTHING = Sources(False, False, False, False, False)
+
+type Arm = Mapping[str, Sources]
+"""The sources of each component."""
+
+
+def everywhere(sources: Sources) -> Arm:
+    return dict.fromkeys(COMPONENTS, sources)
+
+
+class Engine:
+    """Draws each component once for each choice of sources, always with the same random numbers."""
+
+    def __init__(self, futures: Futures, start: Start, draws: int, seed: int) -> None:
+        self.futures, self.start, self.draws, self.seed = futures, start, draws, seed
+        self._drawn: dict[tuple[str, Sources], Drawn] = {}
+        self._population: Array | float = start.population.sum()
+        targeted = [year for f in futures for by_year in targets_of(f).values() for year in by_year]
+        if max(targeted, default=0) > start.years[0] + LONGEST_HORIZON:
+            raise InputError(
+                f"The target for {max(targeted)} is over {LONGEST_HORIZON} years ahead."
+            )
+
+    def drawn(self, name: str, sources: Sources) -> Drawn:
+        """From the jump-off, or the year after the data if that is earlier, to the last target."""
+        if (name, sources) not in self._drawn:
+            future = sources.applied_to(getattr(self.futures, name))
+            years = self._years(future)
+            judgement = Judgement(
+                future, years, self._population if name == "migration" else np.nan
+            )
+            simulator = Simulator(future, years, sources.shocks)
+            self._drawn[name, sources] = draw_paths(simulator, judgement, self.draws, self.seed)
+        return self._drawn[name, sources]
+
+    def meet_migration_targets(self, arm: Arm) -> None:
+        """Targets are in people and migration is a rate: find the population that they give."""
+        migration, key = self.futures.migration, ("migration", arm["migration"])
+        targets = self.drawn(*key).judgement.targets
+        if not (targets and migration.settings.per_capita):
+            return
+        years = self._years(migration)
+        last = max(self.start.years[0], *(max(by_year) for by_year in targets.values()))
+        start = replace(self.start, years=np.arange(self.start.years[0], last + 1))
+        for _ in range(10):
+            source, before = self.source(arm, start.years), self._population
+            totals = in_chunks(
+                lambda at: project_chunk(start, source(at))["population"].sum(axis=(2, 3)),  # noqa: B023
+                self.draws,
+            )
+            self._population = totals[:, np.clip(years - start.years[0], 0, len(start.years) - 1)]
+            del self._drawn[key]
+            if np.abs(np.median(self._population / before, axis=0) - 1).max() < 1e-3:
+                break
+
+    def source(self, arm: Arm, years: Array | None = None) -> RateSource:
+        years = self.start.years if years is None else years
+        paths = {name: self.drawn(name, arm[name]).paths.in_years(years) for name in COMPONENTS}
+        fertility = arm["fertility"].applied_to(self.futures.fertility)
+        mortality = arm["mortality"].applied_to(self.futures.mortality)
+        migration = arm["migration"].applied_to(self.futures.migration)
+        noise = stream(self.seed, "migrants' sex").standard_normal((len(years), self.draws, 2))
+        sex_noise = noise.swapaxes(0, 1) * arm["migration"].shocks
+
+        def source(at: slice) -> Rates:
+            return Rates(
+                fertility.rates(paths["fertility"][at]),
+                mortality.rates(paths["mortality"][at]),
+                *migration.rates(paths["migration"][at], sex_noise[at]),
+            )
+
+        return source
+
+    def _years(self, future: Future) -> Array:
+        first = min(self.start.years[0], future.fitted_years[-1] + 1)
+        targeted = [year for by_year in targets_of(future).values() for year in by_year]
+        # Migration's targets need the other components' rates up to their year.
+        targeted += [y for by_year in targets_of(self.futures.migration).values() for y in by_year]
+        return np.arange(first, max([self.start.years[-1], *targeted]) + 1)

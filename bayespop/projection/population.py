@@ -1,0 +1,167 @@
+"""The cohort-component projection of all draws, as a labelled dataset."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayespop.chunks import chunks, draws_at_a_time, side_by_side
+from bayespop.demography.grid import AGES, SEXES, Array
+from bayespop.demography.projector import Movers, advance
+from bayespop.demography.survival import survival
+from bayespop.errors import InputError
+from bayespop.projection.rates import Rates, RateSource
+from bayespop.projection.spill import Spilled
+
+MOST_IN_MEMORY = 800_000_000
+"""Bytes of results: some 6,000 draws of 50 years."""
+_BYTES_OF_PATHS = 400
+"""For each draw and year, of the paths and totals, which are always in memory."""
+_PEOPLE = "persons"
+# Name: dimensions after draw and year, type, units, description.
+_VARIABLES: dict[str, tuple[tuple[str, ...], type, str, str]] = {
+    "population": (("sex", "age"), np.float64, _PEOPLE, "population on 1 January"),
+    "births": ((), np.float64, _PEOPLE, "births during the year"),
+    "deaths": ((), np.float64, _PEOPLE, "deaths during the year"),
+    "immigration": ((), np.float64, _PEOPLE, "immigration during the year"),
+    "emigration": ((), np.float64, _PEOPLE, "emigration during the year"),
+    "net_migration": ((), np.float64, _PEOPLE, "net migration during the year"),
+    "tfr": ((), np.float64, "births per woman", "total fertility rate"),
+    "mean_age": ((), np.float64, "years of age", "mean age at childbearing"),
+    "e0": (("sex",), np.float64, "years of life", "period life expectancy at birth"),
+    "fertility_rate": (("mother_age",), np.float32, "births per woman-year", "fertility rate"),
+    "death_rate": (("sex", "age"), np.float32, "deaths per person-year", "central death rate"),
+}
+
+
+@dataclass(frozen=True)
+class Start:
+    """What all draws share."""
+
+    years: Array
+    population: Array
+    """(sex, age) on 1 January of the first year."""
+    male_share_of_births: float
+    mother_ages: Array
+
+
+def project(
+    start: Start,
+    source: RateSource,
+    draws: int,
+    advanced: Callable[[int], None] = lambda _: None,
+    scratch: Path | None = None,
+) -> xr.Dataset:
+    """Every variable for every year, the last included. `advanced` is told of finished draws.
+
+    A large forecast keeps its variables by age in temporary files, in `scratch` if that is given.
+    """
+    coords = {
+        "draw": np.arange(draws),
+        "year": start.years,
+        "sex": list(SEXES),
+        "age": AGES,
+        "mother_age": start.mother_ages,
+    }
+    spills = _bytes(draws, len(start.years)) > MOST_IN_MEMORY
+    arrays: dict[str, Any] = {}
+    for name, (dims, dtype, _, _) in _VARIABLES.items():
+        shape = tuple(np.size(coords[dim]) for dim in ("draw", "year", *dims))  # type: ignore[arg-type]
+        by_age = "age" in dims or "mother_age" in dims
+        arrays[name] = (
+            Spilled(shape, dtype, scratch) if spills and by_age else np.empty(shape, dtype)
+        )
+
+    def fill(at: slice) -> int:
+        for name, values in project_chunk(start, source(at)).items():
+            arrays[name][at] = values
+        return at.stop - at.start
+
+    for done in side_by_side(fill, chunks(draws, draws_at_a_time(len(start.years)))):
+        advanced(done)
+
+    arrays = {name: a.lazy() if isinstance(a, Spilled) else a for name, a in arrays.items()}
+    dataset = xr.Dataset(
+        {
+            name: (("draw", "year", *dims), arrays[name], {"units": units, "long_name": about})
+            for name, (dims, _, units, about) in _VARIABLES.items()
+        },
+        coords,
+    )
+    dataset["age"].attrs["long_name"] = f"completed years of age; {AGES[-1]} is {AGES[-1]} or more"
+    return dataset
+
+
+def project_chunk(start: Start, rates: Rates) -> dict[str, Array]:
+    """The variables of the dataset, for the draws of `rates`."""
+    e0, survival_ratio = survival(rates.death_rate)
+    population = np.empty(rates.death_rate.shape)
+    events = {
+        name: np.empty(population.shape[:2])
+        for name in ("births", "deaths", "immigration", "emigration")
+    }
+    people = np.broadcast_to(start.population * rates.jump_off_factor, population[:, 0].shape)
+    for year in range(len(start.years)):
+        population[:, year] = people
+        step = advance(
+            people,
+            survival_ratio[:, year],
+            rates.fertility_rate[:, year],
+            start.male_share_of_births,
+            Movers.by_cohort(rates.immigration.migrants(year, people)),
+            Movers.by_cohort(rates.emigration.migrants(year, people, usual=start.population)),
+        )
+        people = step.population
+        for name, totals in events.items():
+            totals[:, year] = getattr(step, name)
+
+    tfr = rates.fertility_rate.sum(axis=-1)
+    return events | {
+        "population": population,
+        "net_migration": events["immigration"] - events["emigration"],
+        "tfr": tfr,
+        "mean_age": np.vecdot(rates.fertility_rate, AGES + 0.5) / tfr,
+        "e0": e0,
+        "fertility_rate": rates.fertility_rate[..., start.mother_ages],
+        "death_rate": rates.death_rate,
+    }
+
+
+def earlier_rates(component: str, years: Array, rates: Array) -> xr.Dataset:
+    """Fertility or mortality in the years between its data and the jump-off, for cohorts."""
+    variable = "fertility_rate" if component == "fertility" else "death_rate"
+    (dims, dtype, units, _), dim = _VARIABLES[variable], f"{component}_gap_year"
+    about = {"units": units, "long_name": f"{variable} between the data and the jump-off"}
+    values: tuple = (("draw", dim, *dims), rates.astype(dtype), about)
+    return xr.Dataset({f"earlier_{variable}": values}, {dim: years})
+
+
+def require_room(draws: int, years: int, scratch: Path | None = None) -> None:
+    """Refuse at once a forecast that this machine could never hold."""
+    needed, folder = _bytes(draws, years), scratch or tempfile.gettempdir()
+    in_memory = draws * years * _BYTES_OF_PATHS
+    if hasattr(os, "sysconf") and in_memory > os.sysconf("SC_PHYS_PAGES") * os.sysconf(
+        "SC_PAGE_SIZE"
+    ):
+        raise InputError(
+            f"{draws:,} draws of {years} years need {in_memory / 1e9:,.0f} GB of memory, more than "
+            "this machine has. Ask for fewer draws or years."
+        )
+    # Beside a run, the temporary files and the run's own exist at the same time.
+    on_disk = needed * (2 if scratch else 1)
+    if needed > MOST_IN_MEMORY and on_disk > (free := shutil.disk_usage(folder).free):
+        raise InputError(
+            f"{draws:,} draws of {years} years need {on_disk / 1e9:,.1f} GB on disk, and {folder} "
+            f"has {free / 1e9:,.1f} GB free. Ask for fewer draws or years"
+            + ("." if scratch else ", or set TMPDIR to a folder with more room.")
+        )
+
+
+def _bytes(draws: int, years: int) -> int:
+    return draws * years * len(SEXES) * len(AGES) * 13

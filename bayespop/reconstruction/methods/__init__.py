@@ -1,0 +1,1 @@
+"""The mathematics of reconstruction: pure functions on arrays."""

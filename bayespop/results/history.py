@@ -1,0 +1,43 @@
+"""The observed past, laid out as a forecast with one draw, so that the same questions apply."""
+
+import numpy as np
+import xarray as xr
+
+from bayespop.data.events import ALL_YEARS
+from bayespop.data.observations import Observations
+from bayespop.demography.grid import AGES, SEXES
+from bayespop.demography.life_table import life_table
+
+
+def history(
+    observations: Observations, mother_ages: tuple[int, int], migrants: xr.DataArray
+) -> xr.Dataset:
+    """NaN where unobserved. `migrants` (year, flow) are the gross flows, or the net one."""
+    births = observations.births(ALL_YEARS, mother_ages)
+    deaths = observations.deaths()
+    fertility = xr.DataArray(
+        births.fertility_rates(), {"year": births.years, "mother_age": births.ages}
+    )
+    by_sex = {"year": deaths.years, "sex": list(SEXES)}
+    mortality = xr.DataArray(deaths.death_rates(), by_sex | {"age": AGES})
+    tfr = fertility.sum("mother_age", skipna=False)
+    e0 = xr.DataArray(life_table(mortality.to_numpy()).e0, by_sex)
+    flows = {str(flow): migrants.sel(flow=flow, drop=True) for flow in migrants["flow"].to_numpy()}
+    variables = {
+        "population": observations.population,
+        "births": tfr * 0 + births.count.sum(axis=1),
+        "deaths": e0.sum("sex", skipna=False) * 0 + deaths.count.sum(axis=(1, 2)),
+        "tfr": tfr,
+        "mean_age": (fertility * (births.ages + 0.5)).sum("mother_age") / tfr,
+        "e0": e0,
+        "fertility_rate": fertility,
+        "death_rate": mortality,
+    }
+    if len(flows) == 1:
+        variables["net_migration"] = flows.popitem()[1]
+    else:
+        variables |= flows | {"net_migration": flows["immigration"] - flows["emigration"]}
+    years = np.concatenate([values["year"] for values in variables.values()])
+    years = np.arange(years.min(), years.max() + 1)
+    aligned = {name: values.reindex(year=years) for name, values in variables.items()}
+    return xr.Dataset(aligned).expand_dims(draw=[0])

@@ -1,0 +1,168 @@
+"""Indicators, worked out draw by draw. A stored run is read a few draws at a time."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from bayespop.chunks import in_chunks
+from bayespop.data.observations import Observations
+from bayespop.data.selection import select, written
+from bayespop.demography.grid import AGES, OPEN_AGE, SEXES, Array
+from bayespop.demography.life_table import life_expectancy_from
+from bayespop.errors import InputError
+from bayespop.results.query_files import read_weights
+from bayespop.results.question import BIRTH_YEARS, PENSION_AGE, WORKING_AGE, Question
+
+_CELLS_AT_A_TIME = 1_000_000
+_DEPENDANTS = {
+    "old_age_ratio": f"{PENSION_AGE}+",
+    "youth_ratio": f"0-{WORKING_AGE - 1}",
+    "dependency_ratio": f"0-{WORKING_AGE - 1},{PENSION_AGE}+",
+}
+
+
+def indicator_draws(
+    dataset: xr.Dataset, question: Question, observations: Callable[[], Observations] | None = None
+) -> xr.DataArray:
+    """By draw, year or cohort, and any sex and age that are kept apart. Cohorts need data."""
+    question = question.checked(dataset)
+    if question.indicator.startswith("cohort_") and observations:
+        from bayespop.results.cohorts import cohort_draws
+
+        values = cohort_draws(dataset, observations(), question)
+    else:
+        values = _period_draws(dataset.sel(year=_years(dataset, question)), question)
+    if question.sex and "sex" in values.dims and "sex" not in question.split:
+        values = values.sel(sex=question.sex, drop=True)
+    return values.rename(question.indicator).drop_attrs().assign_attrs(question.attrs)
+
+
+def _period_draws(dataset: xr.Dataset, question: Question) -> xr.DataArray:
+    name = question.indicator
+    if name in _DEPENDANTS:
+        workers = f"{WORKING_AGE}-{PENSION_AGE - 1}"
+        return _people(dataset, replace(question, ages=_DEPENDANTS[name], per_ages=workers))
+    match name:
+        case "population":
+            return _people(dataset, question)
+        case "median_age":
+            sexes = _sexes(question.sex).astype(float)
+            return _reduced(dataset["population"], lambda people: _median_age(sexes @ people))
+        case "life_expectancy":
+            return _life_expectancy(dataset, question)
+        case "natural_increase":
+            return dataset["births"] - dataset["deaths"]
+        case "growth" | "growth_rate":
+            growth = dataset["births"] - dataset["deaths"] + dataset["net_migration"]
+            if name == "growth":
+                return growth
+            return 100 * growth / _people(dataset, Question("population"))
+        case "fertility_rate" | "death_rate":
+            rates = dataset[name]
+            rates = rates.rename(mother_age="age") if name == "fertility_rate" else rates
+            ages = select(question.ages, rates["age"].to_numpy(), "age")
+            at = slice(None) if question.ages is None else ages - int(rates["age"][0])
+            labels = {"sex": list(SEXES)} if "sex" in rates.dims else {}
+            return _reduced(rates, lambda part: part[..., at], **labels, age=ages)
+    return dataset[name].compute()
+
+
+def _years(dataset: xr.Dataset, question: Question) -> Array | slice:
+    available = dataset["year"].to_numpy()
+    years = select(question.years, available, "year")
+    if question.cohorts is not None:
+        # On 1 January, those born in year c are aged year - c - 1.
+        seen = np.arange(available[0] - OPEN_AGE, available[-1])
+        last = select(question.cohorts, seen, "cohort")[0] + OPEN_AGE
+        if question.years is not None and years[-1] > last:
+            raise InputError(
+                f"Those born in {last - OPEN_AGE} cannot be counted after {last}: they join the "
+                f"open group {OPEN_AGE}+. Choose earlier years or later cohorts."
+            )
+        years = years[years <= last]
+    # HDF5 reads a slice much faster than a list.
+    return slice(years[0], years[-1]) if np.ptp(years) == len(years) - 1 else years
+
+
+def _reduced(
+    array: xr.DataArray, function: Callable[[Array], Array], **labels: Array | list
+) -> xr.DataArray:
+    """`function` maps some draws of `array` to (draw, year, *labels)."""
+    draws, variable = len(array), array.variable
+    size = max(_CELLS_AT_A_TIME * draws // array.size, 1)
+    values = in_chunks(lambda at: function(variable[at].to_numpy()), draws, size)
+    coords = {"draw": np.arange(draws), "year": array["year"].to_numpy(), **labels}
+    return xr.DataArray(values, coords, list(coords))
+
+
+def _sexes(sex: str | None) -> Array:
+    return np.array([sex in (None, "both", name) for name in SEXES])
+
+
+def _people(dataset: xr.Dataset, question: Question) -> xr.DataArray:
+    """A weighted sum over the chosen cells, or each of them, over the count of another group."""
+    sexes, ages = _sexes(question.sex), np.isin(AGES, select(question.ages, AGES, "age"))
+    years = dataset["year"].to_numpy()
+    chosen = np.broadcast_to(np.outer(sexes, ages), (len(years), len(SEXES), len(AGES)))
+    if question.cohorts is not None:
+        cohorts = select(question.cohorts, BIRTH_YEARS, "cohort")
+        chosen = chosen & np.isin(years[:, None, None] - 1 - AGES, cohorts)
+    weights = chosen * (1.0 if question.weights is None else _weights(question, chosen.any(axis=0)))
+    per = np.outer(
+        _sexes(question.per_sex or question.sex),
+        np.isin(AGES, select(question.per_ages, AGES, "age")),
+    ).astype(float)
+    kept = {"sex": sexes, "age": ages}
+    kept = {dim: mask for dim, mask in kept.items() if dim in question.split}
+
+    def count(people: Array) -> Array:
+        values = np.einsum(f"dysa,ysa->dy{''.join(dim[0] for dim in kept)}", people, weights)
+        for axis, mask in enumerate(kept.values(), start=2):
+            values = values if mask.all() else values.compress(mask, axis)
+        if not question.is_ratio:
+            return values
+        below = np.einsum("dysa,sa->dy", people, per)
+        if (below == 0).any():
+            year = years[(below == 0).any(axis=0)][0]
+            raise InputError(f"The group to divide by is empty in {year}. Widen its ages.")
+        return values / below.reshape(below.shape + (1,) * len(kept))
+
+    labels = {dim: dataset[dim].to_numpy()[mask] for dim, mask in kept.items()}
+    return _reduced(dataset["population"], count, **labels)
+
+
+def _weights(question: Question, needed: Array) -> Array:
+    assert question.weights is not None
+    weights = read_weights(question.weights)
+    for sex, missing in zip(SEXES, np.isnan(weights) & needed, strict=True):
+        if missing.any():
+            raise InputError(
+                f"The weights have no row for {sex}, age {written(AGES[missing], OPEN_AGE)[:60]}. "
+                "Add rows, with groups such as 5-9 or 90+ and 0 where need be, or choose only the "
+                "ages and the sex that have weights."
+            )
+    return np.nan_to_num(weights)
+
+
+def _median_age(people: Array) -> Array:
+    """People are spread evenly within a year of age."""
+    below = people.cumsum(axis=-1)
+    half = below[..., -1:] / 2
+    age = (below < half).sum(axis=-1, keepdims=True)
+    beyond = np.take_along_axis(below, age, axis=-1) - half
+    return (age + 1 - beyond / np.take_along_axis(people, age, axis=-1))[..., 0]
+
+
+def _life_expectancy(dataset: xr.Dataset, question: Question) -> xr.DataArray:
+    ages = select(0 if question.ages is None else question.ages, AGES, "age")
+    if not ages.any():
+        return dataset["e0"].compute().expand_dims(age=ages, axis=-1)
+    sexes = np.flatnonzero(_sexes(question.sex))
+    return _reduced(
+        dataset["death_rate"],
+        lambda rates: life_expectancy_from(rates, ages, sexes),
+        sex=np.array(SEXES)[sexes],
+        age=ages,
+    )

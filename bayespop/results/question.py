@@ -1,0 +1,116 @@
+"""What can be asked of a forecast, and whether a question makes sense."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+import xarray as xr
+
+from bayespop.data.io.reading.tidy import Table
+from bayespop.data.selection import Selection, select, written
+from bayespop.demography.grid import AGES, OPEN_AGE, SEXES
+from bayespop.errors import InputError, suggest
+
+WORKING_AGE, PENSION_AGE = 20, 67
+"""Of the dependency ratios, as in Keilman, Pham and Hetland (2001)."""
+
+
+@dataclass(frozen=True)
+class Indicator:
+    title: str
+    units: str
+    takes: tuple[str, ...] = ("years",)
+
+
+_BY_SEX, _BY_AGE = ("years", "sex"), ("years", "sex", "ages")
+_A_YEAR, _PER_WORKER = "people a year", f"per person aged {WORKING_AGE}-{PENSION_AGE - 1}"
+INDICATORS = {
+    "population": Indicator(
+        "Population", "people", (*_BY_AGE, "cohorts", "per_ages", "per_sex", "weights", "by")
+    ),
+    "births": Indicator("Births", _A_YEAR),
+    "deaths": Indicator("Deaths", _A_YEAR),
+    "immigration": Indicator("Immigration", _A_YEAR),
+    "emigration": Indicator("Emigration", _A_YEAR),
+    "net_migration": Indicator("Net migration", _A_YEAR),
+    "natural_increase": Indicator("Births less deaths", _A_YEAR),
+    "growth": Indicator("Growth", _A_YEAR),
+    "growth_rate": Indicator("Growth rate", "per cent a year"),
+    "tfr": Indicator("Total fertility rate", "children per woman"),
+    "mean_age": Indicator("Mean age at childbearing", "years of age"),
+    "e0": Indicator("Life expectancy at birth", "years", _BY_SEX),
+    "life_expectancy": Indicator("Life expectancy", "years", _BY_AGE),
+    "median_age": Indicator("Median age", "years of age", _BY_SEX),
+    "old_age_ratio": Indicator(f"Old-age ratio ({PENSION_AGE}+)", _PER_WORKER, _BY_SEX),
+    "youth_ratio": Indicator(f"Youth ratio (0-{WORKING_AGE - 1})", _PER_WORKER, _BY_SEX),
+    "dependency_ratio": Indicator("Dependency ratio (young and old)", _PER_WORKER, _BY_SEX),
+    "fertility_rate": Indicator("Fertility rate", "births per woman-year", ("years", "ages")),
+    "death_rate": Indicator("Death rate", "deaths per person-year", _BY_AGE),
+    "cohort_fertility": Indicator("Completed fertility", "children per woman", ("cohorts",)),
+    "cohort_life_expectancy": Indicator(
+        "Cohort life expectancy", "years", ("cohorts", "sex", "ages")
+    ),
+}
+BIRTH_YEARS = np.arange(800, 3400)
+_GROSS_FLOWS = ("immigration", "emigration")
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """An indicator for some people and years. `Forecast.draws` describes the fields."""
+
+    indicator: str
+    ages: Selection = None
+    sex: str | None = None
+    years: Selection = None
+    cohorts: Selection = None
+    per_ages: Selection = None
+    per_sex: str | None = None
+    weights: Table | None = None
+    by: str | None = None
+
+    def checked(self, dataset: xr.Dataset) -> "Question":
+        name = str(self.indicator).lower().replace("-", "_")
+        name = "net_migration" if name == "migration" else name
+        known = [key for key in INDICATORS if key in dataset or key not in _GROSS_FLOWS]
+        if name not in known:
+            raise InputError(
+                f"This forecast has no indicator '{self.indicator}'. {suggest(name, known)}"
+            )
+        takes = INDICATORS[name].takes
+        for field in fields(self)[1:]:
+            if getattr(self, field.name) is not None and field.name not in takes:
+                raise InputError(f"'{name}' takes no '{field.name}'. It takes: {', '.join(takes)}.")
+        for sex in (self.sex, self.per_sex):
+            if sex not in (None, *SEXES, "both"):
+                raise InputError(f"'{sex}' is not a sex. {suggest(str(sex), [*SEXES, 'both'])}")
+        if self.by is not None and not set(self.split) <= {"age", "sex"}:
+            raise InputError(f"by is '{self.by}'. Choose age, sex, or age,sex.")
+        return replace(self, indicator=name, sex=None if self.sex == "both" else self.sex)
+
+    @property
+    def split(self) -> list[str]:
+        return [] if self.by is None else [part.strip() for part in str(self.by).split(",")]
+
+    @property
+    def is_ratio(self) -> bool:
+        return self.per_ages is not None or self.per_sex is not None
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        about, group = INDICATORS[self.indicator], _group(self.sex, self.ages)
+        if self.cohorts is not None and self.indicator == "population":
+            group.append("born " + written(select(self.cohorts, BIRTH_YEARS, "cohort")))
+        title, units = ", ".join([about.title, *group]), about.units
+        if self.weights is not None:
+            title, units = f"{title}, weighted", "weighted sum"
+        if self.is_ratio:
+            per = _group(self.per_sex or self.sex, self.per_ages)
+            title, units = f"{title}, per person ({', '.join(per) or 'all'})", "ratio"
+        return {"long_name": title, "units": units}
+
+
+def _group(sex: str | None, ages: Selection) -> list[str]:
+    words = [{"female": "women", "male": "men"}[sex]] if sex in SEXES else []
+    if ages is not None:
+        words.append("aged " + written(select(ages, AGES, "age"), OPEN_AGE))
+    return words

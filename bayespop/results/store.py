@@ -1,0 +1,135 @@
+"""The run folder: what it holds, and how it is written and read. See docs/runs.md."""
+
+import json
+import os
+import platform
+import shutil
+from collections.abc import Mapping
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from bayespop.data.dataset import Data, load, write_data
+from bayespop.errors import InputError
+from bayespop.model.model_file import read_model, to_toml
+from bayespop.model.settings import COMPONENTS, Settings
+from bayespop.results.atomic import Writer, write_folder
+from bayespop.results.netcdf import write_netcdf
+from bayespop.results.stored import FORMAT_VERSION, MANIFEST, open_forecast, reading
+
+_PACKAGES = ("bayespop", "numpy", "pymc", "pytensor", "nutpie", "numba", "arviz", "xarray")
+OWNED = ("NOT-CONVERGED.txt", "report.html", "compare", "diagnose", "scenarios")
+"""What a run may hold besides, and must not keep when it is replaced."""
+
+
+def provenance(data: Data, settings: Settings) -> dict[str, Any]:
+    """Attributes that every stored file carries."""
+    return {
+        "title": f"bayespop: {data.label}",
+        "source": data.source,
+        "simulated": int(data.simulated),
+        "model": settings.name,
+        "seed": settings.seed,
+        "format_version": FORMAT_VERSION,
+        "versions": ", ".join(f"{name} {number}" for name, number in _versions().items()),
+    }
+
+
+def check_destination(folder: str | os.PathLike[str], overwrite: bool) -> Path:
+    """The real path at which a run may be written. Only a run or an empty folder is replaced."""
+    try:
+        path = Path(folder).resolve()
+        if path.exists() and not (path.is_dir() and not any(path.iterdir())):
+            if not ((path / MANIFEST).is_file() and (path / "fits").is_dir()):
+                raise InputError(
+                    f"{folder} exists and is not a bayespop run, so it is never replaced. "
+                    "Choose another name."
+                )
+            if not overwrite:
+                raise InputError(
+                    f"{folder} already holds a run. Choose another name, or replace it with "
+                    "--overwrite (overwrite=True in Python)."
+                )
+        parent = beside(path)
+    except OSError as error:
+        raise InputError(f"{folder} cannot be used: {error.strerror}.") from None
+    if not (parent.is_dir() and os.access(parent, os.W_OK | os.X_OK)):
+        raise InputError(
+            f"{folder} cannot be made: {parent} is not a folder that you may write in."
+        )
+    return path
+
+
+def beside(folder: Path) -> Path:
+    """The nearest place that exists above where a run will be."""
+    return next(parent for parent in folder.parents if parent.exists())
+
+
+def write_run(
+    folder: Path,
+    dataset: xr.Dataset,
+    fits: Mapping[str, xr.DataTree],
+    data: Data,
+    settings: Settings,
+    documents: Mapping[str, str],
+    earlier: Path | None = None,
+) -> None:
+    """`documents` are text files by name. An `earlier` run of the same fits lends its files."""
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "data": data.name,
+        "simulated": data.simulated,
+        "model": settings.name,
+        "seed": settings.seed,
+        "converged": all(fit.attrs["converged"] for fit in fits.values()),
+        "convergence_problems": {
+            name: fit.attrs["convergence_problems"] for name, fit in fits.items()
+        },
+        "versions": _versions(),
+    }
+    heading = "# The resolved model of a run on simulated data.\n" if data.simulated else ""
+    texts = {
+        **documents,
+        "model.toml": heading + to_toml(settings),
+        MANIFEST: json.dumps(manifest, indent=2) + "\n",
+    }
+    writers: dict[str, Writer] = {
+        "data": partial(write_data, data),
+        **{f"fits/{name}.nc": partial(write_netcdf, fit) for name, fit in fits.items()},
+        "forecast.nc": partial(write_netcdf, dataset),
+        **{name: partial(_write_text, text) for name, text in texts.items()},
+    }
+    if earlier:
+        files = [f"fits/{name}.nc" for name in fits]
+        writers |= {file: partial(shutil.copyfile, earlier / file) for file in files}
+    write_folder(folder, writers, OWNED)
+
+
+def holds(folder: Path, data: Data, settings: Settings) -> bool:
+    """Whether `folder` is a run of these data and settings."""
+    try:
+        open_forecast(folder).close()
+        stored = read_model(type(settings), folder / "model.toml"), load(folder / "data").digest
+    except InputError:
+        return False
+    return stored == (settings, data.digest)
+
+
+def read_fits(folder: Path) -> dict[str, xr.DataTree]:
+    fits = {}
+    for name in COMPONENTS:
+        path = folder / "fits" / f"{name}.nc"
+        with reading(path), xr.open_datatree(path, engine="h5netcdf") as tree:
+            fits[name] = tree.load()
+    return fits
+
+
+def _write_text(text: str, path: Path) -> None:
+    path.write_text(text, encoding="utf-8", newline="\n")
+
+
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}

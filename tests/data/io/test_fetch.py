@@ -1,0 +1,183 @@
+"""Over real HTTP, against a loopback server that speaks the services' formats and errors."""
+
+import json
+import threading
+import time
+from datetime import date
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
+from urllib.parse import parse_qs, urlsplit
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayespop as bp
+from bayespop.data.io.services import http
+
+NOT_FOUND = (404, {}, {"error": [{"status": 404, "id": 100, "label": "ERR_NOT_FOUND_4"}]})
+LATER = {"status": 413, "label": "ASYNCHRONOUS_RESPONSE. Please try again later."}
+
+
+def dataset(values, title, names=None):
+    """JSON-stat with sparse values, from a series whose index holds the labels."""
+    array = values.to_xarray()
+    dimensions = {
+        dim: {
+            "label": (names or {}).get(dim, dim),
+            "category": {"index": {str(code): i for i, code in enumerate(array[dim].to_numpy())}},
+        }
+        for dim in array.dims
+    }
+    cells = {i: v for i, v in enumerate(array.to_numpy().ravel().tolist()) if not np.isnan(v)}
+    return {"label": title, "id": list(array.dims), "dimension": dimensions, "value": cells}
+
+
+@pytest.fixture(scope="module")
+def tables(example):
+    def eurostat(table, column="count", **constant):
+        ages = {0: "Y_LT1", 100: "Y_OPEN"}
+        table = table.assign(age=[ages.get(a, f"Y{a}") for a in table["age"]], geo="NO", **constant)
+        if "sex" in table:
+            table["sex"] = table["sex"].str[0].str.upper()
+        table = table.rename(columns={"year": "time"})
+        return dataset(table.set_index([c for c in table if c != column])[column], "")
+
+    def ssb(table, title):
+        table = table.assign(age=[f"{a} years" for a in table["age"]])
+        table = table.rename(columns={"year": "Tid", "sex": "Kjonn", "age": "AlderMor"})
+        values = table.set_index([c for c in table if c != "count"])["count"]
+        return dataset(values, title, {"AlderMor": "age"})
+
+    count, exposure = example.observations.count_and_exposure("births")
+    rates = (count / exposure).to_dataframe("rate").reset_index()
+    flows = example.tables["migration_totals"].set_index("year").rename_axis(columns="ContentsCode")
+    flows = flows.assign(Population=1.0, **{"Net immigration": -1.0}).stack()
+    given = example.tables
+    return {
+        "demo_pjan": eurostat(given["population"]),
+        "demo_magec": eurostat(given["deaths"]),
+        "demo_frate": eurostat(rates, "rate", agedef="COMPLET"),
+        "migr_imm8": eurostat(given["immigration"], agedef="REACH"),
+        "10211": ssb(given["population"], "10211: Population"),
+        "10325": ssb(given["deaths"], "10325: Deaths"),
+        "06990": ssb(given["births"], "06990: Live births"),
+        "05803": dataset(flows, "05803: Population and changes"),
+    }
+
+
+@pytest.fixture
+def service(tables, monkeypatch):
+    """Its `faults` are answered first. Waits are recorded, and not waited."""
+    state = SimpleNamespace(faults=[], calls=0, waits=[], released=threading.Event())
+    clock = SimpleNamespace(sleep=state.waits.append, monotonic=lambda: 0.0, time=time.time)
+    monkeypatch.setattr(http, "time", clock)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+
+    def answer(path, query):
+        parts = path.split("/")
+        if "statistics" in parts:
+            if query != {"format": ["JSON"], "lang": ["EN"], "geo": ["NO"]}:
+                return 400, {}, {"error": [{"status": 400, "id": 150, "label": "INVALID_QUERY"}]}
+            return (200, {}, tables[parts[-1]]) if parts[-1] in tables else NOT_FOUND
+        table = tables[parts[-2]]
+        if parts[-1] == "metadata":
+            return 200, {}, table | {"value": []}
+        if any(query.get(f"valueCodes[{dim}]") != ["*"] for dim in table["id"]):
+            return 400, {}, {"title": "Missing selection for mandatory variable", "status": 400}
+        return 200, {}, table
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            state.calls += 1
+            url = urlsplit(self.path)
+            reply = state.faults.pop(0) if state.faults else answer(url.path, parse_qs(url.query))
+            if reply == "silence":
+                state.released.wait()
+            elif reply != "hang up":
+                status, headers, body = reply
+                content = body if isinstance(body, bytes) else json.dumps(body).encode()
+                self.send_response(status)
+                for name, value in ({"Content-Length": len(content)} | headers).items():
+                    self.send_header(name, str(value))
+                self.end_headers()
+                self.wfile.write(content)
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        state.url = f"http://127.0.0.1:{server.server_port}"
+        yield state
+        state.released.set()
+        server.shutdown()
+
+
+def test_eurostat_through_every_passing_fault(service, example, command, tmp_path):
+    service.faults += [
+        (429, {"Retry-After": 7}, b""),
+        (200, {}, {"warning": LATER}),
+        (413, {}, {"error": [LATER]}),
+        (200, {"Content-Length": 999}, b'{"cut'),
+        "hang up",
+    ]
+    out = tmp_path / "norway"
+    status, _, errors = command("fetch", "eurostat", "no", "--out", out, "--url", service.url)
+    assert (status, "no emigration.csv" in errors) == (0, True)
+    assert service.waits == [0, 7, 4, 8, 16, 32, 0.5, 0.5, 0.5, 0.5]
+    data = bp.load(out)
+    for kind in ("population", "deaths", "immigration"):
+        pd.testing.assert_frame_equal(data.tables[kind], example.tables[kind])
+    births = data.observations.count_and_exposure("births")[0]
+    np.testing.assert_allclose(births.to_numpy().ravel(), example.tables["births"]["count"])
+    assert (
+        f"demo_pjan, demo_magec, demo_frate, migr_imm8; fetched from {service.url}" in data.source
+    )
+    assert str(date.today().year) in data.source
+
+
+def test_statistics_norway_and_replacing_a_folder(service, example, folder):
+    (folder / "mine.txt").write_text("kept")
+    with pytest.raises(bp.InputError, match="--overwrite"):
+        bp.fetch("ssb", "NO", folder, url=service.url)
+    assert service.calls == 0
+    report = bp.fetch("ssb", "NO", folder, url=service.url, overwrite=True, progress=False)
+    kinds = ("population", "deaths", "births", "migration_totals")
+    assert bp.load(folder).digest == bp.load({k: example.tables[k] for k in kinds}).digest
+    assert (report.errors, (folder / "mine.txt").read_text()) == ([], "kept")
+    assert service.waits == [0] + [2] * 7
+
+
+@pytest.mark.parametrize(
+    ("faults", "words", "calls"),
+    [
+        ([(503, {}, b"")] * 9, "HTTP 503", 6),
+        (["silence"] * 9, "ReadTimeout", 6),
+        ([(429, {"Retry-After": 3600}, b"")], "a wait of 3,600 seconds", 1),
+        ([(413, {}, {"error": [{"label": "EXTRACTION_TOO_BIG"}]})], "EXTRACTION_TOO_BIG", 1),
+        ([(200, {}, b"<html>Log in</html>")], "login page", 1),
+        ([(200, {}, {"dimension": {}, "value": {}})], "no figures for 'NO'", 1),
+        ([NOT_FOUND], "ERR_NOT_FOUND_4", 1),
+    ],
+)
+def test_a_failed_fetch_is_bounded_and_changes_nothing(
+    service, example, folder, monkeypatch, faults, words, calls
+):
+    if "silence" in faults:
+        monkeypatch.setattr(http, "_BETWEEN_BYTES", 0.2)
+    service.faults += faults
+    with pytest.raises(bp.InputError, match=words):
+        bp.fetch("eurostat", "NO", folder, url=service.url, overwrite=True, progress=False)
+    assert len(service.waits) == calls
+    assert bp.load(folder).digest == example.digest
+
+
+@pytest.mark.parametrize(
+    ("source", "country", "words"),
+    [("eurostats", "NO", "Did you mean"), ("ssb", "SE", "NO alone"), ("eurostat", "N&x=1", "code")],
+)
+def test_mistakes_are_refused_before_any_request(service, tmp_path, source, country, words):
+    with pytest.raises(bp.InputError, match=words):
+        bp.fetch(source, country, tmp_path / "out", url=service.url, progress=False)
+    assert service.calls == 0
