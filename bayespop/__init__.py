@@ -10,7 +10,7 @@ line starts fast.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from bayespop.errors import ConvergenceWarning, DataWarning, InputError
+from bayespop.errors import CompilingWarning, ConvergenceWarning, DataWarning, InputError
 
 if TYPE_CHECKING:
     from bayespop import plots, reconstruct
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from bayespop.api.fitting import fit, prior_predictive, pymc_model, scenarios
     from bayespop.api.folders import DataReport, check, fetch, import_files
     from bayespop.api.forecast import Forecast
-    from bayespop.api.opening import open
+    from bayespop.api.opening import open, open_fit
     from bayespop.data.dataset import Data, example, load
     from bayespop.official.growth import growth
     from bayespop.official.past_errors import past_errors
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Backtest",
+    "CompilingWarning",
     "ConvergenceWarning",
     "Data",
     "DataReport",
@@ -46,6 +47,7 @@ __all__ = [
     "import_files",
     "load",
     "open",
+    "open_fit",
     "past_errors",
     "plots",
     "prior_predictive",
@@ -60,7 +62,7 @@ _HOMES = {
     "api.fitting": ("fit", "prior_predictive", "pymc_model", "scenarios"),
     "api.folders": ("DataReport", "check", "fetch", "import_files"),
     "api.forecast": ("Forecast",),
-    "api.opening": ("open",),
+    "api.opening": ("open", "open_fit"),
     "data.dataset": ("Data", "example", "load"),
     "official.growth": ("growth",),
     "official.past_errors": ("past_errors",),

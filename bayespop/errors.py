@@ -1,5 +1,6 @@
-"""The error and the warning that users meet."""
+"""The error and the warnings that users meet."""
 
+import os
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -8,12 +9,31 @@ class InputError(ValueError):
     """Data, a model file or an argument cannot be used. The message names the cause."""
 
 
+class LaterError(Exception):
+    """A run failed after sampling. The message says where its fits are kept."""
+
+
 class ConvergenceWarning(UserWarning):
     """A fit missed the convergence thresholds of its model file."""
 
 
+class CompilingWarning(UserWarning):
+    """A model must be compiled in the slow way. The message says why."""
+
+
 class DataWarning(UserWarning):
     """The data can be fitted, but something in them is doubtful."""
+
+
+def cause_of(error: Exception) -> str:
+    """A sentence for the user."""
+    if isinstance(error, InputError | LaterError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "Out of memory. Ask for fewer draws or years."
+    if isinstance(error, OSError) and error.errno:
+        return os.strerror(error.errno) + (f" ({error.filename})." if error.filename else ".")
+    return f"{type(error).__name__}: {error}"
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

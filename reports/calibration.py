@@ -16,10 +16,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
+from bayespop.inference.sampling import sample_components
 from scipy import stats
 
 import bayespop as bp
-from bayespop.inference.sampling import sample_components
 from bayespop.model.model_file import override
 from bayespop.model.posterior import element_names
 from bayespop.model.registry import component

@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 
 import bayespop as bp
 from bayespop.demography.life_table import life_table
-from bayespop.model.migration.curve import age_shares
+from bayespop.model.migration_schedule import age_shares
 
 FIRST_CHECKED_YEAR = 1990
 

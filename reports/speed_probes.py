@@ -167,11 +167,11 @@ def sampling(who, data, name):
     """From the data to the draws. Ours has its diagnostics and any retries counted too."""
     import arviz as az
     import pymc as pm
+    from bayespop.inference.sampling import sample_components
     from rich.progress import Progress
 
     import bayespop as bp
     from bayespop.api.fitting import resolve
-    from bayespop.inference.sampling import sample_components
     from bayespop.model.registry import component
 
     used, settings = resolve(bp.load(data), "default")

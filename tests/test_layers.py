@@ -95,10 +95,11 @@ def test_no_package_uses_the_private_names_of_another():
 
 def test_the_libraries_imported_are_those_declared():
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
-    declared = {re.fullmatch(r"([\w-]+)>=[\d.]+", line)[1] for line in project["dependencies"]}
+    declared = {
+        re.fullmatch(r"([\w-]+)>=[\d.]+(,<[\d.]+)?", line)[1] for line in project["dependencies"]
+    }
     used = {name[0] for _, _, name in imports()} - sys.stdlib_module_names - {"bayespop"}
-    # h5py is the library beneath h5netcdf, which does not require it.
-    assert {name.replace("_", "-") for name in used} | {"h5py"} == declared
+    assert {name.replace("_", "-") for name in used} == declared
 
 
 def test_pymc_is_imported_only_to_sample():

@@ -12,12 +12,12 @@ import xarray as xr
 from bayespop.api.sources import DataSources, loaded, named_sources, require_distinct
 from bayespop.data.selection import Selection, select
 from bayespop.errors import InputError, suggest
-from bayespop.evaluation.backtest.jobs import Kept
+from bayespop.evaluation.backtest.jobs import Kept, uncertainties
 from bayespop.evaluation.backtest.study import run_study
 from bayespop.evaluation.backtest.summary import case_table, job_table, pooled
 from bayespop.evaluation.cluster import Cluster
 from bayespop.model.model_file import ModelSource, override
-from bayespop.model.settings import LONGEST_HORIZON, Settings
+from bayespop.model.settings import LONGEST_HORIZON, Inference, Settings
 from bayespop.official.forecast import forecast_dataset
 from bayespop.official.model_file import load_settings
 from bayespop.progress import progress_bars
@@ -77,6 +77,7 @@ def backtest(
     leads: Selection = (5, 10, 15, 20),
     draws: int = 1000,
     seed: int | None = None,
+    inference: Inference | None = None,
     out: str | os.PathLike[str] | None = None,
     scheduler: str | None = None,
     workers: int | None = None,
@@ -91,7 +92,9 @@ def backtest(
     """
     cluster = Cluster(scheduler, workers)
     populations = {name: loaded(source) for name, source in named_sources(data).items()}
-    settings = _load_models(models, {"seed": seed, "forecast": {"draws": draws}})
+    settings = _load_models(
+        models, {"seed": seed, "inference": inference, "forecast": {"draws": draws}}
+    )
     if draws < _FEWEST_DRAWS:
         raise InputError(f"Scores need at least {_FEWEST_DRAWS} draws, not {draws}.")
     if origins is None or leads is None:
@@ -120,6 +123,11 @@ def backtest(
         "baseline": "classical" if "classical" in settings else list(settings)[-1],
         "pooled_leads": ",".join(map(str, ahead)),
         "draws": draws,
+        "inference": ", ".join(
+            f"{name}: {one.inference}"
+            for name, one in settings.items()
+            if len(uncertainties(one)) > 1
+        ),
         "simulated": int(any(one.simulated for one in populations.values())),
         "sources": " ".join(dict.fromkeys(one.source for one in populations.values())).strip(),
     }

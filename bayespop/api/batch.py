@@ -9,14 +9,14 @@ from pathlib import Path
 import pandas as pd
 
 from bayespop.api.fitting import fit_resolved
-from bayespop.api.runs import Request
+from bayespop.api.runs import Request, going_on
 from bayespop.api.sources import DataSource, DataSources, loaded, named_sources
 from bayespop.data.check import require_sound
 from bayespop.data.dataset import Data
-from bayespop.errors import InputError
+from bayespop.errors import InputError, cause_of
 from bayespop.evaluation.cluster import Cluster, Failure
 from bayespop.model.model_file import ModelSource
-from bayespop.model.settings import Uncertainty
+from bayespop.model.settings import Inference, Uncertainty
 from bayespop.official.model_file import OfficialSettings
 from bayespop.progress import progress_bars
 from bayespop.reporting.summary import flags
@@ -36,6 +36,7 @@ def forecast_many(
     draws: int | None = None,
     seed: int | None = None,
     uncertainty: Uncertainty | None = None,
+    inference: Inference | None = None,
     overwrite: bool = False,
     scheduler: str | None = None,
     workers: int | None = None,
@@ -46,7 +47,7 @@ def forecast_many(
     A run of the same data and settings that is already there is kept, unless `overwrite` is set.
     Jobs run as in `backtest`. Gives the columns data, run, status and message.
     """
-    request = Request(model, first_year, last_year, to, draws, seed, uncertainty)
+    request = Request(model, first_year, last_year, to, draws, seed, uncertainty, inference)
     runs = {}
     for name, source in named_sources(data).items():
         if name in ("", ".", "..") or Path(name).name != name:
@@ -73,15 +74,19 @@ def write_runs(
         except InputError as error:
             failures[folder] = str(error)
 
-    def finished(folder: Path, result: dict[str, bytes] | Failure) -> None:
+    def finished(folder: Path, result: tuple[dict[str, bytes], str] | Failure) -> None:
         if isinstance(result, Failure):
             failures[folder] = result.cause
             return
-        writers = {name: partial(Path.write_bytes, data=part) for name, part in result.items()}
+        (files, cause), place = result, folder
+        if cause:
+            place = store.place_for_fits(folder)
+            failures[folder] = going_on(cause, place, folder, overwrite)
+        writers = {name: partial(Path.write_bytes, data=part) for name, part in files.items()}
         try:
-            write_folder(store.check_destination(folder, overwrite), writers, store.OWNED)
+            write_folder(store.check_destination(place, overwrite), writers, store.OWNED)
         except (InputError, OSError) as error:
-            failures[folder] = str(error)
+            failures[folder] = cause_of(error)
 
     with progress_bars(progress) as bars:
         cluster.run(jobs, finished, bars)
@@ -100,12 +105,20 @@ def write_runs(
     return pd.DataFrame(rows, columns=["data", "run", "status", "message"])
 
 
-def _files_of_run(data: Data, settings: OfficialSettings, report: bool) -> dict[str, bytes]:
-    forecast = fit_resolved(data, settings, {}, progress=False).forecast(progress=False)
+def _files_of_run(
+    data: Data, settings: OfficialSettings, report: bool
+) -> tuple[dict[str, bytes], str]:
+    """Those of the whole run; or those of its fits, and why the rest failed."""
+    fit, cause = fit_resolved(data, settings, progress=False), ""
     with tempfile.TemporaryDirectory() as scratch:
-        run = forecast.save(Path(scratch) / "run", report=report)
+        try:
+            run = fit.forecast(progress=False).save(Path(scratch) / "run", report=report)
+        except Exception as error:
+            if not fit._diagnoses:
+                raise
+            run, cause = fit.save(Path(scratch) / "fits"), cause_of(error)
         files = (path for path in run.rglob("*") if path.is_file())
-        return {path.relative_to(run).as_posix(): path.read_bytes() for path in files}
+        return {path.relative_to(run).as_posix(): path.read_bytes() for path in files}, cause
 
 
 def _verdict(folder: Path, doubts: list[str]) -> tuple[str, str]:

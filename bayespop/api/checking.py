@@ -12,13 +12,13 @@ from bayespop.errors import InputError
 from bayespop.evaluation import compare
 from bayespop.evaluation.checks import check, prior_scale_draws
 from bayespop.inference.diagnostics import Diagnosis, parameter_table
-from bayespop.model.base import Component
+from bayespop.model.bayesian import BayesianComponent
 from bayespop.reporting.comparison import comparison_figure, text_tables
 from bayespop.reporting.diagnostic_plots import diagnostic_plots
 from bayespop.reporting.figures import png
 from bayespop.reporting.html import render
 from bayespop.reporting.summary import flags, note, usual_years
-from bayespop.reporting.verdict import advice, verdict
+from bayespop.reporting.verdict import advice, misfits, verdict
 from bayespop.results.atomic import write_folder
 
 
@@ -27,7 +27,7 @@ class Diagnostics:
 
     def __init__(
         self,
-        components: Mapping[str, Component],
+        components: Mapping[str, BayesianComponent],
         trees: Mapping[str, xr.DataTree],
         diagnoses: Mapping[str, Diagnosis],
         attrs: Mapping,
@@ -36,17 +36,23 @@ class Diagnostics:
         self._attrs = attrs
         self._checks = {n: check(components[n], trees[n], int(attrs["seed"])) for n in trees}
         self._verdicts = {n: verdict(n, diagnoses[n], self._checks[n]) for n in trees}
+        for name, tree in trees.items():
+            if added := tree.attrs.get("extended"):
+                self._verdicts[name].insert(1, f"This is your extended model, with {added}.")
         self.converged = all(diagnosis.converged for diagnosis in diagnoses.values())
         self.table = pd.DataFrame(
             {
                 "component": name,
                 **diagnoses[name].summary(),
-                "worst_r_hat": diagnoses[name].worst("r_hat").index[0],
-                "worst_ess_bulk": diagnoses[name].worst("ess_bulk").index[0],
+                "worst_r_hat": _worst(diagnoses[name], "r_hat"),
+                "worst_ess_bulk": _worst(diagnoses[name], "ess_bulk"),
                 "not_stationary": checks.not_stationary,
                 "coverage_95": checks.coverage,
                 "dispersion": checks.dispersion,
                 "dispersion_p": checks.dispersion_p,
+                "fits_data": not misfits(checks),
+                "misfit": checks.misfit,
+                "extended": trees[name].attrs.get("extended", ""),
                 "advice": " ".join(advice(name, diagnoses[name], checks)),
                 "note": note(attrs),
             }
@@ -78,27 +84,36 @@ class Diagnostics:
 
 
 class Comparison:
-    """Every arm's interval widths in `table`; the two-stage estimates in `coefficients`."""
+    """Every arm's interval widths in `table`; the two-stage estimates in `coefficients`.
+
+    `narrowing` has the posterior sd of each time-series parameter over its prior sd.
+    """
 
     def __init__(self, result: compare.Comparison, attrs: Mapping) -> None:
         self._note = note(attrs)
         self.table = result.table.assign(note=self._note)
         self.coefficients = result.coefficients.assign(note=self._note)
+        self.narrowing = result.narrowing.assign(note=self._note)
         self.left_out = result.left_out
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write compare.csv, compare.png and two_stage.csv."""
+        """Write compare.csv, compare.png, narrowing.csv and two_stage.csv."""
         files: dict[str, bytes | str] = {
             "compare.csv": self.table.to_csv(index=False),
             "compare.png": png(comparison_figure(self.table, self._note)),
+            "narrowing.csv": self.narrowing.to_csv(index=False),
             "two_stage.csv": self.coefficients.to_csv(index=False),
         }
         return _write(_destination(folder, "compare.csv"), files)
 
     def __repr__(self) -> str:
         years = usual_years(self.table["year"].unique())
-        tables = text_tables(self.table[self.table["year"].isin(years)])
+        tables = text_tables(self.table[self.table["year"].isin(years)], self.narrowing)
         return "\n\n".join([*(table.to_string() for table in tables), *self.left_out, self._note])
+
+
+def _worst(diagnosis: Diagnosis, measure: str) -> str:
+    return diagnosis.worst(measure).index[0] if measure in diagnosis.parameters else ""
 
 
 def _destination(folder: str | os.PathLike[str], mark: str) -> Path:

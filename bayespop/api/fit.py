@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Mapping
-from functools import cached_property
+from copy import copy
+from functools import cached_property, partial
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -16,7 +17,7 @@ from bayespop.data.observations import Observations
 from bayespop.errors import InputError, suggest
 from bayespop.inference.diagnostics import SUMMARY, Diagnosis, diagnose, parameter_table
 from bayespop.model import registry
-from bayespop.model.base import was_sampled
+from bayespop.model.component import was_sampled
 from bayespop.model.model_file import Changes, override, with_judgement
 from bayespop.model.settings import LONGEST_HORIZON, Uncertainty
 from bayespop.official.forecast import forecast_dataset
@@ -100,6 +101,24 @@ class Fit:
         )
         return self._forecast(settings, progress)
 
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write the fits with their data and model, without a forecast.
+
+        Parameters
+        ----------
+        folder : path
+            `bayespop.open_fit` reads it, and ``bayespop forecast FOLDER`` goes on from it.
+        overwrite : bool
+            Whether to replace a run or fits that are there.
+
+        Returns
+        -------
+        pathlib.Path
+        """
+        path = store.check_destination(folder, overwrite)
+        store.write_run(path, None, self.trees, self.data, self.model, {})
+        return path
+
     def scenarios(
         self, to: int | None = None, *, groups: str | os.PathLike[str] | None = None
     ) -> "Scenarios":
@@ -136,7 +155,7 @@ class Fit:
             "jump_off": self.data.jump_off,
         }
         fitted = Fit(self.trees, self.data, settings, self._diagnoses)
-        return Forecast(dataset, lambda: fitted, lambda: self.data)
+        return Forecast(dataset, partial(copy, fitted), partial(copy, self.data))
 
     def _with_draws(
         self, draws: int | None
@@ -168,7 +187,7 @@ class Fit:
     @cached_property
     def _diagnoses(self) -> Mapping[str, Diagnosis]:
         return self._known_diagnoses or {
-            name: diagnose(tree, self.model.convergence)
+            name: diagnose(tree, self.model)
             for name, tree in self.trees.items()
             if was_sampled(tree)
         }
@@ -177,7 +196,11 @@ class Fit:
     def attrs(self) -> dict[str, Any]:
         """What every result carries: its source, model, seed, versions and convergence."""
         verdict = {"converged": int(self.converged), "convergence_problems": self._problems()}
-        return store.provenance(self.data, self.model) | verdict
+        method = {
+            "inference": self.model.inference if self._diagnoses else "none",
+            "extended": ", ".join(n for n, tree in self.trees.items() if "extended" in tree.attrs),
+        }
+        return store.provenance(self.data, self.model) | verdict | method
 
     def _problems(self) -> str:
         return ". ".join(

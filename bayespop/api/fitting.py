@@ -15,6 +15,7 @@ from bayespop.errors import ConvergenceWarning, DataWarning, InputError
 from bayespop.inference.fitting import fit_components
 from bayespop.model import registry
 from bayespop.model.model_file import ModelSource, override
+from bayespop.model.settings import Inference
 from bayespop.official.model_file import OfficialSettings, load_settings
 from bayespop.official.scenarios import Scenarios, require_assumptions
 from bayespop.progress import progress_bars
@@ -29,7 +30,9 @@ def fit(
     seed: int | None = None,
     first_year: int | None = None,
     last_year: int | None = None,
+    inference: Inference | None = None,
     pymc_models: Mapping[str, Any] | None = None,
+    log_likelihood: bool = False,
     progress: bool = True,
 ) -> Fit:
     """Fit fertility, mortality and migration, each as one hierarchical model.
@@ -43,27 +46,24 @@ def fit(
     thresholds after the model's retries raises a `ConvergenceWarning`, and is flagged in every
     result.
     """
-    data, settings = resolve(data, model, seed=seed, first_year=first_year, last_year=last_year)
-    return checked_fit(data, settings, pymc_models or {}, progress)
+    window = {"first_year": first_year, "last_year": last_year}
+    data, settings = resolve(data, model, seed=seed, inference=inference, **window)
+    return checked_fit(data, settings, progress, pymc_models or {}, log_likelihood)
 
 
-def checked_fit(
-    data: Data, settings: OfficialSettings, pymc_models: Mapping[str, Any], progress: bool
-) -> Fit:
+def checked_fit(data: Data, settings: OfficialSettings, progress: bool, *extras: Any) -> Fit:
     """With warnings, which point at the caller of the public function that called this."""
     for doubt in require_sound(data):
         warnings.warn(doubt, DataWarning, stacklevel=3)
-    fitted = fit_resolved(data, settings, pymc_models, progress)
+    fitted = fit_resolved(data, settings, progress, *extras)
     if not fitted.converged:
         warnings.warn(f"Not converged. {fitted._problems()}.", ConvergenceWarning, stacklevel=3)
     return fitted
 
 
-def fit_resolved(
-    data: Data, settings: OfficialSettings, pymc_models: Mapping[str, Any], progress: bool
-) -> Fit:
+def fit_resolved(data: Data, settings: OfficialSettings, progress: bool, *extras: Any) -> Fit:
     with progress_bars(progress) as bars:
-        trees, diagnoses = fit_components(data.observations, settings, bars, pymc_models)
+        trees, diagnoses = fit_components(data.observations, settings, bars, *extras)
     for tree in trees.values():
         tree.attrs.update(provenance(data, settings))
     return Fit(trees, data, settings, diagnoses)
@@ -79,7 +79,7 @@ def pymc_model(
 ) -> Any:
     """The `pm.Model` of "fertility", "mortality" or "migration", to inspect or to extend."""
     data, settings = resolve(data, model, first_year=first_year, last_year=last_year)
-    return registry.component(component, data.observations, settings).model()
+    return registry.own_model(registry.component(component, data.observations, settings))
 
 
 def prior_predictive(
@@ -97,15 +97,17 @@ def prior_predictive(
     `prior` has the variables of a fit's posterior, such as `tfr` or `e0`, and `prior_predictive`
     the counts. A draw whose phi is explosive may overflow.
     """
-    import pymc as pm
-
     data, settings = resolve(data, model, seed=seed, first_year=first_year, last_year=last_year)
     settings = override(settings, {"forecast": {"draws": draws}})
     made = registry.component(component, data.observations, settings)
+    own = registry.own_model(made)
+    import pymc as pm
+
     with np.errstate(all="ignore"):
         tree = pm.sample_prior_predictive(
             settings.forecast.draws,
-            model=made.model(),
+            model=own,
+            var_names=[variable.name for variable in own.basic_RVs],
             random_seed=stream(settings.seed, "prior", component),
             compile_kwargs={"mode": "FAST_COMPILE"},
         )
@@ -123,12 +125,15 @@ def resolve(
     seed: int | None = None,
     first_year: int | None = None,
     last_year: int | None = None,
+    inference: Inference | None = None,
 ) -> tuple[Data, OfficialSettings]:
     """The settings with the arguments laid over them, and the data that they allow."""
     if not isinstance(data, Data):
         raise InputError(f"The data must come from bayespop.load, not be a {type(data).__name__}.")
     window = {"first_year": first_year, "last_year": last_year}
-    settings = override(load_settings(model), {"seed": seed, "window": window})
+    settings = override(
+        load_settings(model), {"seed": seed, "window": window, "inference": inference}
+    )
     return data.through(settings.window.last_year), settings
 
 
@@ -140,13 +145,16 @@ def scenarios(
     first_year: int | None = None,
     last_year: int | None = None,
     groups: str | os.PathLike[str] | None = None,
+    inference: Inference | None = None,
     progress: bool = True,
 ) -> Scenarios:
     """Project each alternative of the model's [assumptions] through the year `to`.
 
     `groups` is a folder that divides the population by immigrant background.
     """
-    data, settings = resolve(data, model, first_year=first_year, last_year=last_year)
+    data, settings = resolve(
+        data, model, first_year=first_year, last_year=last_year, inference=inference
+    )
     settings = forecast_settings(data, settings, to)
     require_assumptions(settings)
-    return checked_fit(data, settings, {}, progress).scenarios(groups=groups)
+    return checked_fit(data, settings, progress).scenarios(groups=groups)

@@ -199,13 +199,13 @@ class Forecast:
         from bayespop.results import store
 
         path, fit = store.check_destination(folder, overwrite), self.fit
-        documents = {"summary.csv": self._summary.to_csv(index=False, lineterminator="\n")}
+        documents = {"summary.csv": lambda: self._summary.to_csv(index=False, lineterminator="\n")}
         if report:
             from bayespop.reporting.page import render_report
 
-            documents["report.html"] = render_report(self)
+            documents["report.html"] = lambda: render_report(self)
         if not fit.converged:
-            documents["NOT-CONVERGED.txt"] = "\n".join(flags(self.dataset.attrs)) + "\n"
+            documents["NOT-CONVERGED.txt"] = lambda: "\n".join(flags(self.dataset.attrs)) + "\n"
         store.write_run(path, self.dataset, fit.trees, fit.data, fit.model, documents, run)
         return path
 
@@ -246,7 +246,7 @@ class Forecast:
 
     @cached_property
     def _data(self) -> Data:
-        return self._read_data()
+        return self.fit.data if "fit" in vars(self) else self._read_data()
 
     @cached_property
     def _history(self) -> xr.Dataset:

@@ -1,19 +1,22 @@
 """From data, or from an earlier run, to a run folder. A mistake is found before any sampling."""
 
+import shlex
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bayespop.api.fit import forecast_settings
 from bayespop.api.forecast import Forecast
-from bayespop.api.opening import open as open_run
+from bayespop.api.opening import open_fit
 from bayespop.api.sources import DataSource, loaded
 from bayespop.data.dataset import Data
+from bayespop.errors import InputError, LaterError, cause_of
 from bayespop.model.model_file import ModelSource, with_judgement
-from bayespop.model.settings import Settings, Uncertainty
+from bayespop.model.settings import Inference, Settings, Uncertainty
 from bayespop.official.model_file import OfficialSettings, load_settings
 from bayespop.projection.forecast import start_of
 from bayespop.projection.population import require_room
-from bayespop.results.store import beside, check_destination
+from bayespop.results.store import beside, check_destination, place_for_fits
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Request:
     draws: int | None
     seed: int | None
     uncertainty: Uncertainty | None
+    inference: Inference | None = None
     report: bool = True
 
     @property
@@ -40,7 +44,9 @@ class Request:
         from bayespop.api.fitting import resolve
 
         window = {"first_year": self.first_year, "last_year": self.last_year}
-        used, settings = resolve(data, self.settings, seed=self.seed, **window)
+        used, settings = resolve(
+            data, self.settings, seed=self.seed, inference=self.inference, **window
+        )
         settings = forecast_settings(
             used, settings, self.to, draws=self.draws, uncertainty=self.uncertainty
         )
@@ -57,9 +63,27 @@ def write_run(
 
     request, scratch = request.with_model_read(), beside(check_destination(out, overwrite))
     used, settings = request.resolved(loaded(data), scratch)
-    forecast = checked_fit(used, settings, {}, progress)._forecast(settings, progress, scratch)
-    forecast._save(out, overwrite, request.report)
+    fit = checked_fit(used, settings, progress)
+    try:
+        forecast = fit._forecast(settings, progress, scratch)
+        forecast._save(out, overwrite, request.report)
+    except Exception as error:
+        if fit._diagnoses:
+            with suppress(OSError, InputError):
+                kept = fit.save(place_for_fits(out.resolve()))
+                raise LaterError(going_on(cause_of(error), kept, out, overwrite)) from error
+        raise
     return forecast
+
+
+def going_on(cause: str, kept: Path, out: Path, overwrite: bool) -> str:
+    """The message for a run that failed after its fits were made."""
+    command = ["bayespop", "forecast", str(kept), "--out", str(out), *["--overwrite"] * overwrite]
+    return (
+        f"{cause}\nThe fits are kept in {kept}. Go on from them, without sampling, by\n"
+        f"  {shlex.join(command)}\n"
+        "Add --model FILE for other bounds or targets, --to, --draws or --no-report as needed."
+    )
 
 
 def write_run_again(
@@ -67,9 +91,7 @@ def write_run_again(
 ) -> Forecast:
     """The request's model holds only what changes, and its seed is that of the paths."""
     assert not isinstance(request.model, Settings)
-    scratch, stored = beside(check_destination(out, overwrite)), open_run(earlier)
-    with stored.dataset:
-        fit = stored.fit
+    scratch, fit = beside(check_destination(out, overwrite)), open_fit(earlier)
     changes = {"draws": request.draws, "seed": request.seed, "uncertainty": request.uncertainty}
     settings = with_judgement(fit.model, request.model or {})
     settings = forecast_settings(fit.data, settings, request.to, **changes)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from bayespop.cli.options import Format, Quiet, Scheduler, Seed, Workers
+from bayespop.cli.options import Format, Inference, Quiet, Scheduler, Seed, Workers
 
 
 def backtest(
@@ -29,6 +29,7 @@ def backtest(
     ] = Path("backtest"),
     draws: Annotated[int, Option(metavar="N", help="Paths of each forecast.")] = 1000,
     seed: Seed = None,
+    inference: Inference = None,
     scheduler: Scheduler = None,
     workers: Workers = None,
     form: Format = "table",
@@ -48,6 +49,7 @@ def backtest(
         leads=leads,
         draws=draws,
         seed=seed,
+        inference=inference,
         out=out,
         scheduler=scheduler,
         workers=workers,

@@ -24,7 +24,7 @@ def diagnose(
     from bayespop.reporting.summary import convergence_table, flags
 
     matplotlib.use("agg")
-    fit = bp.open(run).fit
+    fit = bp.open_fit(run)
     result = fit.diagnose()
     if form == "table":
         show_table(convergence_table(fit.diagnostics()))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Exit, Option
 
-from bayespop.cli.options import FirstYear, LastYear, Scheduler, Seed, To, Workers
+from bayespop.cli.options import FirstYear, Inference, LastYear, Scheduler, Seed, To, Workers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,6 +39,7 @@ def forecast(
         Literal["posterior", "plug-in"] | None,
         Option(help="plug-in treats the time-series parameters as known.  [default: posterior]"),
     ] = None,
+    inference: Inference = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an earlier run.")] = False,
     no_report: Annotated[
         bool, Option("--no-report", help="Leave report.html to `bayespop report`, to save time.")
@@ -53,13 +54,15 @@ def forecast(
     from bayespop.cli.terminal import warnings_shown
     from bayespop.results.stored import is_run
 
-    request = Request(model, first_year, last_year, to, draws, seed, uncertainty, not no_report)
+    request = Request(
+        model, first_year, last_year, to, draws, seed, uncertainty, inference, not no_report
+    )
     if earlier := [folder for folder in data or () if is_run(folder)]:
-        if len(data or ()) > 1 or scheduler or (first_year, last_year) != (None, None):
+        if len(data or ()) > 1 or scheduler or inference or (first_year, last_year) != (None, None):
             raise bp.InputError(
                 f"{earlier[0]} is a run, which is forecast again from its own fit: alone, and "
-                f"without --first-year, --last-year or --scheduler. To fit again, name "
-                f"{earlier[0] / 'data'}."
+                f"without --first-year, --last-year, --inference or --scheduler. To fit again, "
+                f"name {earlier[0] / 'data'}."
             )
         result = write_run_again(earlier[0], out, request, overwrite, not quiet)
     elif len(data or ()) > 1 or scheduler:

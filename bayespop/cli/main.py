@@ -22,6 +22,7 @@ from bayespop.cli.plot import plot
 from bayespop.cli.query import query
 from bayespop.cli.report import report
 from bayespop.cli.scenarios import scenarios
+from bayespop.errors import LaterError, cause_of
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -64,14 +65,10 @@ def run(arguments: list[str]) -> int:
         app(arguments, prog_name="bayespop")
     except SystemExit as stop:
         return int(stop.code or 0)
-    except bayespop.InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
+    except (bayespop.InputError, LaterError, MemoryError) as error:
+        print(f"Error: {cause_of(error)}", file=sys.stderr)
     except OSError as error:
-        cause = os.strerror(error.errno) if error.errno else error
-        place = f" ({error.filename})" if error.filename else ""
-        print(f"Error: {cause}{place}. Nothing was written or replaced.", file=sys.stderr)
-    except MemoryError:
-        print("Error: out of memory. Ask for fewer draws or years.", file=sys.stderr)
+        print(f"Error: {cause_of(error)} Nothing was written or replaced.", file=sys.stderr)
     return 2
 
 

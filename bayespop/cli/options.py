@@ -35,6 +35,10 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is there.")
 Seed = Annotated[
     int | None, Option(metavar="S", help="Of all random numbers.  [default: the model's]")
 ]
+Inference = Annotated[
+    Literal["nuts", "laplace"] | None,
+    Option(help="laplace is a corrected approximation, in seconds.  [default: the model's, nuts]"),
+]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Of a Dask cluster.  [default: start a local one]")
 ]

@@ -36,6 +36,7 @@ def scenarios(
     by: Annotated[
         str | None, Option(metavar="KEYS", help="Rows by age, sex; or category, background, stay.")
     ] = None,
+    inference: options.Inference = None,
     form: options.Format = "table",
     out: Annotated[
         Path | None,
@@ -61,7 +62,9 @@ def scenarios(
         source = bp.load(data) if data else forecast.fit.data if forecast else bp.example()
         window = {"to": to, "first_year": first_year, "last_year": last_year}
         with warnings_shown():
-            result = bp.scenarios(source, model, groups=groups, progress=not quiet, **window)
+            result = bp.scenarios(
+                source, model, groups=groups, inference=inference, progress=not quiet, **window
+            )
     elif forecast and not (data or first_year or last_year):
         result = forecast.fit.scenarios(to, groups=groups)
     else:

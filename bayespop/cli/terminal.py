@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from bayespop.errors import ConvergenceWarning, DataWarning
+from bayespop.errors import CompilingWarning, ConvergenceWarning, DataWarning
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,7 +74,7 @@ def warnings_shown() -> Iterator[None]:
         usual = warnings.showwarning
 
         def shown(message: Warning | str, category: type[Warning], *place: Any) -> None:
-            if category is DataWarning:
+            if category in (DataWarning, CompilingWarning):
                 warn([f"Warning: {message}"])
             else:
                 usual(message, category, *place)

@@ -1,13 +1,10 @@
-"""Age groups: spreading their counts over single ages, and pooling a curve's rates to fit them."""
-
-from types import ModuleType
-from typing import NamedTuple
+"""Age groups: spreading their counts over single ages."""
 
 import numpy as np
 import pandas as pd
 
 from bayespop.data.io.reading.labels import OLDEST
-from bayespop.demography.grid import OPEN_AGE, Array, Tensor
+from bayespop.demography.grid import OPEN_AGE, Array
 
 _ROUNDS = 10
 
@@ -64,40 +61,3 @@ def smoothed(values: Array, group: Array, standard: Array) -> Array:
             curve *= np.exp(np.interp(x, centre, miss) + np.clip(beyond, -1, 1))
         result[at][known] = curve * (totals / np.bincount(member, curve))[member]
     return result
-
-
-class Pooling(NamedTuple):
-    """One cell near the middle of each group stands for it, and the others are unobserved."""
-
-    stands: Tensor
-    """Whether the cell stands for its group."""
-    share: Tensor
-    """Of its group's exposure."""
-    start: Tensor
-    end: Tensor
-    """The flat indices of its group's first and last cells."""
-
-    @classmethod
-    def of(cls, group: Array, exposure: Array) -> "Pooling":
-        opens = (np.diff(group, prepend=-1) != 0).ravel()
-        starts, member = np.flatnonzero(opens), opens.cumsum() - 1
-        widths = np.diff(starts, append=group.size)
-        stands = np.zeros(group.size, bool)
-        stands[starts + (np.minimum(widths, 9) - 1) // 2] = True
-        weight = exposure.ravel() + 1e-9
-        share = weight / np.bincount(member, weight)[member]
-        parts = (stands, share, starts[member], (starts + widths - 1)[member])
-        return cls(*(part.reshape(group.shape) for part in parts))
-
-    def totals(self, values: Array) -> Array:
-        sums = np.bincount(self.start.ravel(), values.ravel(), values.size)
-        return sums[self.start] * self.stands
-
-    def rates(self, rates: Tensor, xp: ModuleType = np) -> Tensor:
-        """Each group's mean rate, weighted by exposure, in all of its cells."""
-        parts = rates * self.share
-        running = xp.cumsum(parts, axis=-1)
-        leading = [rates.shape[axis] for axis in range(rates.ndim - self.share.ndim)]
-        upto, before = (part.reshape((*leading, -1)) for part in (running, running - parts))
-        # A difference of sums loses rates that are tiny beside the others.
-        return xp.maximum(upto[..., self.end] - before[..., self.start], parts)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayespop.data.age_groups import Pooling
+from bayespop.data.cells import CellMap
 from bayespop.demography.grid import OPEN_AGE, Array
 from bayespop.errors import InputError
 
@@ -40,15 +40,15 @@ class Events:
     """The first age of each cell's group, where there are groups."""
 
     @property
-    def pooling(self) -> Pooling | None:
-        return None if self.group is None else Pooling.of(self.group, self.exposure)
+    def cell_map(self) -> CellMap | None:
+        return None if self.group is None else CellMap.of(self.group, self.exposure)
 
     def as_given(self) -> tuple[Array, Array]:
         """The count and the exposure, with those of a whole group in one of its cells."""
-        pooling = self.pooling
-        if pooling is None:
+        cells = self.cell_map
+        if cells is None:
             return self.count, self.exposure
-        return pooling.totals(self.count), pooling.totals(self.exposure)
+        return cells.totals(self.count), cells.totals(self.exposure)
 
     def without(self, years: Collection[int]) -> "Events":
         """With those years unobserved."""

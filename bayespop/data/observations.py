@@ -1,5 +1,6 @@
 """A population's tables as arrays. Each is prepared once, and later stages read no table."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -50,6 +51,14 @@ class Observations:
         if not last.sum() > 0:
             raise InputError(f"population.csv holds nobody in {self.jump_off}, its last year.")
         return last
+
+    @cached_property
+    def fingerprint(self) -> int:
+        """Of the jump-off population and the last births and deaths, which every model uses."""
+        last = (self.jump_off_population, self.births().count[-1], self.deaths().count[-1])
+        # Single precision hides the last digits, in which platforms may differ.
+        digest = hashlib.sha256(b"".join(part.astype("<f4").tobytes() for part in last))
+        return int.from_bytes(digest.digest()[:8])
 
     def deaths(self, window: Window = ALL_YEARS) -> Events:
         """Deaths and exposure in the window, ages 0 to 100+."""

@@ -55,18 +55,11 @@ def heligman_pollard(
     A^((x+B)^C) + D exp(-E (ln x - ln F)^2) + G exp(H (x - 75)): childhood, the accident hump and
     senescence. The curve's usual G and H are G exp(-75 H) and exp(H) in these terms.
     """
-    childhood = xp.exp(xp.log(A) * childhood_power(ages, B, C, xp))
+    childhood = xp.exp(xp.log(A) * xp.exp(C * xp.log(ages + B)))
     senescence = G * xp.exp(H * (ages - SENESCENT_PIVOT))
-    return childhood + D * accident_hump(ages, E, F, xp) + senescence
-
-
-def childhood_power(ages: Array, B: Tensor, C: Tensor, xp: ModuleType = np) -> Tensor:
-    return xp.exp(C * xp.log(ages + B))
-
-
-def accident_hump(ages: Array, E: Tensor, F: Tensor, xp: ModuleType = np) -> Tensor:
-    """1 at its peak. It vanishes at age 0, where the logarithm is undefined."""
-    return (ages > 0) * xp.exp(-E * (np.log(np.maximum(ages, 1)) - xp.log(F)) ** 2)
+    # It vanishes at age 0, where the logarithm is undefined.
+    hump = (ages > 0) * xp.exp(-E * (np.log(np.maximum(ages, 1)) - xp.log(F)) ** 2)
+    return childhood + D * hump + senescence
 
 
 def death_rate_from_odds(odds: Tensor) -> Tensor:

@@ -1,10 +1,11 @@
 """Period life tables from central death rates by single year of age."""
 
 from dataclasses import dataclass
+from types import ModuleType
 
 import numpy as np
 
-from bayespop.demography.grid import AGES, OPEN_AGE, Array
+from bayespop.demography.grid import AGES, OPEN_AGE, Array, Tensor
 
 # Andreev and Kingkade's rule, as the Human Mortality Database applies it: two straight lines
 # in m0 and then a constant. Rows are female and male.
@@ -92,6 +93,19 @@ def life_table(death_rate: Array) -> LifeTable:
     person_years[..., 0] = 1 - infant_lost * dying[..., 0]
     person_years[..., -1] /= death_rate[..., -1]
     return LifeTable(death_rate, survivors, person_years)
+
+
+def symbolic_e0(death_rate: Tensor, xp: ModuleType) -> Tensor:
+    """`life_table(death_rate).e0` in operations that PyTensor can differentiate."""
+    infants, a0 = death_rate[..., 0], _INFANT_INTERCEPTS[:, -1]
+    for piece in (1, 0):
+        line = _INFANT_INTERCEPTS[:, piece] + _INFANT_SLOPES[:, piece] * infants
+        a0 = xp.where(infants < _INFANT_BREAKS[:, piece], line, a0)
+    closed, lost = death_rate[..., :-1], 0.5 + (0.5 - a0)[..., None] * (AGES[:-1] == 0)
+    dying = xp.minimum(closed / (1 + lost * closed), HIGHEST_PROBABILITY)
+    survivors = xp.exp(xp.cumsum(xp.log(1 - dying), axis=-1))
+    lived = survivors * (1 - lost * dying) / (1 - dying)
+    return lived.sum(axis=-1) + survivors[..., -1] / death_rate[..., -1]
 
 
 def life_expectancy_from(death_rate: Array, ages: Array, sexes: Array) -> Array:

@@ -3,11 +3,11 @@
 `life_table` is their definition, and a test holds them equal to it.
 """
 
-import numba
 import numpy as np
 
 from bayespop.demography.grid import Array
 from bayespop.demography.life_table import HIGHEST_PROBABILITY, infant_years_lived
+from bayespop.kernels import kernel
 
 _USUAL_SLOPE = -9.0
 """Of e0 in the logarithm of all rates, where mortality is low. The secant method starts here."""
@@ -47,7 +47,7 @@ def _columns(death_rate: Array, ratios: int) -> tuple[Array, Array]:
     return e0.reshape(shape), ratio.reshape(*shape, ratios)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _fill(rates: Array, infant_lost: Array, e0: Array, ratios: Array) -> None:
     last = rates.shape[1] - 1
     # At each age, the share who survive it, and the years lived in it by each who reaches it.

@@ -6,14 +6,14 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from importlib.metadata import version
 from numbers import Integral
 from types import ModuleType
 from typing import Any
 
 from rich.progress import Progress
 
-from bayespop.errors import InputError
+from bayespop.caches import code_version
+from bayespop.errors import InputError, cause_of
 
 _BYTES_A_WORKER = 3e9
 _SECONDS_TO_CONNECT = 10
@@ -61,7 +61,7 @@ class Cluster:
             batches = [list(jobs)]
             for number, batch in enumerate(batches):
                 pending = {
-                    client.submit(_guarded, jobs[key], version("bayespop"), pure=False): key
+                    client.submit(_guarded, jobs[key], code_version(), pure=False): key
                     for key in batch
                 }
                 for future in as_completed(list(pending), loop=client.loop):
@@ -109,15 +109,13 @@ class Cluster:
 
 
 def _guarded[R](job: Callable[[], R], client_version: str) -> R | Failure:
-    if version("bayespop") != client_version:
-        return Failure(f"The worker has bayespop {version('bayespop')}, not {client_version}.")
+    if code_version() != client_version:
+        return Failure(f"The worker has bayespop {code_version()}, not {client_version}.")
     try:
         with _one_at_a_time:
             return job()
-    except InputError as error:
-        return Failure(str(error))
     except Exception as error:
-        return Failure(f"{type(error).__name__}: {error}")
+        return Failure(cause_of(error))
 
 
 def _usual_workers() -> int:

@@ -12,12 +12,13 @@ from bayespop.chunks import in_chunks
 from bayespop.data.observations import Observations
 from bayespop.demography.grid import FEMALE, MALE, Array
 from bayespop.errors import InputError
+from bayespop.evaluation.checks import learning
 from bayespop.evaluation.two_stage import FertilityEstimate, two_stage
 from bayespop.inference.classical_var import known_phi_forecast
-from bayespop.model.registry import futures
+from bayespop.model.bayesian import BayesianComponent
 from bayespop.model.settings import COMPONENTS, Settings
 from bayespop.projection.engine import NOTHING, PLUG_IN, POSTERIOR, Arm, Engine, everywhere
-from bayespop.projection.forecast import start_of
+from bayespop.projection.forecast import engine_of
 from bayespop.projection.population import project_chunk
 from bayespop.results.question import PENSION_AGE, WORKING_AGE
 from bayespop.results.statistics import normal_reach
@@ -37,6 +38,7 @@ _RESAMPLES = 200
 
 ARMS: dict[str, Arm] = {
     "posterior": everywhere(POSTERIOR),
+    "phi known": everywhere(replace(POSTERIOR, phi=False)),
     "phi uncertain": everywhere(replace(PLUG_IN, phi=True)),
     "plug-in": everywhere(PLUG_IN),
     "source 1": everywhere(replace(NOTHING, states=True)),
@@ -53,6 +55,8 @@ class Comparison:
     """One row for each indicator, arm, year and level."""
     coefficients: pd.DataFrame
     """The two-stage estimates."""
+    narrowing: pd.DataFrame
+    """For each time-series parameter, the sd of its prior and of its posterior."""
     left_out: list[str]
     """Why arms could not be made."""
 
@@ -80,6 +84,7 @@ def compare(
             left_out.append(f"'{name}' is left out. {error}")
         progress.advance(task)
 
+    narrowing = _narrowing(engine)
     for name, arm in ARMS.items():
         run(name, engine, arm)
 
@@ -90,7 +95,7 @@ def compare(
         classical = None
         left_out.append(f"The two-stage arms are left out. {error}")
     if classical:
-        engine = Engine(classical.futures, start, draws, seed)
+        engine = Engine(classical.components, start, draws, seed)
         for name, sources in _TWO_STAGE_ARMS.items():
             run(name, engine, everywhere(sources))
         coefficients = classical.coefficients
@@ -104,7 +109,7 @@ def compare(
     copies = [table[table["arm"] == same].assign(arm=name) for name, same in _SAME_AS.items()]
     table = _with_ratios(pd.concat([table, *copies, *analytic], ignore_index=True), start.years[0])
     progress.update(task, completed=len(ARMS) + len(_TWO_STAGE_ARMS), status="done")
-    return Comparison(table, coefficients, left_out)
+    return Comparison(table, coefficients, narrowing, left_out)
 
 
 def against_plug_in(
@@ -130,9 +135,21 @@ def _engine(
 ) -> Engine:
     if (draws := settings.forecast.draws) < FEWEST_DRAWS:
         raise InputError(f"Widths need at least {FEWEST_DRAWS} draws, not {draws}. Set --draws.")
-    return Engine(
-        futures(fits, settings), start_of(observations, settings), draws, settings.forecast_seed
+    return engine_of(fits, observations, settings)
+
+
+def _narrowing(engine: Engine) -> pd.DataFrame:
+    rows = [
+        (component.name, "phi" if "phi" in name else name, label, row.prior_sd, row.sd)
+        for component in engine.components
+        if isinstance(component, BayesianComponent)
+        for label, row in learning(component, component.fit).iterrows()
+        if (name := label.partition("[")[0]) in component.dynamics.priors
+    ]
+    table = pd.DataFrame(
+        rows, columns=["component", "kind", "parameter", "prior_sd", "posterior_sd"]
     )
+    return table.assign(sd_ratio=table["posterior_sd"] / table["prior_sd"])
 
 
 def _resamples(engine: Engine) -> Array:

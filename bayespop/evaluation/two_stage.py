@@ -19,16 +19,13 @@ from bayespop.demography.grid import SEXES, Array
 from bayespop.errors import InputError
 from bayespop.inference.classical_curves import HP_LIMITS, fit_gamma, fit_heligman_pollard
 from bayespop.inference.classical_var import Regressions, least_squares, var_on_differences
-from bayespop.model.base import Paths, was_sampled
-from bayespop.model.fertility.curve import SERIES
-from bayespop.model.fertility.future import FertilityFuture
-from bayespop.model.fertility.model import FertilityComponent
-from bayespop.model.latent.dynamics import times
+from bayespop.model.component import Paths, was_sampled
+from bayespop.model.dynamics.e0 import measured_log_e0
+from bayespop.model.dynamics.recursion import times
+from bayespop.model.fertility import SERIES, GammaFertility
 from bayespop.model.model_file import override, read_model
-from bayespop.model.mortality.e0_model import measured_log_e0
-from bayespop.model.mortality.future import MortalityFuture
-from bayespop.model.mortality.model import MortalityComponent
-from bayespop.model.registry import Futures, futures
+from bayespop.model.mortality import HeligmanPollard
+from bayespop.model.registry import Components, fitted_components
 from bayespop.model.settings import Settings
 from bayespop.seeds import stream
 
@@ -48,13 +45,13 @@ class FertilityEstimate:
 
 @dataclass(frozen=True)
 class TwoStage:
-    futures: Futures
+    components: Components
     weighted: FertilityEstimate
     unweighted: FertilityEstimate
     coefficients: pd.DataFrame
 
 
-class _LimitedMortality(MortalityFuture):
+class _LimitedMortality(HeligmanPollard):
     """Paths of the curve's parameters keep to the limits that their estimates had.
 
     In a small population the yearly estimates are mostly noise, and their paths would wander to
@@ -73,20 +70,20 @@ def two_stage(
     """Fertility and mortality estimated in two stages. Migration stays as it was fitted."""
     if not (was_sampled(fits["fertility"]) and was_sampled(fits["mortality"])):
         raise InputError("They need the Bayesian method for fertility and mortality.")
-    migration = futures(fits, settings).migration
+    migration = fitted_components(fits, observations, settings).migration
     settings = _with_the_papers_dynamics(settings)
-    rng = stream(settings.forecast_seed, "two-stage")
+    rng = stream(settings.keyed(settings.forecast_seed, observations), "two-stage")
     sizes = fits["fertility"]["posterior"].sizes
     draws = sizes["chain"] * sizes["draw"]
 
-    fertility = FertilityComponent(observations, settings)
+    fertility = GammaFertility(observations, settings)
     weighted, unweighted = (_estimate_fertility(fertility, weights) for weights in (True, False))
     fertility_draws = {
         "path": weighted.levels[None],
         "phi": weighted.var.draw(rng, draws),
         "innovation_cov": weighted.var.innovation_cov[None],
     }
-    mortality = MortalityComponent(observations, settings)
+    mortality = _LimitedMortality(observations, settings)
     mortality_draws, mortality_tables = _estimate_mortality(
         mortality, fits["mortality"], rng, draws
     )
@@ -96,9 +93,9 @@ def two_stage(
         **mortality_tables,
     }
     return TwoStage(
-        Futures(
-            FertilityFuture(_as_fit(fertility, fertility_draws, draws), settings),
-            _LimitedMortality(_as_fit(mortality, mortality_draws, draws), settings),
+        Components(
+            fertility.fitted(_as_fit(fertility, fertility_draws, draws)),
+            mortality.fitted(_as_fit(mortality, mortality_draws, draws)),
             migration,
         ),
         weighted,
@@ -137,7 +134,7 @@ def _each_year(events: Events, estimate: Callable[[int], Array], what: str) -> A
     return np.apply_along_axis(lambda column: np.interp(everywhere, rows, column), 0, values)
 
 
-def _estimate_fertility(component: FertilityComponent, weighted: bool) -> FertilityEstimate:
+def _estimate_fertility(component: GammaFertility, weighted: bool) -> FertilityEstimate:
     births, minimum_age = component.used, component.settings.minimum_age
 
     def estimate(row: int) -> Array:
@@ -151,7 +148,7 @@ def _estimate_fertility(component: FertilityComponent, weighted: bool) -> Fertil
 
 
 def _estimate_mortality(
-    component: MortalityComponent, fit: xr.DataTree, rng: np.random.Generator, draws: int
+    component: HeligmanPollard, fit: xr.DataTree, rng: np.random.Generator, draws: int
 ) -> tuple[dict[str, Array], dict[str, pd.DataFrame]]:
     deaths, k = component.used, len(HP_LIMITS)
     typical = {
@@ -202,7 +199,7 @@ def _estimate_mortality(
 
 
 def _as_fit(
-    component: FertilityComponent | MortalityComponent, arrays: Mapping[str, Array], draws: int
+    component: GammaFertility | HeligmanPollard, arrays: Mapping[str, Array], draws: int
 ) -> xr.DataTree:
     """Each array has one row, or one for each draw."""
     posterior = xr.Dataset(
@@ -215,7 +212,9 @@ def _as_fit(
         },
         {"year": component.used.years},
     )
-    return xr.DataTree.from_dict({"posterior": posterior, **component.data_groups(arrays)})
+    return xr.DataTree.from_dict(
+        {"posterior": posterior, **component.data_groups(component.with_states(arrays))}
+    )
 
 
 def _table(fit: Regressions, equations: tuple | list, regressors: tuple | list) -> pd.DataFrame:

@@ -1,116 +1,143 @@
-"""Making a PyMC model ready for nutpie: as tapes, or else with Numba."""
+"""A model's density as a fast function: on tapes, or else compiled by PyTensor."""
 
-import ctypes
+import hashlib
+import warnings
 from collections.abc import Callable
-from itertools import pairwise
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, Protocol
 
 import numpy as np
-import nutpie
-import pytensor
-import pytensor.tensor as pt
-from nutpie.compiled_pyfunc import from_pyfunc
-from pymc.initial_point import make_initial_point_fn
-from pytensor.graph import clone_replace, rewrite_graph
 
+from bayespop.caches import source_fingerprint, versions
 from bayespop.demography.grid import Array, Tensor
-from bayespop.inference._speed.lowering import UnsupportedError, record
-from bayespop.inference._speed.recorder import Tape
+from bayespop.errors import CompilingWarning
+from bayespop.inference._speed.density import TapedDensity, kept
+from bayespop.inference.metric import LogDensity
+from bayespop.model.arrays import model_arrays
+from bayespop.model.bayesian import BayesianComponent
+from bayespop.model.registry import own_model
 
-_REWRITES = ("canonicalize", "stabilize", "local_check_parameter_to_ninf_switch")
-
-
-def compile_model(model: Any) -> Any:
-    """A model with an operation that tapes lack, such as a user may add, is left to Numba."""
-    # The mode applies to what is worked out once. With fast math, freshly compiled and cached code
-    # round differently, and the same seed gives other draws.
-    with pytensor.config.change_flags(mode="FAST_COMPILE", numba__fastmath=False):
-        try:
-            return TapedModel(model).for_nutpie()
-        except UnsupportedError:
-            return nutpie.compile_pymc_model(model)
+_JUDGEMENT = {"targets", "bounds", "hold_width", "window"}
+# With fast math, fresh and cached code round differently, and the same seed gives other draws.
+_FLAGS = {"numba__fastmath": False}
 
 
-def _log_density(model: Any) -> Tensor:
-    """`model.fused` may hold, by name, a quicker form of an observed variable's summed logp."""
-    fused = getattr(model, "fused", {})
-    plain = [term for term in (*model.basic_RVs, *model.potentials) if term.name not in fused]
-    return sum(model.replace_rvs_by_values(list(fused.values())), model.logp(plain))
-
-
-class TapedModel:
+class Density(Protocol):
     """Functions of the point: all the sampler's coordinates, end to end."""
 
+    @property
+    def start(self) -> Array: ...
+
+    @property
+    def dims(self) -> dict[str, list[str | None]]:
+        """Of each variable that is stored."""
+
+    def function(self) -> LogDensity:
+        """For one thread."""
+
+    def variables(self, points: Array) -> dict[str, Array]:
+        """The stored variables in their own terms, by point."""
+
+
+def component_density(component: BayesianComponent) -> Density:
+    """That of its own model. PyMC is imported only if no data of these shapes were fitted yet."""
+
+    arrays, build = model_arrays(component), partial(own_model, component)
+    form = [
+        (name, array.shape, array.tobytes() if array.dtype != float else "")
+        for name, array in arrays.items()
+    ]
+    code = source_fingerprint("demography", "data", "model", "inference"), versions()
+    about = (code, component.name, component.settings.model_dump(exclude=_JUDGEMENT), form)
+    key = hashlib.sha256(repr(about).encode()).hexdigest()[:32]
+    return _taped_or_compiled(lambda: kept(key, lambda: _taped(build())).with_data(arrays), build)
+
+
+def model_density(model: Any) -> Density:
+    return _taped_or_compiled(lambda: _taped(model), lambda: model)
+
+
+def warn_of_slow_compiling(error: Exception) -> None:
+    cause = f"{type(error).__name__}: {error}"
+    why = (
+        f"bayespop's fast interpreter has no instruction for {error}"
+        if type(error).__name__ == "UnsupportedError"
+        else f"the installed PyTensor or nutpie is not as bayespop expects ({cause})"
+    )
+    text = f"The model is compiled by Numba, which takes minutes the first time: {why}."
+    warnings.warn(text, CompilingWarning, stacklevel=2)
+
+
+def _taped_or_compiled(taped: Callable[[], Density], model: Callable[[], Any]) -> Density:
+    try:
+        return taped()
+    except (ImportError, AttributeError, TypeError, NotImplementedError) as error:
+        compiled = CompiledDensity(model())
+        warn_of_slow_compiling(error)
+        return compiled
+
+
+def _taped(model: Any) -> TapedDensity:
+    import pytensor
+
+    from bayespop.inference._speed.recording import record_model
+
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        return record_model(model, _start(model), _stored(model))
+
+
+def _stored(model: Any) -> list[Tensor]:
+    """The component works out its own quantities from the draws."""
+    own = getattr(model, "own_names", ())
+    return [*model.free_RVs, *(one for one in model.deterministics if one.name not in own)]
+
+
+def _start(model: Any) -> dict[Tensor, Array]:
+    """Our own variables are centred on zero, whatever the data."""
+    own, values = getattr(model, "own_names", ()), model.rvs_to_values
+    first = {} if all(v.name in own for v in model.free_RVs) else model.initial_point(0)
+    lengths = {dim: len(labels or ()) for dim, labels in model.coords.items()}
+    return {
+        values[v]: np.zeros([lengths[dim] for dim in model.named_vars_to_dims[v.name]])
+        if v.name in own
+        else first[values[v].name]
+        for v in model.free_RVs
+    }
+
+
+class CompiledDensity:
+    """Through the public interfaces of PyMC and nutpie alone."""
+
     def __init__(self, model: Any) -> None:
-        for value in model.value_vars:
-            if not (isinstance(value.type, pt.TensorType) and value.dtype == "float64"):
-                raise UnsupportedError(value)
-        self.model = model
-        start = make_initial_point_fn(model=model, return_transformed=True)(0)
-        values = [model.rvs_to_values[variable] for variable in model.free_RVs]
-        self.start = np.concatenate([start[value.name].ravel() for value in values])
-        point = pt.vector("point", shape=self.start.shape)
-        ends = np.cumsum([0, *(start[value.name].size for value in values)])
-        parts = {
-            value: point[first:last].reshape(start[value.name].shape)
-            for value, (first, last) in zip(values, pairwise(ends), strict=True)
-        }
+        import pytensor
 
-        def tape_of(results: list[Tensor]) -> Tape:
-            return record(point, clone_replace(results, parts, rebuild_strict=False))
+        with pytensor.config.change_flags(mode="FAST_COMPILE"):
+            self.model, self._parts, self._stored = model, _start(model), _stored(model)
+        self.start = np.concatenate([part.ravel() for part in self._parts.values()])
+        self.dims = {v.name: list(model.named_vars_to_dims.get(v.name, ())) for v in self._stored}
 
-        logp = rewrite_graph(_log_density(model), include=_REWRITES)
-        self.density = tape_of([logp, *pt.grad(logp, values)])
-        """The log density, and then its gradient."""
-
-        stored = [*model.free_RVs, *model.deterministics]
-        self.variables = tape_of(model.replace_rvs_by_values(stored))
-        """The free and deterministic variables in their own terms."""
-        self.shapes = dict(zip((v.name for v in stored), self.variables.shapes, strict=True))
-
+    @cached_property
     def for_nutpie(self) -> Any:
-        dims = self.model.named_vars_to_dims
-        labelled = {name: dims[name] for name in self.shapes if name in dims and all(dims[name])}
-        # Once here, so that the chains do not all wait on the compiler.
-        self.density.function()(self.start)
-        return from_pyfunc(
-            ndim=len(self.start),
-            make_logp_fn=self._density_function,
-            make_expand_fn=self._variables_function,
-            make_initial_point_fn=self._initial_point,
-            expanded_names=list(self.shapes),
-            expanded_shapes=list(self.shapes.values()),
-            expanded_dtypes=[np.dtype(float)] * len(self.shapes),
-            dims=labelled,
-            coords={
-                dim: np.arange(size)
-                for name in labelled
-                for dim, size in zip(labelled[name], self.shapes[name], strict=True)
-            },
-        )
+        import nutpie
+        import pytensor
 
-    def _initial_point(self, seed: int) -> Array:
-        return self.start + np.random.default_rng(seed).uniform(-1, 1, len(self.start))
+        with pytensor.config.change_flags(mode="FAST_COMPILE", **_FLAGS):
+            return nutpie.compile_pymc_model(self.model, var_names=list(self.dims))
 
-    def _density_function(self) -> Callable[[Array], tuple[float, Array]]:
-        # Called once in each chain's thread. Without a lasting hold on that thread's state, Python
-        # makes and frees one at every step, which takes as long as a small model's gradient.
-        ctypes.pythonapi.PyGILState_Ensure()
-        run = self.density.function()
+    def function(self) -> LogDensity:
+        run = self._compiled([self.model.logp(), self.model.dlogp(self.model.free_RVs)], "NUMBA")
+        return lambda point: tuple(run(point))
 
-        def density(point: Array) -> tuple[float, Array]:
-            both = run(point)
-            return both[0], both[1:]
+    def variables(self, points: Array) -> dict[str, Array]:
+        run = self._compiled(self.model.replace_rvs_by_values(self._stored), "FAST_COMPILE")
+        return dict(zip(self.dims, map(np.array, zip(*map(run, points), strict=True)), strict=True))
 
-        return density
+    def _compiled(self, results: list[Tensor], mode: str) -> Callable[[Array], Any]:
+        import pytensor
+        from pymc.pytensorf import compile
 
-    def _variables_function(self, *seeds_and_chain: int) -> Callable[[Array], dict[str, Array]]:
-        run = self.variables.function()
-        ends = np.cumsum([0, *(np.prod(shape, dtype=int) for shape in self.shapes.values())])
-        places = list(zip(self.shapes.items(), pairwise(ends.tolist()), strict=True))
-
-        def variables(point: Array) -> dict[str, Array]:
-            flat = run(point)
-            return {name: flat[a:b].reshape(shape) for (name, shape), (a, b) in places}
-
-        return variables
+        shapes = [part.shape for part in self._parts.values()]
+        ends = np.cumsum([part.size for part in self._parts.values()])[:-1]
+        with pytensor.config.change_flags(**_FLAGS):
+            run = compile(list(self._parts), results, mode=mode, on_unused_input="ignore")
+        return lambda point: run(*map(np.reshape, np.split(point, ends), shapes))

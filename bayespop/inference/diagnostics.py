@@ -1,7 +1,8 @@
-"""Whether a fit has converged, by ArviZ's diagnostics and the model file's thresholds."""
+"""Whether a fit can be trusted as a picture of its posterior, by the model file's thresholds."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,35 +12,77 @@ from bayespop.chunks import in_chunks
 from bayespop.demography.grid import Array
 from bayespop.inference.mixing import FEWEST_DRAWS, mixing
 from bayespop.model.posterior import element_names
-from bayespop.model.settings import Convergence
+from bayespop.model.settings import Settings
 
 _MEASURES = {"r_hat": "R-hat", "ess_bulk": "bulk ESS", "ess_tail": "tail ESS"}
 GROUP = "diagnostics"
 """The group of a fit that keeps its `measures`."""
-SUMMARY = ["converged", *_MEASURES, "divergences", "bfmi", "chains", "draws"]
+SUMMARY = [
+    *("converged", *_MEASURES, "divergences", "bfmi", "chains", "draws"),
+    *("inference", "mc_error", "acceptance"),
+]
 
 
-@dataclass(frozen=True, eq=False)
-class Diagnosis:
-    parameters: pd.DataFrame
-    """mean, sd, r_hat, ess_bulk and ess_tail of each number in the posterior, by its name."""
-    divergences: int
-    bfmi: float
-    """That of the worst chain."""
-    chains: int
-    draws: int
-    thresholds: Convergence
+class Diagnosis(ABC):
+    """Judges every number in the posterior, except those that the model fixes at zero."""
+
+    inference: str
+
+    def __init__(self, fit: xr.DataTree, settings: Settings) -> None:
+        self.stats, self.settings = fit["sample_stats"].to_dataset(), settings
+        table = fit[GROUP].to_dataset() if GROUP in fit else measures(fit["posterior"].to_dataset())
+        self.parameters = table.to_dataframe()
+        """The mean, the sd and the measures of each number, by its name."""
+        self.chains, self.draws = self.stats.sizes["chain"], self.stats.sizes["draw"]
+
+    @property
+    @abstractmethod
+    def misses(self) -> dict[str, str]:
+        """A phrase for each threshold that is missed."""
+
+    @property
+    @abstractmethod
+    def figures(self) -> dict[str, float]:
+        """The worst value of each measure."""
+
+    @property
+    def converged(self) -> bool:
+        return not self.misses
+
+    @property
+    def status(self) -> str:
+        return "converged" if self.converged else "NOT CONVERGED"
 
     def worst(self, measure: str, n: int = 1) -> pd.Series:
         """The n worst values of a measure. One that could not be computed is the worst of all."""
         column = self.parameters[measure]
-        return column.sort_values(ascending=measure != "r_hat", na_position="first").head(n)
+        return column.sort_values(ascending=measure.startswith("ess"), na_position="first").head(n)
+
+    def summary(self) -> dict[str, Any]:
+        """The measures of the other kind of inference are NaN."""
+        about = {
+            name: getattr(self, name) for name in ("converged", "chains", "draws", "inference")
+        }
+        return dict.fromkeys(SUMMARY, np.nan) | self.figures | about
+
+
+class NutsDiagnosis(Diagnosis):
+    inference = "nuts"
+
+    @property
+    @np.errstate(all="ignore")
+    def figures(self) -> dict[str, float]:
+        energy = self.stats["energy"].to_numpy()
+        bfmi = (np.diff(energy) ** 2).mean(axis=1) / energy.var(axis=1, ddof=1)
+        worst = {measure: float(self.worst(measure).iloc[0]) for measure in _MEASURES}
+        return worst | {
+            "divergences": int(self.stats["diverging"].sum()),
+            "bfmi": float(bfmi.min()),
+        }
 
     @property
     def misses(self) -> dict[str, str]:
-        """A phrase for each threshold that is missed."""
-        limits = self.thresholds
-        misses = {}
+        limits, figures, misses = self.settings.convergence, self.figures, {}
         for measure, limit in zip(
             _MEASURES, (limits.max_rhat, limits.min_ess_bulk, limits.min_ess_tail), strict=True
         ):
@@ -47,50 +90,74 @@ class Diagnosis:
             if not (value <= limit if measure == "r_hat" else value >= limit):
                 shown = f"{value:.4f} (at most" if measure == "r_hat" else f"{value:.0f} (at least"
                 misses[measure] = f"{_MEASURES[measure]} of {name} is {shown} {limit:g} is needed)"
-        if self.divergences > limits.max_divergences:
-            misses["divergences"] = (
-                f"{self.divergences} draws diverged (at most {limits.max_divergences} may)"
-            )
-        if not self.bfmi >= limits.min_bfmi:
-            misses["bfmi"] = f"BFMI is {self.bfmi:.2f} (at least {limits.min_bfmi:g} is needed)"
+        if (count := figures["divergences"]) > limits.max_divergences:
+            misses["divergences"] = f"{count} draws diverged (at most {limits.max_divergences} may)"
+        if not (bfmi := figures["bfmi"]) >= limits.min_bfmi:
+            misses["bfmi"] = f"BFMI is {bfmi:.2f} (at least {limits.min_bfmi:g} is needed)"
         return misses
 
-    @property
-    def converged(self) -> bool:
-        return not self.misses
 
-    def summary(self) -> dict[str, bool | int | float]:
-        return {
-            "converged": self.converged,
-            **{measure: float(self.worst(measure).iloc[0]) for measure in _MEASURES},
-            "divergences": self.divergences,
-            "bfmi": self.bfmi,
-            "chains": self.chains,
-            "draws": self.draws,
-        }
+class LaplaceDiagnosis(Diagnosis):
+    """Short chains can show no R-hat of 1.01, nor an ESS in the tails. They can show whether the
+    Gaussian is near enough for its proposals to be accepted, and how far their means agree."""
+
+    inference = "laplace"
+
+    @property
+    def figures(self) -> dict[str, float]:
+        acceptance = float(self.stats["acceptance_rate"].mean("draw").min())
+        return {"mc_error": float(self.worst("mc_error").iloc[0]), "acceptance": acceptance}
+
+    @property
+    def misses(self) -> dict[str, str]:
+        limits, (name, error), misses = (
+            self.settings.laplace,
+            next(self.worst("mc_error").items()),
+            {},
+        )
+        if not error <= limits.max_error:
+            misses["mc_error"] = (
+                f"the Laplace fit leaves an error of {error:.2f} posterior sds in the mean of "
+                f"{name} (at most {limits.max_error:g} may remain), so use --inference nuts"
+            )
+        if not (acceptance := self.figures["acceptance"]) >= limits.min_acceptance:
+            misses["acceptance"] = (
+                f"a chain accepts {acceptance:.0%} of the Laplace fit's proposals (at least "
+                f"{limits.min_acceptance:.0%} are needed), so use --inference nuts"
+            )
+        return misses
+
+
+def diagnose(fit: xr.DataTree, settings: Settings) -> Diagnosis:
+    kind = LaplaceDiagnosis if fit.attrs.get("inference") == "laplace" else NutsDiagnosis
+    return kind(fit, settings)
+
+
+def judged_tree(
+    groups: Mapping[str, xr.Dataset],
+    stats: Mapping[str, Array],
+    settings: Settings,
+    inference: str,
+    retries: int,
+) -> tuple[xr.DataTree, Diagnosis]:
+    """A fit with its measures and its verdict. `stats` are by (chain, draw)."""
+    posterior, table = groups["posterior"], measures(groups["posterior"])
+    if inference == "laplace":
+        table = table[["mean", "sd"]].assign(mc_error=table["ess_bulk"] ** -0.5)
+    coords = {dim: posterior[dim] for dim in ("chain", "draw")}
+    sample_stats = xr.Dataset({name: (tuple(coords), v) for name, v in stats.items()}, coords)
+    tree = xr.DataTree.from_dict({**groups, GROUP: table, "sample_stats": sample_stats})
+    tree.attrs.update(inference=inference, retries=retries)
+    diagnosis = diagnose(tree, settings)
+    problems = "; ".join(diagnosis.misses.values())
+    tree.attrs.update(converged=int(not problems), convergence_problems=problems)
+    return tree, diagnosis
 
 
 def parameter_table(diagnoses: Mapping[str, Diagnosis]) -> pd.DataFrame:
     """Every number's diagnostics, by component and name."""
     tables = {name: diagnosis.parameters for name, diagnosis in diagnoses.items()}
     return pd.concat(tables, names=["component"]) if tables else pd.DataFrame()
-
-
-def diagnose(fit: xr.DataTree, thresholds: Convergence) -> Diagnosis:
-    """Judge every number in the posterior, except those that the model fixes at zero."""
-    stats = fit["sample_stats"].to_dataset()
-    table = fit[GROUP].to_dataset() if GROUP in fit else measures(fit["posterior"].to_dataset())
-    energy = stats["energy"].to_numpy()
-    with np.errstate(all="ignore"):
-        bfmi = (np.diff(energy) ** 2).mean(axis=1) / energy.var(axis=1, ddof=1)
-    return Diagnosis(
-        parameters=table.to_dataframe(),
-        divergences=int(stats["diverging"].sum()),
-        bfmi=float(np.min(bfmi)),
-        chains=stats.sizes["chain"],
-        draws=stats.sizes["draw"],
-        thresholds=thresholds,
-    )
 
 
 def measures(posterior: xr.Dataset) -> xr.Dataset:
@@ -105,7 +172,7 @@ def measures(posterior: xr.Dataset) -> xr.Dataset:
     # A chain that never moved gives 0 / 0.
     @np.errstate(all="ignore")
     def rows(at: slice) -> Array:
-        part = np.ascontiguousarray(np.moveaxis(values[..., free[at]], -1, 0))
+        part = np.ascontiguousarray(np.moveaxis(values[..., free[at]], -1, 0), float)
         table = np.full((len(part), 2 + len(_MEASURES)), np.nan)
         table[:, 0], table[:, 1] = part.mean(axis=(1, 2)), part.std(axis=(1, 2))
         finite = np.isfinite(part).all(axis=(1, 2))
@@ -113,5 +180,9 @@ def measures(posterior: xr.Dataset) -> xr.Dataset:
             table[finite, 2:] = mixing(part[finite])
         return table
 
-    columns = zip(("mean", "sd", *_MEASURES), in_chunks(rows, len(free), 16).T, strict=True)
+    columns = zip(
+        ("mean", "sd", *_MEASURES),
+        in_chunks(rows, len(free), max(64_000 // values[..., 0].size, 1)).T,
+        strict=True,
+    )
     return xr.Dataset({name: ("parameter", v) for name, v in columns}, {"parameter": names[free]})

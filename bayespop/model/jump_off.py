@@ -6,8 +6,12 @@ events are many the result is the last year's ratio, and where they are few it i
 """
 
 import numpy as np
+import xarray as xr
 
+from bayespop.data.events import Events
 from bayespop.demography.grid import Array
+from bayespop.model.bayesian import BayesianComponent
+from bayespop.model.likelihood import Counts
 from bayespop.model.settings import JumpOff
 
 
@@ -44,8 +48,27 @@ def fitted_rows(fitted_years: Array, years: Array) -> Array:
     return np.clip(years - fitted_years[0], 0, len(fitted_years) - 1)
 
 
-def carried_forward(residuals: Array, fitted_years: Array, years: Array, half_life: float) -> Array:
-    """The factor on the curve in each of `years`: fading after the last of `fitted_years`."""
-    row = fitted_rows(fitted_years, years)
-    fade = 0.5 ** (np.maximum(years - fitted_years[-1], 0) / half_life)
-    return np.exp(residuals[row] * fade.reshape(-1, *[1] * (residuals.ndim - 1)))
+def events_groups(
+    component: BayesianComponent, used: Events, curve: Array
+) -> dict[str, xr.Dataset]:
+    """What a fit of births or deaths stores of its data, given the posterior mean's `curve`."""
+    observed, cells, expected = component.observed, component.cells, curve * used.exposure
+    assert isinstance(observed, Counts)
+    residual = np.empty_like(curve)
+    for sex in np.ndindex(curve.shape[1:-1]):
+        at = (slice(None), *sex)
+        residual[at] = filtered_residuals(used.count[at], expected[at], component.settings.jump_off)
+    constant = {"exposure": observed.exposure, "fitted_rate": curve, "residual": residual}
+    coords = {dim: component.labels[dim] for dim in cells}
+    return {
+        "observed_data": xr.Dataset({component.events: (cells, observed.value)}, coords),
+        "constant_data": xr.Dataset({name: (cells, v) for name, v in constant.items()}, coords),
+    }
+
+
+def carried_forward(fitted: BayesianComponent, years: Array) -> Array:
+    """The factor on the curve in each of `years`: fading after the last fitted year."""
+    residuals = fitted.constant_data["residual"].to_numpy()[fitted_rows(fitted.fitted_years, years)]
+    ahead = np.maximum(years - fitted.fitted_years[-1], 0)
+    fade = 0.5 ** (ahead / fitted.settings.jump_off.half_life)
+    return np.exp(residuals * fade.reshape(-1, *[1] * (residuals.ndim - 1)))

@@ -2,16 +2,18 @@
 
 from collections.abc import Iterable, Mapping
 from itertools import product
+from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from bayespop.demography.grid import Array
-from bayespop.model.latent.priors import Dims
+from bayespop.model.priors import Dims
 
 
-def samples(posterior: xr.Dataset | xr.DataTree, names: Iterable[str]) -> dict[str, Array]:
-    """Each variable with its chains laid end to end."""
-    arrays = {name: posterior[name].to_numpy() for name in names}
+def samples(posterior: Any, names: Iterable[str]) -> dict[str, Array]:
+    """Each variable of a dataset or a group, with its chains laid end to end."""
+    arrays = {name: np.asarray(posterior[name], float) for name in names}
     return {name: array.reshape(-1, *array.shape[2:]) for name, array in arrays.items()}
 
 

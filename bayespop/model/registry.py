@@ -1,27 +1,49 @@
-"""Which classes fit each component and run it forward."""
+"""Which class stands for each method of a model file."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import xarray as xr
 
 from bayespop.data.observations import Observations
 from bayespop.errors import InputError, suggest
-from bayespop.model.base import Component, was_sampled
-from bayespop.model.classical import fertility, migration, mortality, product_ratio
-from bayespop.model.fertility.future import FertilityFuture
-from bayespop.model.fertility.model import FertilityComponent
-from bayespop.model.migration.future import Flows, MigrationFuture
-from bayespop.model.migration.model import MigrationComponent
-from bayespop.model.mortality.future import DeathRates, MortalityFuture
-from bayespop.model.mortality.model import MortalityComponent
+from bayespop.model.bayesian import BayesianComponent
+from bayespop.model.classical.fertility import FertilityWalk
+from bayespop.model.classical.migration import NetMigration
+from bayespop.model.classical.mortality import LeeCarter
+from bayespop.model.classical.product_ratio import ProductRatio
+from bayespop.model.fertility import GammaFertility
+from bayespop.model.migration import Flows, RogersCastro
+from bayespop.model.mortality import DeathRates, HeligmanPollard
 from bayespop.model.settings import COMPONENTS, Settings
 
+_METHODS: dict[str, dict[str, Any]] = {
+    "fertility": {"bayesian": GammaFertility, "random-walk": FertilityWalk},
+    "mortality": {
+        "bayesian": HeligmanPollard,
+        "lee-carter": LeeCarter,
+        "random-walk": LeeCarter,
+        "product-ratio": ProductRatio,
+    },
+    "migration": {"bayesian": RogersCastro, "ar1": NetMigration, "random-walk": NetMigration},
+}
 
-class Futures(NamedTuple):
-    fertility: FertilityFuture | fertility.FertilityWalk
+
+class Components(NamedTuple):
+    fertility: GammaFertility | FertilityWalk
     mortality: DeathRates
     migration: Flows
+
+    @classmethod
+    def of(cls, observations: Observations, settings: Settings) -> "Components":
+        """Making them checks the data, without PyMC."""
+        return cls(*(_made(name, observations, settings) for name in COMPONENTS))
+
+
+def fitted_components(
+    fits: Mapping[str, xr.DataTree], observations: Observations, settings: Settings
+) -> Components:
+    return Components._make(c.fitted(fits[c.name]) for c in Components.of(observations, settings))
 
 
 def require_component(name: str) -> None:
@@ -29,35 +51,19 @@ def require_component(name: str) -> None:
         raise InputError(f"'{name}' is not a component. {suggest(str(name), COMPONENTS)}")
 
 
-def component(name: str, observations: Observations, settings: Settings) -> Component:
+def component(name: str, observations: Observations, settings: Settings) -> BayesianComponent:
     require_component(name)
     if (method := getattr(settings, name).method) != "bayesian":
         raise InputError(f"{name}.method is '{method}', which has no PyMC model.")
-    if name == "fertility":
-        return FertilityComponent(observations, settings)
-    if name == "mortality":
-        return MortalityComponent(observations, settings)
-    return MigrationComponent(observations, settings)
+    return _made(name, observations, settings)
 
 
-def classical_fit(name: str, observations: Observations, settings: Settings) -> xr.DataTree:
-    modules = {"fertility": fertility, "mortality": mortality, "migration": migration}
-    if settings.mortality.method == "product-ratio":
-        modules["mortality"] = product_ratio
-    return modules[name].estimate(observations, settings)
+def _made(name: str, observations: Observations, settings: Settings) -> Any:
+    return _METHODS[name][getattr(settings, name).method](observations, settings)
 
 
-def futures(fits: Mapping[str, xr.DataTree], settings: Settings) -> Futures:
-    births, deaths, migrants = (fits[name] for name in COMPONENTS)
-    classical: type[mortality.LeeCarterFuture | product_ratio.ProductRatioFuture] = (
-        mortality.LeeCarterFuture
-    )
-    if settings.mortality.method == "product-ratio":
-        classical = product_ratio.ProductRatioFuture
-    return Futures(
-        (FertilityFuture if was_sampled(births) else fertility.FertilityWalk)(births, settings),
-        (MortalityFuture if was_sampled(deaths) else classical)(deaths, settings),
-        (MigrationFuture if was_sampled(migrants) else migration.NetMigrationFuture)(
-            migrants, settings
-        ),
-    )
+def own_model(component: BayesianComponent) -> Any:
+    """A new `pm.Model`."""
+    from bayespop.model.graph.build import build_model
+
+    return build_model(component)

@@ -23,6 +23,7 @@ from bayespop.model.schema import (
 )
 
 type CurveParameter = Literal["A", "B", "C", "D", "E", "F", "G", "H"]
+type Inference = Literal["nuts", "laplace"]
 type Uncertainty = Literal["posterior", "plug-in"]
 
 COMPONENTS = ("fertility", "mortality", "migration")
@@ -66,6 +67,7 @@ class Coupling(Section):
     link_sd: Positive
     zeros: tuple[tuple[str, str], ...] = ()
     diagonal: Switch = False
+    stationary: Switch = False
 
 
 class Years(Section):
@@ -179,7 +181,7 @@ class E0Model(Section):
     link_sd: Positive
 
 
-class Passing(Section):
+class Transitory(Section):
     size: dict[CurveParameter, Annotated[Number, Field(ge=0, le=1)]]
     degrees: Annotated[Number, Field(ge=1)]
     limits: Range
@@ -203,7 +205,7 @@ class Mortality(Judged):
     bounds: MortalityBounds
     targets: MortalityTargets = MortalityTargets()
     e0_model: E0Model | Literal[False] = False
-    passing: Passing | Literal[False] = False
+    passing: Transitory | Literal[False] = False
 
 
 class GrossFlow(Section):
@@ -268,6 +270,7 @@ class Migration(Judged):
     bounds: MigrationBounds
     targets: MigrationTargets = MigrationTargets()
     per_capita: Switch = True
+    highest_rate: Positive | Literal[False] = False
     arma: Arma | Literal[False] = False
 
 
@@ -286,6 +289,12 @@ class Sampler(Section):
     retries: Annotated[Whole, Field(ge=0, le=5)]
 
 
+class Laplace(Section):
+    draws: Annotated[Whole, Field(ge=10)] = 100
+    max_error: Positive = 0.2
+    min_acceptance: Share = 0.5
+
+
 class Convergence(Section):
     max_rhat: Annotated[Number, Field(gt=1)]
     min_ess_bulk: Positive
@@ -298,6 +307,7 @@ class Projection(Section):
     horizon: Annotated[Whole, Field(ge=1, le=LONGEST_HORIZON)]
     draws: Annotated[Whole, Field(ge=1, le=MOST_DRAWS)]
     uncertainty: Uncertainty
+    precision: Literal["full", "compact"] = "full"
     seed: Seed | None = None
 
 
@@ -306,9 +316,12 @@ class Settings(Section):
 
     name: str
     seed: Seed
+    seed_by_data: Switch = False
     targets_set_in: Whole | None = None
     window: SharedYears
+    inference: Inference = "nuts"
     sampler: Sampler
+    laplace: Laplace = Laplace()
     convergence: Convergence
     forecast: Projection
     fertility: Fertility
@@ -347,6 +360,10 @@ class Settings(Section):
         own, sex_ratio = self.migration, self.fertility.sex_ratio_at_birth
         window = self.window_of("migration")
         return migrants(observed, window, own.flows, own.schedule.years, sex_ratio)
+
+    def keyed(self, seed: int, observed: Observations) -> int:
+        """The seed of this population's own random numbers."""
+        return seed + (observed.fingerprint << 63) if self.seed_by_data else seed
 
     @property
     def forecast_seed(self) -> int:

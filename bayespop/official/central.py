@@ -12,7 +12,7 @@ from bayespop.demography.flows import Counted
 from bayespop.demography.grid import AGES, GROSS, Array
 from bayespop.demography.survival import life_expectancy, with_e0
 from bayespop.errors import InputError
-from bayespop.model.registry import futures
+from bayespop.model.registry import fitted_components
 from bayespop.official.model_file import OfficialSettings
 from bayespop.official.settings import LETTERS, Assumptions
 from bayespop.projection.engine import NOTHING, Engine
@@ -42,8 +42,11 @@ class Central:
     ) -> None:
         start = start_of(observations, settings)
         self.start, self.assumed = start, settings.assumptions or Assumptions()
-        self.migrants, fitted = settings.migrants(observations), futures(fits, settings)
-        self.last = {future.name: int(future.fitted_years[-1]) for future in fitted}
+        self.migrants, fitted = (
+            settings.migrants(observations),
+            fitted_components(fits, observations, settings),
+        )
+        self.last = {one.name: int(one.fitted_years[-1]) for one in fitted}
         self.years = np.arange(min(start.years[0], *self.last.values()), start.years[-1] + 1)
         self.ahead = self.years >= start.years[0]
         self._engine = Engine(fitted, replace(start, years=self.years), 1, settings.forecast_seed)
@@ -137,8 +140,9 @@ class Central:
         if gross := [seen[flow] for flow in GROSS if flow in seen]:
             return np.stack([cells / cells.sum() for cells in (gross[0], gross[-1])])
         paths = self._engine.drawn("migration", NOTHING).paths
-        future = NOTHING.applied_to(self._engine.futures.migration)
-        flows = future.rates(paths, np.zeros((1, len(paths.years), 2)))
+        flows = self._engine.under("migration", NOTHING).rates(
+            paths, np.zeros((1, len(paths.years), 2))
+        )
         male = [flow.male_share[0, 0] for flow in flows]
         return np.array([[[1 - m], [m]] for m in male]) * [flow.age_share[0] for flow in flows]
 
@@ -157,9 +161,8 @@ class Central:
         return bool(getattr(self.assumed, name) or getattr(self.assumed.tables, name))
 
     def _own(self, component: str) -> Array:
-        future = NOTHING.applied_to(getattr(self._engine.futures, component))
         paths = self._engine.drawn(component, NOTHING).paths.in_years(self.years)
-        return future.rates(paths)[0].astype(float)
+        return self._engine.under(component, NOTHING).rates(paths)[0].astype(float)
 
     def _constant(self, values: Array, component: str) -> Array:
         """As in the first year past the data."""

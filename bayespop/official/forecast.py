@@ -28,4 +28,5 @@ def forecast_dataset(
     draws, scales = settings.forecast.draws, Scales(fits, observations, settings)
     require_room(draws, len(scales.central.start.years), scratch)
     advanced = partial(progress.advance, progress.add_task("forecast", total=draws, status=""))
-    return scaled_forecast(scales, draws, settings.forecast_seed, advanced, scratch)
+    seed = settings.keyed(settings.forecast_seed, observations)
+    return scaled_forecast(scales, draws, seed, advanced, scratch)

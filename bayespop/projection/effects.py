@@ -4,24 +4,24 @@ import numpy as np
 import xarray as xr
 
 from bayespop.data.events import Window
-from bayespop.demography.grid import Array
-from bayespop.model.base import Future, was_sampled
+from bayespop.demography.grid import GROSS, Array
+from bayespop.model.component import Component, was_sampled
 from bayespop.projection.judgement import targets_of
 from bayespop.projection.paths import NOT_STATIONARY, Drawn
 
 _NEAR_A_LIMIT = 0.05
 
 
-def effects(future: Future, drawn: Drawn, fit: xr.DataTree, window: Window) -> list[str]:
+def effects(component: Component, drawn: Drawn, fit: xr.DataTree, window: Window) -> list[str]:
     sentences = [
-        *_targets(future, drawn),
-        *_held_widths(future, drawn),
-        *_bounds(future, drawn),
-        *_logit(future, drawn),
-        *(_zeros(future) if was_sampled(fit) else []),
+        *_targets(component, drawn),
+        *_held_widths(component, drawn),
+        *_bounds(component, drawn),
+        *_logit(component, drawn),
+        *(_zeros(component) if was_sampled(fit) else []),
         *_skipped_years(fit, window),
     ]
-    return [f"{future.name.capitalize()}: {sentence}." for sentence in sentences]
+    return [f"{component.name.capitalize()}: {sentence}." for sentence in sentences]
 
 
 def _number(value: float) -> str:
@@ -34,13 +34,13 @@ def _share(value: float) -> str:
 
 def _before_and_after(name: str, year: int, drawn: Drawn) -> list[Array]:
     row = np.array([year - drawn.paths.years[0]])
-    judged = drawn.raw_drivers if drawn.paths.drivers is None else drawn.paths.drivers
-    return [drawn.judgement.values(name, d[:, row], row) for d in (drawn.raw_drivers, judged)]
+    judged = drawn.raw_indices if drawn.paths.indices is None else drawn.paths.indices
+    return [drawn.judgement.values(name, d[:, row], row) for d in (drawn.raw_indices, judged)]
 
 
-def _targets(future: Future, drawn: Drawn) -> list[str]:
+def _targets(component: Component, drawn: Drawn) -> list[str]:
     sentences = []
-    for name, by_year in targets_of(future).items():
+    for name, by_year in targets_of(component).items():
         met = list(drawn.judgement.targets.get(name, ()))
         for year in dict.fromkeys(met[:1] + met[-1:]):
             before, after = (_number(np.median(v)) for v in _before_and_after(name, year, drawn))
@@ -50,15 +50,17 @@ def _targets(future: Future, drawn: Drawn) -> list[str]:
     return sentences
 
 
-def _held_widths(future: Future, drawn: Drawn) -> list[str]:
-    if not drawn.judgement.held_from or drawn.paths.drivers is None:
+def _held_widths(component: Component, drawn: Drawn) -> list[str]:
+    if not drawn.judgement.held_from or drawn.paths.indices is None:
         return []
     last, changes = drawn.paths.years[-1], []
-    for lever in dict.fromkeys(future.levers.values()):
-        name = next(name for name in future.levers if future.levers[name] == lever)
+    for index in dict.fromkeys(component.target_index.values()):
+        name = next(
+            name for name in component.target_index if component.target_index[name] == index
+        )
         before, after = (
-            np.ptp(np.quantile(drivers[:, -1, lever], [0.1, 0.9]))
-            for drivers in (drawn.raw_drivers, drawn.paths.drivers)
+            np.ptp(np.quantile(indices[:, -1, index], [0.1, 0.9]))
+            for indices in (drawn.raw_indices, drawn.paths.indices)
         )
         changes.append(f"{name} by {1 - after / before if before else 0:.0%}")
     return [
@@ -67,8 +69,8 @@ def _held_widths(future: Future, drawn: Drawn) -> list[str]:
     ]
 
 
-def _bounds(future: Future, drawn: Drawn) -> list[str]:
-    rejections, bounds = drawn.rejections, dict(future.settings.bounds)
+def _bounds(component: Component, drawn: Drawn) -> list[str]:
+    rejections, bounds = drawn.rejections, dict(component.settings.bounds)
     causes = [
         f"{_share(times / rejections.tried)} "
         + (
@@ -78,17 +80,26 @@ def _bounds(future: Future, drawn: Drawn) -> list[str]:
         )
         for cause, times in rejections.by_cause.items()
     ]
-    return (
-        [f"{_share(rejections.share)} of the paths were rejected ({'; '.join(causes)})"]
-        if causes
-        else []
-    )
-
-
-def _logit(future: Future, drawn: Drawn) -> list[str]:
-    if not getattr(future.settings, "logit", False):
+    if not causes:
         return []
-    (low, high), last = future.settings.logit, int(drawn.paths.years[-1])
+    rows, moves = np.array([len(drawn.paths.years) - 1]), []
+    kept = drawn.raw_indices if drawn.paths.indices is None else drawn.paths.indices
+    for name in [n for n in component.target_index if n not in GROSS]:
+        before, after = (
+            np.nanmedian(drawn.judgement.values(name, indices[:, rows], rows))
+            for indices in (rejections.first_indices, kept)
+        )
+        moves.append(f"{name} from {_number(before)} to {_number(after)}")
+    return [
+        f"{_share(rejections.share)} of the paths were rejected ({'; '.join(causes)}), which moves "
+        f"the median in {drawn.paths.years[-1]} of {' and of '.join(moves)}"
+    ]
+
+
+def _logit(component: Component, drawn: Drawn) -> list[str]:
+    if not getattr(component.settings, "logit", False):
+        return []
+    (low, high), last = component.settings.logit, int(drawn.paths.years[-1])
     place = (_before_and_after("tfr", last, drawn)[1] - low) / (high - low)
     near = np.mean(np.minimum(place, 1 - place) < _NEAR_A_LIMIT)
     return [
@@ -97,8 +108,8 @@ def _logit(future: Future, drawn: Drawn) -> list[str]:
     ]
 
 
-def _zeros(future: Future) -> list[str]:
-    fixed = (future.draws["phi"] == 0).all(axis=0)
+def _zeros(component: Component) -> list[str]:
+    fixed = (component.draws["phi"] == 0).all(axis=0)
     return [f"{fixed.sum()} of the {fixed.size} elements of phi are fixed at zero"] * bool(
         fixed.any()
     )

@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from bayespop.chunks import in_chunks
 from bayespop.demography.grid import Array
 from bayespop.errors import InputError
-from bayespop.model.base import Future
-from bayespop.model.registry import Futures
+from bayespop.model.component import Component
+from bayespop.model.registry import Components
 from bayespop.model.settings import COMPONENTS, LONGEST_HORIZON
 from bayespop.projection.judgement import Judgement, targets_of
 from bayespop.projection.paths import Drawn, Simulator, draw_paths
@@ -29,12 +30,12 @@ class Sources:
     other_parameters: bool = True
     """Of the time series: covariance, drift and level."""
 
-    def applied_to[F: Future](self, future: F) -> F:
-        known = [] if self.states else [*future.states]
-        known += [] if self.curves else future.curve_constants
-        for name in future.series.parameters:
+    def applied_to(self, component: Component) -> Component:
+        known = [] if self.states else [*component.states]
+        known += [] if self.curves else component.curve_constants
+        for name in component.dynamics.parameters:
             known += [] if (self.phi if "phi" in name else self.other_parameters) else [name]
-        return future.knowing(known)
+        return component.at_posterior_mean(known)
 
 
 POSTERIOR = Sources()
@@ -52,31 +53,40 @@ def everywhere(sources: Sources) -> Arm:
 class Engine:
     """Draws each component once for each choice of sources, always with the same random numbers."""
 
-    def __init__(self, futures: Futures, start: Start, draws: int, seed: int) -> None:
-        self.futures, self.start, self.draws, self.seed = futures, start, draws, seed
+    def __init__(self, components: Components, start: Start, draws: int, seed: int) -> None:
+        self.components, self.start, self.draws, self.seed = components, start, draws, seed
         self._drawn: dict[tuple[str, Sources], Drawn] = {}
+        self._under: dict[tuple[str, Sources], Any] = {}
         self._population: Array | float = start.population.sum()
-        targeted = [year for f in futures for by_year in targets_of(f).values() for year in by_year]
+        targeted = [
+            year for f in components for by_year in targets_of(f).values() for year in by_year
+        ]
         if max(targeted, default=0) > start.years[0] + LONGEST_HORIZON:
             raise InputError(
                 f"The target for {max(targeted)} is over {LONGEST_HORIZON} years ahead."
             )
 
+    def under(self, name: str, sources: Sources) -> Any:
+        """The fitted component with only those sources of uncertainty."""
+        if (name, sources) not in self._under:
+            self._under[name, sources] = sources.applied_to(getattr(self.components, name))
+        return self._under[name, sources]
+
     def drawn(self, name: str, sources: Sources) -> Drawn:
         """From the jump-off, or the year after the data if that is earlier, to the last target."""
         if (name, sources) not in self._drawn:
-            future = sources.applied_to(getattr(self.futures, name))
-            years = self._years(future)
+            component = self.under(name, sources)
+            years = self._years(component)
             judgement = Judgement(
-                future, years, self._population if name == "migration" else np.nan
+                component, years, self._population if name == "migration" else np.nan
             )
-            simulator = Simulator(future, years, sources.shocks)
+            simulator = Simulator(component, years, sources.shocks)
             self._drawn[name, sources] = draw_paths(simulator, judgement, self.draws, self.seed)
         return self._drawn[name, sources]
 
     def meet_migration_targets(self, arm: Arm) -> None:
         """Targets are in people and migration is a rate: find the population that they give."""
-        migration, key = self.futures.migration, ("migration", arm["migration"])
+        migration, key = self.components.migration, ("migration", arm["migration"])
         targets = self.drawn(*key).judgement.targets
         if not (targets and migration.settings.per_capita):
             return
@@ -97,9 +107,7 @@ class Engine:
     def source(self, arm: Arm, years: Array | None = None) -> RateSource:
         years = self.start.years if years is None else years
         paths = {name: self.drawn(name, arm[name]).paths.in_years(years) for name in COMPONENTS}
-        fertility = arm["fertility"].applied_to(self.futures.fertility)
-        mortality = arm["mortality"].applied_to(self.futures.mortality)
-        migration = arm["migration"].applied_to(self.futures.migration)
+        fertility, mortality, migration = (self.under(name, arm[name]) for name in COMPONENTS)
         noise = stream(self.seed, "migrants' sex").standard_normal((len(years), self.draws, 2))
         sex_noise = noise.swapaxes(0, 1) * arm["migration"].shocks
 
@@ -112,9 +120,11 @@ class Engine:
 
         return source
 
-    def _years(self, future: Future) -> Array:
-        first = min(self.start.years[0], future.fitted_years[-1] + 1)
-        targeted = [year for by_year in targets_of(future).values() for year in by_year]
+    def _years(self, component: Component) -> Array:
+        first = min(self.start.years[0], component.fitted_years[-1] + 1)
+        targeted = [year for by_year in targets_of(component).values() for year in by_year]
         # Migration's targets need the other components' rates up to their year.
-        targeted += [y for by_year in targets_of(self.futures.migration).values() for y in by_year]
+        targeted += [
+            y for by_year in targets_of(self.components.migration).values() for y in by_year
+        ]
         return np.arange(first, max([self.start.years[-1], *targeted]) + 1)

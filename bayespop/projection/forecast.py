@@ -10,7 +10,7 @@ from rich.progress import Progress
 
 from bayespop.chunks import in_chunks
 from bayespop.data.observations import Observations
-from bayespop.model.registry import futures
+from bayespop.model.registry import fitted_components
 from bayespop.model.settings import COMPONENTS, Settings
 from bayespop.projection.effects import effects
 from bayespop.projection.engine import PLUG_IN, POSTERIOR, Engine, everywhere
@@ -27,6 +27,18 @@ def start_of(observations: Observations, settings: Settings) -> Start:
         observations.jump_off_population,
         observations.male_share_of_births(settings.fertility.sex_ratio_at_birth),
         np.arange(first, last + 1),
+        settings.forecast.precision == "compact",
+    )
+
+
+def engine_of(
+    fits: Mapping[str, xr.DataTree], observations: Observations, settings: Settings
+) -> Engine:
+    return Engine(
+        fitted_components(fits, observations, settings),
+        start_of(observations, settings),
+        settings.forecast.draws,
+        settings.keyed(settings.forecast_seed, observations),
     )
 
 
@@ -38,15 +50,11 @@ def forecast_dataset(
     scratch: Path | None = None,
 ) -> xr.Dataset:
     """The forecast that continues the posterior's time series."""
-    start, draws, seed = (
-        start_of(observations, settings),
-        settings.forecast.draws,
-        settings.forecast_seed,
-    )
+    engine = engine_of(fits, observations, settings)
+    start, draws = engine.start, engine.draws
     require_room(draws, len(start.years), scratch)
     task = progress.add_task("forecast", total=draws, status="simulating")
     advanced = partial(progress.advance, task)
-    engine = Engine(futures(fits, settings), start, draws, seed)
     sources = PLUG_IN if settings.forecast.uncertainty == "plug-in" else POSTERIOR
     engine.meet_migration_targets(everywhere(sources))
     drawn = {name: engine.drawn(name, sources) for name in COMPONENTS}
@@ -57,12 +65,12 @@ def forecast_dataset(
     dataset.update(_before_the_jump_off(engine, drawn))
     dataset.attrs["judgement"] = "\n".join(
         sentence
-        for name, future in zip(COMPONENTS, engine.futures, strict=True)
-        for sentence in effects(future, drawn[name], fits[name], settings.window_of(name))
+        for name, component in zip(COMPONENTS, engine.components, strict=True)
+        for sentence in effects(component, drawn[name], fits[name], settings.window_of(name))
     )
     progress.update(task, status=f"{draws:,} paths")
 
-    if len(engine.futures.migration.flows) == 1:
+    if len(engine.components.migration.flows) == 1:
         # The two halves of a net flow are no estimates of the gross flows.
         dataset = dataset.drop_vars(["immigration", "emigration"])
     dataset["posterior_sample"] = (
@@ -82,10 +90,10 @@ def _before_the_jump_off(engine: Engine, drawn: Mapping[str, Drawn]) -> xr.Datas
     """The simulated rates of years between a component's data and the jump-off, for cohorts."""
     earlier = xr.Dataset()
     for name, ages in (("fertility", engine.start.mother_ages), ("mortality", slice(None))):
-        future, paths = getattr(engine.futures, name), drawn[name].paths
+        component, paths = getattr(engine.components, name), drawn[name].paths
         years = paths.years[paths.years < engine.start.years[0]]
         if len(years):
             paths = paths.in_years(years)
-            rates = in_chunks(lambda at: future.rates(paths[at])[..., ages], engine.draws)  # noqa: B023
+            rates = in_chunks(lambda at: component.rates(paths[at])[..., ages], engine.draws)  # noqa: B023
             earlier.update(earlier_rates(name, years, rates))
     return earlier

@@ -8,8 +8,9 @@ import numpy as np
 from bayespop.chunks import in_chunks
 from bayespop.demography.grid import Array
 from bayespop.errors import InputError
-from bayespop.model.base import Future, Paths
-from bayespop.model.latent.dynamics import spectral_radius
+from bayespop.model.component import Component, Paths
+from bayespop.model.dynamics.recursion import spectral_radius
+from bayespop.model.dynamics.transitory import NAME
 from bayespop.projection.judgement import Adjustment, Judgement
 from bayespop.seeds import stream
 
@@ -26,6 +27,8 @@ class Rejections:
     kept: int
     by_cause: dict[str, int]
     """A path may break several bounds."""
+    first_indices: Array
+    """Of each draw's first candidate, after judgement: the paths that there would be unbounded."""
 
     @property
     def share(self) -> float:
@@ -35,7 +38,7 @@ class Rejections:
 @dataclass(frozen=True)
 class Drawn:
     paths: Paths
-    raw_drivers: Array
+    raw_indices: Array
     """Of the same paths, before judgement."""
     rejections: Rejections
     judgement: Judgement
@@ -44,12 +47,12 @@ class Drawn:
 class Simulator:
     """Runs posterior samples forward, with or without new shocks."""
 
-    def __init__(self, future: Future, years: Array, shocks: bool = True) -> None:
-        self.future, self.years, self.shocks = future, years, shocks
-        self.parameters = {name: future.draws[name] for name in future.series.parameters}
+    def __init__(self, component: Component, years: Array, shocks: bool = True) -> None:
+        self.component, self.years, self.shocks = component, years, shocks
+        self.parameters = {name: component.draws[name] for name in component.dynamics.parameters}
         self.stationary = spectral_radius(self.parameters["phi"]) < 1
-        self.factor = np.linalg.cholesky(future.series.covariance(self.parameters)) * shocks
-        self.ahead = max(int(years[-1] - future.fitted_years[-1]), 0)
+        self.factor = np.linalg.cholesky(component.dynamics.covariance(self.parameters)) * shocks
+        self.ahead = max(int(years[-1] - component.fitted_years[-1]), 0)
 
     def candidates(self, seed: int, attempt: int, draws: int, places: Array) -> Paths:
         """Each of `draws` places has its own sequence of candidates, whatever the others take.
@@ -57,26 +60,31 @@ class Simulator:
         So two forecasts with one seed share their random numbers wherever both accept the same
         candidate. Shocks are drawn year by year, so that a longer horizon only adds to them.
         """
-        rng = stream(seed, "paths", self.future.name, attempt)
+        rng = stream(seed, "paths", self.component.name, attempt)
         order = np.resize(rng.permutation(len(self.stationary)), draws)
         noise = rng.standard_normal((self.ahead, draws, self.factor.shape[-1])).swapaxes(0, 1)
-        own = stream(seed, "passing", self.future.name, attempt) if self.shocks else None
-        sample, passing = order[places], self.future.passing_shocks(own, self.ahead, draws)
+        sample, transitory = order[places], np.zeros((draws, self.ahead, 0))
+        if shocks := self.component.transitory:
+            own = stream(seed, NAME, self.component.name, attempt)
+            transitory = shocks.draw(own, self.ahead, draws) * self.shocks
 
         def states(at: slice) -> Array:
-            return self.run(sample[at], noise[places[at]], passing[places[at]]).state
+            return self.run(sample[at], noise[places[at]], transitory[places[at]]).state
 
         return Paths(self.years, sample, in_chunks(states, len(places), _PATHS_AT_A_TIME))
 
-    def run(self, sample: Array, noise: Array, passing: Array | None = None) -> Paths:
+    def run(self, sample: Array, noise: Array, transitory: Array | None = None) -> Paths:
         chosen = {name: values[sample] for name, values in self.parameters.items()}
-        fitted = self.future.draws["path"][sample]
-        ahead = self.future.series.recursion(chosen, np).run(fitted, noise @ self.factor[sample].mT)
+        fitted = self.component.draws["path"][sample]
+        ahead = self.component.dynamics.recursion(chosen, np).run(
+            fitted, noise @ self.factor[sample].mT
+        )
         state = np.concatenate([fitted, ahead], axis=1)
-        if passing is not None:
-            state += self.future.passing_shift(sample, passing)
+        if transitory is not None and (shocks := self.component.transitory):
+            past = self.component.draws[NAME][sample]
+            state += np.concatenate([past, transitory], axis=1) @ shocks.place
         return Paths(
-            self.years, sample, state[:, np.maximum(self.years - self.future.fitted_years[0], 0)]
+            self.years, sample, state[:, np.maximum(self.years - self.component.fitted_years[0], 0)]
         )
 
 
@@ -91,25 +99,25 @@ def draw_paths(simulator: Simulator, judgement: Judgement, draws: int, seed: int
     pool, everywhere = _Pool(simulator, draws, seed), np.arange(draws)
     if not judgement:
         rejections = pool.fill(everywhere, None, afresh=True)
-        return Drawn(pool.paths, pool.drivers, rejections, judgement)
+        return Drawn(pool.paths, pool.indices, rejections, judgement)
 
     pool.fill(everywhere, None, afresh=True, bounded=False)
-    adjustment = judgement.fit(pool.drivers)
+    adjustment = judgement.fit(pool.indices)
     for _ in range(_FRESH_ROUNDS):
         rejections = pool.fill(everywhere, adjustment, afresh=True)
-        adjustment = judgement.fit(pool.drivers)
+        adjustment = judgement.fit(pool.indices)
         if set(rejections.by_cause) <= {NOT_STATIONARY}:
             break
     for _ in range(_MOST_ROUNDS):
-        passes = simulator.future.within_bounds(adjustment(pool.drivers), simulator.years)
+        passes = simulator.component.within_bounds(adjustment(pool.indices), simulator.years)
         outside = ~np.all(list(passes.values()), axis=0)
         if not outside.any():
-            paths = replace(pool.paths, drivers=adjustment(pool.drivers))
-            return Drawn(paths, pool.drivers, rejections, judgement)
+            paths = replace(pool.paths, indices=adjustment(pool.indices))
+            return Drawn(paths, pool.indices, rejections, judgement)
         pool.fill(everywhere[outside], adjustment, afresh=False)
-        adjustment = judgement.fit(pool.drivers)
+        adjustment = judgement.fit(pool.indices)
     raise InputError(
-        f"{simulator.future.name}.targets and its bounds cannot both be met. Move the targets "
+        f"{simulator.component.name}.targets and its bounds cannot both be met. Move the targets "
         "further inside the bounds."
     )
 
@@ -118,7 +126,7 @@ class _Pool:
     """The paths that have been accepted so far."""
 
     paths: Paths
-    drivers: Array
+    indices: Array
 
     def __init__(self, simulator: Simulator, draws: int, seed: int) -> None:
         self.simulator, self.draws, self.seed = simulator, draws, seed
@@ -127,29 +135,31 @@ class _Pool:
     def fill(
         self, empty: Array, adjustment: Adjustment | None, afresh: bool, bounded: bool = True
     ) -> Rejections:
-        future, wanted = self.simulator.future, len(empty)
+        component, wanted = self.simulator.component, len(empty)
         self.attempt = 0 if afresh else self.attempt
         tried, causes = 0, Counter[str]()
         while len(empty):
             paths = self.simulator.candidates(self.seed, self.attempt, self.draws, empty)
-            drivers = future.drivers(paths)
+            indices = component.indices(paths)
             if self.attempt == 0:
-                self.paths, self.drivers = paths, drivers
+                self.paths, self.indices = paths, indices
             passes = {NOT_STATIONARY: self.simulator.stationary[paths.sample]}
+            judged = adjustment(indices) if adjustment else indices
+            if not tried:
+                first = judged.copy()
             if bounded:
-                judged = adjustment(drivers) if adjustment else drivers
-                passes |= future.within_bounds(judged, paths.years)
+                passes |= component.within_bounds(judged, paths.years)
             kept = np.all(list(passes.values()), axis=0)
             if self.attempt:
                 places = empty[kept]
                 self.paths.sample[places] = paths.sample[kept]
-                self.paths.state[places], self.drivers[places] = paths.state[kept], drivers[kept]
+                self.paths.state[places], self.indices[places] = paths.state[kept], indices[kept]
 
             self.attempt, tried, empty = self.attempt + 1, tried + len(empty), empty[~kept]
             causes.update({cause: int((~passed).sum()) for cause, passed in passes.items()})
-            rejections = Rejections(tried, wanted - len(empty), dict(+causes))
+            rejections = Rejections(tried, wanted - len(empty), dict(+causes), first)
             if len(empty) and tried >= _TRIALS_TO_JUDGE and rejections.kept < _FEWEST_KEPT * tried:
-                raise InputError(_unmeetable(future.name, rejections))
+                raise InputError(_unmeetable(component.name, rejections))
         return rejections
 
 

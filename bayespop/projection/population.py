@@ -4,7 +4,8 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,13 @@ from bayespop.demography.grid import AGES, SEXES, Array
 from bayespop.demography.projector import Movers, advance
 from bayespop.demography.survival import survival
 from bayespop.errors import InputError
+from bayespop.projection.packed import Packed
 from bayespop.projection.rates import Rates, RateSource
-from bayespop.projection.spill import Spilled
 
-MOST_IN_MEMORY = 800_000_000
-"""Bytes of results: some 6,000 draws of 50 years."""
+MOST_IN_MEMORY = 260_000_000
+"""Bytes of the variables by age: the populations of some 6,000 draws of 50 years."""
+_KEPT_BITS = {"fertility_rate": 15, "death_rate": 12}
+"""Of a compact forecast's rates, after the leading one: errors under 0.0016% and 0.013%."""
 _BYTES_OF_PATHS = 400
 """For each draw and year, of the paths and totals, which are always in memory."""
 _PEOPLE = "persons"
@@ -39,6 +42,13 @@ _VARIABLES: dict[str, tuple[tuple[str, ...], type, str, str]] = {
     "death_rate": (("sex", "age"), np.float32, "deaths per person-year", "central death rate"),
 }
 
+_DEFLATED = {"zlib": True, "complevel": 1, "shuffle": True}
+_ENCODINGS: dict[str, dict[str, Any]] = {
+    # The factor makes readers decode it to double precision, in which its sums are exact.
+    "population": {"dtype": "float32", "scale_factor": np.float64(1), **_DEFLATED},
+    **dict.fromkeys(_KEPT_BITS, _DEFLATED),
+}
+
 
 @dataclass(frozen=True)
 class Start:
@@ -49,6 +59,8 @@ class Start:
     """(sex, age) on 1 January of the first year."""
     male_share_of_births: float
     mother_ages: Array
+    compact: bool = False
+    """Whether rates are rounded to `_KEPT_BITS`, and people to single precision."""
 
 
 def project(
@@ -69,14 +81,13 @@ def project(
         "age": AGES,
         "mother_age": start.mother_ages,
     }
-    spills = _bytes(draws, len(start.years)) > MOST_IN_MEMORY
-    arrays: dict[str, Any] = {}
+    arrays, room, encodings = {}, MOST_IN_MEMORY, _ENCODINGS if start.compact else {}
     for name, (dims, dtype, _, _) in _VARIABLES.items():
         shape = tuple(np.size(coords[dim]) for dim in ("draw", "year", *dims))  # type: ignore[arg-type]
-        by_age = "age" in dims or "mother_age" in dims
-        arrays[name] = (
-            Spilled(shape, dtype, scratch) if spills and by_age else np.empty(shape, dtype)
-        )
+        stored = np.dtype(encodings.get(name, {}).get("dtype", dtype))
+        size = prod(shape) * stored.itemsize * ("age" in dims or "mother_age" in dims)
+        arrays[name] = Packed(shape, dtype, stored, size > room, scratch)
+        room -= size * (size <= room)
 
     def fill(at: slice) -> int:
         for name, values in project_chunk(start, source(at)).items():
@@ -86,10 +97,14 @@ def project(
     for done in side_by_side(fill, chunks(draws, draws_at_a_time(len(start.years)))):
         advanced(done)
 
-    arrays = {name: a.lazy() if isinstance(a, Spilled) else a for name, a in arrays.items()}
     dataset = xr.Dataset(
         {
-            name: (("draw", "year", *dims), arrays[name], {"units": units, "long_name": about})
+            name: (
+                ("draw", "year", *dims),
+                arrays[name].for_xarray(),
+                {"units": units, "long_name": about},
+                encodings.get(name),
+            )
             for name, (dims, _, units, about) in _VARIABLES.items()
         },
         coords,
@@ -100,6 +115,9 @@ def project(
 
 def project_chunk(start: Start, rates: Rates) -> dict[str, Array]:
     """The variables of the dataset, for the draws of `rates`."""
+    if start.compact:
+        rounded: dict = {name: _rounded(getattr(rates, name), n) for name, n in _KEPT_BITS.items()}
+        rates = replace(rates, **rounded)
     e0, survival_ratio = survival(rates.death_rate)
     population = np.empty(rates.death_rate.shape)
     events = {
@@ -107,6 +125,8 @@ def project_chunk(start: Start, rates: Rates) -> dict[str, Array]:
         for name in ("births", "deaths", "immigration", "emigration")
     }
     people = np.broadcast_to(start.population * rates.jump_off_factor, population[:, 0].shape)
+    if start.compact:
+        people = people.astype(np.float32).astype(float)
     for year in range(len(start.years)):
         population[:, year] = people
         step = advance(
@@ -120,8 +140,12 @@ def project_chunk(start: Start, rates: Rates) -> dict[str, Array]:
         people = step.population
         for name, totals in events.items():
             totals[:, year] = getattr(step, name)
+        if start.compact:
+            # What rounding takes is booked as deaths, so that the accounts still balance.
+            people = people.astype(np.float32).astype(float)
+            events["deaths"][:, year] += np.einsum("dsa->d", step.population - people)
 
-    tfr = rates.fertility_rate.sum(axis=-1)
+    tfr = rates.fertility_rate.sum(axis=-1, dtype=float)
     return events | {
         "population": population,
         "net_migration": events["immigration"] - events["emigration"],
@@ -131,6 +155,12 @@ def project_chunk(start: Start, rates: Rates) -> dict[str, Array]:
         "fertility_rate": rates.fertility_rate[..., start.mother_ages],
         "death_rate": rates.death_rate,
     }
+
+
+def _rounded(rates: Array, bits: int) -> Array:
+    """In single precision, to the nearest number whose fraction has only its first `bits`."""
+    whole, dropped = np.asarray(rates, np.float32).view(np.uint32), 23 - bits
+    return ((whole + np.uint32(1 << dropped - 1)) >> dropped << dropped).view(np.float32)
 
 
 def earlier_rates(component: str, years: Array, rates: Array) -> xr.Dataset:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from bayespop.data.selection import Selection, select
 from bayespop.demography.grid import AGES, SEXES
 from bayespop.errors import InputError
-from bayespop.model.migration.curve import age_shares
+from bayespop.model.migration_schedule import age_shares
 from bayespop.model.registry import require_component
 from bayespop.reporting.figures import BLUE, GREEN, ORANGE, PURPLE, RED, SKY
 from bayespop.reporting.results import Results

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from bayespop.model.base import was_sampled
+from bayespop.model.component import was_sampled
 
 
 def describe(dataset: xr.Dataset) -> str:
@@ -27,7 +27,13 @@ def _fitted_span(name: str, fit: xr.DataTree) -> str:
     if "flow" in posterior.dims:
         gross = posterior.sizes["flow"] > 1
         basis = ", as gross flows" if gross else ", as the net cohort residual"
-    method = "" if was_sampled(fit) else f", by the method '{fit.attrs['method']}'"
+    if was_sampled(fit):
+        is_laplace = fit.attrs.get("inference") == "laplace"
+        method = ", by a corrected Laplace approximation" if is_laplace else ", by NUTS"
+    else:
+        method = f", by the method '{fit.attrs['method']}'"
+    if added := fit.attrs.get("extended"):
+        method += f", in a PyMC model that was extended with {added}"
     return f"{name.capitalize()} is fitted to {years[0]}-{years[-1]}{basis}{method}"
 
 

@@ -9,21 +9,22 @@ from bayespop.reporting.summary import COMPARED
 
 _DRAWN = {
     "phi uncertain": (GREEN, "-"),
+    "phi known": (PURPLE, "-"),
     "plug-in": (BLUE, "-"),
     "sources 1-2": (SKY, ":"),
     "two-stage, phi drawn": (RED, "--"),
     "two-stage, phi known": (ORANGE, "--"),
 }
 _ORDER = (
-    *("posterior", "phi uncertain", "plug-in"),
+    *("posterior", "phi known", "phi uncertain", "plug-in"),
     *("source 1", "sources 1-2", "sources 1-3", "sources 1-4"),
     *("two-stage, phi drawn", "two-stage, phi known"),
     *("two-stage weighted, analytic", "two-stage unweighted, analytic"),
 )
 
 
-def text_tables(table: pd.DataFrame) -> list[pd.DataFrame]:
-    """For each level and indicator, widths and ratios by arm and year; then the variance shares."""
+def text_tables(table: pd.DataFrame, narrowing: pd.DataFrame) -> list[pd.DataFrame]:
+    """Widths and ratios for each level and indicator; the variance shares; the narrowing."""
     tables = []
     for (level, indicator), rows in table.groupby(["level", "indicator"], sort=False):
         headline = COMPARED[indicator]
@@ -45,6 +46,11 @@ def text_tables(table: pd.DataFrame) -> list[pd.DataFrame]:
         rest = 1 - alone.groupby("year")["variance_share"].sum(min_count=1)
         wide.loc["interaction, and the rest"] = [_with_error(value, np.nan) for value in rest]
         tables.append(wide.rename_axis("Share of the population's variance"))
+    if len(narrowing):
+        ratios = narrowing.groupby(["component", "kind"], sort=False)["sd_ratio"]
+        text = ratios.agg(lambda r: f"{r.median():.2f} ({r.min():.2f}-{r.max():.2f})")
+        wide = text.unstack("component", fill_value="", sort=False).rename_axis(columns=None)
+        tables.append(wide.rename_axis("Posterior sd over prior sd: median (range)"))
     return tables
 
 
@@ -72,7 +78,7 @@ def comparison_figure(table: pd.DataFrame, note: str) -> Figure:
             )
         axes.set_title(COMPARED[indicator].title, loc="left")
         axes.set(ylabel="ratio of widths", ylim=(0, None))
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
     for (arm, rows), colour in zip(
         _shares(table).groupby("arm"), (PURPLE, "grey", "black"), strict=False
     ):

@@ -35,10 +35,9 @@ def _chain_plots(
     import arviz as az
     import matplotlib.pyplot as plt
 
-    worst = [
-        *diagnosis.worst("r_hat", _WORST).index,
-        *diagnosis.worst("ess_bulk", 2 * _WORST).index,
-    ]
+    is_nuts = diagnosis.inference == "nuts"
+    counts = {"r_hat": _WORST, "ess_bulk": 2 * _WORST} if is_nuts else {"mc_error": 2 * _WORST}
+    worst = [name for by, count in counts.items() for name in diagnosis.worst(by, count).index]
     worst = list(dict.fromkeys(worst))[: 2 * _WORST]
     columns = {}
     for array in fit["posterior"].to_dataset().values():
@@ -55,9 +54,10 @@ def _chain_plots(
     plots: dict[str, tuple] = {
         "rank": ("ranks of the worst parameters", az.plot_rank, grid),
         "trace": ("traces of the worst parameters", az.plot_trace, grid),
-        "ess": ("ESS of the worst parameters", az.plot_ess_evolution, grid),
-        "energy": ("energy", az.plot_energy, wide),
     }
+    if is_nuts:
+        plots["ess"] = "ESS of the worst parameters", az.plot_ess_evolution, grid
+        plots["energy"] = "energy", az.plot_energy, wide
     for kind, (about, plot, options) in plots.items():
         before = set(plt.get_fignums())
         # Chains that are stuck, or very short, are beyond ArviZ; the verdict still stands.

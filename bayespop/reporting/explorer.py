@@ -27,7 +27,7 @@ def explorer_data(population: xr.DataArray) -> dict:
     picked = picker_years(years)
 
     def of_year(row: int) -> tuple[list, list | None]:
-        people = np.ascontiguousarray(np.moveaxis(population.variable[:, row].to_numpy(), 0, -1))
+        people = np.ascontiguousarray(np.moveaxis(np.asarray(population.variable[:, row]), 0, -1))
         pyramid = [_packed(_sums(sex, AGES, AGES)) for sex in people]
         if years[row] not in picked:
             return pyramid, None

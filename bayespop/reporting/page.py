@@ -78,6 +78,7 @@ def _contents(forecast: Results, title: str | None) -> dict[str, Any]:
         "comparison": comparison,
         "converged": fit.converged,
         "convergence": convergence_table(fit.diagnostics()),
+        "laplace": fit.model.laplace if fit.model.inference == "laplace" else None,
         "thresholds": fit.model.convergence,
         "curves": [panel(age_plots.age_curve, name) for name in COMPONENTS],
         "source": dataset.attrs["source"],

@@ -1,10 +1,9 @@
 """Exact quantiles of many long rows without sorting them, which takes up to twenty times longer."""
 
-import numba
 import numpy as np
 
 from bayespop.demography.grid import Array
-from bayespop.simd import helper
+from bayespop.kernels import helper, kernel
 
 _BINS = 512
 
@@ -39,7 +38,7 @@ def _sort(values: Array, size: int) -> None:
         gap = (gap + 1) // 3
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def quantiles_of_sums(rows: Array, spans: Array, probabilities: Array) -> Array:
     """NumPy's linear quantiles, by (probability, span), of the sum of rows from first to last.
 

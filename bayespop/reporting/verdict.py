@@ -11,24 +11,46 @@ _MANY_NOT_STATIONARY = 0.1
 
 
 def verdict(name: str, diagnosis: Diagnosis, checks: Checks) -> list[str]:
-    """Lines of text. The first is the verdict."""
-    if diagnosis.converged:
-        lines = [
-            f"{name.capitalize()} has converged: the chains agree, and their draws are enough."
+    """Lines of text: whether the draws stand for the model, and then whether it fits the data."""
+    title, figures, is_nuts = name.capitalize(), diagnosis.figures, diagnosis.inference == "nuts"
+    if not diagnosis.converged:
+        lines = [f"{title} has NOT CONVERGED: do not rely on its results."]
+        lines += [f"Missed: {miss}." for miss in diagnosis.misses.values()]
+    elif is_nuts:
+        lines = [f"{title} has converged: the chains of NUTS agree, and their draws are enough."]
+    else:
+        lines = [f"{title} has converged: the corrected Laplace approximation passes its check."]
+    chains = f"{diagnosis.chains} chains of {diagnosis.draws:,} draws"
+    if is_nuts:
+        lines += [
+            f"Highest R-hat: {_listed(diagnosis.worst('r_hat', 3), '.3f')}.",
+            f"Lowest bulk ESS: {_listed(diagnosis.worst('ess_bulk', 3), ',.0f')}.",
+            f"{figures['divergences']} divergences in {chains}; BFMI {figures['bfmi']:.2f}.",
         ]
     else:
-        lines = [f"{name.capitalize()} has NOT CONVERGED: do not rely on its results."]
-        lines += [f"Missed: {miss}." for miss in diagnosis.misses.values()]
+        lines += [
+            "Largest error of a mean, in posterior sds: "
+            f"{_listed(diagnosis.worst('mc_error', 3), '.2f')}.",
+            f"Each of {chains} accepts at least {figures['acceptance']:.0%} of the proposals.",
+        ]
+    if checks.not_stationary:
+        lines += [
+            f"{checks.not_stationary:.1%} of the draws of phi are not stationary; no path uses "
+            "those."
+        ]
     lines += [
-        f"Highest R-hat: {_listed(diagnosis.worst('r_hat', 3), '.3f')}.",
-        f"Lowest bulk ESS: {_listed(diagnosis.worst('ess_bulk', 3), ',.0f')}.",
-        f"{diagnosis.divergences} divergences in {diagnosis.chains} chains of {diagnosis.draws:,} "
-        f"draws; BFMI {diagnosis.bfmi:.2f}.",
-        f"{checks.not_stationary:.1%} of the draws of phi are not stationary; no path uses those.",
+        f"Fit to the data: {'the model MISSES them' if misfits(checks) else 'as expected'}. "
         f"{checks.coverage:.1%} of the observations lie in their 95% predictive interval; the "
-        f"dispersion is {checks.dispersion:.2f} (1 is ideal; p = {checks.dispersion_p:.2f}).",
+        f"dispersion is {checks.dispersion:.2f} (1 is ideal; p = {checks.dispersion_p:.2f})."
     ]
+    if misfits(checks):
+        lines.append(f"For the forecast: {_MEANING[name].format(checks.misfit)}")
     return lines + [f"To change: {text}" for text in advice(name, diagnosis, checks)]
+
+
+def misfits(checks: Checks) -> bool:
+    """Where the events are few, one cell can make the dispersion large by chance."""
+    return checks.dispersion > _NOTABLE_DISPERSION and checks.dispersion_p < 0.01
 
 
 def advice(name: str, diagnosis: Diagnosis, checks: Checks) -> list[str]:
@@ -52,8 +74,9 @@ def advice(name: str, diagnosis: Diagnosis, checks: Checks) -> list[str]:
             "the data hardly rule out explosive dynamics, so the forecast leans on rejecting them. "
             "Fit more years, or narrow the priors of phi."
         )
-    # Where the events are few, one cell can make the dispersion large by chance.
-    if checks.dispersion > _NOTABLE_DISPERSION and checks.dispersion_p < 0.01:
+    if misses.keys() & {"mc_error", "acceptance"}:
+        texts.append("the posterior is too far from a Gaussian. Fit again with --inference nuts.")
+    if misfits(checks):
         texts.append(_MISFIT[name])
     shift = checks.learning["shift"]
     conflicts = shift[shift.abs() > _CONFLICT_SDS].sort_values(key=abs, ascending=False)
@@ -65,14 +88,24 @@ def advice(name: str, diagnosis: Diagnosis, checks: Checks) -> list[str]:
     return texts
 
 
+_MEANING = {
+    "fertility": "the Gamma curve misses the rate at a typical mother's age by {:.0%} beyond "
+    "chance. The forecast starts from the last year's misfit and keeps the TFR, so the total of "
+    "births is little affected. The intervals of rates at single ages leave out how that misfit "
+    "will change, and are too narrow.",
+    "mortality": "the curve misses the rate at a typical age at death by {:.0%} more than the "
+    "model allows. The forecast starts from the last year's misfit, so e0 is little affected, but "
+    "the intervals of rates at single ages are too narrow.",
+    "migration": "the fitted flows miss a typical year's by {:.0%} beyond chance, so the size of "
+    "the yearly shocks may be misjudged.",
+}
 _MISFIT = {
-    "fertility": "nothing, unless single ages matter far ahead. The Gamma curve misses some ages "
-    "by more than chance, as it does in any large population. The forecast carries the last "
-    "misfit forward; fertility.minimum_age may lessen it.",
-    "mortality": "the curve misses by more than it may. Look at the residuals, then raise "
+    "fertility": "if rates at single ages matter to you, try a higher fertility.minimum_age, "
+    "which skews the curve, and compare the two fits by LOO.",
+    "mortality": "look at the residuals, then raise "
     "mortality.overdispersion or spline.knots, add to mortality.moving, or leave a crisis out with "
     "window.skip_years.",
-    "migration": "some years are missed by more than chance. Leave breaks in the series out with "
+    "migration": "leave breaks in the series out with "
     "migration.window.skip_years, or widen the prior of the shocks.",
 }
 

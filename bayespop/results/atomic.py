@@ -6,6 +6,7 @@ import signal
 import tempfile
 import threading
 from collections.abc import Callable, Collection, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -14,22 +15,35 @@ type Writer = Callable[[Path], object]
 _PARTIAL = ".bayespop-partial-"
 
 
-def write_folder(folder: Path, writers: Mapping[str, Writer], owned: Collection[str] = ()) -> None:
+def write_folder(
+    folder: Path,
+    writers: Mapping[str, Writer],
+    owned: Collection[str] = (),
+    meanwhile: Mapping[str, Writer] | None = None,
+) -> None:
     """Write each named entry, and only then put the folder in place of any that exists.
 
     Entries of the old folder that are neither written again nor `owned` are the user's: they stay.
+    The entries of `meanwhile` are written by this thread, while another writes the rest.
     """
     folder.parent.mkdir(parents=True, exist_ok=True)
     with _deferred_signals() as signals:
         workspace = Path(tempfile.mkdtemp(prefix=_PARTIAL, dir=folder.parent))
         new, old = workspace / "new", workspace / "old"
-        try:
-            for name, write in writers.items():
+
+        def write_all(some: Mapping[str, Writer]) -> None:
+            for name, write in some.items():
                 (new / name).parent.mkdir(parents=True, exist_ok=True)
                 write(new / name)
+                _flush(new / name)
                 if signals:
                     raise KeyboardInterrupt
-            _flush(new)
+
+        try:
+            with ThreadPoolExecutor(1) as pool:
+                others = pool.submit(write_all, writers)
+                write_all(meanwhile or {})
+                others.result()
             if folder.exists():
                 _keep_foreign(folder, new, owned)
                 folder.rename(old)
@@ -50,7 +64,7 @@ def write_file(path: Path, write: Writer) -> None:
     ):
         new = Path(workspace) / path.name
         write(new)
-        _flush(new.parent)
+        _flush(new)
         new.replace(path)
 
 
@@ -63,9 +77,9 @@ def _keep_foreign(old: Path, new: Path, owned: Collection[str]) -> None:
                 shutil.copy2(entry, new / entry.name, follow_symlinks=False)
 
 
-def _flush(folder: Path) -> None:
+def _flush(entry: Path) -> None:
     """Some file systems report a full disk only now."""
-    for path in folder.rglob("*"):
+    for path in (entry, *entry.rglob("*")):
         if path.is_file():
             with path.open("rb+") as file:
                 os.fsync(file.fileno())

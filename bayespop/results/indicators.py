@@ -91,8 +91,10 @@ def _reduced(
 ) -> xr.DataArray:
     """`function` maps some draws of `array` to (draw, year, *labels)."""
     draws, variable = len(array), array.variable
-    size = max(_CELLS_AT_A_TIME * draws // array.size, 1)
-    values = in_chunks(lambda at: function(variable[at].to_numpy()), draws, size)
+    # A compressed chunk is unpacked whole, so it is read once.
+    (chunk, *_) = array.encoding.get("chunksizes") or (1,)
+    size = max(_CELLS_AT_A_TIME * draws // array.size // chunk, 1) * chunk
+    values = in_chunks(lambda at: function(np.asarray(variable[at])), draws, size)
     coords = {"draw": np.arange(draws), "year": array["year"].to_numpy(), **labels}
     return xr.DataArray(values, coords, list(coords))
 

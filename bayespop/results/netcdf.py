@@ -1,15 +1,16 @@
 """Writing netCDF files so that a full disk is an error and not a crash."""
 
 import io
-import sys
-from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
+from isal import isal_zlib
 
-from bayespop.chunks import chunks
-from bayespop.projection.spill import SLAB_BYTES
+from bayespop.chunks import chunks, side_by_side
+from bayespop.projection.packed import SLAB_BYTES
 
 
 def write_netcdf(content: xr.Dataset | xr.DataTree, path: Path) -> None:
@@ -26,6 +27,7 @@ def write_netcdf(content: xr.Dataset | xr.DataTree, path: Path) -> None:
 def _write_in_slabs(dataset: xr.Dataset, file: "_PatientFile") -> None:
     """xarray would read each variable whole into memory first."""
     import h5netcdf
+    import h5py
 
     large = {
         name: a for name, a in dataset.items() if a.nbytes > SLAB_BYTES and a.dtype.kind == "f"
@@ -33,11 +35,57 @@ def _write_in_slabs(dataset: xr.Dataset, file: "_PatientFile") -> None:
     dataset.drop_vars(list(large)).to_netcdf(file, engine="h5netcdf")
     with h5netcdf.File(file, "a") as stored:
         for name, array in large.items():
-            variable = stored.create_variable(name, array.dims, array.dtype)
+            encoding, options = array.encoding, {}
+            if encoding.get("zlib"):
+                # One year of a slab, so that a query of one year reads no other.
+                chunk = (_slabs(array)[0].stop, 1, *array.shape[2:])
+                options = {
+                    "chunks": chunk,
+                    "compression": "gzip",
+                    "compression_opts": 1,
+                    "shuffle": True,
+                }
+            dtype = encoding.get("dtype", array.dtype)
+            variable = stored.create_variable(name, array.dims, dtype, **options)
             variable.attrs.update(array.attrs)
-            for at in chunks(len(array), max(SLAB_BYTES * len(array) // array.nbytes, 1)):
-                if not file.error:
-                    variable[at] = array.variable[at].to_numpy()
+            if "scale_factor" in encoding:
+                variable.attrs["scale_factor"] = np.float64(1)
+    with h5py.File(file, "a") as stored:
+        for name, array in large.items():
+            variable = stored[name]
+            prepared = side_by_side(
+                partial(_prepared, array.variable, variable.dtype, variable.chunks), _slabs(array)
+            )
+            for at, slab in zip(_slabs(array), prepared, strict=True):
+                if file.error:
+                    return
+                if not variable.chunks:
+                    variable[at] = slab
+                    continue
+                for year, chunk in enumerate(slab):
+                    variable.id.write_direct_chunk((at.start, year, *[0] * (array.ndim - 2)), chunk)
+
+
+def _slabs(array: xr.DataArray) -> list[slice]:
+    return chunks(len(array), max(SLAB_BYTES // 8 * len(array) // array.size, 1))
+
+
+def _prepared(array: xr.Variable, dtype: np.dtype, chunk: tuple | None, at: slice) -> Any:
+    """The slab, or each of its chunks shuffled and deflated: HDF5 takes five times as long."""
+    slab = np.asarray(array[at]).astype(dtype, copy=False)
+    if not chunk:
+        return slab
+    by_year = np.zeros((slab.shape[1], *chunk), dtype)
+    by_year[:, : len(slab), 0] = slab.swapaxes(0, 1)
+    planes = by_year.view(np.uint8).reshape(len(by_year), -1, dtype.itemsize)
+    return [_deflated(np.ascontiguousarray(year.T)) for year in planes]
+
+
+def _deflated(planes: Any) -> bytes:
+    """Each byte of the numbers gets a code of its own."""
+    stream = isal_zlib.compressobj(1)
+    parts = [stream.compress(plane) + stream.flush(isal_zlib.Z_SYNC_FLUSH) for plane in planes]
+    return b"".join([*parts, stream.flush()])
 
 
 def netcdf_bytes(content: xr.Dataset) -> bytes:
@@ -47,11 +95,9 @@ def netcdf_bytes(content: xr.Dataset) -> bytes:
 
 def _without_cluster() -> Any:
     """On a Dask worker, or beside a client, xarray would send the open file to the scheduler."""
-    if "distributed" not in sys.modules:
-        return nullcontext()
     import dask
 
-    return dask.config.set(scheduler="synchronous")
+    return dask.config.set(scheduler=dask.get)
 
 
 class _PatientFile(io.RawIOBase):

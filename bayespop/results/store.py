@@ -4,24 +4,28 @@ import json
 import os
 import platform
 import shutil
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
-from importlib.metadata import version
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
+from bayespop.caches import versions
 from bayespop.data.dataset import Data, load, write_data
 from bayespop.errors import InputError
+from bayespop.model.component import was_sampled
 from bayespop.model.model_file import read_model, to_toml
 from bayespop.model.settings import COMPONENTS, Settings
 from bayespop.results.atomic import Writer, write_folder
-from bayespop.results.netcdf import write_netcdf
+from bayespop.results.netcdf import netcdf_bytes, write_netcdf
 from bayespop.results.stored import FORMAT_VERSION, MANIFEST, open_forecast, reading
 
-_PACKAGES = ("bayespop", "numpy", "pymc", "pytensor", "nutpie", "numba", "arviz", "xarray")
-OWNED = ("NOT-CONVERGED.txt", "report.html", "compare", "diagnose", "scenarios")
+OWNED = (
+    *("forecast.nc", "summary.csv", "report.html", "NOT-CONVERGED.txt"),
+    *("compare", "diagnose", "scenarios"),
+)
 """What a run may hold besides, and must not keep when it is replaced."""
 
 
@@ -63,6 +67,12 @@ def check_destination(folder: str | os.PathLike[str], overwrite: bool) -> Path:
     return path
 
 
+def place_for_fits(run: Path) -> Path:
+    """A name beside a run that is not taken yet."""
+    names = (f"{run.name}-fits{f'-{n}' * (n > 1)}" for n in count(1))
+    return next(path for name in names if not os.path.lexists(path := run.with_name(name)))
+
+
 def beside(folder: Path) -> Path:
     """The nearest place that exists above where a run will be."""
     return next(parent for parent in folder.parents if parent.exists())
@@ -70,14 +80,17 @@ def beside(folder: Path) -> Path:
 
 def write_run(
     folder: Path,
-    dataset: xr.Dataset,
+    dataset: xr.Dataset | None,
     fits: Mapping[str, xr.DataTree],
     data: Data,
     settings: Settings,
-    documents: Mapping[str, str],
+    documents: Mapping[str, Callable[[], str]],
     earlier: Path | None = None,
 ) -> None:
-    """`documents` are text files by name. An `earlier` run of the same fits lends its files."""
+    """`documents` make text files, by name, while the arrays are written.
+
+    An `earlier` run of the same fits lends its files.
+    """
     manifest = {
         "format_version": FORMAT_VERSION,
         "data": data.name,
@@ -88,24 +101,39 @@ def write_run(
         "convergence_problems": {
             name: fit.attrs["convergence_problems"] for name, fit in fits.items()
         },
+        "inference": {
+            name: fit.attrs.get("inference", "nuts")
+            for name, fit in fits.items()
+            if was_sampled(fit)
+        },
+        "extended": {
+            name: fit.attrs["extended"] for name, fit in fits.items() if "extended" in fit.attrs
+        },
+        "has_forecast": dataset is not None,
         "versions": _versions(),
     }
     heading = "# The resolved model of a run on simulated data.\n" if data.simulated else ""
     texts = {
-        **documents,
         "model.toml": heading + to_toml(settings),
         MANIFEST: json.dumps(manifest, indent=2) + "\n",
     }
     writers: dict[str, Writer] = {
         "data": partial(write_data, data),
         **{f"fits/{name}.nc": partial(write_netcdf, fit) for name, fit in fits.items()},
-        "forecast.nc": partial(write_netcdf, dataset),
+        **({} if dataset is None else {"forecast.nc": partial(write_netcdf, dataset)}),
         **{name: partial(_write_text, text) for name, text in texts.items()},
     }
     if earlier:
         files = [f"fits/{name}.nc" for name in fits]
         writers |= {file: partial(shutil.copyfile, earlier / file) for file in files}
-    write_folder(folder, writers, OWNED)
+
+    def document(make: Callable[[], str], path: Path) -> None:
+        _write_text(make(), path)
+
+    # xarray imports Dask when it first writes, which fails if two threads do it at once.
+    netcdf_bytes(xr.Dataset({"first": 0.0}))
+    meanwhile = {name: partial(document, make) for name, make in documents.items()}
+    write_folder(folder, writers, OWNED, meanwhile)
 
 
 def holds(folder: Path, data: Data, settings: Settings) -> bool:
@@ -132,4 +160,4 @@ def _write_text(text: str, path: Path) -> None:
 
 
 def _versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+    return {"python": platform.python_version()} | versions()

@@ -4,37 +4,66 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
-from xarray.backends import H5netcdfBackendEntrypoint
+from xarray.backends import CachingFileManager, H5NetCDFStore, StoreBackendEntrypoint
 
 from bayespop.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "run.json"
+
+type Stamp = tuple[int, int, int]
 
 
 def is_run(folder: Path) -> bool:
+    """Also true of a folder that holds a run's fits alone."""
     return (folder / MANIFEST).is_file()
 
 
-def open_forecast(folder: Path) -> xr.Dataset:
-    """The forecast of a run, read from disk only as it is used."""
+def manifest_of(folder: Path) -> dict[str, Any]:
     if not is_run(folder):
         raise InputError(
             f"{folder} is not a bayespop run: it has no {MANIFEST}. Name the folder that was "
             "given to `bayespop forecast --out`."
         )
     with reading(folder / MANIFEST):
-        stored = int(json.loads((folder / MANIFEST).read_bytes())["format_version"])
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        stored = int(manifest["format_version"])
     if stored > FORMAT_VERSION:
         raise InputError(
             f"{folder} has format version {stored}, and this bayespop reads up to "
             f"{FORMAT_VERSION}. Upgrade bayespop."
         )
-    with reading(folder / "forecast.nc"):
-        # Naming the engine would make xarray import every installed one first.
-        return xr.open_dataset(folder / "forecast.nc", engine=H5netcdfBackendEntrypoint)
+    return manifest
+
+
+def open_forecast(folder: Path) -> xr.Dataset:
+    """The forecast of a run, read from disk only as it is used."""
+    if not manifest_of(folder).get("has_forecast", True):
+        raise InputError(
+            f"{folder} holds fits, but no forecast. Make one with `bayespop forecast {folder} "
+            "--out RUN`, or read the fits with bayespop.open_fit."
+        )
+    path = folder.resolve() / "forecast.nc"
+    with reading(folder / path.name):
+        # xarray shares open files by their path, and a replaced run has the old one's.
+        manager = CachingFileManager(_opened, path, stamp_of(path.parent), mode="r")
+        dataset = xr.open_dataset(H5NetCDFStore(manager, mode="r"), engine=StoreBackendEntrypoint)
+    dataset.encoding["source"] = str(path)
+    return dataset
+
+
+def stamp_of(folder: Path) -> Stamp:
+    """It changes when a run is replaced."""
+    status = (folder / MANIFEST).stat()
+    return status.st_ino, status.st_mtime_ns, status.st_size
+
+
+def require_unchanged(folder: Path, stamp: Stamp) -> None:
+    if not is_run(folder) or stamp_of(folder) != stamp:
+        raise InputError(f"{folder} was replaced or moved after it was opened. Open it again.")
 
 
 @contextmanager
@@ -44,3 +73,10 @@ def reading(path: Path) -> Iterator[None]:
     except (OSError, ValueError, KeyError, TypeError) as error:
         state = f"is damaged ({error})" if path.exists() else "is missing"
         raise InputError(f"{path} {state}. Restore it, or make the run again.") from None
+
+
+def _opened(path: Path, stamp: Stamp, mode: str) -> Any:
+    import h5netcdf
+
+    require_unchanged(path.parent, stamp)
+    return h5netcdf.File(path, mode, decode_vlen_strings=True)

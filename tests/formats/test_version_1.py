@@ -69,6 +69,11 @@ def test_the_commands_work_on_it(old, command, tmp_path):
     assert "R-hat" in output
 
 
+def test_it_forecasts_again_as_it_did(old):
+    stored = bp.open(old)
+    xr.testing.assert_allclose(stored.fit.forecast(progress=False).dataset, stored.dataset)
+
+
 def test_a_run_of_today_has_the_same_layout(old, stored):
     """If this fails, the format has changed: raise its version, and add a run of the new one."""
 

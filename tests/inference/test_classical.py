@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 import xarray as xr
+from bayespop.model.fertility.future import FertilityFuture
 from scipy import stats
 from statsmodels.tsa.vector_ar.var_model import VARProcess
 
 from bayespop.demography.curves import death_rate_from_odds, gamma_fertility, heligman_pollard
 from bayespop.inference.classical_curves import HP_LIMITS, fit_gamma, fit_heligman_pollard
 from bayespop.inference.classical_var import Regressions, known_phi_forecast, var_on_differences
-from bayespop.model.fertility.future import FertilityFuture
 from bayespop.official.model_file import load_settings
 from bayespop.projection.judgement import Judgement
 from bayespop.projection.paths import Simulator, draw_paths

@@ -4,7 +4,7 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 
-from bayespop import simd
+from bayespop.inference._speed import simd
 from bayespop.inference._speed.lowering import UnsupportedError, record
 from bayespop.inference._speed.recorder import _runs
 
@@ -34,11 +34,12 @@ def test_a_graph_and_its_gradient(name):
     flat = pt.vector(shape=(12,))
     result = GRAPHS[name](flat.reshape((3, 4)))
     results = [result, pt.grad((result**2).sum(), flat)]
-    plain, taped = pytensor.function([flat], results, mode="FAST_COMPILE"), record(flat, results)
-    run = taped.function()
+    plain = pytensor.function([flat], results, mode="FAST_COMPILE")
+    tape, shapes = record({flat: (12,)}, {}, results)
+    run = tape.function(np.zeros(0))
     for point in np.random.default_rng(0).standard_normal((5, 12)):
         expected = plain(point)
-        assert taped.shapes == [part.shape for part in expected]
+        assert shapes == [part.shape for part in expected]
         flattened = np.concatenate([part.ravel() for part in expected])
         np.testing.assert_allclose(run(point), flattened, rtol=1e-11, atol=1e-12)
 
@@ -47,7 +48,7 @@ def test_a_graph_and_its_gradient(name):
 def test_what_is_not_covered_is_refused(graph):
     flat = pt.vector(shape=(3,))
     with pytest.raises(UnsupportedError):
-        record(flat, [graph(flat)])
+        record({flat: (3,)}, {}, [graph(flat)])
 
 
 @pytest.mark.parametrize("seed", range(20))

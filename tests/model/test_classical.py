@@ -5,8 +5,8 @@ import pytest
 from statsmodels.tsa.ar_model import AutoReg
 
 import bayespop as bp
+from bayespop.model.classical.least_squares import autoregression, random_walk
 from bayespop.model.classical.mortality import lee_carter
-from bayespop.model.classical.series import autoregression, random_walk
 
 
 @pytest.fixture(scope="module")

@@ -5,14 +5,14 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from bayespop.model.mortality.model import MortalityComponent
 from scipy import stats
 from scipy.linalg import block_diag
 
 import bayespop as bp
 from bayespop.demography.grid import GROSS
-from bayespop.model.latent.banded import colour, whiten
 from bayespop.model.migration import curve as migration
-from bayespop.model.mortality.model import MortalityComponent
+from bayespop.model.whitening.banded import colour, whiten
 from bayespop.official.model_file import load_settings
 
 

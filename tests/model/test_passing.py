@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from bayespop.model.mortality.future import MortalityFuture
 
 import bayespop as bp
-from bayespop.model.mortality.future import MortalityFuture
 from bayespop.official.model_file import load_settings
 from bayespop.projection.paths import Simulator
 

@@ -1,16 +1,16 @@
 """Real sampling must find the values from which the example was simulated."""
 
+import warnings
+from copy import deepcopy
+
 import numpy as np
 import pytest
 
 import bayespop as bp
 from bayespop.data.events import Window
 from bayespop.demography.life_table import life_table
-from bayespop.inference.sampling import sample_components
-from bayespop.model.migration.curve import SHAPE_PARAMETERS
-from bayespop.model.registry import component
-from bayespop.official.model_file import load_settings
-from bayespop.progress import progress_bars
+from bayespop.evaluation.simulator import simulate
+from bayespop.model.migration_schedule import SHAPE_PARAMETERS
 
 
 def z_scores(draws, truth):
@@ -87,19 +87,60 @@ def test_migrants_ages_and_sexes(fit, true_parameters):
     )
 
 
-def test_net_migration_without_migration_files(example, fit, true_paths):
+def test_net_migration_without_migration_files(example, true_paths):
     data = bp.load({kind: example.tables[kind] for kind in ("population", "deaths", "births")})
-    settings = load_settings()
-    with progress_bars(False) as bars:
-        components = {"migration": component("migration", data.observations, settings)}
-        tree, diagnosis = sample_components(components, settings, bars, {})["migration"]
-    assert diagnosis.converged
+    fit = bp.fit(data, inference="laplace", progress=False)
+    tree = fit.migration
+    assert fit.converged
     rate = tree["posterior"]["rate"].mean(["chain", "draw"])[:, 0]
     assert (
         np.abs(rate - (true_paths["immigration"] - true_paths["emigration"]).to_numpy()).max() < 0.7
     )
 
-    trees = {"fertility": fit.fertility, "mortality": fit.mortality, "migration": tree}
-    dataset = bp.Fit(trees, data, settings).forecast(draws=200, progress=False).dataset
+    dataset = fit.forecast(draws=200, progress=False).dataset
     assert dataset["net_migration"].min() < 0 < dataset["net_migration"].median()
     assert "immigration" not in dataset
+
+
+@pytest.mark.parametrize("inference", ["nuts", "laplace"])
+def test_parameters_far_from_the_priors_centre_are_found(true_parameters, inference):
+    """Each truth is outside the middle of its prior, so draws from the prior would fail."""
+    true = deepcopy(true_parameters) | {"years": 80, "size": 20_000_000}
+    true["fertility"] |= {"phi": [-0.4, 0.0, -0.3], "shock_sd": [0.008, 0.006, 0.04]}
+    true["mortality"]["drift"][4] = -0.004
+    true["mortality"]["constant"]["C"][0] = 0.17
+    true["migration"] |= {"phi": [-0.3, -0.3], "shock_sd": [0.3, 0.3], "male_share": [0.65, 0.38]}
+    true["migration"]["level_shock_sd"] = [0.02, 0.02]
+    wide = {"phi": {"mean": 0.55, "sd": 0.3}}
+    model = {
+        "base": "fixed-priors",
+        "window": {"years": 80},
+        "sampler": {"tune": 150, "draws": 150, "retries": 0},
+        "fertility": dict.fromkeys(("tfr", "mean_age", "variance"), wide),
+        "mortality": {"G": {"both": {"drift": {"mean": -0.018, "sd": 0.006}}}},
+        "migration": {"gross": wide},
+    }
+    data = simulate(true).data
+    with warnings.catch_warnings(action="ignore", category=bp.ConvergenceWarning):
+        fit = bp.fit(data, model, inference=inference, progress=False)
+
+    def diagonal(draws):
+        return draws[..., 0].copy(data=np.diagonal(draws, axis1=-2, axis2=-1))
+
+    quantities = [
+        ("fertility", lambda d: diagonal(d["phi"]), true["fertility"]["phi"]),
+        ("fertility", lambda d: np.log(d["shock_sd"]), np.log(true["fertility"]["shock_sd"])),
+        ("mortality", lambda d: d["drift"].sel(drifting="G both"), -0.004),
+        ("mortality", lambda d: d["constants"].sel(constant="C both"), np.log(0.17)),
+        ("migration", lambda d: diagonal(d["phi"]), -0.3),
+        ("migration", lambda d: np.log(d["shock_sd"]), np.log(0.3)),
+        ("migration", lambda d: d["male_share"], true["migration"]["male_share"]),
+    ]
+    priors = {name: bp.prior_predictive(data, name, model, draws=50)["prior"] for name in fit.trees}
+    for name, of, truth in quantities:
+        draws, prior = of(fit.trees[name]["posterior"]), of(priors[name])
+        assert np.abs(z_scores(draws, np.array(truth))).max() < 3.5
+        error, before = (
+            np.abs(d.mean(["chain", "draw"]) - np.array(truth)) for d in (draws, prior)
+        )
+        assert (error < 0.5 * before).all()

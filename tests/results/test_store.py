@@ -98,7 +98,7 @@ path = store.Path(sys.argv[1])
 run = bp.open(path)
 resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))
 try:
-    store.write_run(path, run.dataset, *store.read_fits(path), {{}})
+    store.write_run(path, run.dataset, run.fit.trees, run.fit.data, run.fit.model, {{}})
 except OSError as error:
     sys.exit(error.errno)
 """

@@ -5,13 +5,13 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from importlib.metadata import version
 from pathlib import Path
 from time import perf_counter
 
 import numpy as np
 import xarray as xr
 
+from bayespop.caches import code_version, versions
 from bayespop.data.check import require_sound
 from bayespop.data.dataset import Data
 from bayespop.demography.grid import GROSS
@@ -65,7 +65,7 @@ class Job:
     @cached_property
     def key(self) -> str:
         """Differs whenever anything that the result depends on does."""
-        parts = (version("bayespop"), self.data.digest, to_toml(self.settings))
+        parts = (code_version(), repr(versions()), self.data.digest, to_toml(self.settings))
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:24]
 
     def __call__(self) -> xr.Dataset:
@@ -75,7 +75,7 @@ class Job:
         start_of(self.data.observations, settings)
         arms = []
         with progress_bars(False) as bars:
-            trees, diagnoses = fit_components(self.data.observations, settings, bars, {})
+            trees, diagnoses = fit_components(self.data.observations, settings, bars)
             for uncertainty in uncertainties(settings):
                 arm = override(settings, {"forecast": {"uncertainty": uncertainty}})
                 arms.append(

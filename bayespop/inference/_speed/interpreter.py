@@ -6,13 +6,12 @@ operands, and last its sizes. Every operand is contiguous, and truth values are 
 
 from enum import IntEnum, auto
 
-import numba
 import numpy as np
 
 from bayespop.demography.grid import Array
-from bayespop.model.latent.banded import colour_adjoint_kernel, colour_kernel
-from bayespop.model.mortality.fused import deaths_kernel
-from bayespop.simd import exp, helper, log
+from bayespop.inference._speed.simd import exp, log
+from bayespop.kernels import helper, kernel
+from bayespop.model.whitening.banded import unwhiten_adjoint_kernel, unwhiten_kernel
 
 WIDTH = 14
 
@@ -23,9 +22,8 @@ class Code(IntEnum):
     ACCUMULATE = auto()
     """The same, adding to the target, one number after the other."""
     DOT = auto()
-    COLOUR = auto()
-    COLOUR_ADJOINT = auto()
-    DEATHS = auto()
+    UNWHITEN = auto()
+    UNWHITEN_ADJOINT = auto()
     # The rest act element by element, on three operands of which they may ignore some.
     ADD = auto()
     SUBTRACT = auto()
@@ -153,9 +151,9 @@ def _dot(w: Array, row: Array) -> None:
 
 
 @helper
-def _colour(w: Array, row: Array) -> None:
+def _unwhiten(w: Array, row: Array) -> None:
     n, k, width = row[10], row[11], row[12]
-    path, log_jacobian, factor, half = colour_kernel(
+    path, log_jacobian, factor, half = unwhiten_kernel(
         _vector(w, row[5], n * k).reshape(n // k, k, k),
         _matrix(w, row[6], width - k, width - k),
         _matrix(w, row[7], width, width),
@@ -169,9 +167,9 @@ def _colour(w: Array, row: Array) -> None:
 
 
 @helper
-def _colour_adjoint(w: Array, row: Array) -> None:
+def _unwhiten_adjoint(w: Array, row: Array) -> None:
     n, k, width = row[11], row[12], row[13]
-    start, window, linear, noise = colour_adjoint_kernel(
+    start, window, linear, noise = unwhiten_adjoint_kernel(
         _vector(w, row[5], n * k).reshape(n // k, k, k),
         _matrix(w, row[6], n, width),
         _vector(w, row[7], n),
@@ -185,16 +183,7 @@ def _colour_adjoint(w: Array, row: Array) -> None:
     _put(w, row[4], noise)
 
 
-@helper
-def _deaths(w: Array, row: Array) -> None:
-    decades, d_by_age = _vector(w, row[6], row[10]), _vector(w, row[3], row[11])
-    by_year, by_age, count, exposure = w[row[4] :], w[row[5] :], w[row[7] :], w[row[8] :]
-    w[row[1]] = deaths_kernel(
-        by_year, by_age, decades, count, exposure, w[row[9]], w[row[2] :], d_by_age
-    )
-
-
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def interpret(tape: Array, runs: Array, w: Array) -> None:
     for i in range(len(tape)):
         code = tape[i, 0]
@@ -207,9 +196,7 @@ def interpret(tape: Array, runs: Array, w: Array) -> None:
             _accumulate(w, runs, tape[i, 1], tape[i, 2])
         elif code == Code.DOT:
             _dot(w, tape[i])
-        elif code == Code.COLOUR:
-            _colour(w, tape[i])
-        elif code == Code.COLOUR_ADJOINT:
-            _colour_adjoint(w, tape[i])
+        elif code == Code.UNWHITEN:
+            _unwhiten(w, tape[i])
         else:
-            _deaths(w, tape[i])
+            _unwhiten_adjoint(w, tape[i])

@@ -1,6 +1,6 @@
-"""What each PyTensor operation becomes on a tape. Data are constants, worked out at once."""
+"""What each PyTensor operation becomes on a tape."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
 from math import prod
 from typing import Any
@@ -19,9 +19,10 @@ from pytensor.tensor.sharedvar import TensorSharedVariable
 
 from bayespop.demography.grid import Tensor
 from bayespop.inference._speed.interpreter import Code
-from bayespop.inference._speed.recorder import Recorder, Tape, Unknown, Value
-from bayespop.model.latent.banded import Colour, ColourAdjoint
-from bayespop.model.mortality.fused import FusedDeaths
+from bayespop.inference._speed.recorder import Recorder, Unknown, Value
+from bayespop.inference._speed.recorder import Shape as Shape_
+from bayespop.inference._speed.tape import Tape
+from bayespop.model.graph.ops import Unwhiten, UnwhitenAdjoint
 
 _REARRANGING = (
     elemwise.DimShuffle,
@@ -47,27 +48,34 @@ _ONE_CODE = {
 _ZERO, _ONE = np.array(0.0), np.array(1.0)
 
 
-class UnsupportedError(Exception):
+class UnsupportedError(NotImplementedError):
     """The graph has an operation that no instruction covers."""
 
 
-def record(argument: Tensor, results: Sequence[Tensor]) -> Tape:
-    """The tape from `argument`, a vector of known length, to `results` laid end to end."""
-    tape = Recorder(argument.type.shape[0])
-    return tape.finish(_evaluate(tape, {argument: tape.argument}, results))
+def record(
+    arguments: Mapping[Tensor, Shape_], data: Mapping[Tensor, Shape_], results: Sequence[Tensor]
+) -> tuple[Tape, list[Shape_]]:
+    """The tape from `arguments` and `data` to `results`, each laid end to end, and their shapes."""
+    tape = Recorder(*(sum(map(prod, shapes.values())) for shapes in (arguments, data)))
+    values: dict[Tensor, Value] = {}
+    for flat, shapes in ((tape.argument, arguments), (tape.data, data)):
+        parts = np.split(flat.at, np.cumsum([prod(shape) for shape in shapes.values()], dtype=int))
+        values |= {v: Unknown(at.reshape(shapes[v])) for v, at in zip(shapes, parts, strict=False)}
+    found = _evaluate(tape, values, results)
+    return tape.finish(found), [np.shape(getattr(value, "at", value)) for value in found]
 
 
 def _evaluate(
     tape: Recorder, values: dict[Tensor, Value], results: Sequence[Tensor]
 ) -> list[Value]:
     def value_of(variable: Tensor) -> Value:
+        if variable in values:
+            return values[variable]
         if isinstance(variable, Constant):
             return variable.data
         if isinstance(variable, TensorSharedVariable):
             return variable.get_value(borrow=True)
-        if variable not in values:
-            raise UnsupportedError(variable)
-        return values[variable]
+        raise UnsupportedError(variable)
 
     for node in toposort(results):
         inputs = [value_of(variable) for variable in node.inputs]
@@ -132,17 +140,14 @@ def _lower(tape: Recorder, node: Apply, inputs: list[Any]) -> Sequence[Value]:
             return [tape.elementwise(Code.LESS if wanted else Code.EQUAL, _ZERO, count)]
         case math.Dot() | Blockwise(core_op=math.Dot()):
             return [_dot(tape, first, others[0])]
-        case Colour():
+        case Unwhiten():
             (years, k, _), width = first.shape, inputs[2].shape[0]
             n = years * k
-            return tape.call(Code.COLOUR, [(n,), (), (n, width), (n,)], inputs, (n, k, width))
-        case ColourAdjoint():
+            return tape.call(Code.UNWHITEN, [(n,), (), (n, width), (n,)], inputs, (n, k, width))
+        case UnwhitenAdjoint():
             k, (n, width) = first.shape[1], inputs[1].shape
             shapes = [(width - k, width - k), (width, width), (n,), (n,)]
-            return tape.call(Code.COLOUR_ADJOINT, shapes, inputs, (n, k, width))
-        case FusedDeaths():
-            by_year, by_age = first.shape, others[0].shape
-            return tape.call(Code.DEATHS, [(), by_year, by_age], inputs, (by_year[0], prod(by_age)))
+            return tape.call(Code.UNWHITEN_ADJOINT, shapes, inputs, (n, k, width))
     raise UnsupportedError(op)
 
 

@@ -5,21 +5,20 @@ reshaping and broadcasting it then cost nothing, until an instruction needs it c
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
 
 import numpy as np
 
 from bayespop.demography.grid import Array
-from bayespop.inference._speed.interpreter import WIDTH, Code, interpret
+from bayespop.inference._speed.interpreter import WIDTH, Code
+from bayespop.inference._speed.tape import LINE, Tape
 
 type Shape = tuple[int, ...]
 
 _BLOCK = 2**32
 """While recording, an address is the number of its block times this, plus its place in it."""
-_LINE = 8
-"""Doubles in a cache line."""
 _SMALL = 1024
 """A constant up to this size is stored broadcast."""
 
@@ -44,39 +43,15 @@ class _Instruction:
     sizes: Sequence[int] = ()
 
 
-@dataclass(frozen=True)
-class Tape:
-    instructions: Array
-    runs: Array
-    memory: Array
-    """With the constants in place."""
-    argument: slice
-    result: slice
-    shapes: list[Shape]
-    """Of the arrays that lie end to end in the result."""
-
-    def function(self) -> Callable[[Array], Array]:
-        """From a flat argument to a flat result. It has its own memory, so use one per thread."""
-        spare = np.empty(len(self.memory) + _LINE)
-        memory = spare[-spare.ctypes.data // spare.itemsize % _LINE :][: len(self.memory)]
-        memory[:] = self.memory
-        argument, result = memory[self.argument], memory[self.result]
-
-        def run(values: Array) -> Array:
-            argument[:] = values
-            interpret(self.instructions, self.runs, memory)
-            return result.copy()
-
-        return run
-
-
 class Recorder:
-    def __init__(self, argument_size: int) -> None:
+    def __init__(self, argument_size: int, data_size: int = 0) -> None:
         self._sizes: list[int] = []
         self._instructions: list[_Instruction] = []
         self._constants: dict[bytes, Array] = {}
         self._made: dict[tuple, Array] = {}
         self.argument = Unknown(self._block((argument_size,)))
+        # One number more, so that the block has an address even without data.
+        self.data = Unknown(self._block((data_size + 1,)))
 
     def addresses(self, value: Value) -> Array:
         if isinstance(value, Unknown):
@@ -126,7 +101,14 @@ class Recorder:
                 last_uses.append((instruction, used - needed))
                 needed |= used
         last_uses.reverse()
-        lasting = _blocks([self.argument.at]) | (_blocks(list(self._constants.values())) & needed)
+        # What depends on the data alone is worked out once, and kept.
+        varying = _blocks([self.argument.at])
+        for instruction, _ in last_uses:
+            if varying & _blocks(instruction.operands):
+                varying |= _blocks(instruction.results)
+        last_uses.sort(key=lambda step: bool(varying & _blocks(step[0].results)))
+        once = sum(not varying & _blocks(instruction.results) for instruction, _ in last_uses)
+        lasting = _blocks([self.argument.at, self.data.at]) | (needed - varying)
         starts, size = self._lay_out(last_uses, lasting)
 
         def real(at: Array) -> Array:
@@ -145,14 +127,14 @@ class Recorder:
                 runs += _runs(*arrays)
                 fields = [first, len(runs)]
             row[: 1 + len(fields)] = instruction.code, *fields
-        given, taken = (slice(at[0], at[-1] + 1) for at in (real(self.argument.at), real(result)))
-        return Tape(rows, np.array(runs, np.int64), memory, given, taken, [*map(_shape, results)])
+        ends = [(at[0], at[-1] + 1) for at in map(real, (self.argument.at, self.data.at, result))]
+        return Tape(rows[:once], rows[once:], np.array(runs, np.int64), memory, np.array(ends))
 
     def _lay_out(
         self, last_uses: list[tuple[_Instruction, set[int]]], lasting: set[int]
     ) -> tuple[Array, int]:
         """Where each block starts. One that is done with gives its place to the next as large."""
-        lengths = [-(-size // _LINE) * _LINE for size in self._sizes]
+        lengths = [-(-size // LINE) * LINE for size in self._sizes]
         starts, free, end = np.full(len(lengths), -1), defaultdict[int, list](list), 0
         steps = [(_blocks(step.results), done - lasting) for step, done in last_uses]
         for new, done in [(lasting, set[int]()), *steps]:

@@ -4,52 +4,47 @@ import numpy as np
 import xarray as xr
 
 from bayespop.data.observations import Observations
-from bayespop.demography.grid import AGES, Array
-from bayespop.model.base import Paths
-from bayespop.model.classical.series import Estimated, as_fit, autoregression, random_walk
-from bayespop.model.migration.curve import PER, SHAPE_PARAMETERS
-from bayespop.model.migration.future import Flows
-from bayespop.model.migration.model import MigrationComponent
-from bayespop.model.migration.schedule import schedule_modes
+from bayespop.demography.grid import Array
+from bayespop.model.classical.least_squares import Estimated, as_fit, autoregression, random_walk
+from bayespop.model.component import ClassicalComponent, Paths
+from bayespop.model.migration import PER, Flows
+from bayespop.model.migration_schedule import likeliest_shape
 from bayespop.model.model_file import override
 from bayespop.model.settings import Settings
 
 
-def estimate(observations: Observations, settings: Settings) -> xr.DataTree:
-    """The migrants' ages and sexes are those that the Bayesian model finds most likely."""
-    made = MigrationComponent(observations, override(settings, {"migration": {"flows": "net"}}))
-    skipped = np.isin(made.migrants.years, settings.window_of("migration").skip_years)[:, None]
-    rate = np.where(skipped, np.nan, made.migrants.count / made.population[:, None] * PER)
-    method, (profile,) = made.settings.method, made.profiles
-    estimates = autoregression(rate) if method == "ar1" else random_walk(rate, drift=False)
-    # The mean of the prior counts as one year of usual size, for data with no migrants at all.
-    men = profile.men @ profile.total + made.settings.schedule.male_share.mean
-    return as_fit(
-        method,
-        estimates
-        | {
-            "rate": (made.cells, estimates["path"][1]),
-            "log_shape": (
-                ("schedule", "sex", "shape_parameter"),
-                schedule_modes(made.profiles, made.settings.schedule)[0],
-            ),
-            "male_share": (("schedule",), np.array([men / (profile.total @ profile.total + 1)])),
-            "male_share_sd": (("schedule",), np.zeros(1)),
-        },
-        made.coords
-        | {"age": AGES, "series": made.coords["flow"], "shape_parameter": list(SHAPE_PARAMETERS)},
-        {
-            "migrants": (made.cells, made.migrants.count),
-            "age_share": (("schedule", "sex", "age"), profile.share[None]),
-        },
-        {"population": (("year",), made.population)},
-    )
+class NetMigration(Flows, ClassicalComponent):
+    def __init__(self, observations: Observations, settings: Settings) -> None:
+        super().__init__(observations, override(settings, {"migration": {"flows": "net"}}))
+        self.dynamics = Estimated(walk=self.settings.method == "random-walk")
 
+    def estimate(self) -> xr.DataTree:
+        """The migrants' ages and sexes are those that the Bayesian model finds most likely."""
+        rate, cells = self.used / self.population[:, None] * PER, ("year", "flow")
+        method, schedule, (profile,) = self.settings.method, self.settings.schedule, self.profiles
+        estimates = autoregression(rate) if method == "ar1" else random_walk(rate, drift=False)
+        # The mean of the prior counts as one year of usual size, for data with no migrants at all.
+        men = profile.men @ profile.total + schedule.male_share.mean
+        shape = likeliest_shape(profile, schedule)[None]
+        return as_fit(
+            method,
+            estimates
+            | {
+                "rate": (cells, estimates["path"][1]),
+                "log_shape": (("schedule", "sex", "shape_parameter"), shape),
+                "male_share": (
+                    ("schedule",),
+                    np.array([men / (profile.total @ profile.total + 1)]),
+                ),
+                "male_share_sd": (("schedule",), np.zeros(1)),
+            },
+            self.labels | {"series": self.labels["flow"]},
+            {
+                "migrants": (cells, self.migrants.count),
+                "age_share": (("schedule", "sex", "age"), profile.share[None]),
+            },
+            {"population": (("year",), self.population)},
+        )
 
-class NetMigrationFuture(Flows):
-    def __init__(self, fit: xr.DataTree, settings: Settings) -> None:
-        self.series = Estimated(walk=settings.migration.method == "random-walk")
-        super().__init__(fit, settings)
-
-    def drivers(self, paths: Paths) -> Array:
+    def indices(self, paths: Paths) -> Array:
         return paths.state

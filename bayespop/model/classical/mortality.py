@@ -3,14 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from bayespop.data.observations import Observations
 from bayespop.demography.grid import SEXES, Array
 from bayespop.demography.life_table import life_table
-from bayespop.model.base import Paths
-from bayespop.model.classical.series import Estimated, as_fit, filled, random_walk
+from bayespop.model.classical.least_squares import Estimated, as_fit, filled, random_walk
+from bayespop.model.component import ClassicalComponent, Paths
 from bayespop.model.jump_off import fitted_rows
-from bayespop.model.mortality.future import DeathRates
-from bayespop.model.settings import Settings
+from bayespop.model.mortality import DeathRates
 
 
 def log_rates(count: Array, exposure: Array, rates: Array) -> Array:
@@ -43,40 +41,37 @@ def lee_carter(count: Array, exposure: Array, rates: Array) -> tuple[Array, Arra
     return a, b, matched if np.abs(gap(matched)[0]).max() < 1e-8 else k
 
 
-def estimate(observations: Observations, settings: Settings) -> xr.DataTree:
-    window, cells = settings.window_of("mortality"), ("year", "sex", "age")
-    deaths = observations.deaths(window)
-    used = deaths.without(window.skip_years)
-    rates = used.death_rates()
-    known = np.isfinite(rates).all(axis=(1, 2))
-    a, b = np.empty((2, *rates.shape[1:]))
-    k = np.full(rates.shape[:2], np.nan)
-    complete = filled(rates)
-    for sex in range(len(SEXES)):
-        parts = (part[known, sex] for part in (used.count, used.exposure, rates))
-        a[sex], b[sex], k[known, sex] = lee_carter(*parts)
-    method = settings.mortality.method
-    return as_fit(
-        method,
-        random_walk(k, drift=method == "lee-carter")
-        | {"e0": (cells[:2], life_table(complete).e0), "a": (cells[1:], a), "b": (cells[1:], b)},
-        {"year": deaths.years, "sex": list(SEXES), "age": deaths.ages, "series": list(SEXES)},
-        {"deaths": (cells, deaths.as_given()[0])},
-        {
-            "exposure": (cells, deaths.as_given()[1]),
-            "fitted_rate": (cells, np.exp(a + b * filled(k)[..., None])),
-            "observed_rate": (cells, complete),
-        },
-    )
-
-
-class LeeCarterFuture(DeathRates):
+class LeeCarter(DeathRates, ClassicalComponent):
+    dynamics = Estimated(walk=True)
     curve_constants = ("b",)
 
-    def __init__(self, fit: xr.DataTree, settings: Settings) -> None:
-        self.settings = settings.mortality.model_copy(update={"e0_model": False})
-        self.series = Estimated(walk=True)
-        super().__init__(fit)
+    def estimate(self) -> xr.DataTree:
+        deaths, used, cells = self.deaths, self.used, ("year", "sex", "age")
+        rates = used.death_rates()
+        known = np.isfinite(rates).all(axis=(1, 2))
+        a, b = np.empty((2, *rates.shape[1:]))
+        k = np.full(rates.shape[:2], np.nan)
+        complete = filled(rates)
+        for sex in range(len(SEXES)):
+            parts = (part[known, sex] for part in (used.count, used.exposure, rates))
+            a[sex], b[sex], k[known, sex] = lee_carter(*parts)
+        method = self.settings.method
+        return as_fit(
+            method,
+            random_walk(k, drift=method == "lee-carter")
+            | {
+                "e0": (cells[:2], life_table(complete).e0),
+                "a": (cells[1:], a),
+                "b": (cells[1:], b),
+            },
+            self.labels | {"series": list(SEXES)},
+            {"deaths": (cells, deaths.as_given()[0])},
+            {
+                "exposure": (cells, deaths.as_given()[1]),
+                "fitted_rate": (cells, np.exp(a + b * filled(k)[..., None])),
+                "observed_rate": (cells, complete),
+            },
+        )
 
     def schedule(self, paths: Paths) -> Array:
         rows = fitted_rows(self.fitted_years, paths.years)

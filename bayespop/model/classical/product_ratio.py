@@ -8,14 +8,12 @@ random walk with drift.
 import numpy as np
 import xarray as xr
 
-from bayespop.data.observations import Observations
-from bayespop.demography.grid import SEXES, Array
+from bayespop.demography.grid import Array
 from bayespop.demography.life_table import life_table
-from bayespop.model.base import Paths
+from bayespop.model.classical.least_squares import Estimated, as_fit, filled, random_walk
 from bayespop.model.classical.mortality import log_rates
-from bayespop.model.classical.series import Estimated, as_fit, filled, random_walk
-from bayespop.model.mortality.future import DeathRates
-from bayespop.model.settings import Settings
+from bayespop.model.component import ClassicalComponent, Paths
+from bayespop.model.mortality import DeathRates
 
 SERIES = ("product_1", "product_2", "ratio_1", "ratio_2")
 _ON_THE_SEXES = np.array([[1, 1], [1, 1], [-1, 1], [-1, 1]])
@@ -37,48 +35,41 @@ def two_components(logs: Array, weight: Array) -> tuple[Array, Array]:
     return b / size[:, None], u * size
 
 
-def estimate(observations: Observations, settings: Settings) -> xr.DataTree:
-    window, cells = settings.window_of("mortality"), ("year", "sex", "age")
-    deaths = observations.deaths(window)
-    used = deaths.without(window.skip_years)
-    rates = used.death_rates()
-    known = np.isfinite(rates).all(axis=(1, 2))
-    count, exposure = used.count[known], used.exposure[known]
-    logs = log_rates(count, exposure, rates[known])
-    centred, weight = logs - logs.mean(axis=0), count.mean(axis=(0, 1)) + 0.5
-    parts = [
-        two_components(np.einsum("ysa,s->ya", centred, signs / 2), weight)
-        for signs in _ON_THE_SEXES[::2]
-    ]
-    b = np.concatenate([b for b, _ in parts])[:, None] * _ON_THE_SEXES[..., None]
-    k = np.full((len(known), len(SERIES)), np.nan)
-    k[known] = np.hstack([k for _, k in parts])
-    # The mean of the logarithms is too low where deaths are few, so a gives each age's total.
-    moved = np.exp(np.tensordot(filled(k), b, 1))
-    total = (exposure * moved[known]).sum(axis=0)
-    a = np.log((count.sum(axis=0) + 0.5) / (total + 1))
-    fitted = np.exp(a) * moved
-    return as_fit(
-        settings.mortality.method,
-        random_walk(k, drift=True)
-        | {
-            "e0": (cells[:2], life_table(fitted).e0),
-            "a": (cells[1:], a),
-            "b": (("series", *cells[1:]), b),
-        },
-        {"year": deaths.years, "sex": list(SEXES), "age": deaths.ages, "series": list(SERIES)},
-        {"deaths": (cells, deaths.as_given()[0])},
-        {"exposure": (cells, deaths.as_given()[1]), "fitted_rate": (cells, fitted)},
-    )
-
-
-class ProductRatioFuture(DeathRates):
+class ProductRatio(DeathRates, ClassicalComponent):
+    dynamics = Estimated(walk=True)
     curve_constants = ("a", "b")
 
-    def __init__(self, fit: xr.DataTree, settings: Settings) -> None:
-        self.settings = settings.mortality.model_copy(update={"e0_model": False})
-        self.series = Estimated(walk=True)
-        super().__init__(fit)
+    def estimate(self) -> xr.DataTree:
+        deaths, used, cells = self.deaths, self.used, ("year", "sex", "age")
+        rates = used.death_rates()
+        known = np.isfinite(rates).all(axis=(1, 2))
+        count, exposure = used.count[known], used.exposure[known]
+        logs = log_rates(count, exposure, rates[known])
+        centred, weight = logs - logs.mean(axis=0), count.mean(axis=(0, 1)) + 0.5
+        parts = [
+            two_components(np.einsum("ysa,s->ya", centred, signs / 2), weight)
+            for signs in _ON_THE_SEXES[::2]
+        ]
+        b = np.concatenate([b for b, _ in parts])[:, None] * _ON_THE_SEXES[..., None]
+        k = np.full((len(known), len(SERIES)), np.nan)
+        k[known] = np.hstack([k for _, k in parts])
+        # The mean of the logarithms is too low where deaths are few, so a gives each age's total.
+        moved = np.exp(np.tensordot(filled(k), b, 1))
+        total = (exposure * moved[known]).sum(axis=0)
+        a = np.log((count.sum(axis=0) + 0.5) / (total + 1))
+        fitted = np.exp(a) * moved
+        return as_fit(
+            self.settings.method,
+            random_walk(k, drift=True)
+            | {
+                "e0": (cells[:2], life_table(fitted).e0),
+                "a": (cells[1:], a),
+                "b": (("series", *cells[1:]), b),
+            },
+            self.labels | {"series": list(SERIES)},
+            {"deaths": (cells, deaths.as_given()[0])},
+            {"exposure": (cells, deaths.as_given()[1]), "fitted_rate": (cells, fitted)},
+        )
 
     def schedule(self, paths: Paths) -> Array:
         return np.exp(self.draws["a"][0] + np.tensordot(paths.state, self.draws["b"][0], 1))

@@ -1,0 +1,105 @@
+"""The Laplace approximation, corrected by short chains of Hamiltonian Monte Carlo in its metric.
+
+The Gaussian part of the dynamics is a rotation, which is exact (Shahbaba and others 2014), so a
+nearly Gaussian posterior needs only a few gradients for each new draw. Every proposal is accepted
+or rejected by the exact density: skewed scales and heavy tails are corrected, not ignored.
+"""
+
+import numpy as np
+import xarray as xr
+from rich.progress import Progress
+
+from bayespop.chunks import side_by_side
+from bayespop.demography.grid import Array
+from bayespop.inference.diagnostics import Diagnosis, judged_tree
+from bayespop.inference.metric import LogDensity, Metric, laplace_metric
+from bayespop.inference.problem import Problem
+from bayespop.model.settings import Settings
+from bayespop.seeds import stream
+
+_ANGLES = (1.1, 1.9)
+"""Of one trajectory. A quarter turn gives an independent draw from a Gaussian."""
+_WARM_UP = 10
+_STEP_COUNTS = (2, 3, 4, 6, 9, 14, 20, 30)
+_GOOD_ACCEPTANCE = 0.75
+
+
+def approximate(
+    problems: list[Problem], settings: Settings, progress: Progress
+) -> list[tuple[xr.DataTree, Diagnosis]]:
+    tasks = [progress.add_task(problem.name, total=None, status="fitting") for problem in problems]
+    functions = [problem.density.function() for problem in problems]
+
+    def fit(i: int) -> tuple[xr.DataTree, Diagnosis]:
+        tree, diagnosis = _fit(problems[i], functions[i], settings)
+        progress.update(tasks[i], total=1, completed=1, status=diagnosis.status)
+        return tree, diagnosis
+
+    return list(side_by_side(fit, range(len(problems))))
+
+
+def _fit(
+    problem: Problem, density: LogDensity, settings: Settings
+) -> tuple[xr.DataTree, Diagnosis]:
+    metric, count = laplace_metric(density, problem.density.start), settings.sampler.chains
+    chains = [
+        _Chain(density, metric, stream(problem.seed, "laplace", problem.name, i))
+        for i in range(count)
+    ]
+    # Moves from the start towards the bulk are accepted more often than those within it.
+    for chain in chains:
+        chain.run(_WARM_UP, _STEP_COUNTS[2])
+    for steps in _STEP_COUNTS:
+        acceptance = [chain.run(_WARM_UP, steps)[1].mean() for chain in chains]
+        if np.mean(acceptance) > _GOOD_ACCEPTANCE and min(acceptance) > _GOOD_ACCEPTANCE / 2:
+            break
+    for retries in range(settings.sampler.retries + 1):
+        runs = [chain.run(settings.laplace.draws * 2**retries, steps) for chain in chains]
+        z, accepted = (np.stack(part) for part in zip(*runs, strict=True))
+        variables = problem.density.variables(metric.point(z.reshape(-1, z.shape[-1])))
+        stats = {"acceptance_rate": accepted, "n_steps": np.full(accepted.shape, steps)}
+        groups = problem.groups(problem.posterior(variables, count))
+        tree, diagnosis = judged_tree(groups, stats, settings, "laplace", retries)
+        if diagnosis.converged:
+            break
+        steps += (steps + 1) // 2 * bool(accepted.mean(axis=1).min() < _GOOD_ACCEPTANCE)
+    return tree, diagnosis
+
+
+class _Chain:
+    """It starts from a draw of the Gaussian, or nearer to the mode if that one is impossible."""
+
+    def __init__(self, density: LogDensity, metric: Metric, rng: np.random.Generator) -> None:
+        self.density, self.metric, self.rng = density, metric, rng
+        self.z = rng.standard_normal(len(metric.mode))
+        highest = self._rest(0 * self.z)[0]
+        for _ in range(20):
+            self.logp, self.force = self._rest(self.z)
+            if self.logp - self.z @ self.z / 2 > highest - len(self.z):
+                break
+            self.z = self.z * 0.8
+
+    @np.errstate(all="ignore")
+    def run(self, draws: int, steps: int) -> tuple[Array, Array]:
+        """The draws, and the probability with which each proposal was accepted."""
+        points, accepted = np.empty((draws, len(self.z))), np.empty(draws)
+        for i in range(draws):
+            z, force, angle = self.z, self.force, self.rng.uniform(*_ANGLES) / steps
+            momentum, cos, sin = self.rng.standard_normal(len(z)), np.cos(angle), np.sin(angle)
+            before = self.logp - (z @ z + momentum @ momentum) / 2
+            for _ in range(steps):
+                momentum = momentum + angle / 2 * force
+                z, momentum = cos * z + sin * momentum, cos * momentum - sin * z
+                logp, force = self._rest(z)
+                momentum += angle / 2 * force
+            gain = logp - (z @ z + momentum @ momentum) / 2 - before
+            accepted[i] = np.exp(np.minimum(gain, 0)) if np.isfinite(gain) else 0
+            if self.rng.random() < accepted[i]:
+                self.z, self.logp, self.force = z, logp, force
+            points[i] = self.z
+        return points, accepted
+
+    def _rest(self, z: Array) -> tuple[float, Array]:
+        """The log density less the standard normal's, and its gradient."""
+        logp, slope = self.density(self.metric.point(z))
+        return logp + z @ z / 2, self.metric.gradient(slope) + z

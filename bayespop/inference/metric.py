@@ -1,0 +1,68 @@
+"""The posterior's mode and its curvature there: the Laplace approximation."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from bayespop.demography.grid import Array
+from bayespop.errors import InputError
+
+type LogDensity = Callable[[Array], tuple[float, Array]]
+"""From a point to the log density and its gradient."""
+
+_STEP = 1e-5
+_MOST_DIRECTIONS = 96
+_ROUND_ENOUGH = 1.2
+_FLATTEST = 0.02
+"""Of the curvature along a direction, relative to that along the axes."""
+
+
+class Metric(NamedTuple):
+    """x = mode + scale (z + directions' (stretch directions z)), with z nearly standard normal.
+
+    The models' own coordinates are nearly round already, so few directions need correcting.
+    """
+
+    mode: Array
+    scale: Array
+    directions: Array
+    """(direction, coordinate), orthonormal."""
+    stretch: Array
+
+    def point(self, z: Array) -> Array:
+        return self.mode + self.scale * self._corrected(z)
+
+    def gradient(self, slope: Array) -> Array:
+        """In z, from that in x."""
+        return self._corrected(self.scale * slope)
+
+    def _corrected(self, vector: Array) -> Array:
+        return vector + (vector @ self.directions.T * self.stretch) @ self.directions
+
+
+@np.errstate(all="ignore")
+def laplace_metric(density: LogDensity, start: Array) -> Metric:
+    """The Hessian comes from differences of the exact gradient."""
+    if not np.isfinite(highest := density(start)[0]):
+        raise InputError(
+            "The model gives its starting point no probability. Check that any potential that you "
+            "added is finite near the data, and that the priors allow for them."
+        )
+
+    def cost(point: Array) -> tuple[float, Array]:
+        logp, slope = density(point)
+        return (highest - logp, -slope) if np.isfinite(logp + slope.sum()) else (1e30, 0 * point)
+
+    options = {"maxiter": 1000, "ftol": 1e-9, "gtol": 0.02}
+    mode = scipy.optimize.minimize(cost, start, jac=True, method="L-BFGS-B", options=options).x
+    slopes = np.array([density(mode + nudge)[1] for nudge in _STEP * np.eye(len(mode))])
+    curvature = np.nan_to_num((density(mode)[1] - slopes) / _STEP, posinf=0, neginf=0)
+    scale = np.maximum(curvature.diagonal(), _FLATTEST) ** -0.5
+    values, vectors = np.linalg.eigh((curvature + curvature.T) / 2 * np.outer(scale, scale))
+    values = np.maximum(np.abs(values), _FLATTEST / np.maximum(scale.min() ** -2, 1))
+    flaw = np.abs(np.log(values))
+    count = np.clip((flaw > np.log(_ROUND_ENOUGH)).sum(), 1, _MOST_DIRECTIONS)
+    worst = np.argsort(-flaw, kind="stable")[:count]
+    return Metric(mode, scale, np.ascontiguousarray(vectors[:, worst].T), values[worst] ** -0.5 - 1)

@@ -1,0 +1,126 @@
+"""The one description of a Bayesian component.
+
+A subclass names its dynamics, its constants, the curve from both to the observations, and the
+quantities that demographers read. The PyMC model, the forward simulation, the plug-in arm, the
+prior predictive, the checks of fit and the table of priors all derive from that.
+"""
+
+from abc import abstractmethod
+from collections.abc import Collection
+from functools import cached_property
+from types import ModuleType
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from bayespop.demography.grid import Array
+from bayespop.model.component import Component
+from bayespop.model.dynamics.recursion import TimeSeries
+from bayespop.model.dynamics.transitory import DIM, NAME
+from bayespop.model.likelihood import Likelihood, Term
+from bayespop.model.posterior import samples, with_variables
+from bayespop.model.priors import Dims, Prior, Quantities, Values
+from bayespop.model.whitening.mode import NO_CONSTANTS, Quadratic, quadratic_likelihood
+
+
+class BayesianComponent(Component):
+    dynamics: TimeSeries
+    events: str
+    cells: Dims
+    """The name and the dimensions of the main observations."""
+    labels: dict[str, Any]
+    """Of the dimensions that the dynamics do not have."""
+    observed: Likelihood
+    """The main observations, with the years that are left out of the fit."""
+    constants: Prior = NO_CONSTANTS
+    """Of `constants`: the curve's parameters that trade off against the path."""
+
+    @property
+    @abstractmethod
+    def path_terms(self) -> list[Term]:
+        """The observations of the path. The first is the main one."""
+
+    @property
+    def other_terms(self) -> list[Term]:
+        """Observations of `other_priors` alone."""
+        return []
+
+    @property
+    def other_priors(self) -> dict[str, Prior]:
+        return {}
+
+    @property
+    def inputs(self) -> dict[str, Array]:
+        """Every array from the data that a term's curve reads."""
+        return {}
+
+    @abstractmethod
+    def quantities(self, values: Values, xp: ModuleType) -> Quantities:
+        """The demographic quantities that the variables imply."""
+
+    @abstractmethod
+    def data_groups(self, values: Values) -> dict[str, xr.Dataset]:
+        """`observed_data` and `constant_data` of the stored fit."""
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """Of every sampled variable but the states."""
+        constants = {"constants": self.constants} if self.constants.mean.size else {}
+        return self.dynamics.priors | constants | self.other_priors
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        shocks = {DIM: self.transitory.names} if self.transitory else {}
+        return self.dynamics.coords | shocks | self.labels
+
+    def with_states(self, sampled: Values) -> dict[str, Any]:
+        """With `states`: the path plus the transitory shocks."""
+        states = sampled["path"]
+        if self.transitory:
+            states = states + sampled[NAME] @ self.transitory.place
+        return {**sampled, "states": states}
+
+    def values(self, draws: xr.Dataset, at: Array | slice = slice(None)) -> dict[str, Array]:
+        """All that a curve reads, for some of the samples in `draws`."""
+        sampled = samples(draws, [*self.states, *self.priors])
+        return self.inputs | self.with_states({name: v[at] for name, v in sampled.items()})
+
+    def derived(self, values: Values, xp: ModuleType = np) -> Quantities:
+        return self.dynamics.derived(values, xp) | self.quantities(values, xp)
+
+    def with_derived(self, draws: xr.Dataset) -> xr.Dataset:
+        """Draws of the sampled variables, with all that follows from them."""
+        draws = with_variables(draws, self.derived(self.values(draws)))
+        return draws.assign_coords({d: v for d, v in self.coords.items() if d in draws.dims})
+
+    def groups(self, posterior: xr.Dataset, compact: bool = False) -> dict[str, xr.Dataset]:
+        """The groups of the stored fit. A `compact` posterior is in single precision."""
+        stored, posterior = self.data_groups(self.values(posterior)), self.with_derived(posterior)
+        return {"posterior": posterior.astype("float32") if compact else posterior} | stored
+
+    @cached_property
+    def quadratic(self) -> Quadratic:
+        """The likelihood near the mode that the priors' medians give."""
+        medians = {name: prior.median for name, prior in self.dynamics.priors.items()}
+        typical = self.dynamics.path_prior(medians, np)
+        years = len(self.labels["year"])
+        return quadratic_likelihood(self.path_terms, self.inputs, typical, self.constants, years)
+
+    def at_posterior_mean(self, names: Collection[str]) -> Self:
+        """Each sample's path moves to where its whitened residuals put it under the known values.
+
+        In a linear Gaussian model that is an exact draw of the path given those values.
+        """
+        known = super().at_posterior_mean(names)
+        if "path" in names or "sample_stats" not in self.fit:
+            return known
+        if set(names) & set(self.dynamics.parameters):
+            from bayespop.model.whitening.conditional import under_other_parameters
+
+            before, after = (self.dynamics.path_prior(one.draws, np) for one in (self, known))
+            values, path = self.with_states(self.draws), self.draws["path"]
+            linear = self.quadratic.linear_given(values.get("constants"), values["states"] - path)
+            information = self.quadratic.information
+            known.draws["path"] = under_other_parameters(path, information, linear, before, after)
+        return known

@@ -1,0 +1,124 @@
+"""What a forecast needs of a component, whichever method fitted it."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from bayespop.data.observations import Observations
+from bayespop.demography.grid import Array
+from bayespop.model.dynamics.recursion import Dynamics, spectral_radius
+from bayespop.model.dynamics.transitory import NAME, TransitoryShocks
+from bayespop.model.posterior import samples
+from bayespop.model.settings import Settings
+
+
+def was_sampled(fit: xr.DataTree) -> bool:
+    """False for the point estimates of a classical method."""
+    return "method" not in fit.attrs
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Latent states by year. Years that have data hold the fitted states."""
+
+    years: Array
+    sample: Array
+    """(draw,), the posterior sample that each path continues."""
+    state: Array
+    """(draw, year, series)."""
+    indices: Array | None = None
+    """(draw, year, index), where judgement has moved them from what the states give."""
+
+    def __getitem__(self, draws: slice | Array) -> "Paths":
+        indices = None if self.indices is None else self.indices[draws]
+        return Paths(self.years, self.sample[draws], self.state[draws], indices)
+
+    def in_years(self, years: Array) -> "Paths":
+        """A view of some successive years."""
+        at = slice(years[0] - self.years[0], years[-1] - self.years[0] + 1)
+        indices = None if self.indices is None else self.indices[:, at]
+        return Paths(years, self.sample, self.state[:, at], indices)
+
+
+class Component(ABC):
+    """Latent series, their dynamics, and the rates that follow from them. Needs NumPy alone.
+
+    Judgement and bounds act on a few summary indices, such as ln TFR or ln e0, and the rates
+    follow them. The methods that take paths need a fit: see `fitted`.
+    """
+
+    name: str
+    dynamics: Dynamics
+    transitory: TransitoryShocks | None = None
+    curve_constants: tuple[str, ...] = ()
+    """The parameters of the age curves that do not change with time."""
+    target_index: Mapping[str, int]
+    """For each indicator that can have a target, the index that moves it."""
+
+    def __init__(self, observations: Observations, settings: Settings) -> None:
+        self.settings: Any = getattr(settings, self.name)
+        self.window = settings.window_of(self.name)
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The variables that say where the curve stood in each fitted year."""
+        return ("path", NAME) if self.transitory else ("path",)
+
+    def fitted(self, fit: xr.DataTree) -> Self:
+        """The same with a fit's draws, ready to be run forward."""
+        made, posterior = copy.copy(self), fit["posterior"].to_dataset()
+        made.fit, made.constant_data = fit, fit["constant_data"].to_dataset()
+        made.fitted_years = posterior["year"].to_numpy()
+        names = [*self.states, *self.curve_constants, *self.dynamics.parameters]
+        made.draws = samples(posterior, names)
+        return made
+
+    fit: xr.DataTree
+    constant_data: xr.Dataset
+    fitted_years: Array
+    draws: dict[str, Array]
+
+    def at_posterior_mean(self, names: Collection[str]) -> Self:
+        """The same with those variables known. Draws that no path would use are left out."""
+        if not names:
+            return self
+        known, usable = copy.copy(self), spectral_radius(self.draws["phi"]) < 1
+        usable |= not usable.any()
+        known.draws = self.draws | {
+            name: np.broadcast_to(values[usable].mean(axis=0), values.shape)
+            for name, values in self.draws.items()
+            if name in names
+        }
+        return known
+
+    @abstractmethod
+    def indices(self, paths: Paths) -> Array:
+        """(draw, year, index), as the states give them."""
+
+    @abstractmethod
+    def indicators(self, indices: Array, population: Array | float) -> dict[str, Array]:
+        """What bounds and targets apply to, by (draw, year, ...), given the total population."""
+
+    def judged_indices(self, paths: Paths) -> Array:
+        """As judgement left them, or else as the states give them."""
+        return self.indices(paths) if paths.indices is None else paths.indices
+
+    def within_bounds(self, indices: Array, years: Array) -> dict[str, Array]:
+        """For each bound, whether each path keeps to it in all years past the data."""
+        indicators = self.indicators(indices[:, years > self.fitted_years[-1]], np.nan)
+        inside = {}
+        for name, (low, high) in self.settings.bounds:
+            cells = (indicators[name] >= low) & (indicators[name] <= high)
+            inside[name] = cells.all(axis=tuple(range(1, cells.ndim)))
+        return inside
+
+
+class ClassicalComponent(Component):
+    @abstractmethod
+    def estimate(self) -> xr.DataTree:
+        """Point estimates, laid out as a fit with one draw."""

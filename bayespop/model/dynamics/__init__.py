@@ -1,0 +1,1 @@
+"""The time-series models of the latent paths."""

@@ -1,0 +1,104 @@
+"""Fertility: a Gamma curve whose three parameters follow a VAR, and births by the mother's age.
+
+The path holds the logarithms of `SERIES`. With `logit` limits L and U, its first column is
+ln((TFR - L) / (U - TFR)) instead (Keilman, Pham and Hetland 2001, section 3.1.4).
+"""
+
+from types import ModuleType
+
+import numpy as np
+import xarray as xr
+
+from bayespop.data.observations import Observations
+from bayespop.demography.curves import gamma_fertility
+from bayespop.demography.grid import AGES, Array, Tensor
+from bayespop.errors import InputError
+from bayespop.model.bayesian import BayesianComponent
+from bayespop.model.component import Paths
+from bayespop.model.dynamics.differences import DifferenceVar
+from bayespop.model.jump_off import carried_forward, events_groups
+from bayespop.model.likelihood import Counts, Term
+from bayespop.model.priors import Quantities, Values
+from bayespop.model.settings import LogNormal, Normal, Series, Settings
+
+SERIES = ("tfr", "mean_age", "variance")
+
+
+class GammaFertility(BayesianComponent):
+    """The summary indices are the latent series themselves."""
+
+    name, events, cells = "fertility", "births", ("year", "age")
+
+    def __init__(self, observations: Observations, settings: Settings) -> None:
+        super().__init__(observations, settings)
+        births, self.target_index = settings.births(observations), {"tfr": 0}
+        self.observed, self.used = (
+            Counts(*births.as_given()),
+            births.without(self.window.skip_years),
+        )
+        self.labels = {"year": births.years, "age": births.ages}
+        series = {name: getattr(self.settings, name) for name in SERIES}
+        if self.settings.logit:
+            self._require_within(*self.settings.logit)
+            series["tfr"] = _on_logit_scale(self.settings.tfr, *self.settings.logit)
+        self.dynamics = DifferenceVar(series, self.settings.coupling)
+
+    def parameters(self, states: Tensor, xp: ModuleType = np) -> dict[str, Tensor]:
+        values = {name: xp.exp(states[..., i]) for i, name in enumerate(SERIES)}
+        if self.settings.logit:
+            low, high = self.settings.logit
+            values["tfr"] = high - (high - low) / (1 + values["tfr"])
+        return values
+
+    def curve(self, values: Values, xp: ModuleType = np) -> Tensor:
+        """(..., year, age), over the mothers' ages."""
+        tfr, mean, variance = (v[..., None] for v in self.parameters(values["states"], xp).values())
+        return gamma_fertility(self.used.ages, tfr, mean, variance, self.settings.minimum_age, xp)
+
+    @property
+    def path_terms(self) -> list[Term]:
+        likelihood = Counts(*self.used.as_given())
+        return [Term(self.events, self.curve, likelihood, self.cells, self.used.cell_map)]
+
+    def quantities(self, values: Values, xp: ModuleType) -> Quantities:
+        return {name: (("year",), v) for name, v in self.parameters(values["states"], xp).items()}
+
+    def data_groups(self, values: Values) -> dict[str, xr.Dataset]:
+        return events_groups(self, self.used, self.curve({"states": values["states"].mean(axis=0)}))
+
+    def indices(self, paths: Paths) -> Array:
+        return paths.state
+
+    def indicators(self, indices: Array, population: Array | float) -> dict[str, Array]:
+        return self.parameters(indices)
+
+    def rates(self, paths: Paths) -> Array:
+        """(draw, year, age) at all ages. The residuals reshape the curve and keep its TFR."""
+        curve = self.curve({"states": self.judged_indices(paths)})
+        shape = curve * carried_forward(self, paths.years)
+        rates = np.zeros((*curve.shape[:-1], len(AGES)))
+        rates[..., self.used.ages] = shape * (curve.sum(axis=-1) / shape.sum(axis=-1))[..., None]
+        return rates
+
+    def _require_within(self, low: float, high: float) -> None:
+        exposure = self.used.exposure
+        tfr = (self.used.count / np.where(exposure > 0, exposure, np.inf)).sum(axis=1)
+        outside = (tfr >= high) | ((tfr <= low) & (exposure > 0).all(axis=1))
+        if outside.any():
+            raise InputError(
+                f"fertility.logit is [{low:g}, {high:g}], but the TFR was {tfr[outside][0]:.2f} in "
+                f"{self.used.years[outside][0]}. Widen the limits, or fit other years."
+            )
+
+
+def _on_logit_scale(tfr: Series, low: float, high: float) -> Series:
+    """The priors that mean the same for the logit, near the prior's median TFR."""
+    median, drift = tfr.level.median, tfr.drift
+    slope = median * (high - low) / ((median - low) * (high - median))
+    return Series(
+        level=LogNormal(median=(median - low) / (high - median), log_sd=tfr.level.log_sd * slope),
+        shock=LogNormal(median=tfr.shock.median * slope, log_sd=tfr.shock.log_sd),
+        phi=tfr.phi,
+        drift=Normal(mean=drift.mean * slope, sd=drift.sd * slope) if drift else False,
+        pull=tfr.pull,
+    )

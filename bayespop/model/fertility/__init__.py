@@ -1,1 +1,0 @@
-"""Fertility: a Gamma curve whose three parameters follow a VAR."""

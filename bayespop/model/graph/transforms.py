@@ -1,0 +1,93 @@
+"""Coordinates in which the posterior is nearly standard normal. They leave it as it is."""
+
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+
+from bayespop.demography.grid import Tensor
+from bayespop.model.dynamics.recursion import PathPrior, times
+from bayespop.model.graph.ops import unwhiten, whiten
+
+
+class Standardised(Transform):
+    """x = mean + sd z, for a normal variable."""
+
+    name = "standardised"
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        mean, sd = inputs[-2:]
+        return (value - mean) / sd
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        mean, sd = inputs[-2:]
+        return mean + sd * value
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.log(inputs[-1])
+
+
+class StandardisedLog(Transform):
+    """ln x = mean + sd z, for a log-normal variable."""
+
+    name = "standardised_log"
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        mean, sd = inputs[-2:]
+        return (pt.log(value) - mean) / sd
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        mean, sd = inputs[-2:]
+        return pt.exp(mean + sd * value)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        mean, sd = inputs[-2:]
+        return pt.log(sd) + mean + sd * value
+
+
+class Whitened(Transform):
+    """x = mode + factor z, for a vector whose last two parameters these are."""
+
+    name = "whitened"
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        mode, factor = inputs[-2:]
+        return pt.linalg.solve_triangular(factor, value - mode, lower=True, b_ndim=1)
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        mode, factor = inputs[-2:]
+        return mode + times(factor, value)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.log(pt.diagonal(inputs[-1], axis1=-2, axis2=-1)).sum(axis=-1)
+
+
+class WhitenedPath(Transform):
+    """Whitens the path by its Gaussian approximation given all the other parameters.
+
+    A series that the data fix well samples badly when non-centred, and one that they hardly see
+    samples badly when centred. This map is the one for the first and the other for the second,
+    so the same model serves Iceland and the USA.
+
+    The variable's parameters are the four of `PathPrior`, then the mode, `information`
+    (year, k, k) and `linear`: the log likelihood is taken as linear' x - x' information x / 2.
+    """
+
+    name = "whitened"
+
+    def __init__(self, shape: tuple[int, ...], lags: int) -> None:
+        self.shape, self.lags = shape, lags
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return whiten(*self._gaussian(inputs), value.ravel()).reshape(self.shape)
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return unwhiten(*self._gaussian(inputs), value.ravel())[0].reshape(self.shape)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return unwhiten(*self._gaussian(inputs), value.ravel())[1]
+
+    def _gaussian(self, inputs: tuple[Tensor, ...]) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        prior, (information, linear) = PathPrior(*inputs[-7:-3]), inputs[-2:]
+        k = self.shape[1]
+        prior = prior._replace(step=pt.specify_shape(prior.step, (k, (self.lags + 1) * k)))
+        start, window, own = prior.normal_equations(self.shape[0], pt)
+        return information, start, window, (linear + own).ravel()

@@ -1,1 +1,0 @@
-"""What the components share: a latent autoregressive path seen through counts."""

@@ -1,0 +1,171 @@
+"""Migration: yearly rates per 1,000 people, the sexes' shares and Rogers-Castro age schedules."""
+
+from functools import cached_property
+from types import ModuleType
+
+import numpy as np
+import xarray as xr
+
+from bayespop.data.observations import Observations
+from bayespop.demography.flows import Flow
+from bayespop.demography.grid import AGES, GROSS, SEXES, Array, Tensor
+from bayespop.errors import InputError
+from bayespop.model import migration_schedule as schedule
+from bayespop.model.bayesian import BayesianComponent
+from bayespop.model.component import Component, Paths
+from bayespop.model.dynamics.arma import ArmaFlows
+from bayespop.model.dynamics.wandering import WanderingLevel
+from bayespop.model.likelihood import Counts, Likelihood, Measurements, Term
+from bayespop.model.priors import Prior, Quantities, Values
+from bayespop.model.settings import Settings
+
+PER = 1000
+
+
+class Flows(Component):
+    """What all models of migration share. The indices are the log gross rates, or the net rate."""
+
+    name, curve_constants = "migration", ("log_shape", "male_share", "male_share_sd")
+
+    def __init__(self, observations: Observations, settings: Settings) -> None:
+        super().__init__(observations, settings)
+        self.migrants = settings.migrants(observations)
+        years, people = self.migrants.years, self.migrants.population
+        self.flows, targets = self.migrants.flows, self.settings.targets
+        if self.flows != GROSS and (targets.immigration or targets.emigration):
+            raise InputError(
+                "migration.targets sets gross flows, but only net migration can be fitted to these "
+                "data. Add migration_totals.csv, or set a target for net_migration alone."
+            )
+        self.population = people if self.settings.per_capita else np.full(len(years), people[-1])
+        skipped = np.isin(years, self.window.skip_years)[:, None]
+        self.used = np.where(skipped, np.nan, self.migrants.count)
+        self.schedules = list(self.migrants.by_age)
+        self.labels = {
+            "year": years,
+            "flow": list(self.flows),
+            "schedule": self.schedules,
+            "sex": list(SEXES),
+            "age": AGES,
+            "shape_parameter": list(schedule.SHAPE_PARAMETERS),
+        }
+        # Where flows are gross, a target for net migration moves immigration.
+        self.target_index = {flow: i for i, flow in enumerate(self.flows)} | {"net_migration": 0}
+
+    @cached_property
+    def profiles(self) -> list[schedule.Profile]:
+        by_age = self.migrants.by_age.values()
+        return [schedule.Profile.of(cells, self.settings.schedule) for cells in by_age]
+
+    def indicators(self, indices: Array, population: Array | float) -> dict[str, Array]:
+        arriving, leaving = self._in_and_out(self._natural(indices))
+        thousands = (population if self.settings.per_capita else self._last_population) / PER
+        return {
+            "net_rate": arriving - leaving,
+            "immigration": arriving * thousands,
+            "emigration": leaving * thousands,
+            "net_migration": (arriving - leaving) * thousands,
+        }
+
+    def rates(self, paths: Paths, sex_noise: Array) -> tuple[Flow, Flow]:
+        """Immigration and emigration. `sex_noise` is standard normal, of shape (draw, year, 2).
+
+        Years whose migrants have already been counted take the counts.
+        """
+        stored, rows = (
+            self.fit["observed_data"]["migrants"].to_numpy(),
+            paths.years - self.fitted_years[0],
+        )
+        inside = (rows >= 0) & (rows < len(stored))
+        observed = np.where(inside[:, None], stored[rows * inside], np.nan)
+        rates = self._in_and_out(
+            self._natural(self.judged_indices(paths)) * np.isnan(observed) / PER
+        )
+        counts = self._in_and_out(np.nan_to_num(observed))
+        per_capita, flows = self.settings.per_capita, []
+        for name, rate, count in zip(GROSS, rates, counts, strict=True):
+            i = self.schedules.index(name) if name in self.schedules else 0
+            log_shape, male, sd = (self.draws[key][paths.sample, i] for key in self.curve_constants)
+            flows.append(
+                Flow(
+                    count=count + rate * (0 if per_capita else self._last_population),
+                    per_person=rate * per_capita,
+                    male_share=np.clip(male[:, None] + sd[:, None] * sex_noise[..., i], 0, 1),
+                    age_share=schedule.age_shares(log_shape, self.settings.schedule.last_age),
+                )
+            )
+        return flows[0], flows[1]
+
+    @property
+    def _last_population(self) -> float:
+        return float(self.constant_data["population"].to_numpy()[-1])
+
+    def _natural(self, indices: Array) -> Array:
+        highest = self.settings.highest_rate or np.inf
+        return np.clip(np.exp(indices) if self.flows == GROSS else indices, -highest, highest)
+
+    def _in_and_out(self, values: Array) -> tuple[Array, Array]:
+        if self.flows == GROSS:
+            return values[..., 0], values[..., 1]
+        return np.maximum(values[..., 0], 0), np.maximum(-values[..., 0], 0)
+
+
+class RogersCastro(Flows, BayesianComponent):
+    events, cells = "migrants", ("year", "flow")
+    dynamics: WanderingLevel | ArmaFlows
+
+    def __init__(self, observations: Observations, settings: Settings) -> None:
+        super().__init__(observations, settings)
+        own, self.observed = settings.migration, self._likelihood(self.migrants.count)
+        if own.arma and self.flows == GROSS:
+            self.dynamics = ArmaFlows(own.arma, own.gross.level)
+        else:
+            flow = own.gross if self.flows == GROSS else own.net
+            self.dynamics = WanderingLevel(self.flows, flow, own.level_pull, own.coupling)
+
+    def curve(self, values: Values, xp: ModuleType = np) -> Tensor:
+        """(..., year, flow). Gross flows move on the log scale, and net migration as it is."""
+        total = self.dynamics.total(values["states"])
+        return xp.exp(total) if self.flows == GROSS else total
+
+    @property
+    def path_terms(self) -> list[Term]:
+        name = self.events if self.flows == GROSS else "net_rate"
+        return [Term(name, self.curve, self._likelihood(self.used), self.cells)]
+
+    @property
+    def other_terms(self) -> list[Term]:
+        return schedule.schedule_terms(self.profiles, self.settings.schedule)
+
+    @property
+    def other_priors(self) -> dict[str, Prior]:
+        return schedule.schedule_priors(self.settings.schedule, len(self.schedules))
+
+    @property
+    def inputs(self) -> dict[str, Array]:
+        return schedule.schedule_inputs(self.profiles)
+
+    def quantities(self, values: Values, xp: ModuleType) -> Quantities:
+        return {"rate": (self.cells, self.curve(values, xp))}
+
+    def data_groups(self, values: Values) -> dict[str, xr.Dataset]:
+        observed = {
+            "migrants": (self.cells, self.migrants.count),
+            "age_share": (("schedule", "sex", "age"), [p.share for p in self.profiles]),
+        }
+        coords = {dim: self.labels[dim] for dim in (*self.cells, "schedule", "sex", "age")}
+        return {
+            "observed_data": xr.Dataset(observed, coords),
+            "constant_data": xr.Dataset(
+                {"population": ("year", self.population)}, {"year": self.migrants.years}
+            ),
+        }
+
+    def indices(self, paths: Paths) -> Array:
+        return self.dynamics.total(paths.state)
+
+    def _likelihood(self, count: Array) -> Likelihood:
+        thousands = self.population[:, None] / PER
+        if self.flows == GROSS:
+            return Counts(np.nan_to_num(count), np.isfinite(count) * thousands)
+        return Measurements(count / thousands, self.settings.net.noise)

@@ -1,1 +1,0 @@
-"""Migration: yearly levels, the sexes' shares and Rogers-Castro age schedules."""

@@ -1,0 +1,133 @@
+"""Mortality: a Heligman-Pollard curve for each sex whose parameters follow a VAR, and deaths."""
+
+from abc import abstractmethod
+from functools import cached_property
+from types import ModuleType
+
+import numpy as np
+import xarray as xr
+
+from bayespop.chunks import in_chunks
+from bayespop.data.observations import Observations
+from bayespop.demography.grid import FEMALE, MALE, SEXES, Array, Tensor
+from bayespop.demography.life_table import symbolic_e0
+from bayespop.demography.survival import life_expectancy, with_e0
+from bayespop.model.bayesian import BayesianComponent
+from bayespop.model.component import Component, Paths
+from bayespop.model.dynamics.differences import DifferenceVar
+from bayespop.model.dynamics.e0 import E0Series, measured_log_e0
+from bayespop.model.dynamics.stack import Stack
+from bayespop.model.dynamics.transitory import TransitoryShocks
+from bayespop.model.jump_off import carried_forward, events_groups
+from bayespop.model.likelihood import Counts, Term
+from bayespop.model.mortality_curve import MortalityCurve, spline_basis
+from bayespop.model.priors import Quantities, Values
+from bayespop.model.settings import Settings
+
+
+class DeathRates(Component):
+    """What all models of mortality share. The summary indices are ln e0 of women and of men."""
+
+    name, has_e0_series = "mortality", False
+
+    def __init__(self, observations: Observations, settings: Settings) -> None:
+        super().__init__(observations, settings)
+        self.deaths = settings.deaths(observations)
+        self.used = self.deaths.without(self.window.skip_years)
+        self.labels = {"year": self.used.years, "sex": list(SEXES), "age": self.used.ages}
+        self.target_index = {"e0_female": FEMALE, "e0_male": MALE}
+
+    def indices(self, paths: Paths) -> Array:
+        if self.has_e0_series:
+            return paths.state[..., -2:]
+        e0 = in_chunks(lambda at: life_expectancy(self.schedule(paths[at])), len(paths.sample))
+        return np.log(e0)
+
+    def indicators(self, indices: Array, population: Array | float) -> dict[str, Array]:
+        e0 = np.exp(indices)
+        women, men = e0[..., FEMALE], e0[..., MALE]
+        return {"e0": e0, "e0_female": women, "e0_male": men, "sex_gap": women - men}
+
+    def rates(self, paths: Paths) -> Array:
+        """(draw, year, sex, age): each path's own schedule, scaled to its e0 where that differs."""
+        if paths.indices is None and not self.has_e0_series:
+            return self.schedule(paths)
+        return with_e0(self.schedule(paths), np.exp(self.judged_indices(paths)))
+
+    @abstractmethod
+    def schedule(self, paths: Paths) -> Array:
+        """The rates as the states give them."""
+
+
+class HeligmanPollard(DeathRates, BayesianComponent):
+    """With a model of e0, its two series follow those of the curve in the path."""
+
+    events, cells, curve_constants = "deaths", ("year", "sex", "age"), ("constants",)
+
+    def __init__(self, observations: Observations, settings: Settings) -> None:
+        super().__init__(observations, settings)
+        own = settings.mortality
+        self.observed = Counts(*self.deaths.as_given(), own.overdispersion)
+        self.curve, self.has_e0_series = MortalityCurve(own), bool(own.e0_model)
+        self.labels["constant"], self.constants = self.curve.constants
+        self.dynamics = DifferenceVar(self.curve.series, own.coupling)
+        if own.e0_model:
+            self.dynamics = Stack((self.dynamics, E0Series(own.e0_model)), lags=2)
+        if own.passing:
+            sizes = {f"{name} both": size for name, size in own.passing.size.items()}
+            columns = self.dynamics.coords[self.dynamics.path_dim]
+            self.transitory = TransitoryShocks.of(own.passing, sizes, columns)
+
+    @cached_property
+    def inputs(self) -> dict[str, Array]:
+        return {
+            "spline_basis": spline_basis(self.settings.spline, self.used.count.sum(axis=(0, 1))),
+            "decades": self.curve.decades(self.used.years, self.used.years),
+        }
+
+    @property
+    def path_terms(self) -> list[Term]:
+        likelihood = Counts(*self.used.as_given(), self.settings.overdispersion)
+        terms = [Term(self.events, self.curve.rates, likelihood, self.cells, self.used.cell_map)]
+        if self.has_e0_series:
+            measured = measured_log_e0(self.used)
+            terms.append(Term("log_e0", lambda values, _: values["states"][..., -2:], measured))
+        return terms
+
+    def quantities(self, values: Values, xp: ModuleType) -> Quantities:
+        derived: Quantities = {"e0": (("year", "sex"), self._e0(values, xp))}
+        for name, value in sorted(self.curve.parameters(values, xp).items()):
+            if name in self.settings.moving:
+                derived[name] = (("year", "sex"), value[..., 0])
+            else:
+                derived[name] = (("sex",), value[..., 0, :, 0])
+        return derived
+
+    def data_groups(self, values: Values) -> dict[str, xr.Dataset]:
+        mean = {name: values[name].mean(axis=0) for name in ("states", "constants")}
+        groups = events_groups(self, self.used, self.curve.rates(self.inputs | mean))
+        groups["constant_data"]["spline_basis"] = (("age", "spline"), self.inputs["spline_basis"])
+        return groups
+
+    def schedule(self, paths: Paths) -> Array:
+        """In single precision, as runs store them. That halves the time."""
+        values = {
+            "states": paths.state,
+            "constants": self.draws["constants"][paths.sample],
+            "spline_basis": self.constant_data["spline_basis"].to_numpy(),
+            "decades": self.curve.decades(paths.years, self.fitted_years),
+        }
+        rates = self.curve.rates(values, dtype="float32")
+        return np.multiply(rates, carried_forward(self, paths.years).astype(rates.dtype), out=rates)
+
+    def _e0(self, values: Values, xp: ModuleType) -> Tensor:
+        if self.has_e0_series:
+            return xp.exp(values["states"][..., -2:])
+        if xp is not np:
+            return symbolic_e0(self.curve.rates(values, xp), xp)
+
+        def e0(at: slice) -> Array:
+            some = {name: values[name][at] for name in ("states", "constants")}
+            return life_expectancy(self.curve.rates(self.inputs | some, dtype="float32"))
+
+        return in_chunks(e0, len(values["states"]))

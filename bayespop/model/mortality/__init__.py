@@ -1,1 +1,0 @@
-"""Mortality: a Heligman-Pollard curve for each sex, whose parameters follow a VAR."""

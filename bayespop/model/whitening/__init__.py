@@ -1,0 +1,1 @@
+"""Coordinates in which a latent path is nearly standard normal, given its parameters."""

@@ -1,0 +1,103 @@
+"""What happens to runs and fits after sampling."""
+
+import pickle
+import shlex
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import bayespop as bp
+from bayespop.projection import population
+from bayespop.reporting import page
+
+QUICK = ["--inference", "laplace", "--draws", 600, "--to", 2030, "--quiet"]
+
+
+@pytest.mark.parametrize("failure", ["bounds", "report"])
+def test_a_failure_after_sampling_keeps_the_fits(failure, command, tmp_path, monkeypatch):
+    out, model = tmp_path / "my run", tmp_path / "model.toml"
+    model.write_text("[fertility.bounds]\ntfr = [3, 4]" if failure == "bounds" else "")
+    with monkeypatch.context() as patch:
+        patch.setattr(page, "render_report", lambda _: 1 / 0)
+        status, _, errors = command("forecast", "--out", out, "--model", model, *QUICK)
+    assert status == 2
+    assert ("bounds.tfr" if failure == "bounds" else "ZeroDivisionError") in errors
+    kept = tmp_path / "my run-fits"
+    assert (kept / "fits" / "fertility.nc").is_file()
+    assert not out.exists()
+    with pytest.raises(bp.InputError, match="holds fits, but no forecast"):
+        bp.open(kept)
+
+    (line,) = (line for line in errors.splitlines() if line.startswith("  bayespop"))
+    model.write_text("[fertility.bounds]\ntfr = [0, 4]")
+    assert command(*shlex.split(line)[1:], "--model", model, "--no-report", "--quiet")[0] == 0
+    assert bp.open(out).dataset.sizes["draw"] == 600
+    xr.testing.assert_identical(bp.open(out).fit.fertility, bp.open_fit(kept).fertility)
+
+
+def test_so_does_a_failure_in_one_of_many(example, tmp_path):
+    model = {"fertility": {"bounds": {"tfr": [3, 4]}}, "inference": "laplace"}
+    table = bp.forecast_many({"one": example}, tmp_path, model, draws=600, progress=False)
+    assert table["status"][0] == "failed"
+    assert f"bayespop forecast {tmp_path / 'one-fits'}" in table["message"][0]
+    assert bp.open_fit(tmp_path / "one-fits").converged
+
+
+def test_a_replaced_run_opens_as_it_now_is(fit, tmp_path):
+    first, second = (fit.forecast(2030, 20, seed=seed, progress=False) for seed in (1, 2))
+    old = bp.open(first.save(tmp_path / "run", report=False))
+    new = bp.open(second.save(tmp_path / "run", report=False, overwrite=True))
+    xr.testing.assert_equal(new.dataset, second.dataset)
+    xr.testing.assert_equal(old.dataset, first.dataset)
+    with pytest.raises(bp.InputError, match="replaced or moved after it was opened"):
+        _ = old.fit
+
+
+@pytest.mark.parametrize("kind", ["in memory", "spilled", "opened"])
+def test_a_forecast_can_be_pickled(kind, fit, stored, monkeypatch):
+    if kind == "spilled":
+        monkeypatch.setattr(population, "MOST_IN_MEMORY", 0)
+    forecast = bp.open(stored) if kind == "opened" else fit.forecast(2030, 20, progress=False)
+    copy = pickle.loads(pickle.dumps(forecast))
+    xr.testing.assert_identical(copy.dataset, forecast.dataset)
+    assert pickle.loads(pickle.dumps(copy.fit)).converged
+    assert copy.observed("tfr").equals(forecast.observed("tfr"))
+
+
+def test_a_compact_run_is_the_full_one_to_its_stated_digits(fit, tmp_path):
+    full, compact = (
+        fit.forecast(draws=300, model={"forecast": {"precision": name}}, progress=False)
+        for name in ("full", "compact")
+    )
+    sizes = [
+        one.save(tmp_path / str(i), report=False) / "forecast.nc"
+        for i, one in enumerate((full, compact))
+    ]
+    assert sizes[1].stat().st_size < 0.45 * sizes[0].stat().st_size
+    read = xr.load_dataset(sizes[1])
+    xr.testing.assert_identical(read, compact.dataset)
+    for name, error in (("death_rate", 1.3e-4), ("fertility_rate", 1.6e-5)):
+        np.testing.assert_allclose(read[name], full.dataset[name], rtol=error)
+    total = read["population"].sum(["sex", "age"])
+    np.testing.assert_allclose(total, full.dataset["population"].sum(["sex", "age"]), rtol=1e-5)
+    growth = (read["births"] - read["deaths"] + read["net_migration"])[:, :-1]
+    np.testing.assert_allclose(np.diff(total), growth, atol=1e-6, rtol=0)
+
+
+def test_populations_get_their_own_random_numbers(example):
+    def scaled(factor):
+        tables = {
+            k: t.assign(count=t["count"] * factor) if "count" in t else t
+            for k, t in example.tables.items()
+        }
+        fit = bp.fit(bp.load(tables), "classical", progress=False)
+        return fit.forecast(2040, 1000, progress=False).dataset["tfr"][:, -1]
+
+    assert abs(np.corrcoef(scaled(1), scaled(2))[0, 1]) < 0.1
+    xr.testing.assert_identical(scaled(2), scaled(2))
+
+
+def test_a_later_last_year_leaves_the_early_years_alone(fit):
+    near, far = (fit.forecast(to, 500, progress=False).dataset for to in (2035, 2120))
+    xr.testing.assert_equal(near["population"], far["population"].sel(year=near["year"]))

@@ -1,0 +1,55 @@
+import numpy as np
+import pymc as pm
+import pytest
+
+import bayespop as bp
+
+
+@pytest.mark.parametrize("inference", ["nuts", "laplace"])
+def test_a_skewed_posterior_is_found(fitted, inference):
+    """The log of a Gamma(2): its mode is ln 2, its mean 0.42, and a Gaussian there has sd 0.71."""
+    with pm.Model(coords={"group": ["a", "b"]}) as model:
+        pm.Deterministic("log", pm.math.log(pm.Gamma("size", 2, 1, dims="group")), dims="group")
+    tree, diagnosis = fitted(model, inference, laplace={"draws": 1000})
+    assert diagnosis.converged
+    assert float(tree["posterior"]["log"].mean()) == pytest.approx(0.423, abs=0.05)
+    assert float(tree["posterior"]["log"].std()) == pytest.approx(0.803, rel=0.06)
+
+
+def test_the_check_fails_on_a_funnel_and_points_to_nuts(fitted):
+    with pm.Model() as model:
+        pm.Normal("x", 0, pm.math.exp(pm.Normal("scale", 0, 3)), shape=20)
+    tree, diagnosis = fitted(model, "laplace", sampler={"retries": 0})
+    assert not diagnosis.converged
+    assert "--inference nuts" in tree.attrs["convergence_problems"]
+
+
+@pytest.fixture(scope="module")
+def quick(example):
+    return bp.fit(example, inference="laplace", progress=False)
+
+
+def test_it_gives_the_trees_and_the_forecast_of_nuts(fit, quick):
+    assert quick.converged
+    for name, tree in fit.trees.items():
+        assert set(quick.trees[name].children) == set(tree.children)
+        assert set(quick.trees[name]["posterior"]) == set(tree["posterior"])
+    full, near = (
+        one.forecast(to=2055, draws=3000, progress=False).summary() for one in (fit, quick)
+    )
+    full, near = (table[table["year"].isin([2030, 2055])] for table in (full, near))
+    width = full["upper_80"] - full["lower_80"]
+    assert ((near["median"] - full["median"]).abs() / width).max() < 0.1
+    np.testing.assert_allclose(near["upper_80"] - near["lower_80"], width, rtol=0.15)
+
+
+def test_every_result_names_it_and_shows_no_r_hat(quick, command, tmp_path):
+    run = quick.forecast(to=2035, draws=100, progress=False).save(tmp_path / "run")
+    assert bp.open(run).dataset.attrs["inference"] == "laplace"
+    assert quick.diagnostics()[["r_hat", "ess_bulk", "ess_tail"]].isna().all(axis=None)
+    status, output, _ = command("diagnose", run)
+    assert status == 0
+    for text in (output, (run / "report.html").read_text(), repr(quick)):
+        assert "Laplace" in text
+        assert "R-hat" not in text
+        assert "Bulk ESS" not in text
