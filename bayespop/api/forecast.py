@@ -210,7 +210,7 @@ class Forecast:
         return path
 
     def __repr__(self) -> str:
-        attrs, table = self.dataset.attrs, headline_table(self._summary)
+        attrs, table = self.dataset.attrs, headline_table(self._summary, self.dataset.attrs)
         table = table.map(lambda cell: cell.replace("\n", " (") + ")" * ("\n" in cell))
         lines = [attrs["title"], *flags(attrs), describe(self.dataset)]
         return "\n".join(
@@ -220,7 +220,7 @@ class Forecast:
     def _repr_html_(self) -> str:
         from bayespop.reporting.html import notebook_summary
 
-        attrs, table = self.dataset.attrs, headline_table(self._summary)
+        attrs, table = self.dataset.attrs, headline_table(self._summary, self.dataset.attrs)
         return notebook_summary(attrs["title"], flags(attrs), [describe(self.dataset)], table)
 
     @cached_property

@@ -90,7 +90,9 @@ def _show_run(result: "Forecast", out: Path, quiet: bool, report: bool) -> None:
     if not quiet:
         say(f"Forecast of {result.fit.data.label}", "bold")
         say(describe(result.dataset))
-        show_table(headline_table(result.summary(), narrow=True), label_width=16)
+        show_table(
+            headline_table(result.summary(), result.dataset.attrs, narrow=True), label_width=16
+        )
         if len(diagnostics := result.fit.diagnostics()):
             show_table(convergence_table(diagnostics))
         say("\n".join(assumptions(result.dataset, result.fit.trees)))

@@ -28,7 +28,7 @@ Title = Annotated[str | None, Option(metavar="TEXT", help="A title of your own."
 FirstYear = Annotated[int | None, Option(metavar="YEAR", help="The first year to fit.")]
 LastYear = Annotated[
     int | None,
-    Option(metavar="YEAR", help="Use no later events, and start from the next 1 January."),
+    Option(metavar="YEAR", help="Use no later events, and start from the next year's population."),
 ]
 To = Annotated[int | None, Option(metavar="YEAR", help="The last year.  [default: 50 years on]")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is there.")]

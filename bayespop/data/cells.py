@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayespop.data.periods import is_middle
 from bayespop.demography.grid import Array, Tensor
 
 
@@ -20,15 +21,27 @@ class CellMap(NamedTuple):
     """This cell's share of the exposure of the observed cell."""
 
     @classmethod
-    def of(cls, group: Array, exposure: Array) -> "CellMap":
-        """`group` is the first age of each cell's age group."""
+    def of(cls, exposure: Array, group: Array | None, period: Array | None) -> "CellMap | None":
+        """`group` and `period` are the first age and the first year of each observed cell."""
+        if group is None and period is None:
+            return None
+        if group is None:
+            group = np.broadcast_to(np.arange(exposure.shape[-1]), exposure.shape)
         opens = (np.diff(group, prepend=-1) != 0).ravel()
         starts, member = np.flatnonzero(opens), opens.cumsum() - 1
         widths = np.diff(starts, append=group.size)
         place = (starts + (np.minimum(widths, 9) - 1) // 2)[member]
+        if period is not None:
+            middle = np.flatnonzero(is_middle(period))[np.unique(period, return_inverse=True)[1]]
+            place = place.reshape(len(period), -1)[middle].ravel()
         weight = exposure.ravel() + 1e-9
         share = weight / np.bincount(place, weight)[place]
         return cls(place.reshape(group.shape), share.reshape(group.shape))
+
+    @property
+    def rows(self) -> Array:
+        """For each year, the one that stands for its period."""
+        return self.place.reshape(len(self.place), -1)[:, 0] // self.place[0].size
 
     def totals(self, values: Array) -> Array:
         """Each observed cell's sum in the cell that stands for it. Leading axes are kept."""

@@ -10,6 +10,7 @@ import xarray as xr
 from bayespop.data.dataset import Data
 from bayespop.data.events import Window
 from bayespop.data.io.reading.labels import OLDEST, age_label
+from bayespop.data.periods import in_model_years
 from bayespop.data.selection import written
 from bayespop.demography.grid import FEMALE, GROSS, MALE
 from bayespop.demography.life_table import life_table
@@ -43,7 +44,9 @@ def coverage(kind: str, table: pd.DataFrame) -> dict[str, str]:
     if column == "rate":
         widths = last.get("last_age", last["age"]) - last["age"] + 1
         total = f"TFR {last['rate'] @ widths:.2f}" if kind == "births" else "rates"
-    return {"years": written(np.unique(known["year"])), "ages": ages, "last year": total}
+    years = in_model_years(known, calendar=False)["year"]
+    periods = ", in periods" * ("last_year" in table)
+    return {"years": written(np.unique(years)) + periods, "ages": ages, "last year": total}
 
 
 def findings(data: Data) -> list[Finding]:
@@ -80,7 +83,7 @@ def _gross(data: Data) -> dict[str, pd.Series]:
 
 def _levels(data: Data) -> Iterator[Finding]:
     _ = data.observations.jump_off_population
-    people = _yearly(data.observations.population)
+    people = _yearly(data.observations.filled_population)
     (deaths, lived), (births, women) = (
         data.observations.count_and_exposure(kind) for kind in ("deaths", "births")
     )
@@ -98,7 +101,7 @@ def _levels(data: Data) -> Iterator[Finding]:
 
     pairs = {"the exposure in deaths.csv": (_yearly(lived), people, "population.csv")}
     if "births_by_sex" in data.tables:
-        by_sex = data.tables["births_by_sex"].groupby("year")["count"].sum()
+        by_sex = in_model_years(data.tables["births_by_sex"], False).groupby("year")["count"].sum()
         pairs["births_by_sex.csv"] = (by_sex, _yearly(births), "births.csv")
     for name, (one, other, against) in pairs.items():
         ratio = _ratio(one, other)
@@ -150,7 +153,10 @@ def _rates(data: Data) -> Iterator[Finding]:
 
 
 def _accounts(data: Data) -> Iterator[Finding]:
-    people, residual = _yearly(data.observations.population), data.observations.net_residual()
+    people, residual = (
+        _yearly(data.observations.filled_population),
+        data.observations.net_residual(),
+    )
     if not residual.size:
         return
     gross, share = _gross(data), _ratio(_yearly(residual), people)
@@ -163,7 +169,7 @@ def _accounts(data: Data) -> Iterator[Finding]:
             "the year out with migration.window.skip_years.",
         )
     infants = _ratio(
-        _yearly(residual.sel(age=[0])), _yearly(data.observations.population.sel(age=[0]))
+        _yearly(residual.sel(age=[0])), _yearly(data.observations.filled_population.sel(age=[0]))
     )
     if abs(infants.median()) > 0.25:
         text = "The accounts do not add up: the births are far from the next year's children aged 0"

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import tomli_w
@@ -18,6 +19,12 @@ from bayespop.errors import InputError, suggest
 
 ABOUT_FILE = "about.toml"
 _ABOUT_KEYS = {"name": str, "source": str, "simulated": bool}
+_CHOICES = {
+    "population_date": ("1-january", "1-july"),
+    "event_year": ("population-date", "calendar"),
+    "decimal": (".", ","),
+}
+_DATES = ("population_date", "event_year")
 _DATABASE_FILES = {
     "population": "The Human Mortality Database's Population.txt",
     "deaths": "The Human Mortality Database's Deaths_1x1.txt",
@@ -33,6 +40,8 @@ class Data:
     name: str = "population"
     source: str = ""
     simulated: bool = False
+    population_date: str = "1-january"
+    event_year: str = "population-date"
 
     @property
     def jump_off(self) -> int:
@@ -42,7 +51,7 @@ class Data:
     @cached_property
     def observations(self) -> Observations:
         """The tables as arrays, prepared when they are first asked for."""
-        return Observations(self.tables)
+        return Observations(self.tables, self.population_date, self.event_year)
 
     @property
     def label(self) -> str:
@@ -53,7 +62,7 @@ class Data:
     @property
     def digest(self) -> str:
         """A fingerprint of the numbers in the tables."""
-        digest = hashlib.sha256()
+        digest = hashlib.sha256(repr(self._dates).encode())
         for kind, table in sorted(self.tables.items()):
             digest.update(f"{kind} {list(table)} {len(table)}".encode())
             for _, column in table.items():
@@ -61,14 +70,21 @@ class Data:
                 digest.update(numbers.to_numpy(float).tobytes())
         return digest.hexdigest()
 
+    @property
+    def _dates(self) -> dict[str, str]:
+        """Those that are not the usual ones."""
+        return {key: value for key in _DATES if (value := getattr(self, key)) != _CHOICES[key][0]}
+
     def through(self, last_year: int | None) -> "Data":
-        """The events through `last_year` and the populations through the next 1 January."""
+        """The events through `last_year` and the populations through the next year's."""
         if last_year is None:
             # A copy, so that tables that were changed by hand are prepared anew.
             return replace(self)
         tables = {}
         for kind, table in self.tables.items():
-            kept = table[table["year"] <= last_year + (kind == "population")]
+            kept = table[
+                table.get("last_year", table["year"]) <= last_year + (kind == "population")
+            ]
             if len(kept):
                 tables[kind] = kept
             elif LAYOUTS[kind].needed:
@@ -80,21 +96,55 @@ class Data:
 
     def __repr__(self) -> str:
         spans = (
-            f"  {kind}: {table['year'].min()}-{table['year'].max()}"
+            f"  {kind}: {table['year'].min()}-{table.get('last_year', table['year']).max()}"
             for kind, table in self.tables.items()
         )
         return "\n".join([f"Data: {self.label}", *spans])
 
 
-def load(source: str | os.PathLike[str] | Mapping[str, pd.DataFrame]) -> Data:
-    """Read a data folder, or pandas frames keyed as its files are named: "population", ...
+def load(
+    source: str | os.PathLike[str] | Mapping[str, pd.DataFrame],
+    *,
+    population_date: str | None = None,
+    event_year: str | None = None,
+) -> Data:
+    """Read a population's tables.
 
-    Files of the Human Mortality and Fertility Databases stand in for tables that a folder lacks.
+    Parameters
+    ----------
+    source : path or mapping of pandas.DataFrame
+        A data folder, or frames keyed as its files are named: "population", "deaths", "births"
+        and so on. Files of the Human Mortality and Fertility Databases stand in for tables that
+        a folder lacks.
+    population_date : {"1-january", "1-july"}, optional
+        The day on which people are counted, in place of what about.toml says.
+    event_year : {"population-date", "calendar"}, optional
+        Whether single years of events start on that day, or are calendar years.
 
-    Raises `InputError`, naming the file, the line and the cause, where a table cannot be used.
+    Returns
+    -------
+    Data
+
+    Raises
+    ------
+    InputError
+        Where a table cannot be used. It names the file, the line and the cause.
+
+    Examples
+    --------
+    >>> bp.load(bp.example().tables).jump_off
+    2025
     """
-    if isinstance(source, Mapping):
-        return _from_frames(source)
+    given = zip(_DATES, (population_date, event_year), strict=True)
+    dates: dict[str, Any] = {key: value for key, value in given if value is not None}
+    for key, value in dates.items():
+        _require_choice(key, value)
+    return replace(
+        _from_frames(source) if isinstance(source, Mapping) else _from_folder(source), **dates
+    )
+
+
+def _from_folder(source: str | os.PathLike[str]) -> Data:
     folder = Path(source)
     if not folder.is_dir():
         raise InputError(
@@ -148,7 +198,9 @@ def write_data(data: Data, folder: Path) -> None:
 
 def folder_files(data: Data) -> dict[str, bytes]:
     texts = {f"{kind}.csv": as_csv(table) for kind, table in data.tables.items()}
-    texts[ABOUT_FILE] = tomli_w.dumps({key: getattr(data, key) for key in _ABOUT_KEYS})
+    texts[ABOUT_FILE] = tomli_w.dumps(
+        {key: getattr(data, key) for key in _ABOUT_KEYS} | data._dates
+    )
     return {name: text.encode(errors="replace") for name, text in texts.items()}
 
 
@@ -164,16 +216,20 @@ def _from_frames(frames: Mapping[str, pd.DataFrame]) -> Data:
     return Data({kind: check_table(frames[kind], kind, kind) for kind in LAYOUTS if kind in frames})
 
 
+def _require_choice(key: str, value: object, where: str = "") -> None:
+    if value not in _CHOICES[key]:
+        raise InputError(f'{where}{key} must be "{_CHOICES[key][0]}" or "{_CHOICES[key][1]}".')
+
+
 def _about(path: Path) -> dict:
     if not path.exists():
         return {}
     about = read_toml(path)
     for key, value in about.items():
-        if key == "decimal":
-            if value not in (".", ","):
-                raise InputError(f'{path}: decimal must be "." or ",".')
+        if key in _CHOICES:
+            _require_choice(key, value, f"{path}: ")
         elif key not in _ABOUT_KEYS:
-            known = [*_ABOUT_KEYS, "decimal"]
+            known = [*_ABOUT_KEYS, *_CHOICES]
             raise InputError(f"{path}: unknown key '{key}'. {suggest(key, known)}")
         elif not isinstance(value, _ABOUT_KEYS[key]):
             expected = "true or false" if key == "simulated" else "text in quotes"

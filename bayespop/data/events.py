@@ -29,7 +29,8 @@ ALL_YEARS = Window()
 class Events:
     """Counts and person-years by (year, age) or (year, sex, age). Unobserved cells hold zeros.
 
-    Where the data have age groups, each group's count is spread smoothly over its ages.
+    Where the data have age groups, each group's count is spread smoothly over its ages. A
+    period's rates hold in each of its years. Likelihoods see neither: they use `as_given`.
     """
 
     years: Array
@@ -38,22 +39,39 @@ class Events:
     exposure: Array
     group: Array | None = None
     """The first age of each cell's group, where there are groups."""
+    period: Array | None = None
+    """The first year of each year's period, where there are periods."""
+    are_estimates: bool = False
+    """Whether the counts were made from rates that came without an exposure."""
 
     @property
     def cell_map(self) -> CellMap | None:
-        return None if self.group is None else CellMap.of(self.group, self.exposure)
+        return CellMap.of(self.exposure, self.group, self.period)
 
     def as_given(self) -> tuple[Array, Array]:
-        """The count and the exposure, with those of a whole group in one of its cells."""
+        """The count and the exposure, with those of a group and period in one of its cells."""
         cells = self.cell_map
         if cells is None:
             return self.count, self.exposure
         return cells.totals(self.count), cells.totals(self.exposure)
 
     def without(self, years: Collection[int]) -> "Events":
-        """With those years unobserved."""
-        used = ~np.isin(self.years, list(years)).reshape(-1, *[1] * (self.count.ndim - 1))
-        return replace(self, count=self.count * used, exposure=self.exposure * used)
+        """With those years unobserved, and the rest of their periods."""
+        return self._times(~left_out(self.years, self.period, years))
+
+    def weighing(self, most: float) -> "Events":
+        """With estimates scaled down to `most` events in a year or period."""
+        if not (most and self.are_estimates):
+            return self
+        member = np.unique(self.years if self.period is None else self.period, return_inverse=True)[
+            1
+        ]
+        totals = np.bincount(member, self.count.reshape(len(member), -1).sum(axis=1))
+        return self._times(most / np.maximum(totals, most)[member])
+
+    def _times(self, by_year: Array) -> "Events":
+        factor = by_year.reshape(-1, *[1] * (self.count.ndim - 1))
+        return replace(self, count=self.count * factor, exposure=self.exposure * factor)
 
     def fertility_rates(self) -> Array:
         """Zero in an unobserved cell, and NaN in a year with under half of its cells observed."""
@@ -71,6 +89,11 @@ class Events:
         usable = seen & ((self.ages < OPEN_AGE) | (self.count > 0))
         rates = np.where(usable, self.count / np.where(seen, self.exposure, 1), pooled)
         return np.where(seen.mean(axis=-1, keepdims=True) > 0.5, rates, np.nan)
+
+
+def left_out(years: Array, period: Array | None, skipped: Collection[int]) -> Array:
+    period = years if period is None else period
+    return np.isin(period, period[np.isin(years, list(skipped))])
 
 
 def window_years(observed: Array, window: Window, what: str) -> Array:

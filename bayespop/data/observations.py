@@ -12,11 +12,13 @@ import xarray as xr
 from bayespop.data.age_groups import STANDARDS, in_single_ages, smoothed
 from bayespop.data.events import ALL_YEARS, Events, Window, window_years
 from bayespop.data.gridding import by_age, first_ages, fold, on_grid
+from bayespop.data.periods import between_counts, in_model_years, is_middle, periods_of
 from bayespop.demography.accounts import cohort_residual
 from bayespop.demography.grid import AGES, GROSS, MALE, OPEN_AGE, SEXES, Array
 from bayespop.errors import InputError
 
 USUAL_MOTHER_AGES = (15, 49)
+ACCOUNTS = ("population", "deaths", "births")
 _SEX_RATIO_YEARS = 20
 _HIGHEST_RATE = {"births": 0.6, "deaths": 0.5}
 """Events per person-year, over all ages, past which the units must be wrong."""
@@ -25,15 +27,25 @@ _HIGHEST_RATE = {"births": 0.6, "deaths": 0.5}
 class Observations:
     """What `Data.tables` say, on the model's grid of years, sexes and ages."""
 
-    def __init__(self, tables: Mapping[str, pd.DataFrame]) -> None:
-        self._tables, self.jump_off = tables, int(tables["population"]["year"].max())
+    def __init__(
+        self,
+        tables: Mapping[str, pd.DataFrame],
+        population_date: str = "1-january",
+        event_year: str = "",
+    ) -> None:
+        self.jump_off, self.date = int(tables["population"]["year"].max()), population_date
+        calendar = (population_date, event_year) == ("1-july", "calendar")
+        self._tables = {
+            kind: in_model_years(table, calendar and kind != "population")
+            for kind, table in tables.items()
+        }
         self._counts: dict[str, tuple[xr.DataArray, xr.DataArray]] = {}
         self._events: dict[tuple[str, int, int], Events] = {}
         self._residuals: dict[float, xr.DataArray] = {}
 
     @cached_property
     def population(self) -> xr.DataArray:
-        """People on 1 January by (year, sex, age), ages 0 to 100+. NaN where not given."""
+        """People by (year, sex, age), ages 0 to 100+. NaN where not given."""
         _require_all_ages(self._tables["population"], "population")
         return fold(self._people, 0, OPEN_AGE)
 
@@ -51,6 +63,29 @@ class Observations:
         if not last.sum() > 0:
             raise InputError(f"population.csv holds nobody in {self.jump_off}, its last year.")
         return last
+
+    @cached_property
+    def jump_off_groups(self) -> Array | None:
+        """The first age of each (sex, age)'s group, where the last population was in groups."""
+        table = self._tables["population"]
+        if "last_age" not in table:
+            return None
+        return first_ages(table[table["year"] == self.jump_off])[0, :, : len(AGES)]
+
+    @cached_property
+    def filled_population(self) -> xr.DataArray:
+        """`population`, interpolated between censuses."""
+        return between_counts(self.population)
+
+    def periods(self, years: Array, *kinds: str) -> Array:
+        """The first year of the shortest period around each of `years` that those tables cover."""
+        starts = np.ones(len(years), bool)
+        for kind in set(kinds) & set(self._tables):
+            if kind == "population":
+                starts &= np.isin(years, self._tables[kind]["year"])
+            else:
+                starts &= periods_of(self._tables[kind], years) == years
+        return np.maximum.accumulate(np.where(starts, years, years[0]))
 
     @cached_property
     def fingerprint(self) -> int:
@@ -82,13 +117,17 @@ class Observations:
     def count_and_exposure(self, kind: str) -> tuple[xr.DataArray, xr.DataArray]:
         """Births or deaths, and person-years, at the table's own ages. NaN where unknown.
 
-        Person-years are the table's, or else the mean of the populations on the two 1 Januaries.
+        Person-years are the table's, or else the mean of the populations at the year's two ends.
         """
         if kind in self._counts:
             return self._counts[kind]
         table = self._tables[kind]
         column = "count" if "count" in table else "rate"
-        given, people = on_grid(in_single_ages(table), column), (self._people + self._at_end) / 2
+        given, ends = on_grid(in_single_ages(table), column), self._ends
+        people = (ends[0] + ends[1]) / 2
+        if column == "count" and "period" not in table:
+            # A year's count is too exact for an interpolated exposure.
+            people = people.where(self._people.notnull() & self._people.shift(year=-1).notnull())
         if kind == "births":
             people = people.sel(sex="female", drop=True)
         else:
@@ -124,9 +163,17 @@ class Observations:
 
     @cached_property
     def net_migration(self) -> xr.DataArray:
-        """By year: the cohort residual, or migration_totals.csv in the years without one."""
+        """By year: the cohort residual, or migration_totals.csv in the years without one.
+
+        The mean of a period stands at its middle year.
+        """
         # The sex ratio at birth does not change the total.
         net = self.net_residual().sum(["sex", "age"])
+        if net.size:
+            period = self.periods(net["year"].to_numpy(), *ACCOUNTS)
+            net = net.copy(data=net.to_series().groupby(period).transform("mean"))[
+                is_middle(period)
+            ]
         if "migration_totals" in self._tables:
             arriving, leaving = self.gross_migration.values()
             net = net.combine_first(arriving - leaving)
@@ -140,7 +187,7 @@ class Observations:
         """
         if default_sex_ratio in self._residuals:
             return self._residuals[default_sex_ratio]
-        start, end = self.population, fold(self._at_end, 0, OPEN_AGE)
+        start, end = self.filled_population, fold(self._ends[1], 0, OPEN_AGE)
         died = fold(self.count_and_exposure("deaths")[0], 0, OPEN_AGE).reindex_like(start)
         # Where nobody was there to die, a table of rates or a sparse one leaves the cell empty.
         died = died.where(died.notnull() | (start + end > 0), 0.0)
@@ -161,12 +208,13 @@ class Observations:
         return by_age(self._tables["population"], "count", "population")
 
     @cached_property
-    def _at_end(self) -> xr.DataArray:
-        """People at each year's end, on that year's territory, at the table's own ages."""
-        table, people = self._tables["population"], self._people
+    def _ends(self) -> tuple[xr.DataArray, xr.DataArray]:
+        """People at each year's start and end, on that year's territory, at the table's ages."""
+        table = self._tables["population"]
+        start = people = between_counts(self._people)
         if "count_before" in table:
             people = by_age(table, "count_before", "population").fillna(people)
-        return people.shift(year=-1)
+        return start, people.shift(year=-1)
 
     def _in_window(self, kind: str, first: int, last: int, window: Window) -> Events:
         if (kind, first, last) not in self._events:
@@ -177,7 +225,8 @@ class Observations:
             window,
             f"{kind} ({kind}.csv) with a population at the year's start and end, or an exposure",
         )
-        rows = years - events.years[0]
+        years = years[periods_of(self._tables[kind], years) >= years[0]]
+        period, rows = periods_of(self._tables[kind], years), years - events.years[0]
         group = None if events.group is None else events.group[rows]
         events = replace(
             events,
@@ -185,6 +234,8 @@ class Observations:
             count=events.count[rows],
             exposure=events.exposure[rows],
             group=None if group is None or (group == events.ages).all() else group,
+            period=None if (period == years).all() else period,
+            are_estimates=not {"count", "exposure"} & set(self._tables[kind]),
         )
         _require_plausible(events, kind)
         return events

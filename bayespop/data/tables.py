@@ -10,6 +10,7 @@ import pandas as pd
 from bayespop.data.io.reading import labels
 from bayespop.data.io.reading.columns import Columns, normalised, read_columns, require_columns
 from bayespop.data.io.reading.labels import OLDEST
+from bayespop.data.periods import first_and_last_years, period_label, require_apart
 from bayespop.demography.grid import OPEN_AGE
 from bayespop.errors import InputError
 
@@ -50,7 +51,8 @@ def check_table(frame: pd.DataFrame, kind: str, source: str) -> pd.DataFrame:
     """A sorted copy of `frame` with the layout's columns alone. Unobserved values are NaN.
 
     A table with age groups gets `last_age`, which is OLDEST in an open group below 100. A
-    population whose territory changed gets `count_before`, the count on the old territory.
+    population whose territory changed gets `count_before`, the count on the old territory. One
+    with periods gets `last_year`.
     """
     if any(name is not None for name in frame.index.names):
         frame = frame.reset_index(drop=all(name in frame.columns for name in frame.index.names))
@@ -63,6 +65,9 @@ def as_csv(table: pd.DataFrame) -> str:
     if "last_age" in table:
         ages = map(labels.age_label, table["age"], table["last_age"])
         table = table.assign(age=list(ages)).drop(columns="last_age")
+    if "last_year" in table:
+        years = map(period_label, table["year"], table["last_year"])
+        table = table.assign(year=list(years)).drop(columns="last_year")
     return table.to_csv(index=False, lineterminator="\n")
 
 
@@ -102,7 +107,13 @@ def checked_columns(columns: Columns, kind: str, source: str) -> pd.DataFrame:
     if frame.empty:
         raise InputError(f"{source} has no rows, or none but totals.")
 
-    table = pd.DataFrame({"year": columns.years()})
+    first, last = first_and_last_years(columns)
+    table = pd.DataFrame({"year": first})
+    if kind == "population":
+        columns.refuse("year", last > first, "is a period, but a population is counted on one day")
+    elif (last > first).any():
+        table["last_year"] = last
+        require_apart(table, source)
     if "sex" in keys:
         table["sex"] = columns.sexes()
     if "age" in keys:

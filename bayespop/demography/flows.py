@@ -14,26 +14,37 @@ class Flow:
     count: Array
     """(..., year)."""
     per_person: Array
-    """(..., year), applied to the total population on 1 January."""
+    """(..., year), applied to the total population at the year's start."""
     male_share: Array
     """(..., year)."""
     age_share: Array
     """(..., sex, age reached at the year's end), summing to 1 for each sex."""
+    most_growth: float = 0
+    """If set, `per_person` applies to at most this many times the first population."""
+    most_leaving: float = 0
+    """If set, the largest share of a cohort that leaves in a year."""
 
-    def migrants(self, year: int, population: Array, usual: Array | None = None) -> Array:
-        """(..., sex, age reached) in the year of that index.
+    def migrants(
+        self, year: int, population: Array, usual: Array | None = None, first: float = np.inf
+    ) -> Array:
+        """(..., sex, age reached) in the year of that index. `first` is the first total population.
 
         With `usual`, the population in which the shares were seen, each cohort's share follows
         its size: a cohort half as large sends half as many emigrants, and the others make it up.
         """
-        people = np.einsum("...sa->...", population)
+        people = np.minimum(
+            np.einsum("...sa->...", population), (self.most_growth or np.inf) * first
+        )
         total = self.count[..., year] + self.per_person[..., year] * people
         male = self.male_share[..., year]
         by_sex, shares = np.stack([1 - male, male], axis=-1), self.age_share
         if usual is not None:
             shares = shares * _growth(population, usual)
             total = total / np.einsum("...s,...sa->...", by_sex, shares)
-        return (total[..., None] * by_sex)[..., None] * shares
+        cells = (total[..., None] * by_sex)[..., None] * shares
+        if self.most_leaving:
+            np.minimum(cells, self.most_leaving * by_age_reached(population), out=cells)
+        return cells
 
 
 @dataclass(frozen=True)
@@ -44,7 +55,9 @@ class Counted:
     follows_cohorts: bool = True
     """Whether `usual` moves people between the ages, as in `Flow`. The total stays."""
 
-    def migrants(self, year: int, population: Array, usual: Array | None = None) -> Array:
+    def migrants(
+        self, year: int, population: Array, usual: Array | None = None, first: float = np.inf
+    ) -> Array:
         given = self.count[..., year, :, :]
         if usual is None or not self.follows_cohorts:
             return given

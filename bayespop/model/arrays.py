@@ -11,6 +11,8 @@ def model_arrays(component: BayesianComponent) -> dict[str, Array]:
     """The model's graph depends on the data through the shapes of these, and the whole numbers."""
     quadratic = component.quadratic._asdict()
     arrays = component.inputs | {f"path_{name}": value for name, value in quadratic.items()}
+    if component.transitory:
+        arrays["period_of_year"] = component.transitory.in_years.argmax(axis=1)
     for term in (*component.path_terms, *component.other_terms):
         likelihood, name = term.likelihood, term.name
         if term.cell_map:

@@ -7,7 +7,7 @@ prior predictive, the checks of fit and the table of priors all derive from that
 
 from abc import abstractmethod
 from collections.abc import Collection
-from functools import cached_property
+from functools import cached_property, partial
 from types import ModuleType
 from typing import Any, Self
 
@@ -16,7 +16,8 @@ import xarray as xr
 
 from bayespop.demography.grid import Array
 from bayespop.model.component import Component
-from bayespop.model.dynamics.recursion import TimeSeries
+from bayespop.model.dynamics.by_level import TURBULENCE, spells
+from bayespop.model.dynamics.recursion import PathPrior, TimeSeries
 from bayespop.model.dynamics.transitory import DIM, NAME
 from bayespop.model.likelihood import Likelihood, Term
 from bayespop.model.posterior import samples, with_variables
@@ -67,18 +68,37 @@ class BayesianComponent(Component):
     def priors(self) -> dict[str, Prior]:
         """Of every sampled variable but the states."""
         constants = {"constants": self.constants} if self.constants.mean.size else {}
-        return self.dynamics.priors | constants | self.other_priors
+        priors = self.dynamics.priors | constants | self.other_priors
+        if sd := self.dynamics.turbulence:
+            zeros = np.zeros(len(self.coords["spell"]))
+            priors[TURBULENCE] = Prior(zeros, zeros + sd, ("spell",))
+        return priors
 
     @property
     def coords(self) -> dict[str, Any]:
-        shocks = {DIM: self.transitory.names} if self.transitory else {}
-        return self.dynamics.coords | shocks | self.labels
+        coords, years = self.dynamics.coords | self.labels, self.labels["year"]
+        if shocks := self.transitory:
+            coords |= {shocks.dims[0]: np.unique(shocks.period), DIM: shocks.names}
+        if self.dynamics.turbulence:
+            coords["spell"] = years[np.unique(spells(len(years)), return_index=True)[1]]
+        return coords
+
+    @cached_property
+    def lags(self) -> int:
+        k, width = self.dynamics.path_prior(self._medians, np).step.shape
+        return width // k - 1
+
+    def path_prior(self, sampled: Values, xp: ModuleType = np) -> PathPrior:
+        """The dynamics' own, with each fitted year's turbulence."""
+        spell = spells(len(self.labels["year"]))[self.lags :]
+        log_size = sampled[TURBULENCE][..., spell] if TURBULENCE in sampled else 0.0 * spell
+        return self.dynamics.path_prior(sampled, xp)._replace(log_size=log_size)
 
     def with_states(self, sampled: Values) -> dict[str, Any]:
         """With `states`: the path plus the transitory shocks."""
         states = sampled["path"]
         if self.transitory:
-            states = states + sampled[NAME] @ self.transitory.place
+            states = states + self.transitory.shift(sampled[NAME])
         return {**sampled, "states": states}
 
     def values(self, draws: xr.Dataset, at: Array | slice = slice(None)) -> dict[str, Array]:
@@ -102,10 +122,17 @@ class BayesianComponent(Component):
     @cached_property
     def quadratic(self) -> Quadratic:
         """The likelihood near the mode that the priors' medians give."""
-        medians = {name: prior.median for name, prior in self.dynamics.priors.items()}
-        typical = self.dynamics.path_prior(medians, np)
-        years = len(self.labels["year"])
-        return quadratic_likelihood(self.path_terms, self.inputs, typical, self.constants, years)
+        typical, years = self.path_prior(self._medians), len(self.labels["year"])
+        start = np.tile(typical.start_mean[: len(typical.step)], (years, 1))
+        shocks, along = self.transitory, partial(typical.along, by_level=self.dynamics.by_level)
+        shifts = np.kron(shocks.in_years, shocks.place.T) if shocks else np.zeros((start.size, 0))
+        return quadratic_likelihood(
+            self.path_terms, self.inputs, along, start, self.constants, shifts
+        )
+
+    @property
+    def _medians(self) -> dict[str, Array]:
+        return {name: prior.median for name, prior in self.dynamics.priors.items()}
 
     def at_posterior_mean(self, names: Collection[str]) -> Self:
         """Each sample's path moves to where its whitened residuals put it under the known values.
@@ -118,9 +145,11 @@ class BayesianComponent(Component):
         if set(names) & set(self.dynamics.parameters):
             from bayespop.model.whitening.conditional import under_other_parameters
 
-            before, after = (self.dynamics.path_prior(one.draws, np) for one in (self, known))
-            values, path = self.with_states(self.draws), self.draws["path"]
-            linear = self.quadratic.linear_given(values.get("constants"), values["states"] - path)
+            path, by_level = self.draws["path"], self.dynamics.by_level
+            before, after = (
+                self.path_prior(one.draws).along(path, by_level) for one in (self, known)
+            )
+            linear = self.quadratic.linear_given(self.draws)
             information = self.quadratic.information
             known.draws["path"] = under_other_parameters(path, information, linear, before, after)
         return known

@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayespop.data.observations import Observations
 from bayespop.demography.grid import Array
+from bayespop.model.dynamics.by_level import TURBULENCE
 from bayespop.model.dynamics.recursion import Dynamics, spectral_radius
 from bayespop.model.dynamics.transitory import NAME, TransitoryShocks
 from bayespop.model.posterior import samples
@@ -75,7 +76,7 @@ class Component(ABC):
         made.fit, made.constant_data = fit, fit["constant_data"].to_dataset()
         made.fitted_years = posterior["year"].to_numpy()
         names = [*self.states, *self.curve_constants, *self.dynamics.parameters]
-        made.draws = samples(posterior, names)
+        made.draws = samples(posterior, names + [TURBULENCE] * (TURBULENCE in posterior))
         return made
 
     fit: xr.DataTree

@@ -32,10 +32,8 @@ class GammaFertility(BayesianComponent):
     def __init__(self, observations: Observations, settings: Settings) -> None:
         super().__init__(observations, settings)
         births, self.target_index = settings.births(observations), {"tfr": 0}
-        self.observed, self.used = (
-            Counts(*births.as_given()),
-            births.without(self.window.skip_years),
-        )
+        self.observed = Counts(*births.weighing(self.settings.estimates_weigh).as_given())
+        self.used = births.without(self.window.skip_years)
         self.labels = {"year": births.years, "age": births.ages}
         series = {name: getattr(self.settings, name) for name in SERIES}
         if self.settings.logit:
@@ -57,7 +55,7 @@ class GammaFertility(BayesianComponent):
 
     @property
     def path_terms(self) -> list[Term]:
-        likelihood = Counts(*self.used.as_given())
+        likelihood = Counts(*self.used.weighing(self.settings.estimates_weigh).as_given())
         return [Term(self.events, self.curve, likelihood, self.cells, self.used.cell_map)]
 
     def quantities(self, values: Values, xp: ModuleType) -> Quantities:

@@ -8,6 +8,7 @@ events are many the result is the last year's ratio, and where they are few it i
 import numpy as np
 import xarray as xr
 
+from bayespop.data.age_groups import smoothed
 from bayespop.data.events import Events
 from bayespop.demography.grid import Array
 from bayespop.model.bayesian import BayesianComponent
@@ -52,17 +53,22 @@ def events_groups(
     component: BayesianComponent, used: Events, curve: Array
 ) -> dict[str, xr.Dataset]:
     """What a fit of births or deaths stores of its data, given the posterior mean's `curve`."""
-    observed, cells, expected = component.observed, component.cells, curve * used.exposure
+    observed, dims, expected = component.observed, component.cells, curve * used.exposure
     assert isinstance(observed, Counts)
-    residual = np.empty_like(curve)
+    residual, count = np.empty_like(curve), used.count
+    if cells := used.cell_map:
+        # Each observed cell's events are spread along the curve, over its years and its ages.
+        ratio = cells.totals(count) / np.maximum(cells.totals(expected), 1e-300)
+        count = expected * ratio.ravel()[cells.place]
+        count = count if used.group is None else smoothed(count, used.group, expected)
     for sex in np.ndindex(curve.shape[1:-1]):
         at = (slice(None), *sex)
-        residual[at] = filtered_residuals(used.count[at], expected[at], component.settings.jump_off)
+        residual[at] = filtered_residuals(count[at], expected[at], component.settings.jump_off)
     constant = {"exposure": observed.exposure, "fitted_rate": curve, "residual": residual}
-    coords = {dim: component.labels[dim] for dim in cells}
+    coords = {dim: component.labels[dim] for dim in dims}
     return {
-        "observed_data": xr.Dataset({component.events: (cells, observed.value)}, coords),
-        "constant_data": xr.Dataset({name: (cells, v) for name, v in constant.items()}, coords),
+        "observed_data": xr.Dataset({component.events: (dims, observed.value)}, coords),
+        "constant_data": xr.Dataset({name: (dims, v) for name, v in constant.items()}, coords),
     }
 
 

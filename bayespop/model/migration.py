@@ -6,6 +6,7 @@ from types import ModuleType
 import numpy as np
 import xarray as xr
 
+from bayespop.data.events import left_out
 from bayespop.data.observations import Observations
 from bayespop.demography.flows import Flow
 from bayespop.demography.grid import AGES, GROSS, SEXES, Array, Tensor
@@ -38,7 +39,7 @@ class Flows(Component):
                 "data. Add migration_totals.csv, or set a target for net_migration alone."
             )
         self.population = people if self.settings.per_capita else np.full(len(years), people[-1])
-        skipped = np.isin(years, self.window.skip_years)[:, None]
+        skipped = left_out(years, self.migrants.period, self.window.skip_years)[:, None]
         self.used = np.where(skipped, np.nan, self.migrants.count)
         self.schedules = list(self.migrants.by_age)
         self.labels = {
@@ -92,6 +93,8 @@ class Flows(Component):
                     per_person=rate * per_capita,
                     male_share=np.clip(male[:, None] + sd[:, None] * sex_noise[..., i], 0, 1),
                     age_share=schedule.age_shares(log_shape, self.settings.schedule.last_age),
+                    most_growth=self.settings.most_growth if name == GROSS[0] else 0,
+                    most_leaving=self.settings.most_leaving if name == GROSS[1] else 0,
                 )
             )
         return flows[0], flows[1]
@@ -131,7 +134,9 @@ class RogersCastro(Flows, BayesianComponent):
     @property
     def path_terms(self) -> list[Term]:
         name = self.events if self.flows == GROSS else "net_rate"
-        return [Term(name, self.curve, self._likelihood(self.used), self.cells)]
+        return [
+            Term(name, self.curve, self._likelihood(self.used), self.cells, self.migrants.cell_map)
+        ]
 
     @property
     def other_terms(self) -> list[Term]:
@@ -165,7 +170,11 @@ class RogersCastro(Flows, BayesianComponent):
         return self.dynamics.total(paths.state)
 
     def _likelihood(self, count: Array) -> Likelihood:
-        thousands = self.population[:, None] / PER
+        count, thousands = np.nan_to_num(count), np.isfinite(count) * self.population[:, None] / PER
+        if cells := self.migrants.cell_map:
+            count, thousands = cells.totals(count), cells.totals(thousands)
         if self.flows == GROSS:
-            return Counts(np.nan_to_num(count), np.isfinite(count) * thousands)
-        return Measurements(count / thousands, self.settings.net.noise)
+            return Counts(count, thousands)
+        return Measurements(
+            count / np.where(thousands > 0, thousands, np.nan), self.settings.net.noise
+        )

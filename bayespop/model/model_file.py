@@ -10,6 +10,7 @@ import tomli_w
 from bayespop.bundled import bundled
 from bayespop.data.io.reading.text import read_toml
 from bayespop.errors import InputError, suggest
+from bayespop.model.own_keys import giving_way
 from bayespop.model.schema import validated
 from bayespop.model.settings import COMPONENTS, Settings
 
@@ -98,7 +99,10 @@ def _with_base(values: dict[str, Any], source: str) -> dict[str, Any]:
         raise InputError(
             f"{source}: base '{base}' is unknown. {suggest(str(base), named_models())}"
         )
-    return _merge(_with_base(read_toml(_named(base)), base), values)
+    below = _with_base(read_toml(_named(base)), base)
+    if below.get("pooled") and "pooled" not in values:
+        below = _merge(below, giving_way(read_toml(_named("fixed-priors")), values))
+    return _merge(below, values)
 
 
 def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from bayespop.data.observations import Observations
 from bayespop.demography.grid import FEMALE, MALE, SEXES, Array, Tensor
 from bayespop.demography.life_table import symbolic_e0
 from bayespop.demography.survival import life_expectancy, with_e0
+from bayespop.errors import InputError
 from bayespop.model.bayesian import BayesianComponent
 from bayespop.model.component import Component, Paths
 from bayespop.model.dynamics.differences import DifferenceVar
@@ -67,16 +68,21 @@ class HeligmanPollard(DeathRates, BayesianComponent):
     def __init__(self, observations: Observations, settings: Settings) -> None:
         super().__init__(observations, settings)
         own = settings.mortality
-        self.observed = Counts(*self.deaths.as_given(), own.overdispersion)
+        self.observed = Counts(
+            *self.deaths.weighing(own.estimates_weigh).as_given(), own.overdispersion
+        )
         self.curve, self.has_e0_series = MortalityCurve(own), bool(own.e0_model)
         self.labels["constant"], self.constants = self.curve.constants
         self.dynamics = DifferenceVar(self.curve.series, own.coupling)
         if own.e0_model:
+            if self.used.period is not None:
+                raise InputError("mortality.e0_model needs deaths by single year, not by period.")
             self.dynamics = Stack((self.dynamics, E0Series(own.e0_model)), lags=2)
         if own.passing:
             sizes = {f"{name} both": size for name, size in own.passing.size.items()}
             columns = self.dynamics.coords[self.dynamics.path_dim]
-            self.transitory = TransitoryShocks.of(own.passing, sizes, columns)
+            period = self.used.years if self.used.period is None else self.used.period
+            self.transitory = TransitoryShocks.of(own.passing, sizes, columns, period)
 
     @cached_property
     def inputs(self) -> dict[str, Array]:
@@ -87,7 +93,8 @@ class HeligmanPollard(DeathRates, BayesianComponent):
 
     @property
     def path_terms(self) -> list[Term]:
-        likelihood = Counts(*self.used.as_given(), self.settings.overdispersion)
+        weighed = self.used.weighing(self.settings.estimates_weigh)
+        likelihood = Counts(*weighed.as_given(), self.settings.overdispersion)
         terms = [Term(self.events, self.curve.rates, likelihood, self.cells, self.used.cell_map)]
         if self.has_e0_series:
             measured = measured_log_e0(self.used)

@@ -1,7 +1,7 @@
 """Priors as data, and the parts that every time-series model builds its own from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 from types import ModuleType
 
@@ -25,6 +25,8 @@ class Prior:
     sd: Array
     dims: Dims
     positive: bool = False
+    given: tuple[str, Array] | None = None
+    """An earlier variable, and each number's correlations with its flat elements."""
 
     @classmethod
     def of(cls, priors: Sequence[Normal | LogNormal], dim: str, positive: bool = False) -> "Prior":
@@ -54,6 +56,8 @@ class Innovations:
     size: Sequence[LogNormal]
     link_sd: float
     prefix: str = ""
+    links: Mapping[str, float] = field(default_factory=dict)
+    """The prior means of b that are not zero, by pair."""
 
     @property
     def coords(self) -> dict[str, list[str]]:
@@ -64,8 +68,9 @@ class Innovations:
     @property
     def priors(self) -> dict[str, Prior]:
         priors = {f"{self.prefix}shock_sd": Prior.of(self.size, self.dim, positive=True)}
-        if pairs := len(self.coords.get(f"{self.dim}_pair", [])):
-            link = Prior(np.zeros(pairs), np.full(pairs, self.link_sd), (f"{self.dim}_pair",))
+        if pairs := self.coords.get(f"{self.dim}_pair"):
+            mean = np.array([self.links.get(pair, 0.0) for pair in pairs])
+            link = Prior(mean, np.full(len(pairs), self.link_sd), (f"{self.dim}_pair",))
             priors[f"{self.prefix}link"] = link
         return priors
 
@@ -116,6 +121,12 @@ class Phi:
                     )
             free[self.names.index(pair[0]), self.names.index(pair[1])] = False
         return free
+
+    @property
+    def diagonal_places(self) -> Array:
+        """(series, flat element of `phi_scaled`)."""
+        k = len(self.names)
+        return np.eye(k * k)[:: k + 1][:, self.free.ravel()]
 
     @property
     def coords(self) -> dict[str, list[str]]:

@@ -1,6 +1,7 @@
 """The schema of a model file. docs/model-file.md describes each key."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -44,6 +45,22 @@ class LogNormal(Section):
     log_sd: Positive
 
 
+class ByLevel(Section):
+    """A function of a series' level: straight between the points, and flat beyond them."""
+
+    at: Annotated[tuple[Positive, ...], Field(min_length=2)]
+    value: tuple[Number, ...]
+
+    @model_validator(mode="after")
+    def _points_rise(self) -> Self:
+        if len(self.at) != len(self.value) or any(a >= b for a, b in pairwise(self.at)):
+            raise ValueError("at must rise, and value must have a number for each of its levels")
+        return self
+
+
+type ByLevels = dict[str, ByLevel] | Literal[False]
+
+
 class Series(Section):
     """Priors of one quantity that moves on the log scale."""
 
@@ -52,6 +69,9 @@ class Series(Section):
     phi: Normal
     drift: Normal | Literal[False] = False
     pull: Annotated[Number, Field(ge=0, lt=1)] = 0.0
+    start: LogNormal | Literal[False] = False
+    drift_by_level: ByLevels = False
+    shock_phi_correlation: Annotated[Number, Field(gt=-1, lt=1)] = 0.0
 
     @model_validator(mode="after")
     def _one_kind_of_trend(self) -> Self:
@@ -68,6 +88,9 @@ class Coupling(Section):
     zeros: tuple[tuple[str, str], ...] = ()
     diagonal: Switch = False
     stationary: Switch = False
+    link: dict[str, Number] | Literal[False] = False
+    log_shock_by_level: ByLevels = False
+    turbulence: Annotated[Number, Field(ge=0, le=2)] = 0.0
 
 
 class Years(Section):
@@ -127,6 +150,7 @@ class Fertility(Judged):
     bounds: FertilityBounds
     targets: FertilityTargets = FertilityTargets()
     logit: Range | Literal[False] = False
+    estimates_weigh: Positive | Literal[False] = False
 
     @model_validator(mode="after")
     def _logit_holds_the_prior(self) -> Self:
@@ -135,6 +159,13 @@ class Fertility(Judged):
                 f"the limits of logit must be from 0 to under 100, and on either side of "
                 f"tfr.level.median ({self.tfr.level.median:g})"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _logit_has_no_levels(self) -> Self:
+        by_level = [s.drift_by_level for s in (self.tfr, self.mean_age, self.variance)]
+        if self.logit and any([*by_level, self.coupling.log_shock_by_level]):
+            raise ValueError("logit cannot go with drift_by_level or log_shock_by_level")
         return self
 
     @model_validator(mode="after")
@@ -206,6 +237,7 @@ class Mortality(Judged):
     targets: MortalityTargets = MortalityTargets()
     e0_model: E0Model | Literal[False] = False
     passing: Transitory | Literal[False] = False
+    estimates_weigh: Positive | Literal[False] = False
 
 
 class GrossFlow(Section):
@@ -271,6 +303,8 @@ class Migration(Judged):
     targets: MigrationTargets = MigrationTargets()
     per_capita: Switch = True
     highest_rate: Positive | Literal[False] = False
+    most_growth: Annotated[Number, Field(ge=1)] | Literal[False] = False
+    most_leaving: Annotated[Number, Field(gt=0, le=1)] | Literal[False] = False
     arma: Arma | Literal[False] = False
 
 
@@ -308,7 +342,19 @@ class Projection(Section):
     draws: Annotated[Whole, Field(ge=1, le=MOST_DRAWS)]
     uncertainty: Uncertainty
     precision: Literal["full", "compact"] = "full"
+    age_group_sd: Annotated[Number, Field(ge=0, le=0.5)] = 0.0
     seed: Seed | None = None
+
+
+class Pooled(Section):
+    """Where a model's priors were learnt."""
+
+    populations: tuple[str, ...]
+    sources: tuple[str, ...]
+    last_year: Whole
+    converged: Switch
+    simulated: Switch = False
+    seen: dict[Literal["tfr", "e0", "net_rate"], Range]
 
 
 class Settings(Section):
@@ -318,6 +364,7 @@ class Settings(Section):
     seed: Seed
     seed_by_data: Switch = False
     targets_set_in: Whole | None = None
+    pooled: Pooled | Literal[False] = False
     window: SharedYears
     inference: Inference = "nuts"
     sampler: Sampler

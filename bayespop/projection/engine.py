@@ -53,7 +53,10 @@ def everywhere(sources: Sources) -> Arm:
 class Engine:
     """Draws each component once for each choice of sources, always with the same random numbers."""
 
-    def __init__(self, components: Components, start: Start, draws: int, seed: int) -> None:
+    def __init__(
+        self, components: Components, start: Start, draws: int, seed: int, age_group_sd: float = 0
+    ) -> None:
+        self.age_group_sd = age_group_sd
         self.components, self.start, self.draws, self.seed = components, start, draws, seed
         self._drawn: dict[tuple[str, Sources], Drawn] = {}
         self._under: dict[tuple[str, Sources], Any] = {}
@@ -111,14 +114,37 @@ class Engine:
         noise = stream(self.seed, "migrants' sex").standard_normal((len(years), self.draws, 2))
         sex_noise = noise.swapaxes(0, 1) * arm["migration"].shocks
 
+        factor = self._within_groups() if all(one.states for one in arm.values()) else None
+
         def source(at: slice) -> Rates:
+            arriving, leaving = migration.rates(paths["migration"][at], sex_noise[at])
             return Rates(
                 fertility.rates(paths["fertility"][at]),
                 mortality.rates(paths["mortality"][at]),
-                *migration.rates(paths["migration"][at], sex_noise[at]),
+                arriving,
+                leaving,
+                jump_off_factor=1.0 if factor is None else factor[at],
             )
 
         return source
+
+    def _within_groups(self) -> Array | None:
+        """Factors by (draw, sex, age) that move people between the ages of a group.
+
+        The sexes share them, as they share the sizes of their birth cohorts.
+        """
+        people, groups = self.start.population, self.start.groups
+        if groups is None or not self.age_group_sd:
+            return None
+        factor = stream(self.seed, "age groups").lognormal(
+            0, self.age_group_sd, (self.draws, 1, groups.shape[1])
+        )
+        same = groups[:, :, None] == groups[:, None, :]
+        before, after = (
+            np.einsum("...sa,sab->...sb", cells + 1e-9, same, optimize=True)
+            for cells in (people, people * factor)
+        )
+        return factor * before / after
 
     def _years(self, component: Component) -> Array:
         first = min(self.start.years[0], component.fitted_years[-1] + 1)

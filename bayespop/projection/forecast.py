@@ -27,6 +27,8 @@ def start_of(observations: Observations, settings: Settings) -> Start:
         observations.jump_off_population,
         observations.male_share_of_births(settings.fertility.sex_ratio_at_birth),
         np.arange(first, last + 1),
+        observations.date,
+        observations.jump_off_groups,
         settings.forecast.precision == "compact",
     )
 
@@ -39,6 +41,7 @@ def engine_of(
         start_of(observations, settings),
         settings.forecast.draws,
         settings.keyed(settings.forecast_seed, observations),
+        settings.forecast.age_group_sd,
     )
 
 

@@ -9,6 +9,7 @@ from bayespop.chunks import in_chunks
 from bayespop.demography.grid import Array
 from bayespop.errors import InputError
 from bayespop.model.component import Component, Paths
+from bayespop.model.dynamics.by_level import SPELL, TURBULENCE
 from bayespop.model.dynamics.recursion import spectral_radius
 from bayespop.model.dynamics.transitory import NAME
 from bayespop.projection.judgement import Adjustment, Judgement
@@ -63,6 +64,10 @@ class Simulator:
         rng = stream(seed, "paths", self.component.name, attempt)
         order = np.resize(rng.permutation(len(self.stationary)), draws)
         noise = rng.standard_normal((self.ahead, draws, self.factor.shape[-1])).swapaxes(0, 1)
+        if turbulence := self.component.dynamics.turbulence:
+            own = stream(seed, TURBULENCE, self.component.name, attempt)
+            size = own.lognormal(0, turbulence, (-(-self.ahead // SPELL), draws))
+            noise *= size[np.arange(self.ahead) // SPELL].T[..., None]
         sample, transitory = order[places], np.zeros((draws, self.ahead, 0))
         if shocks := self.component.transitory:
             own = stream(seed, NAME, self.component.name, attempt)
@@ -77,12 +82,12 @@ class Simulator:
         chosen = {name: values[sample] for name, values in self.parameters.items()}
         fitted = self.component.draws["path"][sample]
         ahead = self.component.dynamics.recursion(chosen, np).run(
-            fitted, noise @ self.factor[sample].mT
+            fitted, noise @ self.factor[sample].mT, self.component.dynamics.by_level
         )
         state = np.concatenate([fitted, ahead], axis=1)
         if transitory is not None and (shocks := self.component.transitory):
-            past = self.component.draws[NAME][sample]
-            state += np.concatenate([past, transitory], axis=1) @ shocks.place
+            past = shocks.shift(self.component.draws[NAME][sample])
+            state += np.concatenate([past, transitory @ shocks.place], axis=1)
         return Paths(
             self.years, sample, state[:, np.maximum(self.years - self.component.fitted_years[0], 0)]
         )

@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from bayespop.chunks import chunks, draws_at_a_time, side_by_side
+from bayespop.data.periods import population_day
 from bayespop.demography.grid import AGES, SEXES, Array
 from bayespop.demography.projector import Movers, advance
 from bayespop.demography.survival import survival
@@ -29,7 +30,7 @@ _BYTES_OF_PATHS = 400
 _PEOPLE = "persons"
 # Name: dimensions after draw and year, type, units, description.
 _VARIABLES: dict[str, tuple[tuple[str, ...], type, str, str]] = {
-    "population": (("sex", "age"), np.float64, _PEOPLE, "population on 1 January"),
+    "population": (("sex", "age"), np.float64, _PEOPLE, "population"),
     "births": ((), np.float64, _PEOPLE, "births during the year"),
     "deaths": ((), np.float64, _PEOPLE, "deaths during the year"),
     "immigration": ((), np.float64, _PEOPLE, "immigration during the year"),
@@ -56,9 +57,12 @@ class Start:
 
     years: Array
     population: Array
-    """(sex, age) on 1 January of the first year."""
+    """(sex, age) at the start of the first year."""
     male_share_of_births: float
     mother_ages: Array
+    date: str = "1-january"
+    groups: Array | None = None
+    """The first age of each cell's age group, where `population` was spread from groups."""
     compact: bool = False
     """Whether rates are rounded to `_KEPT_BITS`, and people to single precision."""
 
@@ -109,6 +113,8 @@ def project(
         },
         coords,
     )
+    dataset.attrs["population_date"] = start.date
+    dataset["population"].attrs["long_name"] += f" on {population_day(dataset.attrs)}"
     dataset["age"].attrs["long_name"] = f"completed years of age; {AGES[-1]} is {AGES[-1]} or more"
     return dataset
 
@@ -134,7 +140,9 @@ def project_chunk(start: Start, rates: Rates) -> dict[str, Array]:
             survival_ratio[:, year],
             rates.fertility_rate[:, year],
             start.male_share_of_births,
-            Movers.by_cohort(rates.immigration.migrants(year, people)),
+            Movers.by_cohort(
+                rates.immigration.migrants(year, people, first=start.population.sum())
+            ),
             Movers.by_cohort(rates.emigration.migrants(year, people, usual=start.population)),
         )
         people = step.population

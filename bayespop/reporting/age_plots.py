@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from bayespop.data.periods import population_day
 from bayespop.data.selection import Selection, select
 from bayespop.demography.grid import AGES, SEXES
 from bayespop.errors import InputError
@@ -57,7 +58,7 @@ def pyramid(
     ax.axvline(0, color=INK, linewidth=0.6)
     x = in_round_units(ax.xaxis, "people at each age", signed=False)
     below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "ncols": 4, "columnspacing": 1}
-    title = title or f"Population on 1 January {year}"
+    title = title or f"Population on {population_day(forecast.dataset.attrs)} {year}"
     return finish(ax, title, x, "age (100 is 100+)", table.attrs["note"], **below)
 
 

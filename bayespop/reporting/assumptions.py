@@ -5,14 +5,16 @@ from typing import Any
 
 import xarray as xr
 
+from bayespop.data.periods import population_day
 from bayespop.model.component import was_sampled
 
 
 def describe(dataset: xr.Dataset) -> str:
     years, attrs = dataset["year"].to_numpy(), dataset.attrs
     return (
-        f"{dataset.sizes['draw']:,} paths from 1 January {years[0]} to {years[-1]}; model "
-        f"'{attrs['model']}', {attrs['uncertainty']} uncertainty, seed {attrs['forecast_seed']}."
+        f"{dataset.sizes['draw']:,} paths from {population_day(attrs)} {years[0]} to "
+        f"{years[-1]}; model '{attrs['model']}', {attrs['uncertainty']} uncertainty, "
+        f"seed {attrs['forecast_seed']}."
     )
 
 

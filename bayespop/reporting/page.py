@@ -6,6 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from bayespop.data.periods import population_day
 from bayespop.errors import InputError
 from bayespop.model.settings import COMPONENTS
 from bayespop.reporting import age_plots, time_plots
@@ -66,9 +67,10 @@ def _contents(forecast: Results, title: str | None) -> dict[str, Any]:
         "title": title or f"Population forecast: {fit.data.label}",
         "flags": flags(dataset.attrs),
         "plug_in": dataset.attrs["uncertainty"] == "plug-in",
+        "day": population_day(dataset.attrs),
         "findings": findings(forecast),
         "description": describe(dataset),
-        "headlines": headline_table(forecast.summary()),
+        "headlines": headline_table(forecast.summary(), dataset.attrs),
         "fans": fans,
         "widths": [panel(age_plots.relative_width)],
         "assumptions": assumptions(dataset, fit.trees)

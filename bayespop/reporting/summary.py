@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayespop.data.periods import population_day
 from bayespop.results.indicators import indicator_draws
 from bayespop.results.question import Question
 from bayespop.results.statistics import Statistics
@@ -27,7 +28,7 @@ class Headline:
 
 
 HEADLINES = {
-    "population": Headline("Population on 1 January", "population", 0),
+    "population": Headline("Population", "population", 0),
     "tfr": Headline("Total fertility rate", "tfr", 2),
     "e0_female": Headline("Life expectancy, women", "e0", 1, "female"),
     "e0_male": Headline("Life expectancy, men", "e0", 1, "male"),
@@ -73,7 +74,7 @@ def summary_table(dataset: xr.Dataset) -> pd.DataFrame:
     return table.reset_index(drop=True).assign(note=note(dataset.attrs))
 
 
-def headline_table(summary: pd.DataFrame, narrow: bool = False) -> pd.DataFrame:
+def headline_table(summary: pd.DataFrame, attrs: Mapping, narrow: bool = False) -> pd.DataFrame:
     """Text: the median and the 80% interval in the first, middle and last years."""
     years = summary["year"].unique()
     shown = dict.fromkeys(years[[0, len(years) // 2, -1]])
@@ -87,9 +88,10 @@ def headline_table(summary: pd.DataFrame, narrow: bool = False) -> pd.DataFrame:
         between = "-" if narrow and not low.startswith("-") else " to "
         return median if low == high else f"{median}\n{low}{between}{high}"
 
+    first, *others = (headline.title for headline in HEADLINES.values())
     return pd.DataFrame(
         {str(year): [cell(name, year) for name in HEADLINES] for year in shown},
-        index=pd.Index([headline.title for headline in HEADLINES.values()], name="Median, 80%"),
+        index=pd.Index([f"{first} on {population_day(attrs)}", *others], name="Median, 80%"),
     )
 
 

@@ -5,6 +5,7 @@ import xarray as xr
 
 from bayespop.data.events import ALL_YEARS
 from bayespop.data.observations import Observations
+from bayespop.data.periods import is_middle
 from bayespop.demography.grid import AGES, SEXES
 from bayespop.demography.life_table import life_table
 
@@ -20,6 +21,13 @@ def history(
     )
     by_sex = {"year": deaths.years, "sex": list(SEXES)}
     mortality = xr.DataArray(deaths.death_rates(), by_sex | {"age": AGES})
+    # A period's mean stands at its middle year.
+    fertility, mortality = (
+        rates
+        if events.period is None
+        else rates.where(rates["year"].copy(data=is_middle(events.period)))
+        for rates, events in ((fertility, births), (mortality, deaths))
+    )
     tfr = fertility.sum("mother_age", skipna=False)
     e0 = xr.DataArray(life_table(mortality.to_numpy()).e0, by_sex)
     flows = {str(flow): migrants.sel(flow=flow, drop=True) for flow in migrants["flow"].to_numpy()}

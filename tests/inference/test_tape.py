@@ -12,6 +12,7 @@ MATRIX = np.arange(12.0).reshape(4, 3)
 GRAPHS = {
     "arithmetic": lambda x: (1 - x * x[0] + x[:, :1]) / (3 + x**2) - x**3,
     "functions": lambda x: pt.log1p(pt.exp(x)) + pt.expm1(-x) + pt.sqrt(pt.sqr(x) + 1),
+    "gamma": lambda x: pt.gammaln(abs(x) + 3) + x,
     "sigmoid": lambda x: pt.sigmoid(x) * pt.reciprocal(pt.log(2 + x**2)),
     "choices": lambda x: pt.switch((x > 0) & ~(x >= 1), x, pt.neq(x, 0) * (x <= -1) * x**2),
     "all and any": lambda x: (

@@ -58,7 +58,7 @@ class Job:
     ) -> "Job":
         known = data.through(origin)
         if known.jump_off != origin + 1:
-            raise InputError(f"population.csv has no count for 1 January {origin + 1}.")
+            raise InputError(f"population.csv has no count for {origin + 1}.")
         changes = {"window": {"last_year": origin}, "forecast": {"horizon": leads}}
         return cls(known, override(settings, changes), origin, forecaster)
 

@@ -13,7 +13,7 @@ from bayespop.inference._speed.simd import exp, log
 from bayespop.kernels import helper, kernel
 from bayespop.model.whitening.banded import unwhiten_adjoint_kernel, unwhiten_kernel
 
-WIDTH = 14
+WIDTH = 17
 
 
 class Code(IntEnum):
@@ -152,13 +152,14 @@ def _dot(w: Array, row: Array) -> None:
 
 @helper
 def _unwhiten(w: Array, row: Array) -> None:
-    n, k, width = row[10], row[11], row[12]
+    n, k, span, band = row[11], row[12], row[13], row[14]
     path, log_jacobian, factor, half = unwhiten_kernel(
-        _vector(w, row[5], n * k).reshape(n // k, k, k),
-        _matrix(w, row[6], width - k, width - k),
-        _matrix(w, row[7], width, width),
-        _vector(w, row[8], n),
+        _vector(w, row[5], n * band).reshape(n // k, k, band),
+        _matrix(w, row[6], span - k, span - k),
+        _matrix(w, row[7], span, span),
+        _vector(w, row[8], (n - span) // k + 1),
         _vector(w, row[9], n),
+        _vector(w, row[10], n),
     )
     _put(w, row[1], path)
     w[row[2]] = log_jacobian.item()
@@ -168,19 +169,21 @@ def _unwhiten(w: Array, row: Array) -> None:
 
 @helper
 def _unwhiten_adjoint(w: Array, row: Array) -> None:
-    n, k, width = row[11], row[12], row[13]
-    start, window, linear, noise = unwhiten_adjoint_kernel(
-        _vector(w, row[5], n * k).reshape(n // k, k, k),
-        _matrix(w, row[6], n, width),
-        _vector(w, row[7], n),
-        _vector(w, row[8], n),
+    n, width, span, windows = row[13], row[14], row[15], row[16]
+    start, window, weights, linear, noise = unwhiten_adjoint_kernel(
+        _matrix(w, row[6], span, span),
+        _vector(w, row[7], windows),
+        _matrix(w, row[8], n, width),
         _vector(w, row[9], n),
-        np.asarray(w[row[10]]),
+        _vector(w, row[10], n),
+        _vector(w, row[11], n),
+        np.asarray(w[row[12]]),
     )
     _put(w, row[1], start.ravel())
     _put(w, row[2], window.ravel())
-    _put(w, row[3], linear)
-    _put(w, row[4], noise)
+    _put(w, row[3], weights)
+    _put(w, row[4], linear)
+    _put(w, row[5], noise)
 
 
 @kernel

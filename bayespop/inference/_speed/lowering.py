@@ -6,6 +6,7 @@ from math import prod
 from typing import Any
 
 import numpy as np
+import pytensor.tensor as pt
 from pytensor import scalar
 from pytensor.compile.builders import OpFromGraph
 from pytensor.compile.ops import TypeCastingOp
@@ -141,13 +142,14 @@ def _lower(tape: Recorder, node: Apply, inputs: list[Any]) -> Sequence[Value]:
         case math.Dot() | Blockwise(core_op=math.Dot()):
             return [_dot(tape, first, others[0])]
         case Unwhiten():
-            (years, k, _), width = first.shape, inputs[2].shape[0]
-            n = years * k
-            return tape.call(Code.UNWHITEN, [(n,), (), (n, width), (n,)], inputs, (n, k, width))
+            (years, k, band), span = first.shape, inputs[2].shape[0]
+            shapes = [(n := years * k,), (), (n, max(span, band)), (n,)]
+            return tape.call(Code.UNWHITEN, shapes, inputs, (n, k, span, band))
         case UnwhitenAdjoint():
-            k, (n, width) = first.shape[1], inputs[1].shape
-            shapes = [(width - k, width - k), (width, width), (n,), (n,)]
-            return tape.call(Code.UNWHITEN_ADJOINT, shapes, inputs, (n, k, width))
+            (span, _), (windows,), (n, width) = (value.shape for value in inputs[:3])
+            lagged = span - (n - span) // (windows - 1)
+            shapes = [(lagged, lagged), (span, span), (windows,), (n,), (n,)]
+            return tape.call(Code.UNWHITEN_ADJOINT, shapes, inputs, (n, width, span, windows))
     raise UnsupportedError(op)
 
 
@@ -189,6 +191,16 @@ def _not(tape: Recorder, truth: Value) -> Unknown:
     return tape.elementwise(Code.SUBTRACT, _ONE, truth)
 
 
+def _log_gamma(tape: Recorder, x: Unknown, derivative: bool) -> Value:
+    """Of positive numbers: Stirling's series at x + 10, and the recurrence back to x."""
+    near = pt.tensor(shape=x.shape)
+    far, square = near + 10, (near + 10) ** 2
+    series = (1 / 12 - (1 / 360 - (1 / 1260 - 1 / 1680 / square) / square) / square) / far
+    whole = (far - 0.5) * pt.log(far) - far + np.log(2 * np.pi) / 2 + series
+    whole -= pt.log(near[..., None] + np.arange(10.0)).sum(axis=-1)
+    return _evaluate(tape, {near: x}, [pt.grad(whole.sum(), near) if derivative else whole])[0]
+
+
 def _elementwise(tape: Recorder, op: Any, node: Apply, inputs: list[Any]) -> Value:
     do: Callable[..., Unknown] = tape.elementwise
     x, y, kind = inputs[0], inputs[-1], node.outputs[0].type.dtype
@@ -219,6 +231,11 @@ def _elementwise(tape: Recorder, op: Any, node: Apply, inputs: list[Any]) -> Val
             pair = (x, y) if isinstance(op, scalar.Maximum) else (y, x)
             unless_nan = do(Code.WHERE, do(Code.EQUAL, y, y), x, y)
             return do(Code.WHERE, do(Code.LESS, *pair), y, unless_nan)
+        case scalar.Abs() | scalar.Sign():
+            sign = do(Code.SUBTRACT, do(Code.LESS, _ZERO, x), do(Code.LESS, x, _ZERO))
+            return do(Code.MULTIPLY, sign, x) if isinstance(op, scalar.Abs) else sign
+        case scalar.GammaLn() | scalar.Psi():
+            return _log_gamma(tape, x, derivative=isinstance(op, scalar.Psi))
         case scalar.GT():
             return do(Code.LESS, y, x)
         case scalar.LE() | scalar.GE():

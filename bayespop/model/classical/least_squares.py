@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayespop.demography.grid import Array
 from bayespop.errors import InputError
-from bayespop.model.dynamics.recursion import Recursion
+from bayespop.model.dynamics.recursion import Dynamics, Recursion
 from bayespop.model.priors import Dims, Values
 
 _HIGHEST_PHI = 0.98
@@ -21,7 +21,7 @@ type Estimates = dict[str, tuple[Dims, Array]]
 
 
 @dataclass(frozen=True)
-class Estimated:
+class Estimated(Dynamics):
     """x(t) = intercept + phi x(t-1) + shock(t). A random walk adds x(t-1), and has phi = 0."""
 
     walk: bool

@@ -6,7 +6,7 @@ from types import ModuleType
 import numpy as np
 
 from bayespop.demography.grid import GROSS, Array, Tensor
-from bayespop.model.dynamics.recursion import PathPrior, Recursion
+from bayespop.model.dynamics.recursion import PathPrior, Recursion, TimeSeries
 from bayespop.model.priors import Prior, Quantities, Values
 from bayespop.model.settings import Arma, LogNormal
 
@@ -14,7 +14,7 @@ _TREND, _NOISE, _EMIGRATION = np.eye(3)
 
 
 @dataclass(frozen=True)
-class ArmaFlows:
+class ArmaFlows(TimeSeries):
     """ln immigration is ARMA(1,1) and ln emigration a random walk with drift, independently.
 
     The ARMA(1,1) is written as an AR(1) plus white noise. The two are the same process wherever

@@ -1,13 +1,15 @@
 """A VAR on yearly differences, with drift, or with a pull to a long-run level."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from types import ModuleType
 
 import numpy as np
 
 from bayespop.demography.grid import Array, Tensor
-from bayespop.model.dynamics.recursion import PathPrior, Recursion, times
+from bayespop.model.dynamics.by_level import LevelEffects
+from bayespop.model.dynamics.recursion import PathPrior, Recursion, TimeSeries, times
 from bayespop.model.priors import (
     Innovations,
     Phi,
@@ -22,11 +24,11 @@ _FIRST_STEP = 4.0
 
 
 @dataclass(frozen=True)
-class DifferenceVar:
+class DifferenceVar(TimeSeries):
     """z(t) = phi z(t-1) + shock(t), where z(t) = x(t) - x(t-1) - drift + pull (x(t-1) - level).
 
-    The x are logarithms. Without drift and pull this is the ARIMA(1,1,0) of Keilman and Pham
-    (1998).
+    The x are logarithms. The drift may have terms that depend on x(t-1). Without drift and pull
+    this is the ARIMA(1,1,0) of Keilman and Pham (1998).
     """
 
     series: Mapping[str, Series]
@@ -42,7 +44,13 @@ class DifferenceVar:
     @property
     def _innovations(self) -> Innovations:
         sizes = [series.shock for series in self.series.values()]
-        return Innovations(list(self.series), "series", sizes, self.coupling.link_sd)
+        return Innovations(
+            list(self.series),
+            "series",
+            sizes,
+            self.coupling.link_sd,
+            links=self.coupling.link or {},
+        )
 
     @property
     def _trends(self) -> dict[str, Prior]:
@@ -67,15 +75,33 @@ class DifferenceVar:
 
     @property
     def priors(self) -> dict[str, Prior]:
-        return self._phi.priors | self._innovations.priors | self._trends
+        priors = self._phi.priors | self._innovations.priors | self._trends
+        correlation = np.array([series.shock_phi_correlation for series in self.series.values()])
+        if correlation.any() and "phi_scaled" in priors:
+            # Changes over several years fix a blend of the two: small shocks that last, or large
+            # ones that do not.
+            weights = correlation[:, None] * self._phi.diagonal_places
+            priors["shock_sd"] = replace(priors["shock_sd"], given=("phi_scaled", weights))
+        return priors
+
+    @cached_property
+    def by_level(self) -> LevelEffects | None:
+        curves = [series.drift_by_level for series in self.series.values()]
+        return LevelEffects.of(list(self.series), [*curves, self.coupling.log_shock_by_level])
+
+    @property
+    def turbulence(self) -> float:
+        return self.coupling.turbulence
 
     @property
     def parameters(self) -> tuple[str, ...]:
         return ("phi", "innovation_cov", *self._trends)
 
     def path_prior(self, sampled: Values, xp: ModuleType = np) -> PathPrior:
-        first = Prior.of([series.level for series in self.series.values()], "series")
-        step = np.diag(1 / (_FIRST_STEP * self._innovations.priors["shock_sd"].median))
+        first = Prior.of([s.start or s.level for s in self.series.values()], "series")
+        # Shocks that were learnt from five-year changes may be small beside the drift.
+        shocks = _FIRST_STEP * (3 if self.by_level else 1)
+        step = np.diag(1 / (shocks * self._innovations.priors["shock_sd"].median))
         return PathPrior.of(
             self.recursion({**sampled, "phi": self._phi.matrix(sampled)}, xp),
             self._innovations.whitener(sampled),
@@ -102,6 +128,7 @@ class DifferenceVar:
         return Recursion(
             weights=xp.concatenate([phi * (pull - 1), phi + np.diag(1 - pull)], axis=-1),
             intercept=trend - times(phi, trend),
+            phi=phi,
         )
 
     def covariance(self, parameters: Values) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from bayespop.data.events import Events
 from bayespop.demography.grid import SEXES, Array, Tensor
 from bayespop.demography.life_table import life_table
-from bayespop.model.dynamics.recursion import PathPrior, Recursion
+from bayespop.model.dynamics.recursion import PathPrior, Recursion, TimeSeries
 from bayespop.model.likelihood import Measurements
 from bayespop.model.priors import Innovations, Prior, Quantities, Values
 from bayespop.model.settings import E0Model
@@ -17,7 +17,7 @@ _FIRST_E0, _FIRST_LOG_SD, _FIRST_STEP_SD = 70.0, 0.5, 0.05
 
 
 @dataclass(frozen=True)
-class E0Series:
+class E0Series(TimeSeries):
     """ln e(t) = phi1 ln e(t-1) + phi2 ln e(t-2) + shock(t) for each sex, with correlated shocks.
 
     As in the paper there is no constant, and the trend lies in phi1 + phi2 being a little above 1.

@@ -1,5 +1,6 @@
-"""Linear Gaussian recursions: the form that every time-series model here reduces to.
+"""Recursions: the form that every time-series model here reduces to.
 
+They are linear and Gaussian, but for the effects of the level and of turbulent spells.
 Leading axes, such as posterior draws, broadcast. `xp` is NumPy or `pytensor.tensor`.
 """
 
@@ -10,6 +11,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from bayespop.demography.grid import Array, Tensor
+from bayespop.model.dynamics.by_level import LevelEffects
 from bayespop.model.priors import Prior, Quantities, Values
 
 
@@ -21,19 +23,27 @@ class Recursion:
     """(..., k, p k), the oldest lag first."""
     intercept: Tensor
     """(..., k)."""
+    phi: Tensor = None
+    """(..., k, k): how much of last year's change beyond its drift carries over, if any."""
 
     @property
     def lags(self) -> int:
         return int(self.weights.shape[-1] // self.weights.shape[-2])
 
-    def run(self, history: Array, shocks: Array) -> Array:
+    def run(self, history: Array, shocks: Array, by_level: LevelEffects | None = None) -> Array:
         """The states (..., year, k) that follow `history` (..., year, k) under `shocks`."""
         k = history.shape[-1]
         recent = history[..., -self.lags :, :].reshape(*history.shape[:-2], -1)
         states = np.empty_like(shocks)
         for year in range(shocks.shape[-2]):
             state = self.intercept + np.vecdot(self.weights, recent[..., None, :])
-            state = state + shocks[..., year, :]
+            shock = shocks[..., year, :]
+            if by_level:
+                (before, _), (drift, log_size) = (
+                    by_level(recent[..., at]) for at in (slice(k), slice(k, None))
+                )
+                shock = drift - times(self.phi, before) + np.exp(log_size)[..., None] * shock
+            state = state + shock
             states[..., year, :] = state
             recent = np.concatenate([recent[..., k:], state], axis=-1)
         return states
@@ -48,6 +58,11 @@ class PathPrior(NamedTuple):
     step: Tensor
     """(k, (p + 1) k): step [x(t-p), ..., x(t)] - offset is the whitened shock of year t."""
     offset: Tensor
+    """(k,), or (year, k) for the years after the first p once the prior is `along` a path."""
+    carry: Tensor
+    """(k, k), the whitened phi, for drift by level."""
+    log_size: Tensor
+    """Of the shocks in the years after the first p. Until they are known, one zero."""
 
     @classmethod
     def of(
@@ -60,35 +75,55 @@ class PathPrior(NamedTuple):
     ) -> "PathPrior":
         """`whitener` is the inverse of the Cholesky factor of the shocks' covariance."""
         step = xp.concatenate([-(whitener @ recursion.weights), whitener], axis=-1)
-        return cls(start_whitener, start_mean, step, times(whitener, recursion.intercept))
+        carry = whitener if recursion.phi is None else whitener @ recursion.phi
+        offset = times(whitener, recursion.intercept)
+        return cls(start_whitener, start_mean, step, offset, carry, np.zeros(1))
 
-    def normal_equations(self, years: int, xp: ModuleType = np) -> tuple[Tensor, Tensor, Tensor]:
-        """The precision P on the first p years and on each run of p + 1, and P times the mean."""
-        k, width = self.step.shape[-2:] if xp is np else self.step.type.shape
-        lags, start = width // k - 1, self.start_whitener.mT @ self.start_whitener
-        # Row t says which of the p + 1 places in a window year t takes, over all windows.
-        first = np.arange(years)[:, None] - np.arange(lags + 1)
-        places = ((first >= 0) & (first < years - lags)).astype(float)
-        parts = (
-            (np.eye(years, lags), times(start, self.start_mean)),
-            (places, times(self.step.mT, self.offset)),
+    def along(
+        self, path: Tensor, by_level: LevelEffects | None, xp: ModuleType = np
+    ) -> "PathPrior":
+        """The linear Gaussian prior that has the drifts and the shocks' sizes of this `path`.
+
+        At the path itself its density is exact.
+        """
+        offset, log_size = self.offset[..., None, :], self.log_size
+        if by_level:
+            drift, own = by_level(path[..., :-1, :], xp)
+            whitener = self.step[..., -len(by_level.pick) :]
+            offset = offset + drift[..., 1:, :] @ whitener.mT - drift[..., :-1, :] @ self.carry.mT
+            log_size = log_size + own[..., 1:]
+        return self._replace(offset=offset, log_size=log_size)
+
+    def normal_equations(
+        self, years: int, k: int, lags: int, xp: ModuleType = np
+    ) -> tuple[Tensor, ...]:
+        """The precision P, and P times the mean.
+
+        P is a matrix on the first p years, and another times a weight on each run of p + 1.
+        """
+        start, weights = self.start_whitener.mT @ self.start_whitener, xp.exp(-2 * self.log_size)
+        first = times(start, self.start_mean)
+        linear = np.eye(years, lags) @ first.reshape(
+            (*(first.shape[:-1] if xp is np else ()), lags, k)
         )
-        linear = sum(
-            rows @ part.reshape((*(part.shape[:-1] if xp is np else ()), -1, k))
-            for rows, part in parts
-        )
-        return start, self.step.mT @ self.step, linear
+        windows = (weights[..., None] * self.offset) @ self.step
+        for lag in range(lags + 1):
+            linear = (
+                linear + np.eye(years, years - lags, -lag) @ windows[..., lag * k : (lag + 1) * k]
+            )
+        return start, self.step.mT @ self.step, weights, linear
 
     def as_regression(self, years: int) -> tuple[Array, Array]:
         """Dense M and b such that M path.ravel() - b is standard normal. NumPy only."""
         k, width = self.step.shape
         first = width - k
+        scales = np.broadcast_to(np.exp(-self.log_size), years - first // k)
         matrix = np.zeros((years * k, years * k))
         matrix[:first, :first] = self.start_whitener
-        for row in range(first, years * k, k):
-            matrix[row : row + k, row - first : row + k] = self.step
+        for row, scale in zip(range(first, years * k, k), scales, strict=True):
+            matrix[row : row + k, row - first : row + k] = self.step * scale
         start = self.start_whitener @ self.start_mean
-        return matrix, np.concatenate([start, np.tile(self.offset, years - first // k)])
+        return matrix, np.concatenate([start, (scales[:, None] * self.offset).ravel()])
 
 
 class Dynamics(Protocol):
@@ -97,6 +132,15 @@ class Dynamics(Protocol):
     @property
     def parameters(self) -> tuple[str, ...]:
         """The parameters that a forecast uses, and that a plug-in forecast treats as known."""
+
+    @property
+    def by_level(self) -> LevelEffects | None:
+        return None
+
+    @property
+    def turbulence(self) -> float:
+        """The sd of the logarithm of each spell's factor on the shocks."""
+        return 0.0
 
     def recursion(self, parameters: Values, xp: ModuleType) -> Recursion: ...
 

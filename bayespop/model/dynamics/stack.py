@@ -6,12 +6,13 @@ from types import ModuleType
 import numpy as np
 
 from bayespop.demography.grid import Array, Tensor
+from bayespop.model.dynamics.by_level import LevelEffects
 from bayespop.model.dynamics.recursion import PathPrior, Recursion, TimeSeries, times
 from bayespop.model.priors import Prior, Quantities, Values
 
 
 @dataclass(frozen=True)
-class Stack:
+class Stack(TimeSeries):
     """The columns of the first model, then the second's. Their parameters differ in name."""
 
     parts: tuple[TimeSeries, TimeSeries]
@@ -32,6 +33,16 @@ class Stack:
     def parameters(self) -> tuple[str, ...]:
         return self.parts[0].parameters + self.parts[1].parameters
 
+    @property
+    def by_level(self) -> LevelEffects | None:
+        """The first part's, whose factors on the shocks serve both."""
+        own = self.parts[0].by_level
+        return own and own.with_more_series(self._places(1)[1].shape[1])
+
+    @property
+    def turbulence(self) -> float:
+        return self.parts[0].turbulence
+
     def path_prior(self, sampled: Values, xp: ModuleType = np) -> PathPrior:
         priors = [part.path_prior(sampled, xp) for part in self.parts]
         return PathPrior(
@@ -39,6 +50,8 @@ class Stack:
             self._vector([prior.start_mean for prior in priors], self.lags),
             self._matrix([prior.step for prior in priors], 1, self.lags + 1),
             self._vector([prior.offset for prior in priors], 1),
+            self._matrix([prior.carry for prior in priors], 1, 1),
+            priors[0].log_size,
         )
 
     def derived(self, sampled: Values, xp: ModuleType = np) -> Quantities:
@@ -49,6 +62,7 @@ class Stack:
         return Recursion(
             self._matrix([recursion.weights for recursion in recursions], 1, self.lags),
             self._vector([recursion.intercept for recursion in recursions], 1),
+            self._places(1)[0] @ recursions[0].phi @ self._places(1)[0].T,
         )
 
     def covariance(self, parameters: Values) -> Array:

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from bayespop.demography.grid import Array
+from bayespop.demography.grid import Array, Tensor
 from bayespop.model.settings import Transitory
 
 NAME, DIM = "passing", "passing_series"
@@ -21,14 +22,37 @@ class TransitoryShocks:
     size: Array
     place: Array
     """(shock, column of the path)."""
+    period: Array
+    """Of each fitted year. A period of several has one shock: the mean of theirs."""
 
     @classmethod
     def of(
-        cls, settings: Transitory, sizes: Mapping[str, float], columns: Sequence[str]
+        cls, settings: Transitory, sizes: Mapping[str, float], columns: Sequence[str], period: Array
     ) -> "TransitoryShocks | None":
         names = [name for name in columns if sizes.get(name)]
         place = np.eye(len(columns))[[columns.index(name) for name in names]]
-        return cls(settings, names, np.array([sizes[n] for n in names]), place) if names else None
+        return (
+            cls(settings, names, np.array([sizes[n] for n in names]), place, period)
+            if names
+            else None
+        )
+
+    @cached_property
+    def in_years(self) -> Array:
+        """(year, period)."""
+        return (self.period[:, None] == np.unique(self.period)).astype(float)
+
+    @property
+    def dims(self) -> tuple[str, str]:
+        return "year" if np.diff(self.period).all() else "period", DIM
+
+    @property
+    def past_size(self) -> Array:
+        return self.size / np.sqrt(self.in_years.sum(axis=0))[:, None]
+
+    def shift(self, past: Tensor) -> Tensor:
+        """What they add to the fitted path."""
+        return (past if self.dims[0] == "year" else self.in_years @ past) @ self.place
 
     def draw(self, rng: np.random.Generator, years: int, draws: int) -> Array:
         """Future shocks by (draw, year, shock)."""

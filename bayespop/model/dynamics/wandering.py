@@ -7,7 +7,7 @@ from types import ModuleType
 import numpy as np
 
 from bayespop.demography.grid import Array, Tensor
-from bayespop.model.dynamics.recursion import PathPrior, Recursion, times
+from bayespop.model.dynamics.recursion import PathPrior, Recursion, TimeSeries, times
 from bayespop.model.priors import (
     Innovations,
     Phi,
@@ -22,7 +22,7 @@ _FIRST_DEVIATION = 1.5
 
 
 @dataclass(frozen=True)
-class WanderingLevel:
+class WanderingLevel(TimeSeries):
     """y(t) = trend(t) + deviation(t) for each flow. The path holds the trends, then deviations.
 
     trend(t) = trend(t-1) - pull (trend(t-1) - level) + level_shock(t), from its stationary law;
@@ -63,6 +63,10 @@ class WanderingLevel:
             **lasting.priors,
             **transitory.priors,
         }
+
+    @property
+    def turbulence(self) -> float:
+        return self.coupling.turbulence
 
     @property
     def parameters(self) -> tuple[str, ...]:

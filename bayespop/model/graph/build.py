@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from scipy.linalg import solve_triangular
 
 from bayespop.data.cells import CellMap
 from bayespop.demography.grid import Array, Tensor
 from bayespop.model.arrays import model_arrays
 from bayespop.model.bayesian import BayesianComponent
 from bayespop.model.dynamics import transitory
+from bayespop.model.dynamics.by_level import LevelEffects
 from bayespop.model.dynamics.recursion import PathPrior, times
 from bayespop.model.graph.transforms import Standardised, StandardisedLog, Whitened, WhitenedPath
 from bayespop.model.likelihood import Counts, Term
@@ -42,15 +42,23 @@ def build_model(component: BayesianComponent) -> Any:
 
 def declare(priors: Mapping[str, Prior]) -> dict[str, Tensor]:
     """Add variables to the model. The sampler moves them in units of their prior sd."""
-    variables = {}
+    variables: dict[str, Tensor] = {}
     for name, prior in priors.items():
         family, transform = (
             (pm.LogNormal, StandardisedLog) if prior.positive else (pm.Normal, Standardised)
         )
+        mean, sd = prior.mean, prior.sd
+        if prior.given:
+            other, weights = prior.given
+            standard = (variables[other] - priors[other].mean) / priors[other].sd
+            mean, sd = (
+                mean + sd * times(weights, standard.ravel()),
+                sd * np.sqrt(1 - (weights**2).sum(axis=1)),
+            )
         variables[name] = family(
             name,
-            prior.mean,
-            prior.sd,
+            mean,
+            sd,
             dims=prior.dims,
             shape=prior.mean.shape,
             default_transform=transform(),
@@ -59,7 +67,7 @@ def declare(priors: Mapping[str, Prior]) -> dict[str, Tensor]:
 
 
 def _latent_variables(component: BayesianComponent, data: Values) -> dict[str, Tensor]:
-    sampled, shift = declare(component.dynamics.priors | component.other_priors), None
+    sampled = declare({n: prior for n, prior in component.priors.items() if n != "constants"})
     quadratic = Quadratic(*(data[f"path_{name}"] for name in Quadratic._fields))
     shape = quadratic.mode.type.shape
     if (prior := component.constants).mean.size:
@@ -75,32 +83,29 @@ def _latent_variables(component: BayesianComponent, data: Values) -> dict[str, T
             default_transform=Whitened(),
         )
     if shocks := component.transitory:
-        size = np.tile(shocks.size, (shape[0], 1))
+        size = shocks.past_size
         sampled[transitory.NAME] = pm.StudentT(
             transitory.NAME,
             nu=shocks.settings.degrees,
             mu=0 * size,
             sigma=size,
-            dims=("year", transitory.DIM),
+            dims=shocks.dims,
             shape=size.shape,
             default_transform=Standardised(),
         )
-        shift = sampled[transitory.NAME] @ shocks.place
-    medians = {name: prior.median for name, prior in component.dynamics.priors.items()}
-    lags = len(component.dynamics.path_prior(medians, np).start_mean) // shape[1]
+    form: dict[str, Any] = {"lags": component.lags, "by_level": component.dynamics.by_level}
     # The last three parameters are for the transform, and leave the prior alone.
     path = pm.CustomDist(
         "path",
-        *component.dynamics.path_prior(sampled, pt),
-        *(quadratic.mode, quadratic.information),
-        quadratic.linear_given(sampled.get("constants"), shift),
-        logp=partial(_path_logp, shape=shape, lags=lags),
-        random=_path_random,
+        *component.path_prior(sampled, pt),
+        *(quadratic.mode, quadratic.information, quadratic.linear_given(sampled, pt)),
+        logp=partial(_path_logp, shape=shape, **form),
+        random=partial(_path_random, **form),
         support_point=lambda *inputs: inputs[-3],
-        signature="(a,a),(a),(k,w),(k),(t,k),(t,k,k),(t,k)->(t,k)",
+        signature="(a,a),(a),(k,w),(k),(k,k),(s),(t,k),(t,k,b),(t,k)->(t,k)",
         size=(),
         dims=("year", component.dynamics.path_dim),
-        default_transform=WhitenedPath(shape, lags),
+        default_transform=WhitenedPath(shape, **form),
     )
     return sampled | {"path": pt.specify_shape(path, shape)}
 
@@ -130,18 +135,37 @@ def _observe(term: Term, values: Values) -> None:
     )
 
 
-def _path_logp(path: Tensor, *parameters: Tensor, shape: tuple[int, int], lags: int) -> Tensor:
-    prior, (years, k) = PathPrior(*parameters[:4]), shape
+def _path_logp(
+    path: Tensor,
+    *parameters: Tensor,
+    shape: tuple[int, int],
+    lags: int,
+    by_level: LevelEffects | None,
+) -> Tensor:
+    prior, (years, k) = PathPrior(*parameters[:-3]).along(path, by_level, pt), shape
     first = times(prior.start_whitener, path[:lags].ravel() - prior.start_mean)
     windows = pt.concatenate([path[lag : years - lags + lag] for lag in range(lags + 1)], axis=1)
-    squares = pt.sqr(first).sum() + pt.sqr(windows @ prior.step.T - prior.offset).sum()
-    log_scale = pt.log(pt.diagonal(prior.start_whitener)).sum()
+    shocks = (windows @ prior.step.T - prior.offset) * pt.exp(-prior.log_size)[:, None]
+    log_scale = pt.log(pt.diagonal(prior.start_whitener)).sum() - k * prior.log_size.sum()
     log_scale += (years - lags) * pt.log(pt.diagonal(prior.step[:, lags * k :])).sum()
-    return log_scale - (squares + years * k * np.log(2 * np.pi)) / 2
+    return (
+        log_scale - (pt.sqr(first).sum() + pt.sqr(shocks).sum() + years * k * np.log(2 * np.pi)) / 2
+    )
 
 
-def _path_random(*parameters: Array, rng: np.random.Generator, size: Any = None) -> Array:
-    prior, years = PathPrior(*parameters[:4]), len(parameters[4])
-    matrix, target = prior.as_regression(years)
-    flat = solve_triangular(matrix, target + rng.standard_normal(len(target)), lower=True)
-    return flat.reshape(years, -1)
+def _path_random(
+    *parameters: Array,
+    lags: int,
+    by_level: LevelEffects | None,
+    rng: np.random.Generator,
+    size: Any = None,
+) -> Array:
+    prior, path = PathPrior(*parameters[:-3]), rng.standard_normal(parameters[-1].shape)
+    first = np.linalg.solve(prior.start_whitener, path[:lags].ravel()) + prior.start_mean
+    path[:lags], (before, whitener) = first.reshape(lags, -1), np.hsplit(prior.step, [len(first)])
+    for year, log_size in enumerate(prior.log_size):
+        window = path[year : year + lags + 1]
+        own = prior._replace(log_size=log_size[None]).along(window, by_level)
+        whitened = own.offset[0] + np.exp(own.log_size) * window[-1] - before @ window[:-1].ravel()
+        window[-1] = np.linalg.solve(whitener, whitened)
+    return path

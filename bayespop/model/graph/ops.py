@@ -1,5 +1,6 @@
 """The banded map of `whitening.banded` as a PyTensor operation with a gradient."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ class _Kernel(Op):
 
 class UnwhitenAdjoint(_Kernel):
     kernel = staticmethod(unwhiten_adjoint_kernel)
-    output_ndims = (2, 2, 1, 1)
+    output_ndims = (2, 2, 1, 1, 1)
 
 
 class Unwhiten(_Kernel):
@@ -47,40 +48,39 @@ class Unwhiten(_Kernel):
             pt.zeros_like(output) if isinstance(cotangent.type, DisconnectedType) else cotangent
             for output, cotangent in zip(outputs[:2], cotangents[:2], strict=True)
         ]
-        gradients = UnwhitenAdjoint()(inputs[0], factor, half, path, *used)
+        gradients = UnwhitenAdjoint()(*inputs[2:4], factor, half, path, *used)
         return [grad_not_implemented(self, 0, inputs[0]), *gradients]
 
 
 @register_funcify_default_op_cache_key(Unwhiten)
 def _compile_unwhiten(op: Op, **_: Any) -> tuple[Any, int]:
-    def forward(blocks: Array, start: Array, window: Array, linear: Array, noise: Array) -> Any:
-        return unwhiten_kernel(blocks, start, window, linear, noise)
+    def forward(*inputs: Array) -> Any:
+        return unwhiten_kernel(*inputs)
 
     return numba_njit(forward), _VERSION
 
 
 @register_funcify_default_op_cache_key(UnwhitenAdjoint)
 def _compile_adjoint(op: Op, **_: Any) -> tuple[Any, int]:
-    def adjoint(blocks: Array, factor: Array, half: Array, x: Array, dx: Array, dj: Array) -> Any:
-        return unwhiten_adjoint_kernel(blocks, factor, half, x, dx, dj)
+    def adjoint(*inputs: Array) -> Any:
+        return unwhiten_adjoint_kernel(*inputs)
 
     return numba_njit(adjoint), _VERSION
 
 
-def unwhiten(
-    blocks: Tensor, start: Tensor, window: Tensor, linear: Tensor, noise: Tensor
-) -> tuple[Tensor, Tensor]:
-    """The flat path x for z = `noise` and h = `linear`, and the log Jacobian of z to x.
+def unwhiten(gaussian: Sequence[Tensor], noise: Tensor) -> tuple[Tensor, Tensor]:
+    """The flat path x for z = `noise`, and the log Jacobian of z to x.
 
-    P is the sum of `blocks` (year, k, k) along its diagonal, of `start` (p k, p k) on the first
-    p years, and of `window` ((p + 1) k, (p + 1) k) on every run of p + 1 years.
+    `gaussian` is blocks, start, window, weights and h. P is the sum of the `blocks` (year, k, band)
+    from its diagonal to the right, of `start` (p k, p k) on the first p years, and of `window`
+    ((p + 1) k, (p + 1) k) times one of the `weights` on every run of p + 1 years.
     """
-    path, log_jacobian, _, _ = Unwhiten()(blocks, start, window, linear, noise)
+    path, log_jacobian, _, _ = Unwhiten()(*gaussian, noise)
     return path, log_jacobian
 
 
-def whiten(blocks: Tensor, start: Tensor, window: Tensor, linear: Tensor, path: Tensor) -> Tensor:
+def whiten(gaussian: Sequence[Tensor], path: Tensor) -> Tensor:
     """The inverse of `unwhiten`: z = L' x - L^-1 h, from the flat path x."""
-    _, _, factor, half = Unwhiten()(blocks, start, window, linear, pt.zeros_like(path))
-    years, k, _ = blocks.type.shape
+    _, _, factor, half = Unwhiten()(*gaussian, pt.zeros_like(path))
+    years, k, _ = gaussian[0].type.shape
     return whitened(factor, half, path, years, k, pt)

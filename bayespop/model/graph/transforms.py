@@ -4,6 +4,7 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from bayespop.demography.grid import Tensor
+from bayespop.model.dynamics.by_level import LevelEffects
 from bayespop.model.dynamics.recursion import PathPrior, times
 from bayespop.model.graph.ops import unwhiten, whiten
 
@@ -67,27 +68,27 @@ class WhitenedPath(Transform):
     samples badly when centred. This map is the one for the first and the other for the second,
     so the same model serves Iceland and the USA.
 
-    The variable's parameters are the four of `PathPrior`, then the mode, `information`
-    (year, k, k) and `linear`: the log likelihood is taken as linear' x - x' information x / 2.
+    The variable's parameters are those of `PathPrior`, then the mode, `information` and `linear`:
+    the log likelihood is taken as linear' x - x' information x / 2, and the drifts and the shocks'
+    sizes as those of the mode.
     """
 
     name = "whitened"
 
-    def __init__(self, shape: tuple[int, ...], lags: int) -> None:
-        self.shape, self.lags = shape, lags
+    def __init__(self, shape: tuple[int, int], lags: int, by_level: LevelEffects | None) -> None:
+        self.shape, self.lags, self.by_level = shape, lags, by_level
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return whiten(*self._gaussian(inputs), value.ravel()).reshape(self.shape)
+        return whiten(self._gaussian(inputs), value.ravel()).reshape(self.shape)
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return unwhiten(*self._gaussian(inputs), value.ravel())[0].reshape(self.shape)
+        return unwhiten(self._gaussian(inputs), value.ravel())[0].reshape(self.shape)
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return unwhiten(*self._gaussian(inputs), value.ravel())[1]
+        return unwhiten(self._gaussian(inputs), value.ravel())[1]
 
-    def _gaussian(self, inputs: tuple[Tensor, ...]) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        prior, (information, linear) = PathPrior(*inputs[-7:-3]), inputs[-2:]
-        k = self.shape[1]
-        prior = prior._replace(step=pt.specify_shape(prior.step, (k, (self.lags + 1) * k)))
-        start, window, own = prior.normal_equations(self.shape[0], pt)
-        return information, start, window, (linear + own).ravel()
+    def _gaussian(self, inputs: tuple[Tensor, ...]) -> tuple[Tensor, ...]:
+        prior, (mode, information, linear) = PathPrior(*inputs[-9:-3]), inputs[-3:]
+        prior = prior.along(mode, self.by_level, pt)
+        *precision, own = prior.normal_equations(*self.shape, self.lags, pt)
+        return information, *precision, (linear + own).ravel()

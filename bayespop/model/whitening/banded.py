@@ -1,7 +1,8 @@
 """From standard normal numbers to a Gaussian path whose precision matrix is banded.
 
 With P = L L' and a vector h, the path is x = L'^-1 (L^-1 h + z): its mean is P^-1 h and its
-covariance P^-1. P couples each year with p years on either side, so the map and its gradient
+covariance P^-1. P couples each year with p years on either side
+(the lags, or the rest of a period), so the map and its gradient
 take time in proportion to the number of years. Neither PyTensor nor LAPACK differentiates a
 banded Cholesky factor, hence these kernels.
 
@@ -61,10 +62,10 @@ def _solve_upper(factor: Array, k: int, vector: Array) -> Array:
 
 
 @helper
-def _add_corner(front: Array, width: int, corner: Array) -> None:
+def _add_corner(front: Array, width: int, corner: Array, weight: float) -> None:
     size, flat = corner.shape[1], corner.ravel()
     for i in range(len(corner)):
-        add_scaled(front, i * width, flat, i * size, size, 1.0)
+        add_scaled(front, i * width, flat, i * size, size, weight)
 
 
 @helper
@@ -89,16 +90,16 @@ def _upper(doubled: Array, width: int, size: int) -> Array:
 
 @kernel
 def unwhiten_kernel(
-    blocks: Array, start: Array, window: Array, linear: Array, noise: Array
+    blocks: Array, start: Array, window: Array, weights: Array, linear: Array, noise: Array
 ) -> tuple[Array, Array, Array, Array]:
-    n, k, width = len(noise), blocks.shape[1], len(window)
-    flat, log_jacobian, whole_window = np.zeros(n * width), 0.0, window.ravel()
+    n, k, width = len(noise), blocks.shape[1], max(len(window), blocks.shape[2])
+    flat, log_jacobian = np.zeros(n * width), 0.0
     front, spare = np.zeros(width * width), np.zeros(width * width)
-    _add_corner(front, width, start)
+    _add_corner(front, width, start, 1.0)
     for first in range(0, n, k):
-        if first + width <= n:
-            add_scaled(front, 0, whole_window, 0, width * width, 1.0)
-        _add_corner(front, width, blocks[first // k])
+        if first + len(window) <= n:
+            _add_corner(front, width, window, weights[first // k])
+        _add_corner(front, width, blocks[first // k], 1.0)
         scales = 1.0
         for pivot in range(k):
             column, scale = (first + pivot) * width, 1 / np.sqrt(front[pivot * (width + 1)])
@@ -107,9 +108,8 @@ def unwhiten_kernel(
                 front[pivot * width + j] = 0.0
             add_scaled(flat, column, front, pivot * width, width, scale)
             for i in range(pivot + 1, width):
-                left = i
                 weight = -flat[_index(column + i)]
-                add_scaled(front, i * width + left, flat, column + left, width - left, weight)
+                add_scaled(front, i * width + i, flat, column + i, width - i, weight)
         log_jacobian += np.log(scales)
         _shift(front, width, k, spare)
         front, spare = spare, front
@@ -123,10 +123,17 @@ def unwhiten_kernel(
 
 @kernel
 def unwhiten_adjoint_kernel(
-    blocks: Array, factor: Array, half: Array, path: Array, d_path: Array, d_log_jacobian: Array
-) -> tuple[Array, Array, Array, Array]:
+    window: Array,
+    weights: Array,
+    factor: Array,
+    half: Array,
+    path: Array,
+    d_path: Array,
+    d_log_jacobian: Array,
+) -> tuple[Array, Array, Array, Array, Array]:
     """The steps of `unwhiten_kernel` in reverse. `d_front` is the derivative plus its transpose."""
-    (n, width), k = factor.shape, blocks.shape[1]
+    (n, width), span = factor.shape, len(window)
+    k, d_weights = (n - span) // (len(weights) - 1), np.zeros(len(weights))
     d_noise = _solve_lower(factor, k, d_path)
     d_linear = _solve_upper(factor, k, d_noise)
     x, d_h, flat = _padded(path, width), _padded(d_linear, width), factor.ravel()
@@ -150,9 +157,15 @@ def unwhiten_adjoint_kernel(
                 d_front[_index(pivot * width + j)] = d_front[_index(j * width + pivot)] = d_entry
                 d_diagonal -= d_entry * flat[_index(column + j)]
             d_front[pivot * (width + 1)] = d_diagonal * inverse
-        if first + width <= n:
-            add_scaled(d_window, 0, d_front, 0, width * width, 1.0)
-    return _upper(d_front, width, width - k), _upper(d_window, width, width), d_linear, d_noise
+        if first + span <= n:
+            add_scaled(d_window, 0, d_front, 0, span * width, weights[first // k])
+            d_column[:] = 0.0
+            for i in range(_index(span)):
+                for j in range(_index(span)):
+                    d_column[j] += d_front[i * _index(width) + j] * window[i, j]
+            d_weights[first // k] = d_column.sum() / 2
+    d_start = _upper(d_front, width, span - k)
+    return d_start, _upper(d_window, width, span), d_weights, d_linear, d_noise
 
 
 def whitened(

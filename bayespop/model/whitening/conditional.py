@@ -15,13 +15,15 @@ def under_other_parameters(
     The log likelihood is linear' x - x' information x / 2, with `linear` shaped as `path`.
     """
     samples, years, k = path.shape
+    lags = before.step.shape[-1] // k - 1
 
     def gaussians(prior: PathPrior) -> zip:
-        start, window, own = prior.normal_equations(years)
-        start, window = (
-            np.broadcast_to(m, (samples, *m.shape[-2:])).copy() for m in (start, window)
+        *precision, own = prior.normal_equations(years, k, lags)
+        each = (
+            np.broadcast_to(part, (samples, *part.shape[-ndim:])).copy()
+            for part, ndim in zip(precision, (2, 2, 1), strict=True)
         )
-        return zip(start, window, (linear + own).reshape(samples, -1), strict=True)
+        return zip(*each, (linear + own).reshape(samples, -1), strict=True)
 
     moved, zero = np.empty((samples, years * k)), np.zeros(years * k)
     for i, (old, new) in enumerate(zip(gaussians(before), gaussians(after), strict=True)):

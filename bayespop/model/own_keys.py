@@ -1,0 +1,52 @@
+"""A user's keys mean over a pooled model what they mean over fixed priors.
+
+A long-run level, a pull or a drift is not the whole trend of a series whose drift also depends on
+its level, and a shock's size is not its size where that depends on the level too.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+_TREND = {"level": None, "drift": False, "pull": 0.0}
+
+
+def giving_way(fixed: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+    """The changes to a pooled model that make way for `own` keys, from the `fixed` priors."""
+    changes: dict[str, Any] = {}
+
+    def change(place: tuple[str, ...], **keys: Any) -> None:
+        table = changes
+        for key in place:
+            table = table.setdefault(key, {})
+        table.update(keys)
+
+    for place, usual in _series(fixed):
+        given, component = _at(own, place), _at(own, place[:1])
+        logit = component.get("logit")
+        if place[0] == "migration":
+            change(place, **{key: usual[key] for key in usual if key in given})
+        elif logit or (given.keys() & _TREND and "drift_by_level" not in given):
+            trend = {key: usual.get(key, absent) for key, absent in _TREND.items()}
+            change(place, **trend, drift_by_level=False)
+            if not given.get("pull", trend["pull"]):
+                change(place, start=False)
+        if place[0] != "migration" and given.keys() & {"shock", "phi"}:
+            own_priors = {key: usual[key] for key in ("shock", "phi") if key in given}
+            change(place, shock_phi_correlation=0.0, **own_priors)
+        if logit or given.keys() & {"shock", "level_shock"}:
+            change((place[0], "coupling"), log_shock_by_level=False, turbulence=0.0)
+    return changes
+
+
+def _series(table: Mapping[str, Any], place: tuple[str, ...] = ()) -> Iterator[tuple]:
+    if "shock" in table:
+        yield place, table
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _series(value, (*place, key))
+
+
+def _at(table: Any, place: tuple[str, ...]) -> Mapping[str, Any]:
+    for key in place:
+        table = table.get(key) if isinstance(table, Mapping) else None
+    return table if isinstance(table, Mapping) else {}

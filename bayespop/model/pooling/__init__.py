@@ -1,0 +1,1 @@
+"""Priors learnt from many populations. docs/pooling.md gives the method."""
