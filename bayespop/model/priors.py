@@ -96,9 +96,9 @@ class Innovations:
 class Phi:
     """phi(i, j) = scaled(i, j) sd(i) / sd(j), so that one prior suits series of any size.
 
-    To be `stationary`, the scaled matrix S is divided by (1 + |S^8|^2)^(1/16), with the Frobenius
-    norm. That norm bounds the eigenvalues' eighth powers, so every modulus ends below 1. Zeros
-    stay, and a single coefficient of 0.8 changes by 0.001.
+    To be `stationary`, the scaled matrix S is divided by (1 + |S^16|^2)^(1/32), with the Frobenius
+    norm. That norm bounds the eigenvalues' 16th powers, so every modulus ends below 1. Zeros
+    stay, and a single coefficient of 0.9 changes by 0.001.
 
     Where the model fixes elements at zero, `phi_scaled` is a vector of the others.
     """
@@ -150,7 +150,7 @@ class Phi:
             scaled = scaled[..., np.maximum(free.cumsum() - 1, 0).reshape(free.shape)] * free
         if self.coupling.stationary and free.any():
             power = scaled
-            for _ in range(3):
+            for _ in range(4):
                 power = power @ power
-            scaled = scaled / (1 + (power**2).sum(axis=(-2, -1), keepdims=True)) ** (1 / 16)
+            scaled = scaled / (1 + (power**2).sum(axis=(-2, -1), keepdims=True)) ** (1 / 32)
         return scaled * sd[..., :, None] / sd[..., None, :]

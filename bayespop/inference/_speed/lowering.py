@@ -227,6 +227,8 @@ def _elementwise(tape: Recorder, op: Any, node: Apply, inputs: list[Any]) -> Val
         case scalar.Sigmoid():
             falling = do(Code.EXP, do(Code.MULTIPLY, x, -_ONE))
             return do(Code.DIVIDE, _ONE, do(Code.ADD, _ONE, falling))
+        case scalar.Softplus():
+            return do(Code.WHERE, do(Code.LESS, x, 40 * _ONE), do(Code.LOG1P, do(Code.EXP, x)), x)
         case scalar.Maximum() | scalar.Minimum() if len(inputs) == 2:
             pair = (x, y) if isinstance(op, scalar.Maximum) else (y, x)
             unless_nan = do(Code.WHERE, do(Code.EQUAL, y, y), x, y)

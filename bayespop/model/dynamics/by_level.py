@@ -35,7 +35,7 @@ class LevelEffects(NamedTuple):
     def of(cls, names: Sequence[str], curves: Sequence[ByLevels]) -> "LevelEffects | None":
         """`curves` has those of each series' drift, and last those of the shocks.
 
-        A curve of a series that does not move is left out. Curves are centred, so little is lost.
+        A curve of a series that does not move is left out, as if that were at its lowest.
         """
         rises: dict[tuple[int, float, float], Array] = {}
         base = np.zeros(len(curves))

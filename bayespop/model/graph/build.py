@@ -50,7 +50,8 @@ def declare(priors: Mapping[str, Prior]) -> dict[str, Tensor]:
         mean, sd = prior.mean, prior.sd
         if prior.given:
             other, weights = prior.given
-            standard = (variables[other] - priors[other].mean) / priors[other].sd
+            value = pt.log(variables[other]) if priors[other].positive else variables[other]
+            standard = (value - priors[other].mean) / priors[other].sd
             mean, sd = (
                 mean + sd * times(weights, standard.ravel()),
                 sd * np.sqrt(1 - (weights**2).sum(axis=1)),
@@ -66,22 +67,28 @@ def declare(priors: Mapping[str, Prior]) -> dict[str, Tensor]:
     return variables
 
 
+def whitened_normal(name: str, prior: Prior, mode: Tensor, factor: Tensor) -> Tensor:
+    """A normal vector that the sampler moves as `mode` + `factor` z."""
+    return pm.CustomDist(
+        name,
+        *(prior.mean, prior.sd, mode, factor),
+        logp=lambda x, mean, sd, *_: pm.logp(pm.Normal.dist(mean, sd), x).sum(axis=-1),
+        random=lambda mean, sd, *_, rng, size: rng.normal(mean, sd),
+        support_point=lambda *inputs: inputs[-2],
+        signature="(m),(m),(m),(m,m)->(m)",
+        shape=prior.mean.shape,
+        dims=prior.dims,
+        default_transform=Whitened(),
+    )
+
+
 def _latent_variables(component: BayesianComponent, data: Values) -> dict[str, Tensor]:
     sampled = declare({n: prior for n, prior in component.priors.items() if n != "constants"})
     quadratic = Quadratic(*(data[f"path_{name}"] for name in Quadratic._fields))
     shape = quadratic.mode.type.shape
     if (prior := component.constants).mean.size:
-        sampled["constants"] = pm.CustomDist(
-            "constants",
-            *(prior.mean, prior.sd, quadratic.constants_mode, quadratic.constants_factor),
-            logp=lambda x, mean, sd, *_: pm.logp(pm.Normal.dist(mean, sd), x).sum(axis=-1),
-            random=lambda mean, sd, *_, rng, size: rng.normal(mean, sd),
-            support_point=lambda *inputs: inputs[-2],
-            signature="(m),(m),(m),(m,m)->(m)",
-            shape=prior.mean.shape,
-            dims=prior.dims,
-            default_transform=Whitened(),
-        )
+        mode, factor = quadratic.constants_mode, quadratic.constants_factor
+        sampled["constants"] = whitened_normal("constants", prior, mode, factor)
     if shocks := component.transitory:
         size = shocks.past_size
         sampled[transitory.NAME] = pm.StudentT(

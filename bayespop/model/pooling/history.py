@@ -28,8 +28,6 @@ FEWEST_SPELLS = 3
 class History:
     means: dict[str, pd.DataFrame]
     """For each component, the logarithms of its series, or net migration per 1,000, by spell."""
-    constants: pd.Series
-    """The logarithms of the parameters of the mortality curve that do not move."""
     levels: dict[str, Array]
     """The TFR, e0 and net migration of each spell."""
     last_year: int
@@ -52,8 +50,7 @@ def history_of(observations: Observations, settings: Settings) -> History:
             f"It has only {SPELL * fewest} years of some component, and pooling needs "
             f"{SPELL * FEWEST_SPELLS}."
         )
-    constants = pd.Series(mortality.quadratic.constants_mode, mortality.labels["constant"])
-    values = {"states": mortality.quadratic.mode, "constants": constants.to_numpy()}
+    values = {"states": mortality.quadratic.mode, "constants": mortality.quadratic.constants_mode}
     e0 = life_expectancy(mortality.curve.rates(mortality.inputs | values)).mean(axis=-1)
     levels = {
         "tfr": np.exp(means["fertility"]["tfr"].to_numpy()),
@@ -61,7 +58,7 @@ def history_of(observations: Observations, settings: Settings) -> History:
         "net_rate": means["migration"]["net_rate"].to_numpy(),
     }
     last = max(int(table.index[-1]) for table in means.values()) + SPELL - 1
-    return History(means, constants[~constants.index.str.startswith("spline")], levels, last)
+    return History(means, levels, last)
 
 
 def _spell_means(values: Array, years: Any, names: list[str]) -> pd.DataFrame:

@@ -1,0 +1,121 @@
+"""Learning priors from many populations: their histories, and a hierarchy for each component."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from rich.progress import Progress
+
+from bayespop.data.check import require_sound
+from bayespop.data.dataset import Data
+from bayespop.errors import InputError
+from bayespop.evaluation.cluster import Cluster, Failure
+from bayespop.inference.diagnostics import Diagnosis
+from bayespop.inference.fitting import infer, one_blas_thread
+from bayespop.model.fertility import SERIES
+from bayespop.model.mortality_curve import MortalityCurve
+from bayespop.model.pooling.history import History, history_of
+from bayespop.model.posterior import samples
+from bayespop.model.settings import Settings
+
+BASE = "vague"
+FEWEST_POPULATIONS = 3
+
+
+class Pool(NamedTuple):
+    keys: dict[str, Any]
+    """Of a model file."""
+    trees: dict[str, xr.DataTree]
+    diagnoses: dict[str, Diagnosis]
+    left_out: dict[str, str]
+    """Why, for each population that could not be used."""
+
+
+def learn_priors(
+    data: Mapping[str, Data],
+    last_year: int | None,
+    settings: Settings,
+    cluster: Cluster,
+    progress: Progress,
+) -> Pool:
+    """`settings` are those of `BASE`, with the inference and the seed that are wanted."""
+    found: dict[str, History | Failure] = {}
+    jobs = {}
+    for name, one in data.items():
+        try:
+            jobs[name] = partial(_history, one.through(last_year), settings)
+        except InputError as error:
+            found[name] = Failure(str(error))
+    cluster.run(jobs, found.__setitem__, progress)
+    histories = {name: one for name in data if isinstance(one := found[name], History)}
+    left_out = {name: one.cause for name in data if isinstance(one := found[name], Failure)}
+    if len(histories) < FEWEST_POPULATIONS:
+        head = f"Pooling needs {FEWEST_POPULATIONS} populations, and has {len(histories)}."
+        raise InputError("\n".join([head, *(f"{name}: {why}" for name, why in left_out.items())]))
+    pool = pooled(histories, settings, progress)
+    used = [data[name] for name in histories]
+    pool.keys["pooled"] |= {
+        "sources": [source for source in dict.fromkeys(one.source for one in used) if source],
+        "simulated": any(one.simulated for one in used),
+    }
+    return pool._replace(left_out=left_out)
+
+
+def pooled(histories: Mapping[str, History], settings: Settings, progress: Progress) -> Pool:
+    from bayespop.inference.compiling import model_density
+    from bayespop.inference.problem import Problem
+    from bayespop.model.pooling.changes import PooledChanges
+    from bayespop.model.pooling.net_migration import PooledNetMigration
+    from bayespop.model.pooling.units import rounded
+
+    def means(component: str) -> dict[str, Any]:
+        return {name: history.means[component] for name, history in histories.items()}
+
+    fertility = {name: getattr(settings.fertility, name) for name in SERIES}
+    parts: dict[str, PooledChanges | PooledNetMigration] = {
+        "mortality": PooledChanges(means("mortality"), MortalityCurve(settings.mortality).series),
+        "fertility": PooledChanges(means("fertility"), fertility),
+        "migration": PooledNetMigration(means("migration"), settings.migration.net),
+    }
+    with one_blas_thread():
+        problems = [
+            Problem(name, p.model, model_density(p.model()), p.coords, _groups, settings.seed)
+            for name, p in parts.items()
+        ]
+    results = dict(zip(parts, infer(problems, settings, progress), strict=True))
+    trees, diagnoses = ({name: results[name][i] for name in sorted(parts)} for i in (0, 1))
+    levels = [history.levels for history in histories.values()]
+    seen = {name: np.concatenate([one[name] for one in levels]) for name in levels[0]}
+    keys: dict[str, Any] = {"name": "pooled", "base": BASE}
+    keys["pooled"] = {
+        "populations": list(histories),
+        "sources": [],
+        "last_year": max(history.last_year for history in histories.values()),
+        "converged": all(diagnosis.converged for _, diagnosis in results.values()),
+        "seen": {name: [np.nanmin(values), np.nanmax(values)] for name, values in seen.items()},
+    }
+    for name in sorted(parts):
+        posterior = results[name][0]["posterior"]
+        keys[name] = _nested(parts[name].keys(samples(posterior, map(str, posterior.data_vars))))
+    return Pool(rounded(keys), trees, diagnoses, {})  # type: ignore[arg-type]
+
+
+def _history(data: Data, settings: Settings) -> History:
+    require_sound(data)
+    with one_blas_thread():
+        return history_of(data.observations, settings)
+
+
+def _groups(posterior: xr.Dataset) -> dict[str, xr.Dataset]:
+    return {"posterior": posterior.astype("float32")}
+
+
+def _nested(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The series "A both" is the section `A.both`."""
+    sections: dict[str, Any] = {}
+    for name, value in keys.items():
+        section, _, part = name.partition(" ")
+        sections[section] = sections.get(section, {}) | {part: value} if part else value
+    return sections
