@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from bayespop.api.folders import DataReport, check, fetch, import_files
     from bayespop.api.forecast import Forecast
     from bayespop.api.opening import open, open_fit
+    from bayespop.api.pooling import PooledModel, pool
     from bayespop.data.dataset import Data, example, load
     from bayespop.official.growth import growth
     from bayespop.official.past_errors import past_errors
@@ -36,6 +37,7 @@ __all__ = [
     "Fit",
     "Forecast",
     "InputError",
+    "PooledModel",
     "Scenarios",
     "backtest",
     "check",
@@ -50,6 +52,7 @@ __all__ = [
     "open_fit",
     "past_errors",
     "plots",
+    "pool",
     "prior_predictive",
     "pymc_model",
     "reconstruct",
@@ -63,6 +66,7 @@ _HOMES = {
     "api.folders": ("DataReport", "check", "fetch", "import_files"),
     "api.forecast": ("Forecast",),
     "api.opening": ("open", "open_fit"),
+    "api.pooling": ("PooledModel", "pool"),
     "data.dataset": ("Data", "example", "load"),
     "official.growth": ("growth",),
     "official.past_errors": ("past_errors",),

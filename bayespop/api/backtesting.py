@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayespop.api.pooling import pool_settings, populations_of
 from bayespop.api.sources import DataSources, loaded, named_sources, require_distinct
 from bayespop.data.selection import Selection, select
 from bayespop.errors import InputError, suggest
 from bayespop.evaluation.backtest.jobs import Kept, uncertainties
-from bayespop.evaluation.backtest.study import run_study
+from bayespop.evaluation.backtest.study import priors_at, run_study
 from bayespop.evaluation.backtest.summary import case_table, job_table, pooled
 from bayespop.evaluation.cluster import Cluster
 from bayespop.model.model_file import ModelSource, override
@@ -78,6 +79,7 @@ def backtest(
     draws: int = 1000,
     seed: int | None = None,
     inference: Inference | None = None,
+    pool: DataSources | None = None,
     out: str | os.PathLike[str] | None = None,
     scheduler: str | None = None,
     workers: int | None = None,
@@ -92,9 +94,9 @@ def backtest(
     """
     cluster = Cluster(scheduler, workers)
     populations = {name: loaded(source) for name, source in named_sources(data).items()}
-    settings = _load_models(
-        models, {"seed": seed, "inference": inference, "forecast": {"draws": draws}}
-    )
+    sources = _model_sources(models)
+    changes = {"seed": seed, "inference": inference, "forecast": {"draws": draws}}
+    settings, world = _load_models(sources, changes), {} if pool is None else populations_of(pool)
     if draws < _FEWEST_DRAWS:
         raise InputError(f"Scores need at least {_FEWEST_DRAWS} draws, not {draws}.")
     if origins is None or leads is None:
@@ -106,8 +108,12 @@ def backtest(
     kept = Kept(None if out is None else _study_folder(out) / _JOBS)
 
     with progress_bars(progress) as bars:
+        models_at = dict.fromkeys(years, settings)
+        for origin in years if world else ():
+            priors = priors_at(origin, world, pool_settings(inference, seed), kept, cluster, bars)
+            models_at[origin] = _load_models(sources, changes, priors)
         dataset = run_study(
-            populations, years, settings, ahead[-1], forecast_dataset, kept, cluster, bars
+            populations, models_at, ahead[-1], forecast_dataset, kept, cluster, bars
         )
     if "crps" not in dataset:
         failed = job_table(dataset).drop_duplicates("message")
@@ -145,14 +151,16 @@ def split_dims(by: str | Iterable[str]) -> list[str]:
     return list(dict.fromkeys(dims))
 
 
-def _load_models(
-    models: ModelSource | Iterable[ModelSource], changes: Mapping
-) -> dict[str, Settings]:
+def _model_sources(models: ModelSource | Iterable[ModelSource]) -> list[ModelSource]:
     if isinstance(models, str):
-        models = [name.strip() for name in models.split(",")]
-    elif isinstance(models, os.PathLike | Mapping | Settings):
-        models = [models]
-    found = [override(load_settings(model), changes) for model in models]
+        return [name.strip() for name in models.split(",")]
+    return [models] if isinstance(models, os.PathLike | Mapping | Settings) else list(models)
+
+
+def _load_models(
+    models: list[ModelSource], changes: Mapping, default: Mapping | None = None
+) -> dict[str, Settings]:
+    found: list[Settings] = [override(load_settings(model, default), changes) for model in models]
     require_distinct([one.name for one in found], "model", "Give each its own `name`")
     return {one.name: one for one in found}
 

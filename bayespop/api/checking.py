@@ -11,7 +11,7 @@ import xarray as xr
 from bayespop.errors import InputError
 from bayespop.evaluation import compare
 from bayespop.evaluation.checks import check, prior_scale_draws
-from bayespop.inference.diagnostics import Diagnosis, parameter_table
+from bayespop.inference.diagnostics import Diagnosis, diagnostics_table
 from bayespop.model.bayesian import BayesianComponent
 from bayespop.reporting.comparison import comparison_figure, text_tables
 from bayespop.reporting.diagnostic_plots import diagnostic_plots
@@ -68,7 +68,7 @@ class Diagnostics:
             parts = (tree, self._diagnoses[name], self._checks[name], draws, note(self._attrs))
             plots = dict(diagnostic_plots(name, *parts))
             files |= {f"{name}-{kind}.png": image for kind, image in plots.items()}
-        table = parameter_table(self._diagnoses).assign(note=note(self._attrs))
+        table = diagnostics_table(self._diagnoses, "parameter").assign(note=note(self._attrs))
         files["parameters.csv"] = table.to_csv()
         files["index.html"] = render(
             "diagnosis.html",

@@ -14,11 +14,12 @@ import xarray as xr
 from bayespop.api.forecast import Forecast
 from bayespop.data.dataset import Data
 from bayespop.data.observations import Observations
-from bayespop.errors import InputError, suggest
-from bayespop.inference.diagnostics import SUMMARY, Diagnosis, diagnose, parameter_table
+from bayespop.errors import InputError
+from bayespop.inference.diagnostics import Diagnosis, diagnose, diagnostics_table, problems_of
 from bayespop.model import registry
 from bayespop.model.component import was_sampled
 from bayespop.model.model_file import Changes, override, with_judgement
+from bayespop.model.pooling.doubts import doubts_of_priors
 from bayespop.model.settings import LONGEST_HORIZON, Uncertainty
 from bayespop.official.forecast import forecast_dataset
 from bayespop.official.model_file import OfficialSettings
@@ -55,12 +56,7 @@ class Fit:
 
     def diagnostics(self, by: Literal["component", "parameter"] = "component") -> pd.DataFrame:
         """Each sampled component's worst R-hat, ESS and BFMI and divergences, or each number's."""
-        if by == "parameter":
-            return parameter_table(self._diagnoses)
-        if by != "component":
-            raise InputError(f"by='{by}' is unknown. {suggest(by, ['component', 'parameter'])}")
-        rows = {name: diagnosis.summary() for name, diagnosis in self._diagnoses.items()}
-        return pd.DataFrame.from_dict(rows, "index", columns=SUMMARY).rename_axis("component")
+        return diagnostics_table(self._diagnoses, by)
 
     def diagnose(self) -> "Diagnostics":
         """Verdicts in words, posterior predictive checks, and plots."""
@@ -195,19 +191,16 @@ class Fit:
     @property
     def attrs(self) -> dict[str, Any]:
         """What every result carries: its source, model, seed, versions and convergence."""
-        verdict = {"converged": int(self.converged), "convergence_problems": self._problems()}
+        verdict = {
+            "converged": int(self.converged),
+            "convergence_problems": problems_of(self._diagnoses),
+        }
         method = {
             "inference": self.model.inference if self._diagnoses else "none",
             "extended": ", ".join(n for n, tree in self.trees.items() if "extended" in tree.attrs),
+            "doubts_of_priors": " ".join(doubts_of_priors(self.trees, self.model)),
         }
         return store.provenance(self.data, self.model) | verdict | method
-
-    def _problems(self) -> str:
-        return ". ".join(
-            f"{name.capitalize()}: {'; '.join(diagnosis.misses.values())}"
-            for name, diagnosis in self._diagnoses.items()
-            if diagnosis.misses
-        )
 
 
 def forecast_settings(

@@ -57,7 +57,8 @@ def checked_fit(data: Data, settings: OfficialSettings, progress: bool, *extras:
         warnings.warn(doubt, DataWarning, stacklevel=3)
     fitted = fit_resolved(data, settings, progress, *extras)
     if not fitted.converged:
-        warnings.warn(f"Not converged. {fitted._problems()}.", ConvergenceWarning, stacklevel=3)
+        problems = fitted.attrs["convergence_problems"]
+        warnings.warn(f"Not converged. {problems}.", ConvergenceWarning, stacklevel=3)
     return fitted
 
 

@@ -8,12 +8,18 @@ from pathlib import Path
 from bayespop.data.dataset import Data, load
 from bayespop.errors import InputError
 
+_POPULATION = "*[Pp]opulation*.*"
+
 type DataSource = Data | str | os.PathLike[str]
 type DataSources = DataSource | Iterable[DataSource] | Mapping[str, DataSource]
 
 
-def named_sources(sources: DataSources) -> dict[str, DataSource]:
-    """By the mapping's keys, or else by the names of the folders or of the loaded data."""
+def named_sources(sources: DataSources, nested: bool = False) -> dict[str, DataSource]:
+    """By the mapping's keys, or else by the names of the folders or of the loaded data.
+
+    With `nested`, a folder of data folders stands for them, and those of one name are told apart
+    by their parents'.
+    """
     if isinstance(sources, Data | str | os.PathLike):
         sources = [sources]
     given = list(sources.values() if isinstance(sources, Mapping) else sources)
@@ -22,10 +28,26 @@ def named_sources(sources: DataSources) -> dict[str, DataSource]:
             raise InputError(
                 f"Data must be folders or come from bayespop.load, not {type(source).__name__}."
             )
-    names = [one.name if isinstance(one, Data) else Path(one).resolve().name for one in given]
-    names = [*map(str, sources)] if isinstance(sources, Mapping) else names
+    if isinstance(sources, Mapping):
+        names = [*map(str, sources)]
+    else:
+        given = [one for source in given for one in _within(source)] if nested else given
+        names = [_name(one, 1) for one in given]
+        names = [_name(one, 1 + nested * (names.count(_name(one, 1)) > 1)) for one in given]
     require_distinct(names, "population", "Rename one, or in Python give a dict of names and data")
     return dict(zip(names, given, strict=True))
+
+
+def _name(source: DataSource, parts: int) -> str:
+    if isinstance(source, Data):
+        return source.name
+    return "/".join(Path(source).resolve().parts[-parts:])
+
+
+def _within(source: DataSource) -> list[DataSource]:
+    if isinstance(source, Data) or any(Path(source).glob(_POPULATION)):
+        return [source]
+    return [*sorted({file.parent for file in Path(source).glob(f"*/{_POPULATION}")})] or [source]
 
 
 def loaded(source: DataSource) -> Data:

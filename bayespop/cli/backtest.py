@@ -30,6 +30,14 @@ def backtest(
     draws: Annotated[int, Option(metavar="N", help="Paths of each forecast.")] = 1000,
     seed: Seed = None,
     inference: Inference = None,
+    pool: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="DATA",
+            help="Learn the default's priors at each origin from this folder of data folders. "
+            "Repeat it for more.",
+        ),
+    ] = None,
     scheduler: Scheduler = None,
     workers: Workers = None,
     form: Format = "table",
@@ -50,6 +58,7 @@ def backtest(
         draws=draws,
         seed=seed,
         inference=inference,
+        pool=pool or None,
         out=out,
         scheduler=scheduler,
         workers=workers,

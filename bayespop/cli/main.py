@@ -19,6 +19,7 @@ from bayespop.cli.forecast import forecast
 from bayespop.cli.growth import growth
 from bayespop.cli.past_errors import past_errors
 from bayespop.cli.plot import plot
+from bayespop.cli.pool import pool
 from bayespop.cli.query import query
 from bayespop.cli.report import report
 from bayespop.cli.scenarios import scenarios
@@ -32,7 +33,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 _COMMANDS = (
-    *(forecast, query, plot, report, diagnose, compare, backtest),
+    *(forecast, query, plot, report, diagnose, compare, backtest, pool),
     *(import_files, fetch, check),
     *(scenarios, past_errors, growth),
 )

@@ -49,8 +49,9 @@ def learn_priors(
         except InputError as error:
             found[name] = Failure(str(error))
     cluster.run(jobs, found.__setitem__, progress)
-    histories = {name: one for name in data if isinstance(one := found[name], History)}
-    left_out = {name: one.cause for name in data if isinstance(one := found[name], Failure)}
+    ordered = [(name, found[name]) for name in data]
+    histories = {name: result for name, result in ordered if isinstance(result, History)}
+    left_out = {name: result.cause for name, result in ordered if isinstance(result, Failure)}
     if len(histories) < FEWEST_POPULATIONS:
         head = f"Pooling needs {FEWEST_POPULATIONS} populations, and has {len(histories)}."
         raise InputError("\n".join([head, *(f"{name}: {why}" for name, why in left_out.items())]))

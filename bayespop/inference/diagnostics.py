@@ -10,6 +10,7 @@ import xarray as xr
 
 from bayespop.chunks import in_chunks
 from bayespop.demography.grid import Array
+from bayespop.errors import InputError, suggest
 from bayespop.inference.mixing import FEWEST_DRAWS, mixing
 from bayespop.model.posterior import element_names
 from bayespop.model.settings import Settings
@@ -154,10 +155,23 @@ def judged_tree(
     return tree, diagnosis
 
 
-def parameter_table(diagnoses: Mapping[str, Diagnosis]) -> pd.DataFrame:
-    """Every number's diagnostics, by component and name."""
-    tables = {name: diagnosis.parameters for name, diagnosis in diagnoses.items()}
-    return pd.concat(tables, names=["component"]) if tables else pd.DataFrame()
+def diagnostics_table(diagnoses: Mapping[str, Diagnosis], by: str) -> pd.DataFrame:
+    """The worst figures by "component", or every number's by "parameter"."""
+    if by == "parameter":
+        tables = {name: diagnosis.parameters for name, diagnosis in diagnoses.items()}
+        return pd.concat(tables, names=["component"]) if tables else pd.DataFrame()
+    if by != "component":
+        raise InputError(f"by='{by}' is unknown. {suggest(by, ['component', 'parameter'])}")
+    rows = {name: diagnosis.summary() for name, diagnosis in diagnoses.items()}
+    return pd.DataFrame.from_dict(rows, "index", columns=SUMMARY).rename_axis("component")
+
+
+def problems_of(diagnoses: Mapping[str, Diagnosis]) -> str:
+    return ". ".join(
+        f"{name.capitalize()}: {'; '.join(diagnosis.misses.values())}"
+        for name, diagnosis in diagnoses.items()
+        if diagnosis.misses
+    )
 
 
 def measures(posterior: xr.Dataset) -> xr.Dataset:

@@ -17,7 +17,7 @@ from bayespop.model.bayesian import BayesianComponent
 from bayespop.model.component import Paths
 from bayespop.model.dynamics.differences import DifferenceVar
 from bayespop.model.jump_off import carried_forward, events_groups
-from bayespop.model.likelihood import Counts, Term
+from bayespop.model.likelihood import Counts, Term, at_period_means
 from bayespop.model.priors import Quantities, Values
 from bayespop.model.settings import LogNormal, Normal, Series, Settings
 
@@ -56,7 +56,10 @@ class GammaFertility(BayesianComponent):
     @property
     def path_terms(self) -> list[Term]:
         likelihood = Counts(*self.used.weighing(self.settings.estimates_weigh).as_given())
-        return [Term(self.events, self.curve, likelihood, self.cells, self.used.cell_map)]
+        cells = self.used.cell_map
+        return [
+            Term(self.events, at_period_means(self.curve, cells), likelihood, self.cells, cells)
+        ]
 
     def quantities(self, values: Values, xp: ModuleType) -> Quantities:
         return {name: (("year",), v) for name, v in self.parameters(values["states"], xp).items()}

@@ -112,3 +112,16 @@ class Term:
         """The rate or mean of the observed cells."""
         rates = self.curve(values, np)
         return self.cell_map.means(rates) if self.cell_map else rates
+
+
+def at_period_means(curve: Predict, cells: CellMap | None) -> Predict:
+    """A period's rates are the curve at the mean of its years' states.
+
+    A mean of the years' curves can take shapes that no one curve has. A fit would then mend the
+    curve's misfit by letting the states swing within the period.
+    """
+    if cells is None or np.diff(cells.rows).all():
+        return curve
+    same = cells.rows[:, None] == cells.rows
+    mean = same / same.sum(axis=1, keepdims=True)
+    return lambda values, xp: curve({**values, "states": mean @ values["states"]}, xp)

@@ -1,6 +1,6 @@
 """Who migrates: the Rogers-Castro schedules and the sexes' shares in the migration model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import ModuleType
 
 import numpy as np
@@ -14,6 +14,7 @@ from bayespop.model.priors import Prior
 from bayespop.model.settings import Schedule
 
 SHAPE_PARAMETERS = ("child_level", "child_decline", "peak_age", "ascent", "descent")
+_AGES_OF_MIGRANTS = 70
 _SMALLEST_SHARE = 0.003
 """The misfit allowed at an age is a fraction of its share, or of this where that is smaller."""
 
@@ -46,7 +47,19 @@ class Profile:
         total = totals.sum(axis=(1, 2))
         unit = max(np.sqrt((total**2).mean()), 1.0)
         sd = np.sqrt(variance + (settings.misfit * size) ** 2)
-        return cls(share, sd, totals[:, MALE, 0] / unit, total / unit)
+        profile = cls(share, sd, totals[:, MALE, 0] / unit, total / unit)
+        for _ in range(2 * settings.robust):
+            profile = replace(profile, sd=profile.sd * profile._excess_misfit(settings))
+        return profile
+
+    def _excess_misfit(self, settings: Schedule) -> Array:
+        """By sex, how far the best curve misses runs of ten ages, in their sds, and at least 1.
+
+        A cohort residual holds errors of estimates and censuses, which neighbouring ages share.
+        """
+        curve = age_shares(likeliest_shape(self, settings), settings.last_age)
+        runs = ((self.share - curve) / self.sd)[:, :_AGES_OF_MIGRANTS].reshape(len(SEXES), -1, 10)
+        return np.maximum((runs.sum(axis=-1) ** 2 / 10).mean(axis=-1, keepdims=True), 1) ** 0.5
 
 
 def schedule_priors(settings: Schedule, schedules: int) -> dict[str, Prior]:

@@ -17,15 +17,24 @@ from bayespop.model.settings import COMPONENTS, Settings
 type ModelSource = str | os.PathLike[str] | Mapping[str, Any] | Settings
 type Changes = str | os.PathLike[str] | Mapping[str, Any]
 
+_WIDTH = 97
+
 
 def named_models() -> list[str]:
     return sorted(path.stem for path in bundled("models").glob("*.toml"))
 
 
-def read_model[S: Settings](schema: type[S], model: ModelSource = "default") -> S:
-    """The settings of a named model, a file or a mapping. Keys left out are those of its `base`."""
+def read_model[S: Settings](
+    schema: type[S], model: ModelSource = "default", default: Mapping[str, Any] | None = None
+) -> S:
+    """The settings of a named model, a file or a mapping. Keys left out are those of its `base`.
+
+    `default` stands in for the keys of the model of that name.
+    """
     if isinstance(model, Settings):
         return model if isinstance(model, schema) else schema(**dict(model))
+    if default and model == "default":
+        model = {**default, "name": "default"}
     if isinstance(model, Mapping):
         values, source = {"name": "custom", **schema.with_files_read(model, Path())}, "model"
     else:
@@ -37,7 +46,7 @@ def read_model[S: Settings](schema: type[S], model: ModelSource = "default") -> 
             )
         values = {"name": path.stem, **schema.with_files_read(read_toml(path), path.parent)}
         source = str(path)
-    return validated(schema, _with_base(values, source), source)
+    return validated(schema, _with_base(values, source, default), source)
 
 
 def override[S: Settings](settings: S, changes: Mapping[str, Any], source: str = "arguments") -> S:
@@ -78,6 +87,29 @@ def to_toml(settings: Settings) -> str:
     return tomli_w.dumps({"base": False, **settings.model_dump(exclude_none=True)})
 
 
+def readable_toml(keys: Mapping[str, Any], section: str = "") -> str:
+    """With each prior and each list of numbers on one line."""
+    lines, sections = [], []
+    for key, value in keys.items():
+        name = tomli_w.dumps({key: 0}).removesuffix(" = 0\n")
+        if isinstance(value, Mapping) and (not section or len(name + _inline(value)) > _WIDTH):
+            sections.append(readable_toml(value, f"{section}.{name}".lstrip(".")))
+        elif len(name + _inline(value)) > _WIDTH and isinstance(value, list):
+            lines.append(tomli_w.dumps({key: value}))
+        else:
+            lines.append(f"{name} = {_inline(value)}\n")
+    return f"\n[{section}]\n" * bool(section and lines) + "".join(lines + sections)
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, Mapping):
+        pairs = (tomli_w.dumps({key: 0})[:-2] + _inline(one) for key, one in value.items())
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    return tomli_w.dumps({"k": value})[4:-1]
+
+
 def _difference(one: Mapping[str, Any], other: Mapping[str, Any]) -> str:
     """The first key, with its sections, at which they differ."""
     for key, value in one.items():
@@ -91,7 +123,9 @@ def _named(name: object) -> Path:
     return bundled("models") / f"{name}.toml"
 
 
-def _with_base(values: dict[str, Any], source: str) -> dict[str, Any]:
+def _with_base(
+    values: dict[str, Any], source: str, default: Mapping | None = None
+) -> dict[str, Any]:
     base = values.pop("base", "default")
     if base is False:
         return _merge({}, values)
@@ -99,7 +133,9 @@ def _with_base(values: dict[str, Any], source: str) -> dict[str, Any]:
         raise InputError(
             f"{source}: base '{base}' is unknown. {suggest(str(base), named_models())}"
         )
-    below = _with_base(read_toml(_named(base)), base)
+    below = _with_base(
+        dict(default) if default and base == "default" else read_toml(_named(base)), base
+    )
     if below.get("pooled") and "pooled" not in values:
         below = _merge(below, giving_way(read_toml(_named("fixed-priors")), values))
     return _merge(below, values)

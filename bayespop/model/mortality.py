@@ -20,7 +20,7 @@ from bayespop.model.dynamics.e0 import E0Series, measured_log_e0
 from bayespop.model.dynamics.stack import Stack
 from bayespop.model.dynamics.transitory import TransitoryShocks
 from bayespop.model.jump_off import carried_forward, events_groups
-from bayespop.model.likelihood import Counts, Term
+from bayespop.model.likelihood import Counts, Term, at_period_means
 from bayespop.model.mortality_curve import MortalityCurve, spline_basis
 from bayespop.model.priors import Quantities, Values
 from bayespop.model.settings import Settings
@@ -95,7 +95,8 @@ class HeligmanPollard(DeathRates, BayesianComponent):
     def path_terms(self) -> list[Term]:
         weighed = self.used.weighing(self.settings.estimates_weigh)
         likelihood = Counts(*weighed.as_given(), self.settings.overdispersion)
-        terms = [Term(self.events, self.curve.rates, likelihood, self.cells, self.used.cell_map)]
+        curve = at_period_means(self.curve.rates, cells := self.used.cell_map)
+        terms = [Term(self.events, curve, likelihood, self.cells, cells)]
         if self.has_e0_series:
             measured = measured_log_e0(self.used)
             terms.append(Term("log_e0", lambda values, _: values["states"][..., -2:], measured))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 import scipy
@@ -40,36 +41,19 @@ class MortalityCurve:
     """Heligman-Pollard odds, times the exponential of a spline in age with a linear trend.
 
     Every quantity comes in pairs: the mean of the sexes' logarithms, and men's less women's. The
-    path holds the pairs of the moving parameters; the constants hold those of the others, and
-    then the spline's coefficients.
+    path holds those that move; the constants hold the others, and then the spline's coefficients.
     """
 
     settings: Mortality
 
     @property
     def series(self) -> dict[str, Series]:
-        return {
-            f"{name} {part}": getattr(getattr(self.settings, name), part)
-            for name in self.moving
-            for part in _PARTS
-        }
-
-    @property
-    def moving(self) -> list[str]:
-        return [name for name in PARAMETERS if name in self.settings.moving]
-
-    @property
-    def fixed(self) -> list[str]:
-        return [name for name in PARAMETERS if name not in self.settings.moving]
+        return self._parts(moving=True)
 
     @property
     def constants(self) -> tuple[list[str], Prior]:
         """The names and the prior of the constants."""
-        priors = {
-            f"{name} {part}": getattr(getattr(self.settings, name), part).level
-            for name in self.fixed
-            for part in _PARTS
-        }
+        priors: dict[str, Any] = {name: one.level for name, one in self._parts(False).items()}
         spline = self.settings.spline
         for kind, sd in (("level", spline.level_sd), ("trend", spline.trend_sd)):
             for part in _PARTS:
@@ -79,14 +63,12 @@ class MortalityCurve:
 
     def parameters(self, values: Values, xp: ModuleType = np) -> dict[str, Tensor]:
         """A to H, each of shape (..., year or 1, sex, 1)."""
-        path, constants = values["states"], values["constants"]
-        return {
-            name: xp.exp(
-                pairs[..., 2 * i, None, None] + pairs[..., 2 * i + 1, None, None] * _RATIO_SHARE
-            )
-            for names, pairs in ((self.moving, path), (self.fixed, constants[..., None, :]))
-            for i, name in enumerate(names)
-        }
+        logs = {name: values["states"][..., i] for i, name in enumerate(self.series)}
+        logs |= {n: values["constants"][..., None, i] for i, n in enumerate(self._parts(False))}
+        both, ratio = (
+            {p: logs[f"{p} {part}"][..., None, None] for p in PARAMETERS} for part in _PARTS
+        )
+        return {name: xp.exp(both[name] + ratio[name] * _RATIO_SHARE) for name in PARAMETERS}
 
     def rates(self, values: Values, xp: ModuleType = np, dtype: str = "float64") -> Tensor:
         """(..., year, sex, age), from `states`, `constants`, `spline_basis` and `decades`."""
@@ -99,7 +81,7 @@ class MortalityCurve:
 
     def spline(self, values: Values) -> tuple[Tensor, Tensor]:
         """What it adds to the log odds, and its trend in a decade, each (..., 1, sex, age)."""
-        n, first = self.settings.spline.knots - 2, 2 * len(self.fixed)
+        n, first = self.settings.spline.knots - 2, len(self._parts(moving=False))
         both, ratio, both_trend, ratio_trend = (
             (values["constants"][..., None, at : at + n] @ values["spline_basis"].T)[..., None, :]
             for at in range(first, first + 4 * n, n)
@@ -111,3 +93,13 @@ class MortalityCurve:
         last, damping = fitted_years[-1], self.settings.spline.trend_damping
         ahead = damping * (1 - damping ** np.maximum(years - last, 0)) / (1 - damping)
         return (np.minimum(years, last) + ahead - fitted_years.mean()) / 10
+
+    def _parts(self, moving: bool) -> dict[str, Series]:
+        own = self.settings
+        return {
+            f"{name} {part}": getattr(getattr(own, name), part)
+            for name in PARAMETERS
+            for part in _PARTS
+            if moving
+            == (name in own.moving and (part == "both" or name not in own.constant_ratios))
+        }

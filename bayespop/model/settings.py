@@ -221,6 +221,7 @@ class Transitory(Section):
 class Mortality(Judged):
     method: Literal["bayesian", "lee-carter", "product-ratio", "random-walk"] = "bayesian"
     moving: Annotated[tuple[CurveParameter, ...], Field(min_length=1)]
+    constant_ratios: tuple[CurveParameter, ...] = ()
     overdispersion: Annotated[Number, Field(ge=0, le=1)]
     A: BySex
     B: BySex
@@ -267,6 +268,7 @@ class Schedule(Section):
     descent: LogNormal
     male_share: Normal
     male_share_sd: LogNormal
+    robust: Switch = False
 
 
 class MigrationBounds(Section):
@@ -365,6 +367,7 @@ class Settings(Section):
     seed: Seed
     seed_by_data: Switch = False
     targets_set_in: Whole | None = None
+    priors_set_in: Whole | Literal[False] = False
     pooled: Pooled | Literal[False] = False
     window: SharedYears
     inference: Inference = "nuts"

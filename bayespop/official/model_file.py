@@ -32,5 +32,7 @@ class OfficialSettings(Settings):
         return super().has_targets or bool(self.assumptions and self.scaled_error)
 
 
-def load_settings(model: ModelSource = "default") -> OfficialSettings:
-    return read_model(OfficialSettings, model)
+def load_settings(
+    model: ModelSource = "default", default: Mapping[str, Any] | None = None
+) -> OfficialSettings:
+    return read_model(OfficialSettings, model, default)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayespop.evaluation.backtest.indicators import MIGRATION, SCORED
-from bayespop.evaluation.backtest.summary import OVERALL, pooled
+from bayespop.evaluation.backtest.summary import HINDSIGHT, OVERALL, pooled
 from bayespop.reporting.backtest_tables import (
     TITLES,
     arm_label,
@@ -120,7 +120,7 @@ def _arms(dataset: xr.Dataset) -> Iterator[_Arm]:
         for uncertainty in own["uncertainty"].values:
             scores = own.sel(uncertainty=uncertainty)
             if scores["median"].notnull().any():
-                label = arm_label(model, uncertainty, bool(own["later_targets"].any()))
+                label = arm_label(model, uncertainty, any(own[m].any() for m in HINDSIGHT))
                 dash = "-" if uncertainty == "posterior" else "--"
                 yield _Arm(label, _COLOURS[i % len(_COLOURS)], dash, scores, first)
                 first = False

@@ -5,7 +5,7 @@ import xarray as xr
 
 from bayespop.evaluation.backtest.indicators import SCORED
 from bayespop.evaluation.backtest.scores import LEVELS
-from bayespop.evaluation.backtest.summary import ARM, OVERALL, job_table
+from bayespop.evaluation.backtest.summary import ARM, HINDSIGHT, OVERALL, job_table
 
 TITLES = {name: scored.title for name, scored in SCORED.items()} | {OVERALL: "All but migration"}
 
@@ -18,7 +18,7 @@ def score_tables(table: pd.DataFrame, baseline: str, rows: str = "indicator") ->
     """CRPS and coverage from a pooled table, with a column for each model and uncertainty."""
     crps, held = {}, {}
     for (model, uncertainty), part in table.groupby(ARM, sort=False):
-        label = arm_label(model, uncertainty, part["later_targets"].any()).replace(", ", "\n")
+        label = arm_label(model, uncertainty, part[HINDSIGHT].any(axis=None)).replace(", ", "\n")
         part = part.set_index(rows).rename(TITLES if rows == "indicator" else str)
         ratios = part["crps_ratio"].map("{:.2f}".format).where(part["crps_ratio"].notna(), "-")
         own = part["crps"].map(" ({:.3g})".format).where(part["crps"].notna(), "")
@@ -57,11 +57,14 @@ def study_flags(dataset: xr.Dataset) -> list[str]:
     jobs, found = job_table(dataset), []
     for job in jobs[jobs["status"] != "ok"].itertuples():
         found.append(f"{job.status.upper()}: {job.data}, {job.origin}, {job.model}. {job.message}")
-    for model, marked in jobs[jobs["later_targets"]].groupby("model", sort=False):
-        origins = ", ".join(map(str, marked["origin"].unique()))
-        found.append(
-            f"* HINDSIGHT: {model} has targets that were not known to be set by {origins}."
-        )
+    reasons = (
+        "targets that were not known to be set by {}.",
+        "priors that have seen the years after {}. --pool learns the default's at each origin.",
+    )
+    for mark, reason in zip(HINDSIGHT, reasons, strict=True):
+        for model, marked in jobs[jobs[mark]].groupby("model", sort=False):
+            origins = ", ".join(map(str, marked["origin"].unique()))
+            found.append(f"* HINDSIGHT: {model} has {reason.format(origins)}")
     noted = jobs[(jobs["status"] == "ok") & (jobs["message"] != "")]
     for (model, message), same in noted.groupby(["model", "message"], sort=False):
         found.append(f"NOTE: {model}, in {len(same)} of its jobs. {message}")

@@ -55,6 +55,8 @@ def flags(attrs: Mapping) -> list[str]:
         found.append(
             f"NOT CONVERGED: do not rely on these results. {attrs['convergence_problems']}."
         )
+    if doubts := attrs.get("doubts_of_priors"):
+        found.append(f"DOUBTFUL PRIORS: {doubts}")
     if attrs["simulated"]:
         found.append("SIMULATED DATA: these results describe no real population.")
     return found

@@ -3,10 +3,12 @@
 import hashlib
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,11 +16,13 @@ import xarray as xr
 from bayespop.caches import code_version, versions
 from bayespop.data.check import require_sound
 from bayespop.data.dataset import Data
+from bayespop.data.io.reading.text import read_toml
 from bayespop.demography.grid import GROSS
 from bayespop.errors import InputError
 from bayespop.evaluation.backtest.indicators import by_year
 from bayespop.inference.fitting import fit_components
-from bayespop.model.model_file import override, to_toml
+from bayespop.model.model_file import override, readable_toml, to_toml
+from bayespop.model.pooling.doubts import doubts_of_priors
 from bayespop.model.settings import COMPONENTS, Settings
 from bayespop.progress import progress_bars
 from bayespop.projection.forecast import start_of
@@ -41,6 +45,11 @@ def has_later_targets(settings: Settings, origin: int) -> bool:
     return settings.has_targets and (
         settings.targets_set_in is None or settings.targets_set_in > origin
     )
+
+
+def has_later_priors(settings: Settings, origin: int) -> bool:
+    seen = settings.pooled.last_year if settings.pooled else settings.priors_set_in
+    return uncertainties(settings) == UNCERTAINTIES and seen > origin
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +85,7 @@ class Job:
         arms = []
         with progress_bars(False) as bars:
             trees, diagnoses = fit_components(self.data.observations, settings, bars)
+            note += [f"Doubtful priors: {one}" for one in doubts_of_priors(trees, settings)]
             for uncertainty in uncertainties(settings):
                 arm = override(settings, {"forecast": {"uncertainty": uncertainty}})
                 arms.append(
@@ -116,7 +126,7 @@ class Job:
 
 
 class Kept:
-    """Finished jobs, one file each. Without a folder, nothing is kept."""
+    """Finished jobs and pooled priors, one file each. Without a folder, nothing is kept."""
 
     def __init__(self, folder: str | os.PathLike[str] | None) -> None:
         self.folder = None if folder is None else Path(folder)
@@ -135,3 +145,16 @@ class Kept:
         if self.folder is not None:
             content = netcdf_bytes(result)
             write_file(self.folder / f"{job.key}.nc", lambda path: path.write_bytes(content))
+
+    def priors(self, key: object, learn: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+        """The keys of a model file. `key` has all that they depend on."""
+        if self.folder is None:
+            return learn()
+        digest = hashlib.sha256(repr((code_version(), versions(), key)).encode()).hexdigest()
+        path = self.folder / f"pooled-{digest[:24]}.toml"
+        with suppress(OSError, InputError):
+            if "migration" in (keys := read_toml(path)):
+                return keys
+        content = readable_toml(keys := learn()).encode(errors="replace")
+        write_file(path, lambda new: new.write_bytes(content))
+        return keys

@@ -1,7 +1,8 @@
 """Running every job of a back-test, and scoring the results as one dataset."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,10 +18,13 @@ from bayespop.evaluation.backtest.jobs import (
     Forecaster,
     Job,
     Kept,
+    has_later_priors,
     has_later_targets,
 )
 from bayespop.evaluation.backtest.scores import LEVELS, interval, scores
 from bayespop.evaluation.cluster import Cluster, Failure
+from bayespop.evaluation.pooling import learn_priors
+from bayespop.model.model_file import to_toml
 from bayespop.model.settings import Settings
 
 JOB_DIMS = ("data", "origin", "model")
@@ -32,15 +36,18 @@ type Case = tuple[str, int, str]
 
 def run_study(
     data: Mapping[str, Data],
-    origins: Sequence[int],
-    models: Mapping[str, Settings],
+    models_at: Mapping[int, Mapping[str, Settings]],
     last_lead: int,
     forecaster: Forecaster,
     kept: Kept,
     cluster: Cluster,
     progress: Progress,
 ) -> xr.Dataset:
-    """The dataset of docs/backtest.md. A job that fails leaves NaN, and its cause in `message`."""
+    """The dataset of docs/backtest.md, from the models of each origin.
+
+    A job that fails leaves NaN, and its cause in `message`.
+    """
+    origins, models = list(models_at), list(next(iter(models_at.values())))
     leads = np.arange(1, last_lead + 1)
     observed = np.full((len(data), len(origins), len(SCORED), last_lead), np.nan)
     jobs: dict[Case, Job] = {}
@@ -50,7 +57,7 @@ def run_study(
             observed[i, j] = outcomes(data[name].observations, origin + leads)
             if np.isnan(observed[i, j]).all():
                 raise InputError(f"The data hold no outcome in the years after {origin}.")
-            for model, settings in models.items():
+            for model, settings in models_at[origin].items():
                 jobs[name, origin, model] = Job.of(
                     data[name], settings, origin, last_lead, forecaster
                 )
@@ -64,19 +71,19 @@ def run_study(
             kept.write(jobs[case], result)
 
     # In the order in which the models were named, and then by origin.
-    order = sorted(jobs, key=lambda case: (list(models).index(case[2]), case[1]))
+    order = sorted(jobs, key=lambda case: (models.index(case[2]), case[1]))
     cluster.run({case: jobs[case] for case in order if case not in results}, finished, progress)
 
     coords = {
         "data": list(data),
-        "origin": list(origins),
-        "model": list(models),
+        "origin": origins,
+        "model": models,
         "uncertainty": list(UNCERTAINTIES),
         "indicator": list(SCORED),
         "lead": leads,
     }
     dataset = xr.Dataset({"observed": (("data", "origin", "indicator", "lead"), observed)}, coords)
-    dataset.update(_job_table(results, models).to_xarray().reindex_like(dataset))
+    dataset.update(_job_table(results, models_at).to_xarray().reindex_like(dataset))
     for case, result in results.items():
         if isinstance(result, xr.Dataset):
             _enter(
@@ -88,8 +95,21 @@ def run_study(
     return dataset
 
 
+def priors_at(
+    origin: int,
+    world: Mapping[str, Data],
+    settings: Settings,
+    kept: Kept,
+    cluster: Cluster,
+    progress: Progress,
+) -> dict[str, Any]:
+    """The keys of a model pooled from what was known of the `world` at the origin."""
+    key = origin, to_toml(settings), {name: one.digest for name, one in world.items()}
+    return kept.priors(key, lambda: learn_priors(world, origin, settings, cluster, progress).keys)
+
+
 def _job_table(
-    results: Mapping[Case, xr.Dataset | Failure], models: Mapping[str, Settings]
+    results: Mapping[Case, xr.Dataset | Failure], models_at: Mapping[int, Mapping[str, Settings]]
 ) -> pd.DataFrame:
     rows = {}
     for case, result in results.items():
@@ -99,7 +119,11 @@ def _job_table(
             row = {"status": "ok" if result.attrs["converged"] else "not converged"}
             row |= {name: float(result.attrs[name]) for name in _FIGURES}
             row["message"] = result.attrs["message"]
-        rows[case] = row | {"later_targets": has_later_targets(models[case[2]], case[1])}
+        _, origin, model = case
+        rows[case] = row | {
+            "later_targets": has_later_targets(models_at[origin][model], origin),
+            "later_priors": has_later_priors(models_at[origin][model], origin),
+        }
     index = pd.MultiIndex.from_tuples(rows, names=JOB_DIMS)
     return pd.DataFrame(list(rows.values()), index).astype({"status": object, "message": object})
 

@@ -12,6 +12,7 @@ from bayespop.evaluation.backtest.study import JOB_DIMS
 
 OVERALL = "overall"
 """All indicators but net migration."""
+HINDSIGHT = ["later_targets", "later_priors"]
 ARM = ["model", "uncertainty"]
 _COVERAGE = [f"coverage_{level}" for level in LEVELS]
 _CASE = ["data", "origin", "indicator", "lead"]
@@ -20,7 +21,7 @@ _CASE = ["data", "origin", "indicator", "lead"]
 def case_table(dataset: xr.Dataset) -> pd.DataFrame:
     """One row for each forecast that has an outcome."""
     names = [name for name in dataset if "lead" in dataset[name].dims]
-    table = dataset[[*names, "status", "later_targets"]].to_dataframe(dataset["crps"].dims)
+    table = dataset[[*names, "status", *HINDSIGHT]].to_dataframe(dataset["crps"].dims)
     return table.dropna(subset="crps").reset_index()
 
 
@@ -44,7 +45,7 @@ def pooled(dataset: xr.Dataset, leads: Sequence[int], by: Sequence[str] = ()) ->
     )
     keys = [*ARM, *by]
     means = ["crps", "error", "absolute_error", *(f"interval_score_{n}" for n in LEVELS)]
-    marks = ["later_targets", "not_converged"]
+    marks = [*HINDSIGHT, "not_converged"]
 
     def common(groups: pd.api.typing.DataFrameGroupBy) -> pd.DataFrame:
         return groups[_COVERAGE].mean().join(groups[marks].any()).assign(outcomes=groups.size())

@@ -20,7 +20,13 @@ from bayespop.model.bayesian import BayesianComponent
 from bayespop.model.dynamics import transitory
 from bayespop.model.dynamics.by_level import LevelEffects
 from bayespop.model.dynamics.recursion import PathPrior, times
-from bayespop.model.graph.transforms import Standardised, StandardisedLog, Whitened, WhitenedPath
+from bayespop.model.graph.transforms import (
+    Standardised,
+    StandardisedLog,
+    StandardisedTails,
+    Whitened,
+    WhitenedPath,
+)
 from bayespop.model.likelihood import Counts, Term
 from bayespop.model.priors import Prior, Values
 from bayespop.model.whitening.mode import Quadratic
@@ -98,7 +104,7 @@ def _latent_variables(component: BayesianComponent, data: Values) -> dict[str, T
             sigma=size,
             dims=shocks.dims,
             shape=size.shape,
-            default_transform=Standardised(),
+            default_transform=StandardisedTails(),
         )
     form: dict[str, Any] = {"lags": component.lags, "by_level": component.dynamics.by_level}
     # The last three parameters are for the transform, and leave the prior alone.

@@ -44,6 +44,24 @@ class StandardisedLog(Transform):
         return pt.log(sd) + mean + sd * value
 
 
+class StandardisedTails(Transform):
+    """x = mean + size c sinh(z / c), which draws the tails of Student's t in."""
+
+    name, c = "standardised_tails", 1.5
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        mean, size = inputs[-2:]
+        return self.c * pt.arcsinh((value - mean) / (size * self.c))
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        (mean, size), grown = inputs[-2:], pt.exp(value / self.c)
+        return mean + size * self.c * (grown - 1 / grown) / 2
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        grown = pt.exp(value / self.c)
+        return pt.log(inputs[-1] * (grown + 1 / grown) / 2)
+
+
 class Whitened(Transform):
     """x = mode + factor z, for a vector whose last two parameters these are."""
 

@@ -38,9 +38,9 @@ _DRIFTING = ("A both", "D both", "G both", "H both")
 """They have no long-run level. Their pull acts only within the range that has been seen."""
 _LEAST_PULL = 0.01
 """Of a series with a long-run level, so that the level is one that a forecast can near."""
-_HIGHEST_PHI = 0.85
+_HIGHEST_PHI = 0.8
 """Estimates that were interpolated between surveys would have changes go on for ever."""
-_PHI_SD = 0.5
+_PHI_SD = 0.3
 """Between populations, as a share of 1 - phi. Means over spells cannot tell it."""
 
 
@@ -178,7 +178,7 @@ class PooledChanges:
         }
 
     def _drift(self, changes: Tensor) -> Tensor:
-        """The world's drift at the lowest level and its rises, in coordinates from least squares."""
+        """The world's drift at the lowest level and its rises, whitened by least squares."""
         sd = np.r_[2.0, np.full(self.ramps.shape[1], 0.5)]
         spread = np.linalg.inv(self.design.T @ self.design + np.diag(sd**-2))
         factor = block_diag(*(scale * np.linalg.cholesky(spread) for scale in self.scale))

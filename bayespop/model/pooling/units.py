@@ -37,7 +37,9 @@ def unit_effects(name: str, sd: Tensor, estimate: Tensor, variance: Tensor, dims
 def student_t(squares: Tensor, degrees: Tensor, k: int) -> Tensor:
     """The log density of k standardised numbers that share one heavy-tailed factor."""
     constant = pt.gammaln((degrees + k) / 2) - pt.gammaln(degrees / 2)
-    return constant - (k * pt.log(np.pi * degrees) + (degrees + k) * pt.log1p(squares / degrees)) / 2
+    return (
+        constant - (k * pt.log(np.pi * degrees) + (degrees + k) * pt.log1p(squares / degrees)) / 2
+    )
 
 
 def log_factor(degrees: Array) -> tuple[float, float]:

@@ -1,0 +1,171 @@
+"""`pool` and `PooledModel`."""
+
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from bayespop.api.sources import DataSources, loaded, named_sources
+from bayespop.data.dataset import Data
+from bayespop.errors import ConvergenceWarning, DataWarning, InputError
+from bayespop.evaluation.cluster import Cluster
+from bayespop.evaluation.pooling import BASE, Pool, learn_priors
+from bayespop.inference.diagnostics import diagnostics_table, problems_of
+from bayespop.model.model_file import override, readable_toml
+from bayespop.model.settings import Inference, Settings
+from bayespop.official.model_file import load_settings
+from bayespop.progress import progress_bars
+from bayespop.results.atomic import write_file
+
+_HEADING = """\
+# Priors that `bayespop pool` learnt from the populations under [pooled]. Each is the predictive
+# prior of a new population. docs/pooling.md has the method, and docs/model-file.md the keys.
+"""
+
+
+class PooledModel(Mapping[str, Any]):
+    """The keys of a model file with learnt priors. Give it wherever a `model` is taken.
+
+    Attributes
+    ----------
+    trees : dict of xarray.DataTree
+        The posterior of each component's hierarchy, for ArviZ.
+    left_out : dict of str
+        The cause, for each population that could not be used.
+    problems : str
+        The thresholds of convergence that are missed, if any.
+    """
+
+    def __init__(self, pool: Pool) -> None:
+        self._pool, self.trees, self.left_out = pool, pool.trees, pool.left_out
+        self.problems = problems_of(pool.diagnoses)
+
+    def __getitem__(self, key: str) -> Any:
+        return deepcopy(self._pool.keys[key])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._pool.keys)
+
+    def __len__(self) -> int:
+        return len(self._pool.keys)
+
+    @property
+    def converged(self) -> bool:
+        """Whether all three hierarchies meet the thresholds of a forecast's fits."""
+        return bool(self["pooled"]["converged"])
+
+    def diagnostics(self, by: Literal["component", "parameter"] = "component") -> pd.DataFrame:
+        """How well the hierarchies were sampled.
+
+        Parameters
+        ----------
+        by : {"component", "parameter"}
+            Each component's worst values, or those of every number.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
+        return diagnostics_table(self._pool.diagnoses, by)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write the model file. The model takes the file's name.
+
+        Parameters
+        ----------
+        path : path
+        overwrite : bool
+            Whether to replace a file that is there.
+
+        Returns
+        -------
+        pathlib.Path
+        """
+        file = check_model_destination(path, overwrite)
+        text = _HEADING + readable_toml({**self, "name": file.stem})
+        write_file(file, lambda new: new.write_bytes(text.encode(errors="replace")))
+        return file
+
+    def __repr__(self) -> str:
+        about = self["pooled"]
+        return (
+            f"Priors pooled from {len(about['populations'])} populations"
+            f"{' (simulated)' * about['simulated']}, through {about['last_year']}"
+            f"{'' if self.converged else '. NOT CONVERGED'}"
+        )
+
+
+def pool(
+    data: DataSources,
+    *,
+    last_year: int | None = None,
+    inference: Inference | None = None,
+    seed: int | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> PooledModel:
+    """Learn the priors of fertility, mortality and migration from many populations.
+
+    Parameters
+    ----------
+    data : list or mapping of paths or Data
+        At least three populations, each with 15 years or more. A folder of data folders stands
+        for all of them.
+    last_year : int, optional
+        Later events, and populations after the next year's, are not used in any way.
+    inference : {"nuts", "laplace"}, optional
+        NUTS by default.
+    seed : int, optional
+    scheduler : str, optional
+        The address of a Dask cluster, on which the populations' curves are fitted.
+    workers : int, optional
+        How many local processes do that instead.
+    progress : bool
+
+    Returns
+    -------
+    PooledModel
+
+    Warns
+    -----
+    DataWarning
+        For each population that is left out, with the cause.
+    ConvergenceWarning
+
+    Examples
+    --------
+    >>> model = bp.pool(folders, last_year=2010)  # doctest: +SKIP
+    >>> bp.fit(data, model, last_year=2010)  # doctest: +SKIP
+    """
+    cluster, settings = Cluster(scheduler, workers), pool_settings(inference, seed)
+    last_year = override(settings, {"window": {"last_year": last_year}}).window.last_year
+    with progress_bars(progress) as bars:
+        model = PooledModel(learn_priors(populations_of(data), last_year, settings, cluster, bars))
+    for name, cause in model.left_out.items():
+        warnings.warn(f"{name} is left out. {cause}", DataWarning, stacklevel=2)
+    if not model.converged:
+        warnings.warn(f"Not converged. {model.problems}.", ConvergenceWarning, stacklevel=2)
+    return model
+
+
+def pool_settings(inference: Inference | None, seed: int | None) -> Settings:
+    return override(load_settings(BASE), {"inference": inference, "seed": seed})
+
+
+def populations_of(data: DataSources) -> dict[str, Data]:
+    return {name: loaded(one) for name, one in named_sources(data, nested=True).items()}
+
+
+def check_model_destination(path: str | os.PathLike[str], overwrite: bool) -> Path:
+    file = Path(path)
+    if file.is_dir():
+        raise InputError(f"{path} is a folder. Name a file, as in pooled.toml.")
+    if file.exists() and not overwrite:
+        raise InputError(f"{path} exists. Choose another name, or ask to overwrite it.")
+    file.parent.mkdir(parents=True, exist_ok=True)
+    return file

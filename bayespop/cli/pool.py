@@ -1,0 +1,45 @@
+"""`bayespop pool`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from bayespop.cli.options import Inference, Overwrite, Quiet, Scheduler, Seed, Workers
+
+
+def pool(
+    data: Annotated[list[Path], Argument(help="Data folders, or folders that hold them.")],
+    out: Annotated[Path, Option(metavar="MODEL.toml", help="The model file to write.")],
+    last_year: Annotated[int | None, Option(metavar="YEAR", help="Use no later events.")] = None,
+    inference: Inference = None,
+    seed: Seed = None,
+    overwrite: Overwrite = False,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
+    quiet: Quiet = False,
+) -> None:
+    """Learn priors from many populations, and write them as a model file."""
+    import bayespop as bp
+    from bayespop.api.pooling import check_model_destination
+    from bayespop.cli.terminal import say, show_table, warn, warnings_shown
+    from bayespop.reporting.summary import convergence_table
+
+    check_model_destination(out, overwrite)
+    with warnings_shown():
+        model = bp.pool(
+            data,
+            last_year=last_year,
+            inference=inference,
+            seed=seed,
+            scheduler=scheduler,
+            workers=workers,
+            progress=not quiet,
+        )
+    model.save(out, overwrite=overwrite)
+    if not quiet:
+        say(repr(model), "bold")
+        show_table(convergence_table(model.diagnostics()))
+        say(f"Written to {out}. Use it by: bayespop forecast DATA --model {out} --out RUN")
+    if not model.converged:
+        warn([f"NOT CONVERGED: do not rely on these priors. {model.problems}."])
