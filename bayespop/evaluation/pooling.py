@@ -78,7 +78,7 @@ def pooled(histories: Mapping[str, History], settings: Settings, progress: Progr
     parts: dict[str, PooledChanges | PooledNetMigration] = {
         "mortality": PooledChanges(means("mortality"), MortalityCurve(settings.mortality).series),
         "fertility": PooledChanges(means("fertility"), fertility),
-        "migration": PooledNetMigration(means("migration"), settings.migration.net),
+        "migration": PooledNetMigration(means("migration")),
     }
     with one_blas_thread():
         problems = [

@@ -70,7 +70,8 @@ class WanderingLevel(TimeSeries):
 
     @property
     def turbulence(self) -> float:
-        return self.coupling.turbulence
+        """Gross flows have none: their shocks are factors already."""
+        return self.coupling.turbulence * isinstance(self.flow, NetFlow)
 
     @property
     def parameters(self) -> tuple[str, ...]:

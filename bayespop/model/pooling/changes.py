@@ -1,7 +1,7 @@
 """The hierarchical model of how a curve's parameters change from one spell to the next.
 
 change = drift(level of the leading series) - pull (own level) + population's own drift + error.
-The errors of the series are correlated, carry over as a yearly AR(1) makes them, have each
+The errors of the series are correlated, carry over in part, have each
 population's own size times one that depends on the level, and have Student's tails.
 """
 
@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
-import scipy
 from scipy.linalg import block_diag
 
 from bayespop.demography.grid import Array, Tensor
@@ -38,8 +37,10 @@ _DRIFTING = ("A both", "D both", "G both", "H both")
 """They have no long-run level. Their pull acts only within the range that has been seen."""
 _LEAST_PULL = 0.01
 """Of a series with a long-run level, so that the level is one that a forecast can near."""
+_MOST_CARRIED = 0.8
 _HIGHEST_PHI = 0.8
-"""Estimates that were interpolated between surveys would have changes go on for ever."""
+_OUTLIER = 6.0
+"""In median absolute errors: four sds of a normal distribution."""
 _PHI_SD = 0.3
 """Between populations, as a share of 1 - phi. Means over spells cannot tell it."""
 
@@ -83,7 +84,7 @@ class PooledChanges:
         pull = np.where(self.drifts, 0.005, 0.01)
         return self.innovations.priors | {
             "pull": Prior(np.log(pull), 0.7 * ones, ("series",), positive=True),
-            "logit_phi": Prior(0 * ones, 1.2 * ones, ("series",)),
+            "logit_carried": Prior(0 * ones, ones, ("series",)),
             "log_shock_rise": Prior(0 * ramp, 0.3 * ramp, ("ramp",)),
             "drift_spread": Prior(np.log(0.2 * self.scale), 0.7 * ones, ("series",), True),
             "shock_spread": Prior(np.log(0.3 * ones), 0.5 * ones, ("series",), True),
@@ -94,12 +95,12 @@ class PooledChanges:
     def model(self) -> Any:
         with pm.Model(coords=self.coords) as model:
             world, k = declare(self.priors), len(self.names)
-            unpulled = self.change + self.own * (world["pull"] + self.least_pull)
-            residual = unpulled - self.design @ self._drift(unpulled).reshape((k, -1)).T
+            unpulled = self._unpulled(world)
+            residual = self._errors(unpulled, self._drift(unpulled))
             by_level = (self.ramps - self.ramps.mean(axis=0)) @ world["log_shock_rise"]
             log_size = self._log_sizes(world)[self.unit] + by_level[:, None]
 
-            rho = correlation(_HIGHEST_PHI * pt.sigmoid(world["logit_phi"]), CHANGE, pt)
+            rho = _carried(world, pt)
             log_size -= (1 - self.follows) * pt.log(1 - rho**2) / 2
             slope = (1 - rho * self.follows) * pt.exp(-log_size)
 
@@ -155,19 +156,29 @@ class PooledChanges:
         return keys
 
     def _shock_keys(self, draws: Mapping[str, Array]) -> dict[str, Any]:
-        """A population with a higher phi gets the same changes from smaller yearly shocks."""
+        """Yearly shocks and a yearly phi that give the errors of the spells.
 
-        def log_gain(phi: Array) -> Array:
-            return np.log(covariance(phi, CHANGE, 0) * (1 - correlation(phi, CHANGE) ** 2)) / 2
+        Phi is that of least squares, with outliers such as wars drawn in. Student's likelihood
+        listens to the smoothest spells, which in estimates were interpolated between surveys.
+        """
+        mean = {name: values.mean(axis=0) for name, values in draws.items()}
+        errors = self._errors(self._unpulled(mean), mean["drift"]) - mean["own_drift"][self.unit]
+        before, after = (part[self.follows[1:, 0] > 0] for part in (errors[:-1], errors[1:]))
+        limit = _OUTLIER * np.median(np.abs(errors), axis=0)
+        before, after = np.clip(before, -limit, limit), np.clip(after, -limit, limit)
+        carried = (before * after).sum(axis=0) / np.sqrt((before**2).sum(0) * (after**2).sum(0))
+        grid = np.linspace(0.01, _HIGHEST_PHI, 200)
+        phi = np.interp(carried, correlation(grid, CHANGE), grid)
+        phi_sd = _PHI_SD * (1 - phi)
+        # A population with a higher phi gets the same changes from smaller yearly shocks.
+        gain, higher = (np.log(covariance(at, CHANGE, 0)) / 2 for at in (phi, phi + 1e-4))
+        from_phi = (higher - gain) / 1e-4 * phi_sd
 
-        phis = _HIGHEST_PHI * scipy.special.expit(draws["logit_phi"])
         lowest = -draws["log_shock_rise"] @ self.ramps.mean(axis=0)
-        log_size = np.log(draws["shock_sd"]) + lowest[:, None] + log_factor(draws["degrees"])[0]
-        phi = phis.mean(axis=0)
-        phi_sd = np.hypot(phis.std(axis=0), _PHI_SD * (1 - phi))
-        from_phi = (log_gain(phi + 1e-4) - log_gain(phi)) / 1e-4 * phi_sd
+        log_size = np.log(draws["shock_sd"]) - np.log(1 - _carried(draws, np) ** 2) / 2
+        log_size += lowest[:, None] + log_factor(draws["degrees"])[0]
         spread = predictive_sd(log_size, draws["shock_spread"], draws["shared_shock_spread"])
-        median, log_sd = np.exp(log_size.mean(axis=0) - log_gain(phi)), np.hypot(spread, from_phi)
+        median, log_sd = np.exp(log_size.mean(axis=0) - gain), np.hypot(spread, from_phi)
         return {
             name: {
                 "shock": {"median": median[i], "log_sd": log_sd[i]},
@@ -176,6 +187,12 @@ class PooledChanges:
             }
             for i, name in enumerate(self.names)
         }
+
+    def _unpulled(self, world: Mapping[str, Tensor]) -> Tensor:
+        return self.change + self.own * (world["pull"] + self.least_pull)
+
+    def _errors(self, unpulled: Tensor, drift: Tensor) -> Tensor:
+        return unpulled - self.design @ drift.reshape((len(self.names), -1)).T
 
     def _drift(self, changes: Tensor) -> Tensor:
         """The world's drift at the lowest level and its rises, whitened by least squares."""
@@ -206,3 +223,8 @@ class PooledChanges:
         if xp is np:
             return np.add.reduceat(rows, np.flatnonzero(self.follows[:, 0] == 0))
         return pt.zeros((self.unit[-1] + 1, len(self.names)))[self.unit].inc(rows)
+
+
+def _carried(world: Mapping[str, Tensor], xp: Any) -> Tensor:
+    """The share of one spell's error that the next keeps."""
+    return _MOST_CARRIED / (1 + xp.exp(-world["logit_carried"]))

@@ -1,7 +1,6 @@
 """The hierarchical model of net migration: each population's own level, trend and volatility.
 
-A Kalman filter integrates the level and the trend out of the means over spells. Its errors have
-Student's tails, and a spell far out in them, such as one of flight from war, moves the trend less.
+A Kalman filter integrates all three out of the means over spells. Its errors have Student's tails.
 """
 
 from collections.abc import Mapping
@@ -11,11 +10,12 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+import scipy
 
 from bayespop.demography.grid import Array, Tensor
 from bayespop.model.dynamics.by_level import SPELL
 from bayespop.model.graph.build import declare
-from bayespop.model.pooling.spell_means import MEAN, covariance
+from bayespop.model.pooling.spell_means import MEAN, correlation, covariance
 from bayespop.model.pooling.units import (
     DEGREES,
     log_factor,
@@ -24,15 +24,17 @@ from bayespop.model.pooling.units import (
     unit_effects,
 )
 from bayespop.model.priors import Prior
-from bayespop.model.settings import NetFlow
 
 _PARTS = ["trend", "deviation"]
+_HIGHEST_PHI = 0.8
+_PHI_SD = 0.25
+"""Between populations. Means over spells cannot tell it."""
 _LEAST_VARIANCE = 0.05**2
 
 
 class PooledNetMigration:
-    def __init__(self, means: Mapping[str, pd.DataFrame], vague: NetFlow) -> None:
-        self.vague, longest = vague, max(map(len, means.values()))
+    def __init__(self, means: Mapping[str, pd.DataFrame]) -> None:
+        longest = max(map(len, means.values()))
         self.rates = np.full((longest, len(means)), np.nan)
         for i, table in enumerate(means.values()):
             self.rates[: len(table), i] = table["net_rate"]
@@ -51,10 +53,12 @@ class PooledNetMigration:
         return {
             "level": Prior(np.zeros(1), np.array([3.0]), ("shared",)),
             "level_spread": one(2.0, 0.7),
-            "pull": one(0.05, 0.7),
+            "pull": one(0.02, 0.7),
+            "logit_phi": Prior(np.zeros(1), np.array([1.2]), ("shared",)),
             "sd": Prior(np.log([2.0, 2.0]), np.ones(2), ("part",), positive=True),
             "shock_spread": Prior(np.log([0.4, 0.4]), np.full(2, 0.5), ("part",), positive=True),
             "shared_shock_spread": one(0.7, 0.5),
+            "trend_loading": Prior(np.array([0.5]), np.array([0.5]), ("shared",)),
             "degrees": DEGREES,
         }
 
@@ -67,16 +71,20 @@ class PooledNetMigration:
                 "shared_shock", world["shared_shock_spread"], rough - rough.mean(), variance, dims
             ).reshape((-1, 1))
             own = unit_effects("own_shock", world["shock_spread"], 0.0, 0.6, ("population", "part"))
-            variances = (world["sd"] * pt.exp(shared + own)) ** 2
-            pm.Potential("rates", self._log_likelihood(world, variances[:, 0], variances[:, 1]))
+            variances = (
+                world["sd"] * pt.exp(shared * _loadings(world["trend_loading"]) + own)
+            ) ** 2
+            pm.Potential("rates", self._log_likelihood(world, variances))
         model.own_names = frozenset(model.named_vars)
         return model
 
     def keys(self, draws: Mapping[str, Array]) -> dict[str, Any]:
         """The predictive priors of a new population, as the keys of a model file's migration."""
         pull, (shift, turbulence) = 1 - np.exp(-draws["pull"].mean()), log_factor(draws["degrees"])
-        gain = covariance(np.array([1 - pull, self.vague.phi.mean]), MEAN, 0) ** 0.5
-        log_size, shared = np.log(draws["sd"] / gain) + shift, draws["shared_shock_spread"]
+        phi = _HIGHEST_PHI * scipy.special.expit(draws["logit_phi"]).mean()
+        gain = covariance(np.array([1 - pull, phi]), MEAN, 0) ** 0.5
+        log_size = np.log(draws["sd"] / gain) + shift
+        shared = draws["shared_shock_spread"] * _loadings(draws["trend_loading"])
         log_sd = predictive_sd(log_size, draws["shock_spread"], shared)
         sizes = [
             {"median": median, "log_sd": sd}
@@ -89,28 +97,34 @@ class PooledNetMigration:
                 "level": {"mean": draws["level"].mean(), "sd": level_sd},
                 "level_shock": sizes[0],
                 "shock": sizes[1],
-                "shock_correlation": (shared**2).mean() / log_sd.prod(),
+                "phi": {"mean": phi, "sd": _PHI_SD},
+                "shock_correlation": shared.prod(axis=1).mean() / log_sd.prod(),
             },
             "coupling": {"turbulence": turbulence},
         }
 
-    def _log_likelihood(self, world: Mapping[str, Tensor], wander: Tensor, noise: Tensor) -> Tensor:
-        """`wander` and `noise` are the variances of the trend around the level, and around that."""
-        degrees, kept, zero = world["degrees"][0], pt.exp(-SPELL * world["pull"][0]), 0 * wander
-        level, trend = zero + world["level"][0], zero
-        of_level, of_both, of_trend = zero + world["level_spread"][0] ** 2, zero, wander
-        total = 0.0
+    def _log_likelihood(self, world: Mapping[str, Tensor], variances: Tensor) -> Tensor:
+        """The states are the level, the trend and the deviation. `variances` are of the last two."""
+        rho = correlation(_HIGHEST_PHI * pt.sigmoid(world["logit_phi"]), MEAN, pt)
+        kept = pt.concatenate([np.ones(1), pt.exp(-SPELL * world["pull"]), rho])
+        ones = np.ones((len(self.coords["population"]), 1))
+        stationary = pt.concatenate([ones * world["level_spread"] ** 2, variances], axis=1)
+        mean, spread = ones * np.eye(3)[0] * world["level"], stationary[..., None] * np.eye(3)
+        renewed, total = spread * (1 - kept**2), 0.0
         for rates in self.rates:
-            seen = np.isfinite(rates).astype(float)
-            with_level, with_trend = of_level + of_both, of_both + of_trend
-            variance = with_level + with_trend + noise + _LEAST_VARIANCE
-            error = np.nan_to_num(rates) - level - trend
-            square = error**2 / variance
-            total += (seen * (student_t(square, degrees, 1) - pt.log(variance) / 2)).sum()
-            weight = seen / variance
-            step = weight * error * (degrees + 1) / (degrees + 1 + square)
-            level, trend = level + with_level * step, kept * (trend + with_trend * step)
-            of_level = of_level - with_level**2 * weight
-            of_both = kept * (of_both - with_level * with_trend * weight)
-            of_trend = kept**2 * (of_trend - with_trend**2 * weight) + (1 - kept**2) * wander
+            seen, with_rate = np.isfinite(rates).astype(float), spread.sum(axis=-1)
+            variance = with_rate.sum(axis=-1) + _LEAST_VARIANCE
+            error = np.nan_to_num(rates) - mean.sum(axis=-1)
+            density = student_t(error**2 / variance, world["degrees"][0], 1) - pt.log(variance) / 2
+            total += (seen * density).sum()
+            gain = with_rate * (seen / variance)[:, None]
+            mean = kept * (mean + gain * error[:, None])
+            spread = (spread - gain[..., None] * with_rate[:, None]) * pt.outer(
+                kept, kept
+            ) + renewed
         return total
+
+
+def _loadings(trend: Tensor) -> Tensor:
+    """How a population's volatility shows in its trend, and in its deviations."""
+    return trend * np.array([1.0, 0.0]) + np.array([0.0, 1.0])
