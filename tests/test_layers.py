@@ -80,7 +80,7 @@ def test_no_package_uses_the_private_names_of_another():
     for path, layer, (library, *parts) in imports():
         if library == "bayespop" and any(map(private, parts)):
             assert parts[0] == layer, (path, parts)
-    defined, used = defaultdict(lambda: {"_replace", "_asdict", "_fields", "_exit"}), []
+    defined, used = defaultdict(lambda: {"_replace", "_asdict", "_fields", "_make", "_exit"}), []
     for path in PACKAGE.rglob("*.py"):
         package = path.relative_to(PACKAGE).parts[0]
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):

@@ -25,7 +25,7 @@ SUMMARY = [
 
 
 class Diagnosis(ABC):
-    """Judges every number in the posterior, except those that the model fixes at zero."""
+    """Judges the numbers in the posterior, except those that the model fixes at zero."""
 
     inference: str
 
@@ -100,7 +100,8 @@ class NutsDiagnosis(Diagnosis):
 
 class LaplaceDiagnosis(Diagnosis):
     """Short chains can show no R-hat of 1.01, nor an ESS in the tails. They can show whether the
-    Gaussian is near enough for its proposals to be accepted, and how far their means agree."""
+    Gaussian is near enough for its proposals to be accepted, and how far their means agree in
+    the numbers that a forecast uses."""
 
     inference = "laplace"
 
@@ -142,7 +143,8 @@ def judged_tree(
     retries: int,
 ) -> tuple[xr.DataTree, Diagnosis]:
     """A fit with its measures and its verdict. `stats` are by (chain, draw)."""
-    posterior, table = groups["posterior"], measures(groups["posterior"])
+    posterior = groups["posterior"]
+    table = measures(_at_the_jump_off(posterior) if inference == "laplace" else posterior)
     if inference == "laplace":
         table = table[["mean", "sd"]].assign(mc_error=table["ess_bulk"] ** -0.5)
     coords = {dim: posterior[dim] for dim in ("chain", "draw")}
@@ -153,6 +155,12 @@ def judged_tree(
     problems = "; ".join(diagnosis.misses.values())
     tree.attrs.update(converged=int(not problems), convergence_problems=problems)
     return tree, diagnosis
+
+
+def _at_the_jump_off(posterior: xr.Dataset) -> xr.Dataset:
+    """What a forecast takes from a fit: the parameters, and the states of the last two years."""
+    past = [name for name, array in posterior.items() if {"spell", "period"} & set(array.dims)]
+    return posterior.drop_vars(past).isel(year=slice(-2, None), missing_dims="ignore")
 
 
 def diagnostics_table(diagnoses: Mapping[str, Diagnosis], by: str) -> pd.DataFrame:

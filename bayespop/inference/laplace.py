@@ -53,16 +53,22 @@ def _fit(
         acceptance = [chain.run(_WARM_UP, steps)[1].mean() for chain in chains]
         if np.mean(acceptance) > _GOOD_ACCEPTANCE and min(acceptance) > _GOOD_ACCEPTANCE / 2:
             break
+    z, accepted, n_steps = np.zeros((count, 0, len(metric.mode))), *np.zeros((2, count, 0))
     for retries in range(settings.sampler.retries + 1):
-        runs = [chain.run(settings.laplace.draws * 2**retries, steps) for chain in chains]
-        z, accepted = (np.stack(part) for part in zip(*runs, strict=True))
+        # After a miss the chains go on, to twice their length.
+        more = max(z.shape[1], settings.laplace.draws)
+        runs = [(*chain.run(more, steps), np.full(more, steps)) for chain in chains]
+        z, accepted, n_steps = (
+            np.concatenate([before, new], axis=1)
+            for before, new in zip((z, accepted, n_steps), zip(*runs, strict=True), strict=True)
+        )
         variables = problem.density.variables(metric.point(z.reshape(-1, z.shape[-1])))
-        stats = {"acceptance_rate": accepted, "n_steps": np.full(accepted.shape, steps)}
+        stats = {"acceptance_rate": accepted, "n_steps": n_steps}
         groups = problem.groups(problem.posterior(variables, count))
         tree, diagnosis = judged_tree(groups, stats, settings, "laplace", retries)
         if diagnosis.converged:
             break
-        steps += (steps + 1) // 2 * bool(accepted.mean(axis=1).min() < _GOOD_ACCEPTANCE)
+        steps += (steps + 1) // 2 * bool(accepted[:, -more:].mean(axis=1).min() < _GOOD_ACCEPTANCE)
     return tree, diagnosis
 
 

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 import xarray as xr
-from bayespop.model.fertility.future import FertilityFuture
 from scipy import stats
 from statsmodels.tsa.vector_ar.var_model import VARProcess
 
+import bayespop as bp
 from bayespop.demography.curves import death_rate_from_odds, gamma_fertility, heligman_pollard
 from bayespop.inference.classical_curves import HP_LIMITS, fit_gamma, fit_heligman_pollard
 from bayespop.inference.classical_var import Regressions, known_phi_forecast, var_on_differences
+from bayespop.model.registry import component
 from bayespop.official.model_file import load_settings
 from bayespop.projection.judgement import Judgement
 from bayespop.projection.paths import Simulator, draw_paths
@@ -132,9 +133,8 @@ def paper_paths(bounds):
     fit = xr.DataTree.from_dict(
         {"posterior": xr.Dataset(posterior, {"year": [1994, 1995]}), "constant_data": xr.Dataset()}
     )
-    future = FertilityFuture(
-        fit, load_settings({"base": "keilman2001", "fertility": {"bounds": bounds}})
-    )
+    settings = load_settings({"base": "keilman2001", "fertility": {"bounds": bounds}})
+    future = component("fertility", bp.example().observations, settings).fitted(fit)
     drawn = draw_paths(Simulator(future, YEARS), Judgement(future, YEARS, np.nan), draws, seed=0)
     return np.exp(drawn.paths.state[..., 0]), drawn.rejections
 

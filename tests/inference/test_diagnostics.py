@@ -32,19 +32,19 @@ def made_up_fit(spoil=None):
 
 
 def test_independent_draws_pass():
-    assert diagnose(made_up_fit(), load_settings().convergence).misses == {}
+    assert diagnose(made_up_fit(), load_settings()).misses == {}
 
 
 @pytest.mark.parametrize("spoil", ["r_hat", "ess_bulk", "divergences", "bfmi"])
 def test_each_threshold_can_be_missed(spoil):
-    diagnosis = diagnose(made_up_fit(spoil), load_settings().convergence)
+    diagnosis = diagnose(made_up_fit(spoil), load_settings())
     assert spoil in diagnosis.misses
     assert not diagnosis.converged
 
 
 @pytest.mark.parametrize("spoil", ["r_hat", "stuck"])
 def test_the_worst_parameter_is_named(spoil):
-    assert "x[bad]" in diagnose(made_up_fit(spoil), load_settings().convergence).misses["r_hat"]
+    assert "x[bad]" in diagnose(made_up_fit(spoil), load_settings()).misses["r_hat"]
 
 
 @pytest.mark.parametrize(("chains", "draws"), [(4, 1000), (2, 101), (3, 10), (2, 6)])
@@ -59,7 +59,7 @@ def test_the_figures_are_arvizs(chains, draws):
     fit = xr.DataTree.from_dict(
         {"posterior": xr.Dataset({"x": ((*dims, "i"), x)}), "sample_stats": stats}
     )
-    diagnosis = diagnose(fit, load_settings().convergence)
+    diagnosis = diagnose(fit, load_settings())
     expected = {
         "r_hat": az.rhat(x, method="rank", **axes),
         "ess_bulk": az.ess(x, method="bulk", **axes),
@@ -67,10 +67,10 @@ def test_the_figures_are_arvizs(chains, draws):
     }
     for name, values in expected.items():
         np.testing.assert_allclose(diagnosis.parameters[name], values, rtol=1e-9, err_msg=name)
-    assert diagnosis.bfmi == pytest.approx(az.bfmi(series[3], **axes).min())
+    assert diagnosis.figures["bfmi"] == pytest.approx(az.bfmi(series[3], **axes).min())
 
 
 def test_a_value_that_is_not_finite_is_a_miss():
     fit = made_up_fit()
     fit["posterior"]["x"][0, 7, 1] = np.inf
-    assert "x[bad]" in diagnose(fit, load_settings().convergence).misses["r_hat"]
+    assert "x[bad]" in diagnose(fit, load_settings()).misses["r_hat"]

@@ -1,5 +1,8 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
+import xarray as xr
 
 from bayespop.model.jump_off import carried_forward, filtered_residuals
 from bayespop.official.model_file import load_settings
@@ -21,7 +24,10 @@ def test_few_events_do_not_carry_their_noise():
 
 
 def test_the_residual_fades_after_the_data():
-    factor = carried_forward(
-        np.array([[2.0], [1.0]]), np.array([1999, 2000]), np.array([1999, 2000, 2010]), 10
+    fitted = SimpleNamespace(
+        constant_data=xr.Dataset({"residual": (("year", "age"), [[2.0], [1.0]])}),
+        fitted_years=np.array([1999, 2000]),
+        settings=load_settings().fertility,
     )
+    factor = carried_forward(fitted, np.array([1999, 2000, 2000 + SETTINGS.half_life], int))
     assert np.log(factor).ravel() == pytest.approx([2, 1, 0.5])

@@ -5,14 +5,11 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from bayespop.model.mortality.model import MortalityComponent
 from scipy import stats
-from scipy.linalg import block_diag
 
 import bayespop as bp
-from bayespop.demography.grid import GROSS
-from bayespop.model.migration import curve as migration
-from bayespop.model.whitening.banded import colour, whiten
+from bayespop.model.graph.ops import unwhiten, whiten
+from bayespop.model.registry import component, own_model
 from bayespop.official.model_file import load_settings
 
 
@@ -22,72 +19,76 @@ def no_compiling():
         yield
 
 
-def positive_definite(rng, *shape):
-    root = rng.standard_normal((*shape, shape[-1] + 2))
-    return root @ root.mT
+def positive_definite(rng, size):
+    root = rng.standard_normal((size, size + 2))
+    return root @ root.T
 
 
-@pytest.mark.parametrize(("k", "lags"), [(1, 1), (3, 2), (2, 1)])
-def test_colouring_matches_dense_algebra_and_its_gradient(k, lags):
-    rng, years, width = np.random.default_rng(k), 6, (lags + 1) * k
-    blocks = positive_definite(rng, years, k)
+@pytest.mark.parametrize(("k", "lags", "period"), [(1, 1, 1), (3, 2, 1), (2, 1, 1), (2, 1, 3)])
+def test_unwhitening_matches_dense_algebra_and_its_gradient(k, lags, period):
+    rng, years, width, band = np.random.default_rng(k), 6, (lags + 1) * k, period * k
+    precision = np.zeros((years * k + band, years * k + band))
+    for first in range(0, years * k, band):
+        precision[first : first + band, first : first + band] = positive_definite(rng, band)
+    blocks = np.array([precision[at : at + k, at : at + band] for at in range(0, years * k, k)])
+    precision = precision[:-band, :-band]
     start, window = positive_definite(rng, width - k), positive_definite(rng, width)
+    weights = rng.uniform(0.5, 2, years - lags)
     linear, noise = rng.standard_normal((2, years * k))
-    precision = block_diag(*blocks)
     precision[: width - k, : width - k] += start
-    for first in range(0, (years - lags) * k, k):
-        precision[first : first + width, first : first + width] += window
+    for first, weight in zip(range(0, years * k, k), weights, strict=False):
+        precision[first : first + width, first : first + width] += weight * window
     factor = np.linalg.cholesky(precision)
 
-    path, log_jacobian = colour(blocks, start, window, linear, noise)
+    gaussian = [pt.as_tensor(part) for part in (blocks, start, window, weights, linear)]
+    path, log_jacobian = unwhiten(gaussian, noise)
     expected = np.linalg.solve(precision, linear) + np.linalg.solve(factor.T, noise)
     np.testing.assert_allclose(path.eval(), expected)
     assert log_jacobian.eval() == pytest.approx(-np.linalg.slogdet(precision)[1] / 2)
-    back = whiten(pt.as_tensor(blocks), pt.as_tensor(start), pt.as_tensor(window), linear, path)
-    np.testing.assert_allclose(back.eval(), noise)
+    np.testing.assert_allclose(whiten(gaussian, path).eval(), noise)
 
     def both(*inputs):
-        path, log_jacobian = colour(blocks, *inputs)
+        path, log_jacobian = unwhiten([blocks, *inputs[:-1]], inputs[-1])
         return pt.concatenate([path, log_jacobian[None]])
 
-    pytensor.gradient.verify_grad(both, [start, window, linear, noise], rng=rng)
+    pytensor.gradient.verify_grad(both, [start, window, weights, linear, noise], rng=rng)
 
 
-def prior_draw(series, rng):
-    values = {name: rng.normal(prior.mean, prior.sd) for name, prior in series.priors.items()}
-    return {name: np.exp(v) if series.priors[name].positive else v for name, v in values.items()}
+def prior_draw(made, rng):
+    values = {name: rng.normal(prior.mean, prior.sd) for name, prior in made.priors.items()}
+    return {name: np.exp(v) if made.priors[name].positive else v for name, v in values.items()}
 
 
-@pytest.mark.parametrize("which", ["mortality", "migration"])
-def test_fitting_and_forecasting_use_the_same_dynamics(which, example):
+@pytest.mark.parametrize("model", ["default", "fixed-priors"])
+@pytest.mark.parametrize("name", ["fertility", "mortality", "migration"])
+def test_fitting_and_forecasting_use_the_same_dynamics(name, model, example):
     """Shocks put in by the forecast's recursion come out of the model's density, whitened."""
-    settings, rng = load_settings(), np.random.default_rng(1)
-    series = (
-        MortalityComponent(example.observations, settings).series
-        if which == "mortality"
-        else migration.time_series(GROSS, settings.migration)
+    made, rng = (
+        component(name, example.observations, load_settings(model)),
+        np.random.default_rng(1),
     )
-    sampled = prior_draw(series, rng)
-    parameters = sampled | {name: value for name, (_, value) in series.derived(sampled).items()}
-    recursion, k = series.recursion(parameters, np), len(series.coords["series"])
-    history, noise = rng.standard_normal((recursion.lags, k)), rng.standard_normal((5, k))
-    ahead = recursion.run(history, noise @ np.linalg.cholesky(series.covariance(parameters)).T)
-    matrix, target = series.path_prior(sampled, np).as_regression(recursion.lags + 5)
-    whitened = matrix @ np.concatenate([history, ahead]).ravel() - target
-    np.testing.assert_allclose(whitened[history.size :], noise.ravel(), atol=1e-8)
+    dynamics, sampled = made.dynamics, prior_draw(made, rng)
+    parameters = sampled | {n: value for n, (_, value) in dynamics.derived(sampled, np).items()}
+    recursion, k = dynamics.recursion(parameters, np), len(dynamics.coords["series"])
+    # High enough for the drift and the shocks to depend on the level.
+    history = made.quadratic.mode[: recursion.lags] + np.eye(k)[0]
+    noise = rng.standard_normal((5, k))
+    shocks = noise @ np.linalg.cholesky(dynamics.covariance(parameters)).T
+    path = np.concatenate([history, recursion.run(history, shocks, dynamics.by_level)])
+    prior = dynamics.path_prior(sampled, np).along(path, dynamics.by_level)
+    matrix, target = prior.as_regression(len(path))
+    whitened = matrix @ path.ravel() - target
+    np.testing.assert_allclose(whitened[history.size :], noise.ravel(), atol=1e-7)
 
 
-@pytest.mark.parametrize(
-    ("component", "events"), [("fertility", "births"), ("mortality", "deaths")]
-)
-def test_the_models_densities_are_scipys(component, events, example):
-    from bayespop.model.registry import component as make
-
-    made = make(component, example.observations, load_settings())
-    model, rng = made.model(), np.random.default_rng(2)
-    sampled, path = prior_draw(made.series, rng), model["path_mode"].get_value()
+@pytest.mark.parametrize(("name", "events"), [("fertility", "births"), ("mortality", "deaths")])
+def test_the_models_densities_are_scipys(name, events, example):
+    made = component(name, example.observations, load_settings())
+    model, rng = own_model(made), np.random.default_rng(2)
+    sampled, path = prior_draw(made, rng), made.quadratic.mode
     given = {model[name]: value for name, value in sampled.items()}
-    matrix, target = made.series.path_prior(sampled, np).as_regression(len(path))
+    prior = made.path_prior(sampled).along(path, made.dynamics.by_level)
+    matrix, target = prior.as_regression(len(path))
     expected = (
         stats.norm.logpdf(matrix @ path.ravel() - target).sum() + np.linalg.slogdet(matrix)[1]
     )
@@ -102,9 +103,9 @@ def test_the_models_densities_are_scipys(component, events, example):
     np.testing.assert_allclose(logp, family.logpmf(count), atol=1e-6)
 
 
-@pytest.mark.parametrize("component", ["fertility", "mortality", "migration"])
-def test_users_can_sample_each_models_prior(component, example):
-    prior = pm.sample_prior_predictive(20, model=bp.pymc_model(example, component), random_seed=1)
+@pytest.mark.parametrize("name", ["fertility", "mortality", "migration"])
+def test_users_can_sample_each_models_prior(name, example):
+    prior = pm.sample_prior_predictive(20, model=bp.pymc_model(example, name), random_seed=1)
     path = prior["prior"]["path"]
     assert path.dims == ("chain", "draw", "year", "series")
     assert (path.std("draw") > 0).all()

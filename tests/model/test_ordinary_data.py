@@ -67,7 +67,7 @@ def test_a_groups_rate_is_the_mean_of_its_ages_weighted_by_exposure(example):
     exposure = deaths.as_given()[1]
     assert (exposure > 0).sum(axis=-1).max() == 19
     for ages in (slice(0, 1), slice(1, 5), slice(40, 45), slice(85, None)):
-        pooled, single = deaths.pooling.rates(rates) * exposure, rates * deaths.exposure
+        pooled, single = deaths.cell_map.means(rates) * exposure, rates * deaths.exposure
         np.testing.assert_allclose(pooled[..., ages].sum(-1), single[..., ages].sum(-1), rtol=1e-6)
 
 

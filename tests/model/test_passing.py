@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from bayespop.model.mortality.future import MortalityFuture
 
 import bayespop as bp
+from bayespop.model.registry import component
 from bayespop.official.model_file import load_settings
 from bayespop.projection.paths import Simulator
 
@@ -13,8 +13,12 @@ def test_future_shocks_pass_and_keep_to_their_limits(fit):
     years, places = np.arange(2025, 2055), np.arange(2000)
 
     def states(model, shocks=True):
-        future = MortalityFuture(fit.mortality, load_settings(model))
-        return Simulator(future, years, shocks).candidates(1, 0, len(places), places).state
+        made = component("mortality", fit.data.observations, load_settings(model))
+        return (
+            Simulator(made.fitted(fit.mortality), years, shocks)
+            .candidates(1, 0, len(places), places)
+            .state
+        )
 
     without = {"mortality": {"passing": False}}
     added = states({}) - states(without)

@@ -7,15 +7,15 @@ import xarray as xr
 
 import bayespop as bp
 from bayespop import chunks
+from bayespop.projection import packed
 from bayespop.projection import population as projection
-from bayespop.projection import spill
 from bayespop.results import netcdf
 
 
 @pytest.fixture
 def _little_memory(monkeypatch):
     monkeypatch.setattr(projection, "MOST_IN_MEMORY", 1000)
-    monkeypatch.setattr(spill, "SLAB_BYTES", 2**20)
+    monkeypatch.setattr(packed, "SLAB_BYTES", 2**20)
     monkeypatch.setattr(netcdf, "SLAB_BYTES", 2**20)
 
 

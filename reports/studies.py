@@ -1,0 +1,55 @@
+"""What the long studies share: the real data's folders, and jobs whose results are kept."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from bayespop.evaluation.cluster import Cluster, Failure
+from bayespop.progress import progress_bars
+
+HERE = Path(__file__).parent
+
+
+def folders(data: Path, *collections: str) -> dict[str, Path]:
+    """By country. A later collection's series takes the place of an earlier one's."""
+    return {
+        p.name: p for name in collections for p in sorted((data / name).iterdir()) if p.is_dir()
+    }
+
+
+def national(data: Path) -> dict[str, Path]:
+    return folders(data, "countries", "more_countries")
+
+
+def world(data: Path) -> dict[str, Path]:
+    """Each country once: its own series where there is one, and else the UN's estimates."""
+    return folders(data, "world/wpp2024") | national(data)
+
+
+def kept(jobs: Mapping[str, Callable[[], pd.DataFrame]], work: Path, workers=None) -> pd.DataFrame:
+    """The jobs' tables under their `name`. A stopped study goes on from the files in `work`."""
+    work.mkdir(parents=True, exist_ok=True)
+    files, failed = {name: work / f"{name}.csv" for name in jobs}, []
+
+    def finished(name, result):
+        if isinstance(result, Failure):
+            failed.append(f"{name}: {result.cause}")
+        else:
+            result.to_csv(files[name], index=False)
+
+    with progress_bars(True) as bars:
+        waiting = {name: job for name, job in jobs.items() if not files[name].exists()}
+        Cluster(workers=workers).run(waiting, finished, bars)
+    if failed:
+        raise SystemExit("\n".join(["These failed:", *failed]))
+    return pd.concat([pd.read_csv(file).assign(name=name) for name, file in files.items()])
+
+
+def write(table: pd.DataFrame, name: str, index: bool = True) -> None:
+    table.to_csv(HERE / f"{name}.csv", index=index, float_format="%.4g", lineterminator="\n")
+
+
+def verdicts(goals: Mapping[str, bool]) -> None:
+    for goal, met in goals.items():
+        print(f"{'met' if met else 'MISSED'}: {goal}")

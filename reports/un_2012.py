@@ -1,0 +1,113 @@
+"""Forecasts from the UN's estimates of 2012, against the UN's own forecast from them.
+
+    python reports/un_2012.py DATA WORK [--from-2000]
+
+The priors are pooled from the same folders, which end in 2010. Writes un_2012.csv and un_2012.png
+beside this script. With --from-2000 it starts ten years earlier, scores on the same folders and
+writes nothing: that is the origin on which to choose the model's form.
+"""
+
+import sys
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from studies import HERE, folders, kept, verdicts, write
+
+import bayespop as bp
+from bayespop.reporting.figures import BLUE, png, titled
+
+ASKED = {
+    "tfr": ("tfr", None),
+    "e0_female": ("e0", "female"),
+    "e0_male": ("e0", "male"),
+    "population": ("population", None),
+}
+
+
+def forecast(folder: Path, model: Path, last_year: int) -> pd.DataFrame:
+    """The mean of the second five years, and the population at their end."""
+    with warnings.catch_warnings(action="ignore"):
+        fit = bp.fit(
+            bp.load(folder), model, last_year=last_year, inference="laplace", progress=False
+        )
+    end, rows = last_year + 11, []
+    result = fit.forecast(end, 1000, progress=False)
+    whole = (
+        bp.fit(bp.load(folder), "naive", progress=False).forecast(draws=1, progress=False)
+        if end <= 2010
+        else None
+    )
+    for name, (indicator, sex) in ASKED.items():
+        years = end if name == "population" else range(end - 5, end)
+        draws = result.draws(indicator, sex=sex, years=years).mean("year")
+        low, median, high = np.quantile(draws, [0.1, 0.5, 0.9])
+        row = {"indicator": name, "ours": median, "ours_lo80": low, "ours_hi80": high}
+        if whole:
+            row["outcome"] = float(
+                whole.observed(indicator, sex=sex).reindex(year=np.atleast_1d(years)).mean()
+            )
+        rows.append(row | {"converged": fit.converged})
+    return pd.DataFrame(rows)
+
+
+def scores(cases: pd.DataFrame, who: str) -> pd.DataFrame:
+    people = cases["indicator"] == "population"
+    error = (100 * np.log(cases[who] / cases["outcome"])).where(
+        people, cases[who] - cases["outcome"]
+    )
+    inside = cases["outcome"].between(cases[f"{who}_lo80"], cases[f"{who}_hi80"])
+    table = pd.DataFrame({"error": error.abs(), "bias": error, "inside_80": inside})
+    return table.groupby(cases["indicator"], sort=False).mean().add_prefix(f"{who}_")
+
+
+def figure(cases: pd.DataFrame) -> bytes:
+    page = titled("Change from 2005-2010: forecast against outcome", "", (12, 3.4))
+    for axes, (name, own) in zip(
+        page.subplots(1, 4), cases.groupby("indicator", sort=False), strict=True
+    ):
+        values = own[["outcome", "un", "ours"]]
+        people = name == "population"
+        change = (
+            np.log(values.div(own["base"], axis=0)) if people else values.sub(own["base"], axis=0)
+        )
+        axes.axline((0, 0), slope=1, color="0.7", linewidth=0.8)
+        axes.plot(change["outcome"], change["un"], "x", color="0.5", markersize=3, label="UN")
+        axes.plot(
+            change["outcome"], change["ours"], ".", color=BLUE, markersize=4, label="bayespop"
+        )
+        axes.set(title="ln " * people + name, xlabel="outcome")
+    page.axes[0].legend(frameon=False)
+    return png(page)
+
+
+if __name__ == "__main__":
+    data, work = map(Path, sys.argv[1:3])
+    last_year = 1999 if "--from-2000" in sys.argv else 2009
+    countries, model = folders(data, "world/wpp2012"), work / f"pooled-{last_year}.toml"
+    if not model.exists():
+        pooled = bp.pool(countries, last_year=last_year)
+        print(pooled, pooled.diagnostics(), sep="\n")
+        pooled.save(model)
+    jobs = {name: partial(forecast, path, model, last_year) for name, path in countries.items()}
+    cases = kept(jobs, work / str(last_year)).reset_index(drop=True)
+    print(f"{cases.groupby('name')['converged'].all().sum()} of {len(countries)} pass their check")
+    if last_year == 1999:
+        raise SystemExit(print(scores(cases, "ours")))
+    outcomes = pd.read_csv(data / "world" / "wpp2012_outcomes.csv")
+    cases = cases.merge(outcomes.rename(columns={"country": "name"}), validate="1:1")
+    table = scores(cases, "ours").join(scores(cases, "un"))
+    table["ratio"] = table["ours_error"] / table["un_error"]
+    overall = np.exp(np.log(table["ratio"]).mean())
+    write(table, "un_2012")
+    (HERE / "un_2012.png").write_bytes(figure(cases))
+    print(table.round(3).to_string(), f"Geometric mean of the ratios: {overall:.3f}", sep="\n")
+    verdicts(
+        {
+            "errors no larger than the UN's": overall <= 1,
+            "none above 1.15 of the UN's": table["ratio"].max() <= 1.15,
+            "80% intervals hold 70-90%": table["ours_inside_80"].between(0.7, 0.9).all(),
+        }
+    )
