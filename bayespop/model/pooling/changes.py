@@ -5,6 +5,7 @@ The errors of the series are correlated, carry over in part, have each
 population's own size times one that depends on the level, and have Student's tails.
 """
 
+from functools import cached_property
 from collections.abc import Mapping
 from typing import Any
 
@@ -98,7 +99,7 @@ class PooledChanges:
             unpulled = self._unpulled(world)
             residual = self._errors(unpulled, self._drift(unpulled))
             by_level = (self.ramps - self.ramps.mean(axis=0)) @ world["log_shock_rise"]
-            log_size = self._log_sizes(world)[self.unit] + by_level[:, None]
+            log_size = self._log_sizes(world, by_level[:, None])[self.unit] + by_level[:, None]
 
             rho = _carried(world, pt)
             log_size -= (1 - self.follows) * pt.log(1 - rho**2) / 2
@@ -108,8 +109,8 @@ class PooledChanges:
                 before = errors[np.arange(len(self.unit)) - 1] * self.follows
                 return (errors - rho * before) * pt.exp(-log_size)
 
-            variance = 1 / self._by_unit(slope**2)
-            estimate = self._by_unit(slope * shocks(residual)) * variance
+            variance = 1 / self._by_unit(self._weights * slope**2)
+            estimate = self._by_unit(self._weights * slope * shocks(residual)) * variance
             own = unit_effects(
                 "own_drift", world["drift_spread"], estimate, variance, ("population", "series")
             )
@@ -202,12 +203,11 @@ class PooledChanges:
         prior = Prior(np.zeros(len(factor)), np.outer(self.scale, sd).ravel(), ("term",))
         return whitened_normal("drift", prior, (changes.T @ (self.design @ spread)).ravel(), factor)
 
-    def _log_sizes(self, world: Mapping[str, Tensor]) -> Tensor:
+    def _log_sizes(self, world: Mapping[str, Tensor], by_level: Tensor) -> Tensor:
         """Of each population's errors, by (population, series)."""
         k, counts = len(self.names), np.bincount(self.unit)[:, None]
-        steps = np.diff(self.change, axis=0, prepend=0) * self.follows
-        rough = np.log(self._by_unit(np.abs(steps), np) / (counts - 1) + self.scale / 100)
-        rough -= rough.mean(axis=0)
+        rough = np.log(self._typical_steps)
+        rough = rough - rough.mean(axis=0) - self._by_unit(by_level * np.ones(k)) / counts
         own_sd, variance = world["shock_spread"], 1 / counts
         shared = unit_effects(
             "shared_shock",
@@ -219,10 +219,24 @@ class PooledChanges:
         own = unit_effects("own_shock", own_sd, rough - shared, variance, ("population", "series"))
         return pt.log(world["shock_sd"]) + shared + own
 
-    def _by_unit(self, rows: Tensor, xp: Any = pt) -> Tensor:
-        if xp is np:
-            return np.add.reduceat(rows, np.flatnonzero(self.follows[:, 0] == 0))
+    def _by_unit(self, rows: Tensor) -> Tensor:
         return pt.zeros((self.unit[-1] + 1, len(self.names)))[self.unit].inc(rows)
+
+    @cached_property
+    def _steps(self) -> Array:
+        """A rough picture of the shocks, from which the sampler's coordinates are made."""
+        centred = self.change - self.change.mean(axis=0)
+        return np.abs(centred - 0.7 * np.roll(centred, 1, axis=0) * self.follows)
+
+    @cached_property
+    def _typical_steps(self) -> Array:
+        return pd.DataFrame(self._steps).groupby(self.unit).median().to_numpy() + self.scale / 100
+
+    @cached_property
+    def _weights(self) -> Array:
+        """Student's, which are low in a spell of war."""
+        squares = ((self._steps / self._typical_steps[self.unit] / 1.5) ** 2).mean(axis=1)
+        return (1.5 / (0.5 + squares))[:, None].clip(max=1.5)
 
 
 def _carried(world: Mapping[str, Tensor], xp: Any) -> Tensor:

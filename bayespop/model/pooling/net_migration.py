@@ -26,6 +26,7 @@ from bayespop.model.pooling.units import (
 from bayespop.model.priors import Prior
 
 _PARTS = ["trend", "deviation"]
+_TREND = np.array([1.0, 0.0])
 _HIGHEST_PHI = 0.8
 _PHI_SD = 0.25
 """Between populations. Means over spells cannot tell it."""
@@ -56,9 +57,9 @@ class PooledNetMigration:
             "pull": one(0.02, 0.7),
             "logit_phi": Prior(np.zeros(1), np.array([1.2]), ("shared",)),
             "sd": Prior(np.log([2.0, 2.0]), np.ones(2), ("part",), positive=True),
-            "shock_spread": Prior(np.log([0.4, 0.4]), np.full(2, 0.5), ("part",), positive=True),
-            "shared_shock_spread": one(0.7, 0.5),
+            "shock_spread": one(1.0, 0.5),
             "trend_loading": Prior(np.array([0.5]), np.array([0.5]), ("shared",)),
+            "trend_spread": one(0.5, 0.5),
             "degrees": DEGREES,
         }
 
@@ -66,14 +67,10 @@ class PooledNetMigration:
         with pm.Model(coords=self.coords) as model:
             world, dims = declare(self.priors), ("population", "shared")
             rough = np.log(np.nanmean(np.abs(np.diff(self.rates, axis=0)), axis=0) + 0.05)[:, None]
-            variance = 0.1 + (world["shock_spread"] ** 2).mean() / 2
-            shared = unit_effects(
-                "shared_shock", world["shared_shock_spread"], rough - rough.mean(), variance, dims
-            ).reshape((-1, 1))
-            own = unit_effects("own_shock", world["shock_spread"], 0.0, 0.6, ("population", "part"))
-            variances = (
-                world["sd"] * pt.exp(shared * _loadings(world["trend_loading"]) + own)
-            ) ** 2
+            shock = unit_effects("own_shock", world["shock_spread"], rough - rough.mean(), 0.25, dims)
+            trend = unit_effects("own_trend", world["trend_spread"], 0.0, 1.5, dims)
+            effects = shock.reshape((-1, 1)) * _loadings(world["trend_loading"])
+            variances = (world["sd"] * pt.exp(effects + trend.reshape((-1, 1)) * _TREND)) ** 2
             pm.Potential("rates", self._log_likelihood(world, variances))
         model.own_names = frozenset(model.named_vars)
         return model
@@ -84,8 +81,8 @@ class PooledNetMigration:
         phi = _HIGHEST_PHI * scipy.special.expit(draws["logit_phi"]).mean()
         gain = covariance(np.array([1 - pull, phi]), MEAN, 0) ** 0.5
         log_size = np.log(draws["sd"] / gain) + shift
-        shared = draws["shared_shock_spread"] * _loadings(draws["trend_loading"])
-        log_sd = predictive_sd(log_size, draws["shock_spread"], shared)
+        shared = draws["shock_spread"] * _loadings(draws["trend_loading"])
+        log_sd = predictive_sd(log_size, draws["trend_spread"] * _TREND, shared)
         sizes = [
             {"median": median, "log_sd": sd}
             for median, sd in zip(np.exp(log_size.mean(axis=0)), log_sd, strict=True)
@@ -104,7 +101,7 @@ class PooledNetMigration:
         }
 
     def _log_likelihood(self, world: Mapping[str, Tensor], variances: Tensor) -> Tensor:
-        """The states are the level, the trend and the deviation. `variances` are of the last two."""
+        """The states are level, trend and deviation. `variances` are those of the last two."""
         rho = correlation(_HIGHEST_PHI * pt.sigmoid(world["logit_phi"]), MEAN, pt)
         kept = pt.concatenate([np.ones(1), pt.exp(-SPELL * world["pull"]), rho])
         ones = np.ones((len(self.coords["population"]), 1))
@@ -127,4 +124,4 @@ class PooledNetMigration:
 
 def _loadings(trend: Tensor) -> Tensor:
     """How a population's volatility shows in its trend, and in its deviations."""
-    return trend * np.array([1.0, 0.0]) + np.array([0.0, 1.0])
+    return trend * _TREND + 1 - _TREND
