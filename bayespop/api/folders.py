@@ -11,8 +11,8 @@ import pandas as pd
 from bayespop.api.sources import DataSource, loaded
 from bayespop.data.check import coverage, findings
 from bayespop.data.dataset import ABOUT_FILE, folder_files, table_files
+from bayespop.data.io.importing.choices import Choices, MissingOption
 from bayespop.data.io.importing.convert import convert
-from bayespop.data.io.importing.cube import Choices
 from bayespop.data.tables import as_csv
 from bayespop.errors import InputError
 from bayespop.progress import progress_bars
@@ -56,6 +56,7 @@ def import_files(
     age_basis: str | None = None,
     scale: float | None = None,
     decimal: str | None = None,
+    ignore_totals: bool = False,
     overwrite: bool = False,
 ) -> DataReport:
     """Write downloaded tables into the data folder `out`, as the tidy table `kind`.
@@ -71,9 +72,12 @@ def import_files(
         raise InputError(f"{out} is a file. Name a folder for the data.")
     select_, rename_ = ({str(k): str(v) for k, v in (m or {}).items()} for m in (select, rename))
     summed = [sum] if isinstance(sum, str) else list(sum)
-    converted = convert(
-        paths, kind, Choices(select_, summed, rename_, date, age_basis, scale, decimal)
-    )
+    choices = Choices(select_, summed, rename_, date, age_basis, scale, decimal, ignore_totals)
+    try:
+        converted = convert(paths, kind, choices)
+    except MissingOption as error:
+        options = [*(["--as", kind] if kind else []), "--out", out, *["--overwrite"] * overwrite]
+        raise error.after(["bayespop", "import", *paths, *options, *choices.arguments()]) from None
 
     existing, contents = table_files(folder) if folder.exists() else {}, {}
     for name, one in converted.items():

@@ -38,8 +38,12 @@ def import_files(
         list[str] | None, Option(metavar="1=male", help="Say what a label or a column means.")
     ] = None,
     date: Annotated[
-        Literal["1-january", "1-july", "31-december"] | None,
-        Option(help="The day on which the population was counted."),
+        str | None,
+        Option(
+            metavar="DAY",
+            help="The day on which the population was counted: 1-january, 1-july, 31-december or "
+            "another.",
+        ),
     ] = None,
     age_basis: Annotated[
         Literal["completed", "reached"] | None,
@@ -49,6 +53,9 @@ def import_files(
         float | None, Option(metavar="1000", help="Multiply the figures by this.")
     ] = None,
     decimal: Annotated[str | None, Option(metavar=".|,", help="The decimal mark.")] = None,
+    ignore_totals: Annotated[
+        bool, Option("--ignore-totals", help="Go on where the figures miss the file's own totals.")
+    ] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the folder's table.")] = False,
 ) -> None:
     """Turn downloaded tables into the tidy files of a data folder."""
@@ -65,6 +72,7 @@ def import_files(
         age_basis=age_basis,
         scale=scale,
         decimal=decimal,
+        ignore_totals=ignore_totals,
         overwrite=overwrite,
     )
     _show(report, f"Written to {', '.join(str(out / f'{k}.csv') for k in report.coverage.index)}.")

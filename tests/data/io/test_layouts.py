@@ -342,7 +342,9 @@ def test_unknown_ages_are_spread_and_ages_reached_are_moved(read):
     np.testing.assert_allclose(
         read(text, "births", age_basis="reached")["count"], [77, 165, 154, 44]
     )
-    read(text.replace("440", "900"), "births")
+    with pytest.raises(bp.InputError, match="440 were read for 2020, where the file has 900"):
+        read(text.replace("440", "900"), "births")
+    read(None, "births", ignore_totals=True)
     assert "do not add up" in read.report.warnings[0]
 
 

@@ -1,15 +1,19 @@
 """From single ages mixed with totals, groups and unknowns, to ages that do not overlap."""
 
 from collections import defaultdict
+from itertools import pairwise
+from math import isnan
 
 import numpy as np
 import pandas as pd
 
+from bayespop.data.io.importing.totals import TOLERANCE, Totals, in_words
 from bayespop.data.io.reading.labels import OLDEST, REST, TOTAL, UNKNOWN, age_label
+from bayespop.demography.grid import SEXES
+from bayespop.demography.life_table import infant_years_lived
 from bayespop.errors import InputError
 
 _MOST_UNKNOWN = 0.5
-_TOLERANCE = 0.005
 _SHARE_OF_OPEN_GROUP = 0.2
 """Of an open group by the age reached, those whose completed age is below the group's first."""
 
@@ -19,19 +23,20 @@ type Ages = dict[tuple[int, int], float]
 class AgeResolver:
     """Resolves one year and sex at a time, and keeps account of what it did."""
 
-    def __init__(self, source: str, counts: bool) -> None:
-        self.source, self.counts = source, counts
+    def __init__(self, source: str, counts: bool, totals: Totals) -> None:
+        self.source, self.counts, self._totals = source, counts, totals
         self._years: dict[str, set[int]] = defaultdict(set)
         self._unknown = 0.0
 
     def __call__(self, year: int, given: dict) -> Ages:
-        given = {age: value for age, value in given.items() if not np.isnan(value)}
+        unobserved = {age for age, value in given.items() if isnan(value)}
+        given = {age: value for age, value in given.items() if age not in unobserved}
         total, unknown = given.pop(TOTAL, None), given.pop(UNKNOWN, 0.0)
         rest = given.pop((REST, OLDEST), None)
         ages = self._finest(year, given)
         if ages and rest is not None and (last := max(ages)[1]) < OLDEST:
             ages[last + 1, OLDEST] = rest
-        if total is not None:
+        if total is not None and ages:
             self._years["Left out the total of all ages"].add(year)
         if not (ages and self.counts):
             return ages
@@ -39,17 +44,20 @@ class AgeResolver:
         if unknown > _MOST_UNKNOWN * (known + unknown) or (total and not known):
             self._years["WARNING: left out years in which most ages are unknown"].add(year)
             return {}
-        if total is not None and abs(total - known - unknown) > _TOLERANCE * total + 1:
-            self._years["WARNING: the ages do not add up to the file's total"].add(year)
+        if total is not None:
+            lacking = any(_is_hole(age, ages) for age in unobserved)
+            self._totals.compare("ages", year, total, known + unknown, len(ages), lacking)
         self._unknown += unknown
         return {
             age: value * (1 + unknown / known) if unknown else value for age, value in ages.items()
         }
 
     def _finest(self, year: int, given: Ages) -> Ages:
-        spans = sorted(given, key=lambda span: (span[1] - span[0], span))
+        ordered = sorted(given)
+        if all(a[1] < b[0] for a, b in pairwise(ordered)):
+            return {span: given[span] for span in ordered}
         covered, kept = np.zeros(OLDEST + 1, bool), {}
-        for first, last in spans:
+        for first, last in sorted(given, key=lambda span: (span[1] - span[0], span)):
             free = first + np.flatnonzero(~covered[first : last + 1])
             if len(free) == last - first + 1:
                 kept[first, last] = given[first, last]
@@ -68,7 +76,7 @@ class AgeResolver:
                 if (
                     whole
                     and self.counts
-                    and left > _TOLERANCE * given[first, last] * (last < OLDEST)
+                    and left > TOLERANCE * given[first, last] * (last < OLDEST)
                 ):
                     kept[int(free[0]), int(free[-1])] = left
                 else:
@@ -78,12 +86,36 @@ class AgeResolver:
         return dict(sorted(kept.items()))
 
     def notes(self) -> list[str]:
-        found = [
-            f"{what} ({min(years)}" + f"-{max(years)}" * (len(years) > 1) + ")."
-            for what, years in self._years.items()
-        ]
+        found = [f"{what} ({in_words(years)})." for what, years in self._years.items()]
         spread = f"Spread {self._unknown:,.0f} of unknown age over the others, in proportion."
         return found + [spread] * bool(self._unknown)
+
+
+def _is_hole(age: tuple[int, int] | str, ages: Ages) -> bool:
+    if not isinstance(age, tuple):
+        return age == UNKNOWN
+    return not any(first <= age[1] <= last for first, last in ages)
+
+
+def as_death_rates(dying: Ages, sex: str) -> Ages:
+    """m = q / (1 - (1 - a) q), where those who die live the share a of their last year of age.
+
+    This inverts the life table. A group of n years has a constant hazard, -log(1 - q) / n.
+    A probability of 1, as of the open age, says nothing of the rate.
+    """
+    rates = {}
+    for (first, last), q in dying.items():
+        if q >= 1 or last == OLDEST:
+            rate = np.nan
+        elif last > first:
+            rate = -np.log1p(-q) / (last - first + 1)
+        else:
+            rate = q / (1 - q / 2)
+            for _ in range(6 * (first == 0)):
+                lived = infant_years_lived(np.full(2, rate))[SEXES.index(sex)]
+                rate = q / (1 - (1 - lived) * q)
+        rates[first, last] = float(rate)
+    return rates
 
 
 def converted(ages: Ages, to_reached: bool) -> Ages:
@@ -102,7 +134,7 @@ def converted(ages: Ages, to_reached: bool) -> Ages:
     return result
 
 
-def as_rows(by_group: dict[tuple[int, str], Ages]) -> pd.DataFrame:
+def as_rows(by_group: dict[tuple[str, str], Ages]) -> pd.DataFrame:
     rows = [
         (year, sex, age_label(*span), value)
         for (year, sex), ages in by_group.items()

@@ -1,64 +1,67 @@
 """Adding a table's figures up into cells of one year, sex and age."""
 
+from collections import Counter
+
 import pandas as pd
 
-from bayespop.data.io.importing import conventions
-from bayespop.data.io.importing.cube import Choices, Cube
+from bayespop.data.io.importing.choices import MissingOption
+from bayespop.data.io.importing.totals import Totals
+from bayespop.data.io.reading import days
 from bayespop.data.io.reading.labels import TOTAL, UNKNOWN, Period
 from bayespop.errors import InputError
 
 CELL = ["reached", "year", "sex", "age"]
 
 
-def by_year(
-    cells: pd.DataFrame, cube: Cube, kind: str, choices: Choices, notes: list[str]
-) -> pd.DataFrame:
-    """With years as text. Populations are moved to 1 January, and quarters are added up."""
+def by_year(cells: pd.DataFrame, source: str, notes: list[str]) -> pd.DataFrame:
+    """Events, with years as text. Months or quarters are added up where a year has no total."""
     periods: list[Period] = list(cells["year"].unique())
-    parts = max((period.parts for period in periods), default=1)
-    shift = 0
-    if kind == "population":
-        if parts == 12 and not (choices.date and len({p.part for p in periods}) == 1):
-            raise InputError(
-                f"{cube.source} is by month. Pick the same month of each year with --select, and "
-                "say which day its figures are for with --date."
-            )
-        if parts == 4:
-            notes.append("Took the first quarter of each year.")
-            cells = cells[cells["year"].isin([period for period in periods if period.part == 1])]
-        days = {period.day for period in periods} - {None}
-        if len(days) > 1:
-            raise InputError(
-                f"{cube.source} has populations on several days of the year. Keep one."
-            )
-        day, reason = (days.pop(), "by its dates") if days else conventions.date_of(cube, choices)
-        notes.append(f"The population is that of {str(day).replace('-', ' ').title()}, {reason}.")
-        shift = int(day == "31-december")
-        if day == "1-july":
-            notes.append("Each 1 January is the mean of the years on either side.")
-            halves = cells.assign(value=cells["value"] / 2)
-            years = {period.year for period in periods}
-            later = halves.assign(year=halves["year"].map(lambda p: Period(p.year + 1)))
-            cells = pd.concat([halves, later])
-            cells = cells[cells["year"].map(lambda p: {p.year, p.year - 1} <= years).astype(bool)]
-        elif shift:
-            notes.append("Each year is written as the next, for its 1 January.")
-    elif parts > 1:
-        seen = cells.dropna(subset="value")["year"].unique()
-        whole = pd.Series([period.year for period in seen if period.parts == parts]).value_counts()
+    if len({(period.year, period.day) for period in periods}) > len({p.year for p in periods}):
+        cells = cells.assign(year=cells["year"].map(_dates_as_parts(periods, source)))
+        periods = list(cells["year"].unique())
+    text = {period: f"{period.year}{'-' * period.before_change}" for period in periods}
+    if (parts := max((period.parts for period in periods), default=1)) == 1:
+        return cells.assign(year=cells["year"].map(text))
+    seen = cells.dropna(subset="value")["year"].unique()
+    given = [period for period in seen if period.parts == 1]
+    counts = Counter(period.year for period in seen if period.parts == parts)
+    years = {year for year, count in counts.items() if count == parts} - {p.year for p in given}
+    pieces = [period for period in periods if period.parts == parts and period.year in years]
+    if not (given or pieces):
+        unit = "months" if parts == 12 else "quarters"
+        raise InputError(f"{source} is by {unit}, and has no year with all {parts} of them.")
+    if given:
+        notes.append("Took each year's own total, where it is given beside its parts.")
+    if pieces:
         notes.append(f"Summed the {parts} parts of each year, and left out years that lack some.")
-        kept = [p for p in periods if p.parts == parts and whole.get(p.year) == parts]
-        cells = cells[cells["year"].isin(kept)]
-    if projected := conventions.first_projected_year(cube):
-        last = projected - (kind != "population")
-        if any(period.year > last for period in periods):
-            notes.append(f"Left out the projections, after {last}.")
-            cells = cells[cells["year"].map(lambda period: period.year <= last).astype(bool)]
-    elif cube.form == conventions.WPP:
-        notes.append("WARNING: any projected years of this file are read as observed.")
-    text = {p: f"{p.year + shift}{'-' * p.before_change}" for p in cells["year"].unique()}
-    pieces = 2 if kind == "population" and day == "1-july" else 1 if kind == "population" else parts
-    return _added(cells.assign(year=cells["year"].map(text)), pieces, notes)
+    whole, split = (
+        cells[cells["year"].isin(some)].assign(year=lambda kept: kept["year"].map(text))
+        for some in (given, pieces)
+    )
+    return pd.concat([whole, added(split, parts, notes)])
+
+
+def _dates_as_parts(periods: list[Period], source: str) -> dict[Period, Period]:
+    """Programs write a month or a quarter as one of its days."""
+    months = {period: days.month_of(period.day) for period in periods if period.day}
+    parts = 4 if len({month % 3 for month in months.values()}) == 1 else 12
+    found = {
+        p: Period(p.year, part=(m - 1) * parts // 12 + 1, parts=parts) for p, m in months.items()
+    }
+    if len(set(found.values())) < len(found):
+        raise InputError(f"{source} is by day or by week. Download the table by year.")
+    return {period: found.get(period, period) for period in periods}
+
+
+def compare_sexes(cells: pd.DataFrame, totals: Totals) -> None:
+    """Each year's sum of the cells that have both sexes and their total."""
+    if {"female", "male", TOTAL} <= set(cells["sex"].unique()):
+        codes = cells.assign(age=pd.factorize(cells["age"])[0])
+        wide = codes.pivot(index=["year", "reached", "age"], columns="sex", values="value")
+        wide = wide.dropna(subset=["female", "male", TOTAL])
+        for year, sums in wide.groupby("year").sum().iterrows():
+            parts, count = sums.sum() - sums[TOTAL], 2 * len(wide) // len(wide.index.levels[0])
+            totals.compare("sexes", int(year.rstrip("-")), sums[TOTAL], parts, count)
 
 
 def by_sex(
@@ -76,15 +79,16 @@ def by_sex(
         return cells[cells["sex"] == TOTAL]
     if {"female", "male"} <= found:
         if not counts:
-            raise InputError(f"{source} has rates for each sex. Pick one with --select sex=female.")
+            message = f"{source} has rates for each sex. Pick one with --select sex=female."
+            raise MissingOption(message, "--select", "sex=female")
         notes.append("Summed the sexes.")
         known = cells["sex"] != UNKNOWN
-        both = _added(cells[known].assign(sex=TOTAL), 2, notes).set_index(CELL)["value"]
+        both = added(cells[known].assign(sex=TOTAL), 2, notes).set_index(CELL)["value"]
         others = cells[~known].assign(sex=TOTAL).set_index(CELL)["value"]
         return (both + others.reindex(both.index).fillna(0)).reset_index()
     if found:
         notes.append(f"WARNING: the figures are for one sex alone, {min(found)}.")
-    return _added(cells.assign(sex=TOTAL), 1, notes)
+    return added(cells.assign(sex=TOTAL), 1, notes)
 
 
 def over_other_dimensions(cells: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
@@ -95,7 +99,7 @@ def over_other_dimensions(cells: pd.DataFrame, notes: list[str]) -> pd.DataFrame
     return groups.sum(min_count=1).reset_index()
 
 
-def _added(cells: pd.DataFrame, pieces: int, notes: list[str]) -> pd.DataFrame:
+def added(cells: pd.DataFrame, pieces: int, notes: list[str]) -> pd.DataFrame:
     """Each cell's sum, which is unobserved unless all its pieces are there."""
     groups = cells.groupby(CELL, sort=False)["value"]
     if short := groups.count().between(1, pieces - 1).sum():

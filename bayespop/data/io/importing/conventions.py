@@ -1,83 +1,111 @@
-"""What a table leaves unsaid, or says in its notes: its date, its kind of age, and its units."""
+"""What a table says about all its figures, and what its office leaves unsaid."""
 
 import re
+from collections.abc import Collection
 
-from bayespop.data.io.importing import measures
-from bayespop.data.io.importing.cube import Choices, Cube
-from bayespop.data.io.importing.formats import WPP
-from bayespop.data.io.reading import labels
+from bayespop.data.io.importing.choices import Choices
+from bayespop.data.io.importing.cube import PARTS, Cube
+from bayespop.data.io.reading import days
+from bayespop.data.io.reading.words import plain
 
-_DAYS = {
-    "31-december": r"31(st)?\.? ?de[cs]|31\.12|december 31|end of (the )?year|year.end|rets slut",
-    "1-january": r"\b1(st)?\.? ?jan|\b1\.1\.|january 1|population1jan",
-    "1-july": r"\b1(st)?\.? ?jul|july 1|mid.?year",
-}
+WPP = "World Population Prospects CSV"
+LAST_YEAR_OF_WEST_GERMANY = 1990
+"""Eurostat's DE is the Federal Republic on its territory of the time, and DE_TOT all Germany."""
+
 _SWEDISH = (
     r"folkmngd|\bscb\b|statistics sweden|\b00 (sweden|riket)|^[a-z ]+, number by|"
     r"\b(be\d{4}\w+|0000\w+|tab\d+)_\d{8}-\d{6}"
 )
+_USUAL_DAYS = {
+    "Statistics Sweden": (_SWEDISH, days.YEAR_END),
+    "the US Census Bureau": (r"\bpopest", days.MID_YEAR),
+    "Statistics Canada": (r"\bdguid\b", days.MID_YEAR),
+    "the World Bank": (r"\bsp\.pop\.", days.MID_YEAR),
+    "the Human Mortality Database": (r"population size.*protocol", days.NEW_YEAR),
+    "Eurostat": (r"demo_pjan", days.NEW_YEAR),
+    "Statistics Norway": (r"\b(table ?|^)(10211|07459)\b", days.NEW_YEAR),
+}
+"""The marks of offices whose files leave out the date of a population, and that date."""
 _REACHED = (
     r"\bardy\b|age reached|age (at|by) (the )?(end of (the )?year|year.end|31)|"
     r"uppndd lder vid rets slut|alder ved (utgangen av|rets slutt)|"
-    r"age attained (at|by) the end"
+    r"age attained (at|by) the end|ge atteint|leeftijd \(?op 31"
 )
 _COMPLETED = r"\bacy\b|completed|age at (the time of )?(death|event|birth)|fyllda r|hndelsen"
+_EUROSTAT_TERRITORIES = {
+    ("DE", "germany"): (
+        LAST_YEAR_OF_WEST_GERMANY,
+        "Eurostat's DE is West Germany up to 1990. DE_TOT is all of Germany in every year.",
+    ),
+    ("FR", "france"): (
+        1997,
+        "Eurostat's FR may leave out the overseas departments up to 1997, and has them from 1998. "
+        "FX is metropolitan France in every year.",
+    ),
+    ("CY", "cyprus"): (
+        1974,
+        "Eurostat's CY is the whole island before 1974, and later the government-controlled area.",
+    ),
+}
+"""By code and name: the last year on an earlier territory, and the warning."""
+
+
+def shared_labels(cube: Cube) -> str:
+    """The labels that all values share, one to a line."""
+    found = ((dim, cube.labels(dim)) for dim in cube.dims)
+    return "\n".join(cube.described(dim, one[0]) for dim, one in found if len(one) == 1)
+
+
+def title(cube: Cube) -> str:
+    """With the titles of those of the file's tables that are still in the cube."""
+    dims = [dim for dim in PARTS if dim in cube.details]
+    own = (cube.details[dim].get(label, "") for dim in dims for label in cube.labels(dim))
+    return "\n".join(filter(None, dict.fromkeys([cube.title, *own])))
 
 
 def description(cube: Cube) -> str:
-    """The title, and the labels that all values share."""
-    found = (cube.labels(dim) for dim in cube.dims)
-    return " ".join([cube.title, *(one[0] for one in found if len(one) == 1)])
+    return f"{title(cube)}\n{shared_labels(cube)}"
 
 
 def file_name(cube: Cube) -> str:
     return re.split(r"[/\\]", cube.source)[-1]
 
 
-def date_of(cube: Cube, choices: Choices) -> tuple[str, str]:
-    """The day on which a population was counted, and why that is believed."""
-    if choices.date:
-        return choices.date, "as you said"
-    if "MidPeriod" in cube.dims:
-        middle = any(label.endswith(".5") for label in cube.labels("MidPeriod"))
-        if "1january" not in file_name(cube).lower():
-            return "1-july" if middle else "1-january", "by MidPeriod"
-    said = labels.plain(f"{description(cube)} {file_name(cube)}")
-    for text in (said, labels.plain(cube.notes)):
-        days = [day for day, pattern in _DAYS.items() if re.search(pattern, text)]
-        if len(days) == 1:
-            return days[0], "as the file says"
-    if _is_swedish(cube):
-        return "31-december", "as Statistics Sweden counts; --date changes that"
-    return "1-january", "as the file does not say; --date changes that"
+def usual_day(cube: Cube) -> tuple[str, str] | None:
+    """The day on which the file's office counts its population, and that office."""
+    text = _everything(cube)
+    found = ((day, who) for who, (marks, day) in _USUAL_DAYS.items() if re.search(marks, text))
+    return next(found, None)
 
 
 def age_is_reached(cube: Cube, choices: Choices) -> bool | None:
     """None where nothing says."""
     if choices.age_basis:
         return choices.age_basis == "reached"
-    text = labels.plain(f"{description(cube)} {' '.join(cube.dims)} {cube.notes}")
+    text = _everything(cube)
     if re.search(_COMPLETED, text):
         return False
     # Statistics Sweden gives the age at the year's end unless it says otherwise.
-    return True if re.search(_REACHED, text) or _is_swedish(cube) else None
+    return True if re.search(f"{_REACHED}|{_SWEDISH}", text) else None
 
 
-def _is_swedish(cube: Cube) -> bool:
-    return bool(
-        re.search(_SWEDISH, labels.plain(f"{description(cube)} {file_name(cube)} {cube.notes}"))
-    )
-
-
-def scale_of(cube: Cube, choices: Choices, rate: bool) -> float:
-    if choices.scale:
-        return choices.scale
-    if cube.form == WPP:
-        return 0.001 if rate else 1000.0
-    return measures.scale(description(cube), rate)
+def _everything(cube: Cube) -> str:
+    return plain(" ".join([description(cube), *cube.dims, cube.notes, file_name(cube)]))
 
 
 def first_projected_year(cube: Cube) -> int | None:
     """World Population Prospects runs on from estimates into projections."""
     revision = re.search(r"WPP(\d{4})", cube.source) if cube.form == WPP else None
     return int(revision[1]) if revision else None
+
+
+def change_of_territory(cube: Cube, years: Collection[int]) -> str | None:
+    """A warning, where one of Eurostat's countries has other borders in some of the years."""
+    for dim in cube.dims:
+        if re.match("geo", plain(cube.code(dim, "") or dim)) and len(one := cube.labels(dim)) == 1:
+            name = cube.code(dim, one[0]) or one[0].partition(":")[0]
+            for (code, country), (last, warning) in _EUROSTAT_TERRITORIES.items():
+                named = name == code or plain(name).partition(" (")[0] == country
+                if named and min(years) <= last < max(years):
+                    return warning
+    return None

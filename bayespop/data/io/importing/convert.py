@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bayespop.data.io.importing.cube import Choices, Cube
-from bayespop.data.io.importing.dimensions import listed
+from bayespop.data.io.importing.choices import Choices, MissingOption
+from bayespop.data.io.importing.cube import Cube, listed
 from bayespop.data.io.importing.formats import read_cubes
+from bayespop.data.io.importing.holes import holes
 from bayespop.data.io.importing.interpret import interpret
 from bayespop.data.io.reading.archives import File, files_in
 from bayespop.data.tables import LAYOUTS, check_table
@@ -26,6 +27,8 @@ _DATABASE_NAMES: dict[str, list[tuple[str, ...]]] = {
     "births_by_sex": [("births",)],
 }
 """The Human Mortality and Fertility Databases' files: the figures, best first, then exposures."""
+_COUNTRY = "[a-z_]{3,8}(?<!tot)"
+"""As in NOR and GBR_SCO. NORtotbirthsRR.txt holds yearly totals."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,8 @@ def convert(paths: Sequence[Path], kind: str | None, choices: Choices) -> dict[s
     every = [file for group in groups for file in group]
     by_kind = {kind: files for kind in _DATABASE_NAMES if (files := _database_files(every, kind))}
     if not by_kind:
-        raise InputError(f"Say what the file holds, with --as and one of: {', '.join(LAYOUTS)}.")
+        message = f"Say what the file holds, with --as and one of: {', '.join(LAYOUTS)}."
+        raise MissingOption(message, "--as", "KIND")
     return {kind: _of_files(files, kind, choices) for kind, files in by_kind.items()}
 
 
@@ -67,7 +71,7 @@ def of_cubes(cubes: Sequence[Cube], kind: str, choices: Choices) -> Converted:
     notes: list[str] = []
     parts: dict[str, list[pd.Series]] = {}
     for cube in cubes:
-        own: list[str] = []
+        own = list(cube.remarks)
         found = interpret(cube, kind, choices, own)
         notes += [f"{cube.source}: read as {cube.form}; gives {' and '.join(found)}."]
         notes += [f"  {note}" for note in dict.fromkeys(own)]
@@ -88,19 +92,18 @@ def of_cubes(cubes: Sequence[Cube], kind: str, choices: Choices) -> Converted:
     table = check_table(pd.concat(columns, axis="columns").reset_index(), kind, source)
     if exposure is not None:
         table = _with_exposure(table, exposure, kind, source)
-    if "sex" in table and table["sex"].nunique() == 1:
-        notes.append(f"WARNING: all rows are {table['sex'][0]}. Import both sexes in one command.")
-    return Converted(table, notes)
+    return Converted(table, notes + holes(table, kind))
 
 
 def _of_files(files: list[File], kind: str, choices: Choices) -> Converted:
-    return of_cubes([cube for file in files for cube in read_cubes(file, choices)], kind, choices)
+    cubes = [cube for file in files for cube in read_cubes(file, choices, LAYOUTS[kind].keys)]
+    return of_cubes(cubes, kind, choices)
 
 
 def _joined(parts: list[pd.Series], source: str) -> pd.Series:
     values = pd.concat(parts)
     first = values[~values.index.duplicated()]
-    differs = ~np.isclose(values, first.reindex(values.index))
+    differs = ~np.isclose(values, first.reindex(values.index), equal_nan=True)
     if differs.any():
         raise InputError(
             f"{source} give different figures for {values.index[differs.argmax()]}. Import one, or "
@@ -129,7 +132,8 @@ def _picked(path: Path, files: list[File], kind: str, choices: Choices) -> list[
         found = _database_files(files, kind) or tables * (len(tables) == 1)
     if not found:
         names = listed([file.name for file in files]) or "no files"
-        raise InputError(f"{path} holds {names}. Pick one with --select file=NAME.")
+        message = f"{path} holds {names}. Pick one with --select file=NAME."
+        raise InputError(message) if wanted else MissingOption(message, "--select", "file=NAME")
     return found
 
 
@@ -137,7 +141,7 @@ def _database_files(files: list[File], kind: str) -> list[File]:
     found = []
     for names in _DATABASE_NAMES.get(kind, []):
         for name in names:
-            pattern = rf"([a-z_]{{3,8}}\.?)?{name}\.txt(\.gz)?"
+            pattern = rf"({_COUNTRY}\.?)?{name}\.txt(\.gz)?"
             if same := [file for file in files if re.fullmatch(pattern, file.name.lower())]:
                 if len(same) > 1:
                     raise InputError(

@@ -1,18 +1,22 @@
-"""A table of any format as one value a row, and what the user says of it."""
+"""A table of any format as one value a row."""
 
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import prod
 
 import numpy as np
 import pandas as pd
 
 from bayespop.data.io.reading import limits
-from bayespop.errors import InputError, suggest
+from bayespop.errors import InputError
 
 VALUE = "\0value"
 """The name of the column of values, which no dimension can have."""
-DAYS = ("1-january", "1-july", "31-december")
+BREAK = "\0break"
+"""The name of the column, where there is one, that marks a break in the series."""
+SHEET, BLOCK, DATASET = PARTS = "sheet", "table", "dataset"
+"""The dimensions along which the tables of one file are joined."""
 
 
 @dataclass(frozen=True)
@@ -24,20 +28,58 @@ class Cube:
     """The format, in words."""
     title: str = ""
     notes: str = ""
+    """This and the title keep their lines."""
     unit: str = "line"
     usual_decimal: str | None = "."
     codes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """For each dimension that has them, the code of each label, and under "" its own."""
+    details: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """What the metadata say of a label's figures: their unit and their reference date."""
+    english: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """Translations that the file gives, arranged as `codes` are."""
+    captions: Mapping[str, str] = field(default_factory=dict)
+    """Names with their labels that stand above the table, as "Sex" with "Females"."""
+    totals: Mapping[str, str] = field(default_factory=dict)
+    """The label that the metadata name as a dimension's whole."""
+    remarks: Sequence[str] = ()
+    """For the summary: what was done in reading the file."""
 
     @property
     def dims(self) -> list[str]:
-        return [name for name in self.frame if name != VALUE]
+        return [name for name in self.frame if name not in (VALUE, BREAK)]
 
     def labels(self, dim: str) -> list[str]:
         return list(self.frame[dim].unique())
 
     def code(self, dim: str, label: str) -> str:
         return self.codes.get(dim, {}).get(label, "")
+
+    def spellings(self, dim: str, label: str) -> list[str]:
+        """The label, its translation and its code. Under "", those of the dimension's name."""
+        others = (self.english.get(dim, {}).get(label), self.code(dim, label))
+        return [label or dim, *filter(None, others)]
+
+    def described(self, dim: str, label: str) -> str:
+        more = (texts.get(dim, {}).get(label) for texts in (self.english, self.details))
+        return "\n".join([label, *filter(None, more)]) if label else ""
+
+    def with_column(self, name: str, values: object) -> "Cube":
+        frame = self.frame.copy(deep=False)
+        frame[name] = values
+        return replace(self, frame=frame)
+
+    def with_label(self, dim: str, label: str) -> "Cube":
+        """With a dimension in which all values share one label."""
+        codes = np.zeros(len(self.frame), np.int8)
+        return self.with_column(dim, pd.Categorical.from_codes(codes, [label]))
+
+    def relabelled(self, dim: str, new: Mapping[str, str]) -> "Cube":
+        codes, old = pd.factorize(self.frame[dim])
+        index, labels = pd.factorize(np.array([new.get(label, label) for label in old], object))
+        return self.with_column(dim, pd.Categorical.from_codes(index[codes], labels))
+
+    def where(self, kept: pd.Series | np.ndarray) -> "Cube":
+        return replace(self, frame=self.frame[kept])
 
 
 @dataclass(frozen=True)
@@ -46,6 +88,10 @@ class Axis:
     code: str
     labels: Sequence[str]
     codes: Sequence[str]
+    details: Sequence[str] = ()
+    total: str | None = None
+    english: Sequence[str] = ()
+    """The name, and then the labels."""
 
 
 def cube_of_axes(
@@ -63,14 +109,30 @@ def cube_of_axes(
             "may have been cut off: download it again."
         )
     rest = at = np.arange(len(values)) if at is None else at
-    columns, codes = {}, {}
+    columns, codes, details, english, totals = {}, {}, {}, {}, {}
     for name, axis in reversed(list(zip(distinct([a.name for a in axes]), axes, strict=True))):
         rest, index = np.divmod(rest, len(axis.labels))
         labels = distinct(axis.labels)
         columns[name] = pd.Categorical.from_codes(index, labels)
         codes[name] = dict(zip(labels, axis.codes, strict=False)) | {"": axis.code}
+        details[name] = dict(zip(labels, axis.details, strict=False))
+        english[name] = dict(zip(["", *labels], axis.english, strict=False))
+        if axis.total in labels:
+            totals[name] = str(axis.total)
     frame = pd.DataFrame({**dict(reversed(columns.items())), VALUE: values}, index=at + 1)
-    return Cube(frame, source, about["form"], about["title"], about["notes"], "value", ".", codes)
+    form, title, notes = about["form"], about["title"], about["notes"]
+    cube = Cube(frame, source, form, title, notes, "value", ".", codes, details, english)
+    return replace(cube, totals=totals)
+
+
+def is_break(flag: str) -> bool:
+    """Eurostat's flag "b", alone or among others, which is "B" in SDMX."""
+    return bool(re.fullmatch("b[a-z]{0,3}|[cdefnpsu]{1,3}b|B|break in.*", flag))
+
+
+def listed(found: Sequence[str]) -> str:
+    shown = ", ".join(f"'{label[:50]}'" for label in found[:8])
+    return shown + f" and {len(found) - 8:,} more" * (len(found) > 8)
 
 
 def distinct(names: Sequence[str]) -> list[str]:
@@ -83,26 +145,3 @@ def distinct(names: Sequence[str]) -> list[str]:
             new = f"{name} ({found[name]})"
         found[new] = 1
     return list(found)
-
-
-@dataclass(frozen=True)
-class Choices:
-    """The options of `bayespop import`."""
-
-    select: Mapping[str, str] = field(default_factory=dict)
-    sum: Sequence[str] = ()
-    rename: Mapping[str, str] = field(default_factory=dict)
-    date: str | None = None
-    age_basis: str | None = None
-    scale: float | None = None
-    decimal: str | None = None
-
-    def __post_init__(self) -> None:
-        allowed = {"date": DAYS, "age_basis": ("completed", "reached"), "decimal": (".", ",")}
-        for name, known in allowed.items():
-            if (value := getattr(self, name)) not in (None, *known):
-                raise InputError(
-                    f"--{name.replace('_', '-')} is '{value}'. {suggest(str(value), known)}"
-                )
-        if self.scale is not None and not 0 < self.scale < np.inf:
-            raise InputError(f"--scale is {self.scale}. It must be a number above zero.")

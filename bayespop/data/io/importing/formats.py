@@ -1,40 +1,46 @@
 """Recognising a file's format by its content."""
 
-import io
 import re
-from collections.abc import Iterator
+from collections.abc import Collection
 from dataclasses import replace
 from itertools import chain
 
-import pandas as pd
-
-from bayespop.data.io.importing.cube import Choices, Cube
+from bayespop.data.io.importing import spreadsheets
+from bayespop.data.io.importing.blocks import read_sheet
+from bayespop.data.io.importing.choices import Choices
+from bayespop.data.io.importing.conventions import WPP
+from bayespop.data.io.importing.cube import DATASET, SHEET, Cube, distinct, listed
 from bayespop.data.io.importing.grid import Grid
+from bayespop.data.io.importing.joining import joined
 from bayespop.data.io.importing.jsonstat import read_jsonstat
-from bayespop.data.io.importing.layout import read_layout
 from bayespop.data.io.importing.px import is_px, read_px
 from bayespop.data.io.reading import delimited, labels, limits
-from bayespop.data.io.reading.archives import File, is_spreadsheet, require_sheets_fit
+from bayespop.data.io.reading.archives import File, is_spreadsheet
 from bayespop.data.io.reading.delimited import Rows
 from bayespop.data.io.reading.numbers import usual_decimal
 from bayespop.data.io.reading.text import decode
 from bayespop.errors import InputError, suggest
 
-WPP = "World Population Prospects CSV"
 
-
-def read_cubes(file: File, choices: Choices) -> list[Cube]:
-    """One, or one for each sheet of a workbook whose sheets are the sexes or the years."""
-    raw = file.read()
-    if is_spreadsheet(raw, file.source):
-        return _workbook(raw, file.source, choices)
-    text = decode(raw, file.source)
+def read_cubes(file: File, choices: Choices, needed: Collection[str]) -> list[Cube]:
+    """One, unless the file's tables differ in their dimensions. `needed` are year, sex or age."""
+    raw, source = file.read(), file.source
+    if is_spreadsheet(raw, source):
+        return _workbook(spreadsheets.workbook_sheets(raw, source), source, choices, needed)
+    text = decode(raw, source)
     del raw
+    if spreadsheets.is_spreadsheet_ml(text):
+        return _workbook(spreadsheets.xml_sheets(text, source), source, choices, needed)
     if (is_json := bool(re.match(r"\s*[{\[]", text))) or is_px(text):
-        limits.require_at_most(len(text), limits.MOST_DOCUMENT_BYTES, "bytes", file.source)
-        return [(read_jsonstat if is_json else read_px)(text, file.source)]
+        limits.require_at_most(len(text), limits.MOST_DOCUMENT_BYTES, "bytes", source)
+        if not is_json:
+            return [read_px(text, source)]
+        if len(datasets := read_jsonstat(text, source)) == 1:
+            return list(datasets.values())
+        names = _wanted(datasets, DATASET, source, choices)
+        return joined({name: datasets[name] for name in names}, DATASET, source, needed)
 
-    delimiter, rows = delimited.split(text, file.source)
+    delimiter, rows = delimited.split(text, source)
     first = next(rows, (1, []))
     rows, across, decimal = chain([first], rows), "", usual_decimal(delimiter)
     form = "a text table" if delimiter == delimited.SPACES else "CSV"
@@ -45,7 +51,7 @@ def read_cubes(file: File, choices: Choices) -> list[Cube]:
         form = "SDMX-CSV"
     elif {"LocID", "AgeGrp"} <= set(first[1]):
         form = WPP
-    return [read_layout(_grid(rows, file.source, choices), file.source, form, decimal, across)]
+    return read_sheet(_grid(rows, source, choices), source, form, decimal, across)
 
 
 def _grid(rows: Rows, source: str, choices: Choices) -> Grid:
@@ -57,43 +63,33 @@ def _grid(rows: Rows, source: str, choices: Choices) -> Grid:
     return grid
 
 
-def _workbook(raw: bytes, source: str, choices: Choices) -> list[Cube]:
-    from python_calamine import CalamineError, CalamineWorkbook
+def _wanted(names: Collection[str], dim: str, source: str, choices: Choices) -> list[str]:
+    if (text := choices.select.get(dim)) is None:
+        return list(names)
+    wanted = [text] if text in names else [name.strip() for name in text.split(",")]
+    for name in wanted:
+        if name not in names:
+            raise InputError(f"{source} has no {dim} '{name}'. {suggest(name, names)}")
+    return wanted
 
-    require_sheets_fit(raw, source)
-    cubes, errors, wanted = {}, [], choices.select.get("sheet")
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        if wanted is not None and wanted not in book.sheet_names:
-            raise InputError(
-                f"{source} has no sheet '{wanted}'. {suggest(wanted, book.sheet_names)}"
-            )
-        for name in book.sheet_names if wanted is None else [wanted]:
-            place, sheet = f"{source}, sheet '{name}'", book.get_sheet_by_name(name)
-            try:
-                grid = _grid(_sheet_rows(sheet.to_python(skip_empty_area=False)), place, choices)
-                cubes[name] = replace(read_layout(grid, place, "a spreadsheet", "."), unit="row")
-            except InputError as error:
-                errors.append(error)
-    except CalamineError as error:
-        raise InputError(f"{source} cannot be read as a spreadsheet ({error}).") from None
+
+def _workbook(
+    sheets: spreadsheets.Sheets, source: str, choices: Choices, needed: Collection[str]
+) -> list[Cube]:
+    cubes: dict[str, Cube] = {}
+    errors = {}
+    for name in _wanted(sheets, SHEET, source, choices):
+        place = f"{source}, sheet '{name}'"
+        try:
+            found = read_sheet(_grid(sheets[name](), place, choices), place, "a spreadsheet", ".")
+        except InputError as error:
+            errors[name] = error
+        else:
+            cubes |= zip(distinct([name] * len(found)), found, strict=True)
     if not cubes:
-        raise errors[0] if errors else InputError(f"{source} has no sheets.")
-    if len(cubes) > 1 and not (all(map(labels.sex, cubes)) or all(map(labels.period, cubes))):
-        raise InputError(
-            f"{source} has tables on the sheets {', '.join(cubes)}. Pick one with "
-            "--select sheet=NAME."
-        )
+        raise next(iter(errors.values()), InputError(f"{source} has no sheets."))
+    unread = [f"No table was read on sheet {listed(list(errors))}."] * bool(errors)
     return [
-        replace(cube, frame=cube.frame.assign(sheet=pd.Categorical([name] * len(cube.frame))))
-        for name, cube in cubes.items()
-        if len(cubes) == 1 or not labels.is_total(name)
+        replace(cube, unit="row", remarks=[*cube.remarks, *unread])
+        for cube in joined(cubes, SHEET, source, needed)
     ]
-
-
-def _sheet_rows(cells: list[list]) -> Iterator[tuple[int, list[str]]]:
-    def text(cell: object) -> str:
-        return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
-
-    for number, row in enumerate(cells, start=1):
-        yield number, [text(cell) for cell in row]

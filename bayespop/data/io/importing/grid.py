@@ -1,16 +1,19 @@
 """The cells of a sheet, with each distinct text held once, so that large files stay small."""
 
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
 from bayespop.data.io.reading import limits
 from bayespop.data.io.reading.delimited import Rows
-from bayespop.data.io.reading.numbers import is_number, is_unobserved
+from bayespop.data.io.reading.numbers import NIL, is_number, is_unobserved
 from bayespop.errors import InputError
+
+MOST_HEADER_LINES = 100
 
 
 @dataclass(frozen=True)
@@ -41,15 +44,31 @@ class Grid:
     @cached_property
     def numeric(self) -> np.ndarray:
         """By word."""
-        return self._each(is_number)
+        return self.each(is_number)
 
     @cached_property
     def value_like(self) -> np.ndarray:
         """By word: a number, or a mark for a missing one."""
-        return self.numeric | self._each(lambda word: word == "-" or (word and is_unobserved(word)))
+        found = self.numeric.copy()
+        for at in np.flatnonzero(~found)[1:]:
+            found[at] = self.words[at] in NIL or is_unobserved(self.words[at])
+        return found
+
+    def part(self, start: int, stop: int) -> "Grid":
+        """Some rows, which share the words and what is known of them."""
+        codes = self.codes[start:stop]
+        rows = codes[:, codes.any(axis=0)], self.words, self.lines[start:stop]
+        part = Grid(*rows, self.lengths[start:stop])
+        vars(part).update(numeric=self.numeric, value_like=self.value_like)
+        return part
 
     def row(self, at: int) -> list[str]:
         return self.words[self.codes[at]].tolist()
 
-    def _each(self, test: Callable[[str], object]) -> np.ndarray:
+    def text(self, rows: Iterable[int]) -> str:
+        lines = (" ".join(filter(None, self.row(at))) for at in islice(rows, MOST_HEADER_LINES))
+        return "\n".join(filter(None, lines))
+
+    def each(self, test: Callable[[str], object]) -> np.ndarray:
+        """By word."""
         return np.fromiter((bool(test(word)) for word in self.words), bool, len(self.words))

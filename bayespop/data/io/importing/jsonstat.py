@@ -1,31 +1,36 @@
 """JSON-stat, versions 1 and 2 (https://json-stat.org/format/)."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from bayespop.data.io.importing.cube import Axis, Cube, cube_of_axes
+from bayespop.data.io.importing.cube import BREAK, Axis, Cube, cube_of_axes, distinct, is_break
+from bayespop.data.io.reading.numbers import NIL
 from bayespop.errors import InputError
 
 
-def read_jsonstat(text: str, source: str) -> Cube:
+def read_jsonstat(text: str, source: str) -> dict[str, Cube]:
+    """By name: a dataset, or those of a bundle or a collection."""
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{source} is not valid JSON ({error}). Download it again.") from None
-    return jsonstat_cube(document, source)
+    return jsonstat_cubes(document, source)
 
 
-def jsonstat_cube(document: Any, source: str) -> Cube:
+def jsonstat_cubes(document: Any, source: str) -> dict[str, Cube]:
     try:
-        if "dimension" not in document and len(document) == 1:
-            # Version 1 wraps the dataset.
-            (document,) = document.values()
-        return _cube(document, source)
+        if document.get("class") == "collection":
+            items = document["link"]["item"]
+            names = distinct([str(item.get("label", "dataset")) for item in items])
+            document = dict(zip(names, items, strict=True))
+        datasets = {"": document} if "dimension" in document or not document else document
+        return {name: _cube(dataset, source) for name, dataset in datasets.items()}
     except InputError:
         raise
-    except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
         raise InputError(
             f"{source} is JSON, but not a JSON-stat dataset with values ({error!r}). Download the "
             "table's data as JSON-stat."
@@ -35,27 +40,41 @@ def jsonstat_cube(document: Any, source: str) -> Cube:
 def _cube(dataset: dict, source: str) -> Cube:
     dimensions, values = dataset["dimension"], dataset["value"]
     axes = [_axis(code, dimensions[code]) for code in dataset.get("id") or dimensions["id"]]
-    at = None
+    status, at = _status(dataset.get("status"), values), None
+    given = values.get if isinstance(values, dict) else lambda key: values[int(key)]
+    nil = [key for key, mark in status.items() if mark in NIL and given(key) is None]
     if isinstance(values, dict):
+        values = values | dict.fromkeys(nil, 0)
         at, values = np.array([int(key) for key in values], np.int64), list(values.values())
-    if all(value is None or type(value) in (int, float) for value in values):
+    else:
+        for key in nil:
+            values[int(key)] = 0
+    if set(map(type, values)) <= {int, float, type(None)}:
         values = np.array(values, float)
     else:
         values = ["" if value is None else str(value) for value in values]
 
-    notes = [dataset.get("source", ""), dataset.get("note", "")]
+    notes = [dataset.get("source"), dataset.get("note")]
     for axis in axes:
-        about = dimensions[axis.code]
-        notes += [about.get("note", ""), about["category"].get("note", "")]
-        notes.append(about.get("extension", {}).get("refperiod", ""))
+        notes += [dimensions[axis.code].get("note"), dimensions[axis.code]["category"].get("note")]
     title = str(dataset.get("label", ""))
-    return cube_of_axes(
-        axes, values, at, source, form="JSON-stat", title=title, notes=" ".join(map(str, notes))
-    )
+    cube = cube_of_axes(axes, values, at, source, form="JSON-stat", title=title, notes=_text(notes))
+    if breaks := [int(key) + 1 for key, mark in status.items() if is_break(str(mark))]:
+        cube = cube.with_column(BREAK, cube.frame.index.isin(breaks))
+    return replace(cube, remarks=[f"Read the status '-' as zero, {len(nil):,} times."] * bool(nil))
+
+
+def _status(status: Any, values: Any) -> dict:
+    """By the value's place. The format also allows a list, and one status for all."""
+    if isinstance(status, dict):
+        return status
+    if isinstance(status, list) and len(status) == len(values):
+        return {str(i): mark for i, mark in enumerate(status) if mark}
+    return {}
 
 
 def _axis(code: str, dimension: dict) -> Axis:
-    category = dimension["category"]
+    category, more = dimension["category"], dimension.get("extension", {})
     named = category.get("label", {})
     index = category.get("index", list(named))
     if isinstance(index, dict) and sorted(index.values()) != list(range(len(index))):
@@ -65,4 +84,24 @@ def _axis(code: str, dimension: dict) -> Axis:
         for one in (sorted(index, key=index.__getitem__) if isinstance(index, dict) else index)
     ]
     labels = [str(named.get(one, one)) for one in codes]
-    return Axis(str(dimension.get("label") or code), str(code), labels, codes)
+
+    def details(one: str) -> str:
+        unit, day = category.get("unit", {}).get(one, {}), more.get("refperiod")
+        power = unit.get("multiplier")
+        texts = [
+            f"multiplier {power}" if power else "",
+            *map(unit.get, ("base", "label", "symbol")),
+        ]
+        return _text([*texts, day.get(one) if isinstance(day, dict) else day])
+
+    total = named.get(more.get("eliminationValueCode"))
+    name = str(dimension.get("label") or code)
+    return Axis(name, str(code), labels, codes, list(map(details, codes)), total)
+
+
+def _text(notes: Any) -> str:
+    """A line for each text, however they are nested."""
+    if isinstance(notes, dict | list):
+        parts = notes.values() if isinstance(notes, dict) else notes
+        return "\n".join(filter(None, map(_text, parts)))
+    return str(notes or "")

@@ -1,37 +1,39 @@
-"""Finding the title, header, stub, values and footnotes of a sheet."""
+"""Telling a table's columns of labels, figures and flags apart, and reading it as a cube."""
 
 import re
 
 import numpy as np
 import pandas as pd
 
-from bayespop.data.io.importing.cube import VALUE, Cube, distinct
+from bayespop.data.io.importing import measures
+from bayespop.data.io.importing.cube import BREAK, VALUE, Cube, distinct, is_break
 from bayespop.data.io.importing.grid import Grid
-from bayespop.data.io.importing.headings import header_dimensions, stub_dimensions
-from bayespop.data.io.importing.measures import names_values
+from bayespop.data.io.importing.header import Extent, extent, names_dimension
+from bayespop.data.io.importing.headings import header_dimensions
+from bayespop.data.io.importing.stubs import stub_dimensions
 from bayespop.data.io.reading import labels, limits
+from bayespop.data.io.reading.words import plain, words
 from bayespop.errors import InputError
 
-_MOST_HEADER_LINES = 100
-_ATTRIBUTES = labels.words(
-    "obs_flag, obs_status, conf_status, flag, flags, flag and footnotes, note, notes, comment, "
-    "dataflow, last update, structure, structure_id, structure_name, sortorder, agegrpstart, "
-    "agegrpspan, openinterval"
+_FLAGS = words("obs_flag, obs_status, flag, flags, flag and footnotes, status")
+_ATTRIBUTES = words(
+    "conf_status, note, notes, comment, footnotes, value footnotes, dataflow, last update, "
+    "structure, structure_id, structure_name, sortorder, agegrpstart, agegrpspan, openinterval"
 )
+_THE_VALUES = words("value, obs_value")
+"""Beside a column of this name, other numbers only describe the figures."""
 
 
 def read_layout(
     grid: Grid, source: str, form: str, usual_decimal: str | None, across: str = ""
 ) -> Cube:
-    """`across` names the dimension along the header, where the format says."""
-    header, first = _header(grid, source)
-    end = _end(grid, first)
-    body = first + np.flatnonzero(grid.codes[first:end].any(axis=1))
-    body = body[(grid.codes[body] != grid.codes[header[-1]]).any(axis=1)]
-    cells, heads = grid.codes[body], [grid.row(at) for at in header]
+    found = extent(grid, source)
+    body = found.first + np.flatnonzero(grid.codes[found.first : found.end].any(axis=1))
+    body = body[(grid.codes[body] != grid.codes[found.header[-1]]).any(axis=1)]
+    cells, heads = grid.codes[body], [grid.row(at) for at in found.header]
     names = [" ".join(filter(None, column)) for column in zip(*heads, strict=True)]
     own = [next(filter(None, reversed(column)), "") for column in zip(*heads, strict=True)]
-    values, stubs = _columns(grid, cells, own, heads)
+    values, stubs, flags = _columns(grid, cells, own, heads)
     if not values:
         raise InputError(
             f"{source}: no column of numbers was found under {', '.join(names)[:200]}."
@@ -39,128 +41,123 @@ def read_layout(
     _require_regular(grid, body, values, names, source)
     limits.require_at_most(len(body) * len(values), limits.MOST_VALUES, "values", source)
 
-    rows: list[tuple[str, pd.Categorical]] = []
-    for place, column in enumerate(stubs):
-        rows += stub_dimensions(own[column] or f"column {column + 1}", grid, cells[:, stubs], place)
-    taken = {labels.role_of_name(name) for name, _ in rows}
-    columns = [
-        dimension
-        for head in heads
-        for dimension in header_dimensions(
-            [head[i] for i in values],
-            across
-            or next((head[i] for i in reversed(stubs) if head[i] and head is not heads[-1]), ""),
-            taken,
-        )
-    ]
-    down, along = np.divmod(np.arange(len(body) * len(values)), len(values))
+    _mark_totals(grid, cells, stubs, [i for i, x in enumerate(own) if plain(x) in _ATTRIBUTES])
+    stub_names = [_stub_name(own[i], [heads[-1][j] for j in values], i) for i in stubs]
+    bare = ~cells[:, values].any(axis=1)
+    rows, kept = stub_dimensions(stub_names, grid.words, cells[:, stubs], bare)
+    corners = [next((head[i] for i in reversed(stubs) if head[i]), "") for head in heads[:-1]]
+    columns = header_dimensions(
+        [[head[i] for i in values] for head in heads],
+        [across or corner for corner in (*corners, "")],
+        {labels.role_of_name(name) for name, _ in rows},
+    )
+    columns += _metadata(grid, found, values)
+
+    down, along = np.repeat(kept, len(values)), np.tile(np.arange(len(values)), len(kept))
     parts = [part[down] for _, part in rows] + [pd.Categorical(part)[along] for _, part in columns]
     dims = distinct([name for name, _ in rows + columns])
     frame = pd.DataFrame(dict(zip(dims, parts, strict=True)), index=grid.lines[body][down])
-    frame[VALUE] = grid.words[cells[:, values].ravel()]
+    frame[VALUE] = grid.words[cells[:, values][kept].ravel()]
+    if (breaks := _breaks(grid, cells, values, flags)).any():
+        frame[BREAK] = breaks[kept].ravel()
 
-    def text(lines: range) -> str:
-        return " ".join(" ".join(filter(None, grid.row(at))) for at in lines[:_MOST_HEADER_LINES])
-
-    title, notes = text(range(header[0])).strip(), text(range(end, len(grid.codes)))
-    return Cube(frame, source, form, title, notes, usual_decimal=usual_decimal)
-
-
-def _header(grid: Grid, source: str) -> tuple[list[int], int]:
-    """The header's rows, and the first row of the body."""
-    header: list[int] = []
-    dated = False
-    for at, codes in enumerate(grid.codes[:_MOST_HEADER_LINES]):
-        row, numbers = grid.row(at), np.flatnonzero(grid.value_like[codes[1:]]) + 1
-        if not codes[1:].any():
-            # The stub's name may have a row of its own.
-            if header and header[-1] == at - 1 and labels.role_of_name(row[0]):
-                header.append(at)
-            continue
-        years = [labels.period(row[i]) for i in numbers[:50]]
-        # A blank line or a title parts a header from what stands above it.
-        adjacent = bool(header) and header[-1] == at - 1
-        named = any(_names(grid.row(h)) for h in header)
-        reach = max((np.flatnonzero(grid.codes[h])[-1] for h in header), default=0)
-        # A row that starts blank belongs to the header, unless the header is already whole.
-        blank_stub = (
-            dated
-            and len(numbers)
-            and not (all(years) or _names(row))
-            and (any(row[: numbers[0]]) or _names(grid.row(header[-1])[1:]))
-        )
-        if (
-            len(numbers)
-            and (named or reach >= numbers[-1])
-            and (row[0] or blank_stub)
-            and not labels.role_of_name(row[0])
-            and (dated or len(years) < 2 or not all(years))
-        ):
-            return _without_titles(grid, header, numbers[-1]), header[-1] + 1
-        header = [*header, at] if adjacent else [at]
-        dated = (dated and adjacent) or any(
-            labels.role_of_name(cell) == "year" or re.search(r"\b[12]\d{3}\b", cell)
-            for cell in row[:50]
-            if len(cell) < 40
-        )
-    raise InputError(
-        f"{source}: no table was found. It needs a header row, and under it rows of labels and "
-        "numbers."
-    )
-
-
-def _names(row: list[str]) -> bool:
-    return any(labels.role_of_name(cell) for cell in row[:50])
-
-
-def _without_titles(grid: Grid, header: list[int], last_number: int) -> list[int]:
-    """Commas may have cut a title into cells. It starts in the first column, and stops short."""
-    while len(header) > 1:
-        row = grid.row(header[0])
-        if not row[0] or labels.role_of_name(row[0]) or row[last_number]:
-            break
-        header = header[1:]
-    return header
-
-
-def _end(grid: Grid, first: int) -> int:
-    """Past the last row with a number, and past any after it that look like rows of the table."""
-    rows = grid.codes[first:]
-    end = int(np.flatnonzero(grid.value_like[rows[:, 1:]].any(axis=1))[-1]) + 1
-    known = set(rows[:end, 0].tolist()) - {0}
-    while end < len(rows) and (rows[end, 0] in known or grid.numeric[rows[end, 0]]):
-        end += 1
-    return first + end
+    above = range(found.header[0])
+    title, notes = grid.text(above), grid.text(range(found.end, len(grid.codes)))
+    captions = _captions([grid.row(at) for at in above])
+    return Cube(frame, source, form, title, notes, usual_decimal=usual_decimal, captions=captions)
 
 
 def _columns(
     grid: Grid, cells: np.ndarray, own: list[str], heads: list[list[str]]
-) -> tuple[list[int], list[int]]:
-    """The columns of values, and those of labels."""
+) -> tuple[list[int], list[int], list[int]]:
+    """The columns of values, of labels and of flags."""
     numeric: list[int] = []
     stubs: list[int] = []
+    flags: list[int] = []
+    ages_across = sum(bool(labels.age(name)) for name in own if labels.role_of_name(name)) > 1
     for i, name in enumerate(own):
         filled = cells[cells[:, i] > 0, i]
-        if labels.plain(name) in _ATTRIBUTES or not len(filled):
+        if plain(name) in _ATTRIBUTES or not len(filled):
+            continue
+        if numeric and _holds_flags(grid, filled, name, own[numeric[-1]]):
+            flags.append(i)
             continue
         # Spoilt figures stay figures, so that they are refused and not passed over.
-        spoilt = names_values(name) and all(word[0].isdigit() for word in grid.words[filled[:20]])
-        is_label = labels.role_of_name(name) or not (
-            spoilt or grid.value_like[filled].mean() >= 0.5
+        spoilt = measures.names_values(name) and all(
+            x[0].isdigit() for x in grid.words[filled[:20]]
         )
-        (stubs if is_label or labels.plain(name) == "midperiod" else numeric).append(i)
+        is_label = (
+            names_dimension(name)
+            or (labels.role_of_name(name) and not (ages_across or labels.is_total(name)))
+            or not (spoilt or grid.value_like[filled].mean() >= 0.5)
+        )
+        (stubs if is_label or plain(name) == "midperiod" else numeric).append(i)
     # Numbers among the labels are codes, unless their heading says otherwise.
     last_stub = max((i for i in stubs if labels.role_of_name(own[i])), default=-1)
-    values = [i for i in numeric if any(names_values(head[i]) for head in heads)]
-    start = min(values, default=len(own))
-    if values:
+    values = [i for i in numeric if any(measures.names_values(head[i]) for head in heads)]
+    if len(heads) == 1 and (sole := [i for i in values if plain(own[i]) in _THE_VALUES]):
+        values = values if any(measures.subjects(own[i]) for i in values) else sole
+    elif values:
+        start = min(values)
         values += [i for i in numeric if i > max(last_stub, start) and i not in values]
     else:
         values = [i for i in numeric if i > max(last_stub, 0)] or numeric[-1:]
-    edge = max(values, default=0)
     stubs += [i for i in numeric if i not in values]
-    # Text without a heading among the values is their flags.
-    return sorted(values), sorted(i for i in stubs if own[i] or i < min(values, default=edge))
+    start = min(values, default=0)
+    flags += [i for i in stubs if not own[i] and i > start]
+    return sorted(values), sorted(i for i in stubs if i not in flags), flags
+
+
+def _holds_flags(grid: Grid, filled: np.ndarray, name: str, before: str) -> bool:
+    """Marks of a few letters after a column of figures, under no heading of their own."""
+    if name and name != before and plain(name) not in _FLAGS:
+        return False
+    used = np.unique(filled)
+    short = all(len(word) <= 4 for word in grid.words[used]) or plain(name) in _FLAGS
+    return short and not grid.value_like[used].all() and not grid.numeric[used].any()
+
+
+def _breaks(grid: Grid, cells: np.ndarray, values: list[int], flags: list[int]) -> np.ndarray:
+    """(row, value): flagged as a break in the series, in the figure's cell or in one after it."""
+    within = grid.numeric & grid.each(lambda x: x[-1:].isalpha() and is_break(x.split()[-1]))
+    found = within[cells[:, values]]
+    for column in (i for i in flags if i > values[0]):
+        marks = [code for code in np.unique(cells[:, column]) if is_break(grid.words[code])]
+        found[:, np.searchsorted(values, column) - 1] |= np.isin(cells[:, column], marks)
+    return found
+
+
+def _mark_totals(grid: Grid, cells: np.ndarray, stubs: list[int], notes: list[int]) -> None:
+    """In a row that a column of notes calls a total, the blank labels are totals."""
+    for column in notes:
+        for code in np.unique(cells[:, column]):
+            if labels.is_bare_total(grid.words[code]):
+                at = np.ix_(cells[:, column] == code, stubs)
+                cells[at] = np.where(cells[at] == 0, code, cells[at])
+
+
+def _stub_name(corner: str, beside: list[str], column: int) -> str:
+    """A corner such as "Year" may name the headings beside it, and not the labels below."""
+    of_header = labels.role_of_name(corner) == "year" and all(map(labels.period, beside))
+    return corner if corner and not of_header else f"column {column + 1}"
+
+
+def _metadata(grid: Grid, found: Extent, values: list[int]) -> list[tuple[str, list[str]]]:
+    """Numbers and dates there, such as a series' length and start, label nothing."""
+    rows = ((grid.row(at)[0], grid.words[grid.codes[at, values]].tolist()) for at in found.metadata)
+    return [
+        (name, cells)
+        for name, cells in rows
+        if names_dimension(name)
+        or re.match("(?i)unit", name)
+        or not any(cell.isdecimal() or labels.period(cell) for cell in cells)
+    ]
+
+
+def _captions(rows: list[list[str]]) -> dict[str, str]:
+    filled = ([cell for cell in row if cell] for row in rows)
+    pairs = (re.split(" ?: ", cells[0]) if len(cells) == 1 else cells for cells in filled)
+    return {pair[0].strip(" :"): pair[1] for pair in pairs if len(pair) == 2}
 
 
 def _require_regular(

@@ -1,4 +1,4 @@
-"""PC-Axis (.px) files, in their first language."""
+"""PC-Axis (.px) files, in their first language. English helps where that is not understood."""
 
 import re
 
@@ -8,37 +8,83 @@ from bayespop.errors import InputError
 _STATEMENT = re.compile(
     r'\s*+([A-Z][A-Z0-9-]*+)(\[[^\]]{1,20}\])?(\((?:"[^"]*+"|[^")])*+\))?\s*+=((?:"[^"]*+"|[^";])*+);?'
 )
-_NOTES = ("SOURCE", "REFPERIOD", "NOTE", "NOTEX", "VALUENOTE", "VALUENOTEX")
+_NOTES = ("SOURCE", "NOTE", "NOTEX", "VALUENOTE", "VALUENOTEX")
+_TITLES = ("TITLE", "DESCRIPTION", "CONTENTS")
+_MISSING = (*(f"DATASYMBOL{n}" for n in range(1, 7)), "DATASYMBOLSUM")
+
+
+class _Keywords:
+    """The statements of one language, by their keyword and its arguments."""
+
+    def __init__(self) -> None:
+        self.entries: dict[tuple[str, ...], str] = {}
+
+    def __call__(self, *key: str) -> list[str]:
+        return _strings(self.entries.get(key, ""))
+
+    @property
+    def variables(self) -> list[str]:
+        return self("STUB") + self("HEADING")
+
+    def about(self, *content: str) -> list[str]:
+        """The unit and the date, of the table or of one of its contents."""
+        mean = ["annual average"] * (self("STOCKFA", *content) == ["A"])
+        return self("UNITS", *content) + self("REFPERIOD", *content) + mean
+
+    def notes(self) -> list[str]:
+        return [" ".join(self(*key)) for key in self.entries if key[0] in _NOTES]
 
 
 def is_px(text: str) -> bool:
-    return bool(re.match(r"\s*[A-Z][A-Z-]+=", text[:1000]) and re.search(r"\bDATA\s*=", text))
+    return bool(re.match(r"\s*[A-Z][A-Z-]+\s*=", text[:1000]) and re.search(r"\bDATA\s*=", text))
 
 
 def read_px(text: str, source: str) -> Cube:
-    entries: dict[tuple[str, ...], str] = {}
-    place = 0
-    while ("DATA",) not in entries:
-        if not (match := _STATEMENT.match(text, place)):
-            line = text.count("\n", 0, place) + 2
-            raise InputError(f"{source}, line {line}: this is not PC-Axis. Download it again.")
+    first, english, place = _Keywords(), _Keywords(), 0
+    while (match := _STATEMENT.match(text, place)) and match[1] != "DATA":
         place = match.end()
-        if not match[2]:
-            entries[match[1], *_strings(match[3] or "")] = match[4]
-    if any(key[0] == "KEYS" for key in entries):
+        if match[2] in (None, "[en]"):
+            (english if match[2] else first).entries[match[1], *_strings(match[3] or "")] = match[4]
+    if not match:
+        line = text.count("\n", 0, place) + 2
+        raise InputError(f"{source}, line {line}: this is not PC-Axis. Download it again.")
+    if any(key[0] == "KEYS" for key in first.entries):
         raise InputError(f"{source} is PC-Axis with KEYS, which is not read. Save it as CSV.")
 
-    def get(*key: str) -> list[str]:
-        return _strings(entries.get(key, ""))
-
-    axes = [
-        Axis(name, "".join(get("VARIABLECODE", name)), get("VALUES", name), get("CODES", name))
-        for name in get("STUB") + get("HEADING")
-    ]
-    values = [word.strip('"') for word in re.findall(r"[^\s,;]+", entries["DATA",])]
-    notes = " ".join(" ".join(_strings(text)) for key, text in entries.items() if key[0] in _NOTES)
-    title = " ".join(get("TITLE") + get("UNITS"))
+    translated = dict(zip(first.variables, english.variables, strict=False))
+    axes = [_axis(name, first, translated.get(name), english) for name in first.variables]
+    # What is said of each of the contents replaces what is said of the table.
+    about = [] if any(any(axis.details) for axis in axes) else first.about() + english.about()
+    if not any(first("REFPERIOD", label) for axis in axes for label in axis.labels):
+        about += first("REFPERIOD")
+    titles = [title for key in _TITLES for title in first(key) + english(key)]
+    title = "\n".join(dict.fromkeys(titles + about))
+    notes = "\n".join(first.notes() + english.notes())
+    values = _values(text[match.start(4) :], first)
     return cube_of_axes(axes, values, None, source, form="PC-Axis", title=title, notes=notes)
+
+
+def _axis(name: str, get: _Keywords, translated: str | None, english: _Keywords) -> Axis:
+    labels = get("VALUES", name) or get("TIMEVAL", name)
+    of_contents = get("CONTVARIABLE") == [name]
+    return Axis(
+        name,
+        "".join(get("VARIABLECODE", name)),
+        labels,
+        get("CODES", name),
+        ["\n".join(get.about(label)) for label in labels if of_contents],
+        "".join(get("ELIMINATION", name)) or None,
+        [translated, *english("VALUES", translated)] if translated else [],
+    )
+
+
+def _values(data: str, get: _Keywords) -> list[str]:
+    """Spaces, tabs, commas or semicolons part them, and a file may have its own symbols."""
+    symbols = {symbol: ".." for key in _MISSING for symbol in get(key) if symbol != "-"}
+    symbols |= dict.fromkeys(get("DATASYMBOLNIL"), "-")
+    quoted = {f'"{symbol}"': meaning for symbol, meaning in symbols.items()}
+    words = re.findall(r'"[^"\n]*"|[^\s,;]+', data)
+    return [quoted.get(word) or word.strip('"') for word in words]
 
 
 def _strings(text: str) -> list[str]:

@@ -1,9 +1,10 @@
-"""What labels of sex, age and year mean, in English, Nordic languages and Eurostat's codes."""
+"""What labels of sex, age and year mean, in the common European languages and in SDMX codes."""
 
 import re
-import unicodedata
 from dataclasses import dataclass
-from typing import Literal
+
+from bayespop.data.io.reading import days
+from bayespop.data.io.reading.words import plain, tokens, words
 
 TOTAL, UNKNOWN = "total", "unknown"
 OLDEST = 130
@@ -11,81 +12,107 @@ OLDEST = 130
 REST = -1
 """The first age of an open group that starts wherever the other ages end."""
 
-_SIGNS = str.maketrans(
-    dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-") | {"\u2265": ">=", "\u2264": "<="}
-)
-
-
-def plain(label: object) -> str:
-    """Lower case and ASCII alone, so that "kjønn" is matched in any code page."""
-    text = unicodedata.normalize("NFKC", str(label)).translate(_SIGNS)
-    return " ".join(text.encode("ascii", "ignore").decode().lower().split()).strip("'\"")
-
-
-def words(text: str) -> frozenset[str]:
-    """A vocabulary, from phrases with commas between them."""
-    return frozenset(plain(phrase) for phrase in text.split(","))
-
-
-def tokens(label: str) -> list[str]:
-    """The words of "PopMale" or "men_2019"."""
-    return re.findall("[a-z]+", plain(re.sub("(?<=[a-z])(?=[A-Z])", " ", label)))
-
-
 _NAMES = {
     "year": words(
-        "year, years, yr, calendar year, time, time_period, time period, period, date, tid, år, "
-        "ar, aar, vuosi, ár, jahr, année, jaar, quarter, kvartal, month, månad, måned"
+        "year, years, yr, calendar year, time, time_period, time period, period, date, ref_date, "
+        "reference period, tid, år, aar, vuosi, ár, jahr, zeit, stichtag, année, jaar, perioden, "
+        "año, periodo, anno, rok, quarter, kvartal, month, månad, måned"
     ),
-    "sex": words("sex, gender, kjønn, kjonn, kön, kon, køn, sukupuoli, kyn, geschlecht, sexe"),
-    "age": words("age, ages, agegrp, agegroup, alder, ålder, ikä, aldur, alter, âge, leeftijd"),
+    "sex": words(
+        "sex, gender, kjønn, kjonn, kön, køn, sukupuoli, kyn, geschlecht, sexe, sexo, sesso, "
+        "geslacht, płeć, pohlaví"
+    ),
+    "age": words(
+        "age, ages, agegrp, agegroup, alder, ålder, ikä, aldur, alter, altersjahre, altersgruppe, "
+        "altersgruppen, altersklasse, âge, leeftijd, edad, idade, wiek"
+    ),
 }
+_NOT_A_ROLE = words(
+    "by, etter, efter, nach, definition, start, span, id, ratio, median, mean, average"
+)
 _SEXES = {
     "female": words(
         "female, females, woman, women, girl, girls, kvinner, kvinne, kvinnor, kvinna, kvinder, "
         "kvinde, jenter, flickor, piger, naiset, nainen, tytöt, konur, stúlkur, weiblich, frauen, "
-        "femmes, vrouwen"
+        "frau, mädchen, femmes, femme, féminin, filles, vrouwen, meisjes, mujeres, mujer, femmine, "
+        "donne, mulheres, feminino, kobiety"
     ),
     "male": words(
         "male, males, man, men, boy, boys, menn, mann, män, mænd, mand, gutter, pojkar, drenge, "
-        "miehet, mies, pojat, karlar, drengir, männlich, männer, hommes, mannen"
+        "miehet, mies, pojat, karlar, drengir, männlich, männer, knaben, hommes, homme, masculin, "
+        "garçons, mannen, jongens, hombres, hombre, varones, maschi, uomini, homens, masculino, "
+        "mężczyźni"
     ),
 }
 _LETTERS = {"f": "female", "w": "female", "k": "female", "m": "male", "t": TOTAL, "b": TOTAL}
 _TOTALS = words(
     "total, totals, totalt, totalen, tot, totsa, _t, all, both, sum, i alt, ialt, alle, alla, "
-    "samtliga, begge, båda, yhteensä, alls, insgesamt, hele landet, riket, koko maa, "
+    "samtliga, begge, båda, yhteensä, alls, insgesamt, zusammen, gesamt, ensemble, tous, totaal, "
+    "totale, ambos, todas, ogółem, celkem, grand total, hele landet, riket, koko maa, "
     "whole country, the whole country"
 )
+_EVERYONE = words("persons, people, personen, personer, personnes, personas")
 _UNKNOWNS = words(
-    "unk, unknown, age unknown, unknown age, not stated, not known, not specified, unspecified, "
-    "data not available, uppgift saknas, okänd, okänd ålder, uoppgitt, uoppgitt alder, ukjent, "
-    "uoplyst, tuntematon, us"
+    "unk, unknown, age unknown, unknown age, not stated, age not stated, not known, not specified, "
+    "unspecified, data not available, uppgift saknas, okänd, okänd ålder, uoppgitt, uoppgitt "
+    "alder, ukjent, uoplyst, tuntematon, us, unbekannt, alter unbekannt, ohne angabe, inconnu, "
+    "onbekend, no consta, non indicato"
 )
-_AGE_FILLERS = words(
-    "y, x, yr, yrs, year, years, old, age, aged, ages, of, from, to, and, or, than, år, ar, aar, "
-    "ára, árs, vuotta, v, jahre, jahr, ans, og, och, eller, til, till, enn, än, end, en, eða"
+_RANGE = words("to, t, til, till, bis, a, tot")
+_INCLUSIVE = words("and, or, og, och, eller, und, oder, et, ou, of, en, y, e, o, i")
+_AGE_FILLERS = (
+    _RANGE
+    | _INCLUSIVE
+    | words(
+        "x, yr, yrs, year, years, old, olds, age, aged, ages, from, than, år, aar, ára, árs, "
+        "vuotta, v, jahre, jahren, jahr, jährige, als, ans, an, de, jaar, dan, año, años, anni, "
+        "anno, di, lat, lata, enn, än, end, eða"
+    )
 )
-_ABOVE = words("ge, over, older, more, above, plus, eldre, äldre, derover, mer, eldri, up")
-_BELOW = words("lt, under, less, below, younger, yngre, alle, yngri")
+_ABOVE = words(
+    "ge, over, older, more, above, plus, eldre, äldre, derover, mer, eldri, up, mehr, älter, "
+    "ouder, meer, más, più, oltre, mais, więcej"
+)
+_BELOW = words(
+    "lt, under, less, below, younger, yngre, alle, yngri, unter, weniger, jünger, moins, jonger, "
+    "menos, menores, meno"
+)
+_AND_AFTER = rf"\d.*(?<![a-z])({'|'.join(sorted(_INCLUSIVE))}) "
+_FOOTNOTE = r" ?(?:\*+|\((?:[a-z]|\d)\)|\[[a-z0-9 ]{1,12}\]| \d\))"
 
 
 def role_of_name(name: str) -> str | None:
     """ "year", "sex" or "age", for a column's name such as "Age of the mother"."""
     whole = re.sub(r"\s*\(labels\)$", "", plain(name))
+    if whole in ("et", "eta"):  # Italian "età", which within a phrase would be French "et".
+        return "age"
     for role, names in _NAMES.items():
         if whole in names or whole.partition(":")[0] in names:
             return role
     parts = set(tokens(name))
-    if len(parts) > 5 or parts & {"by", "etter", "efter", "definition", "start", "span", "id"}:
+    if len(parts) > 5 or parts & _NOT_A_ROLE:
         return None
     return next((role for role in ("age", "sex") if parts & _NAMES[role]), None)
 
 
 def is_total(label: str) -> bool:
     text = re.sub(r"^(\d+|[a-z]+:) ?", "", plain(label))
-    first, last = re.split("[ ,]", text)[0], re.split(", ?", text)[-1]
+    first, last = re.split("[ ,]", text)[0], re.split(", ?| - ", text)[-1]
     return bool({text, first, last} & _TOTALS)
+
+
+def is_subtotal(label: str) -> bool:
+    return bool(re.match("sub.?total|zwischensumme|sous.total|delsum", plain(label)))
+
+
+def is_bare_total(label: str) -> bool:
+    """Unlike "Total North", which may be a part."""
+    return plain(label) in _TOTALS
+
+
+def is_everyone(label: str) -> bool:
+    """Such as "Persons", which beside "Males" and "Females" is their total."""
+    return plain(label) in _EVERYONE
 
 
 def sex(label: str) -> str | None:
@@ -110,7 +137,9 @@ def is_sex_word(word: str) -> bool:
 
 def age(label: str) -> tuple[int, int] | str | None:
     """The first and the last age, TOTAL or UNKNOWN."""
-    text = re.sub(r"^(\d+)[.,]0+$", r"\1", plain(label)).rpartition(":")[2].strip()
+    text = plain(str(label).replace(" à ", " - "))
+    text = re.sub(r"^(\d+)[.,]0+$", r"\1", text).rpartition(":")[2].strip()
+    text = re.sub(r"^(up to|fino a|hasta|bis) ", "<=", re.sub(f"{_FOOTNOTE}$", "", text))
     if text in ("y_open", "open-ended age class"):
         return REST, OLDEST
     if text in _UNKNOWNS:
@@ -122,12 +151,14 @@ def age(label: str) -> tuple[int, int] | str | None:
     if parts - _AGE_FILLERS - _ABOVE - _BELOW or max(numbers) > OLDEST or re.search("[.,/]", text):
         return None
     if len(numbers) == 2:
-        ranged = "-" in text or "_" in text or parts & {"to", "til", "till"}
+        ranged = "-" in text or "_" in text or parts & _RANGE
         ordered = numbers[0] == numbers[1] or (ranged and numbers[0] < numbers[1])
-        return (numbers[0], numbers[1] - bool(parts & _BELOW)) if ordered else None
+        # The Dutch "0 tot 5" ends at 4, and "0 tot en met 4" is not read.
+        short = bool(parts & _BELOW or "tot" in parts) and numbers[0] < numbers[1]
+        return (numbers[0], numbers[1] - short) if ordered else None
     if len(numbers) > 2:
         return None
-    (n,), inclusive = numbers, "=" in text or bool(parts & {"and", "or", "og", "och", "eller"})
+    (n,), inclusive = numbers, "=" in text or bool(re.search(_AND_AFTER, text))
     # "12-" is the Human Fertility Database's youngest group, and "100 -" Finland's oldest.
     dash_after = bool(re.search(r"\d ?-( |$)", text))
     if text.startswith("-") or (dash_after and n < 20):
@@ -144,32 +175,54 @@ class Period:
     year: int
     before_change: bool = False
     """As in 1959-: on the territory before a change."""
-    day: Literal["1-january", "1-july", "31-december"] | None = None
+    day: str | None = None
+    """As in "30-june"."""
     part: int = 1
     parts: int = 1
     """4 for a quarter and 12 for a month."""
 
 
-_DAYS: dict[str, Literal["1-january", "1-july", "31-december"]] = {
-    r"0?1[-./ ]+0?1|1(st)?\.? jan[a-z]*|jan[a-z]*\.? 1": "1-january",
-    r"0?7[-./]0?1|0?1[-./]0?7|1(st)?\.? jul[a-z]*|jul[a-z]*\.? 1": "1-july",
-    r"12[-./]31|31[-./]12|31(st)?\.? de[cs][a-z]*|dec[a-z]*\.? 31": "31-december",
-}
+_WHOLE_YEAR = re.compile(
+    rf"(?:[xy]|yr|year ?)?([12]\d{{3}})(?:[.,]0+|jj00)?(-|\+| ?[pr]|{_FOOTNOTE})?"
+)
+_QUARTER = re.compile(
+    r"(?:q|k|kw0|t|quarter )([1-4])|([1-4])(?:/4|(?:st|nd|rd|th|e|\.)? ?(?:q|quarter|k[a-z]*tal))"
+)
+_MONTH = re.compile(r"m{0,2}(0[1-9]|1[0-2])")
 
 
 def period(label: str) -> Period | None:
-    text = plain(label).removesuffix(" 00:00:00")
-    whole = re.fullmatch(r"(?:[xy]|yr|year ?)?([12]\d{3})(?:[.,]0+)?(-|\+|\*| ?\([a-z]\))?", text)
-    if whole:
+    """A year, a day, a quarter or a month."""
+    text = plain(label).removesuffix(" 00:00:00").removesuffix("t00:00:00")
+    if whole := _WHOLE_YEAR.fullmatch(text):
         return Period(int(whole[1]), before_change=whole[2] == "-")
-    if part := re.fullmatch(r"([12]\d{3})[- ]?(?:[qk]([1-4])|m(0[1-9]|1[0-2]))", text):
-        return Period(int(part[1]), part=int(part[2] or part[3]), parts=4 if part[2] else 12)
-    if len(years := re.findall(r"(?<!\d)[12]\d{3}(?!\d)", text)) == 1:
-        rest = text.replace(years[0], "").strip(" -./,")
-        for pattern, day in _DAYS.items():
-            if re.fullmatch(pattern, rest):
-                return Period(int(years[0]), day=day)
+    text = re.sub(f"{_FOOTNOTE}$", "", text)
+    if len(years := re.findall(days.YEAR, text)) != 1:
+        return None
+    year, rest = int(years[0]), text.replace(years[0], "").strip(" -./,")
+    if rest in ("mid", "mid-year", "mid year", "midyear"):
+        return Period(year, day=days.MID_YEAR)
+    # 1234.05 is a figure.
+    if (part := part_of_year(rest)) and (1800 <= year < 2200 or not rest.isdigit()):
+        return Period(year, part=part[0], parts=part[1])
+    for date in days.mentions(text):
+        if not (text[: date.start] + text[date.end :]).replace(years[0], "").strip(" -./,"):
+            month = days.month_of(date.day)
+            # A spreadsheet holds "Jun-2020" as the first of the month.
+            if month % 3 == 0 and text == f"{year}-{month:02}-01":
+                return Period(year, day=days.last_day(month))
+            return Period(year, day=date.day)
     return None
+
+
+def part_of_year(label: str) -> tuple[int, int] | None:
+    """The number of a quarter or a month, and how many of them a year has."""
+    text = plain(label).rstrip(".")
+    if quarter := _QUARTER.fullmatch(text):
+        return int(quarter[1] or quarter[2]), 4
+    if month := _MONTH.fullmatch(text):
+        return int(month[1]), 12
+    return (days.MONTHS[text], 12) if text in days.MONTHS else None
 
 
 def age_label(first: int, last: int) -> str:

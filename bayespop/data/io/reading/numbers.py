@@ -7,7 +7,12 @@ import numpy as np
 
 from bayespop.demography.grid import Array
 
-_UNOBSERVED = re.compile(r"|\.{1,6}|\u2026|:(\s*[a-z@]{1,4})?|#?n/?a|nan|null|none", re.I)
+_UNOBSERVED = re.compile(
+    r"|\.{1,6}|\u2026|:(\s*[a-z@]{1,4})?|#?n/?a|nan|null|none|suppressed|not applicable|\[[cxz]\]",
+    re.I,
+)
+NIL = ("-", "\u2013", "\u2014")
+"""How offices write zero."""
 _NUMBER = re.compile(
     r"([-+\u2212]?)([0-9]{1,3}(?:[\s'\u2019][0-9]{3})+(?:[.,][0-9]+)?|[0-9.,]*[0-9][.,]?)"
     r"([eE][-+]?[0-9]{1,3})?(?:\*|\s+[a-z]{1,3}|\s*\([a-z]{1,3}\))?"

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from datetime import date
 
 from bayespop.data.dataset import Data
+from bayespop.data.io.importing.choices import Choices
 from bayespop.data.io.importing.convert import of_cubes
-from bayespop.data.io.importing.cube import Choices
-from bayespop.data.io.importing.jsonstat import jsonstat_cube
+from bayespop.data.io.importing.jsonstat import jsonstat_cubes
 from bayespop.data.io.services.http import Refused, Service
 from bayespop.data.tables import LAYOUTS
 from bayespop.errors import InputError, suggest
@@ -93,7 +93,7 @@ def fetch_data(
             notes.append(f"WARNING: there is no {kind}.csv. {error}")
             continue
         try:
-            cube = jsonstat_cube(document, f"{office.name}'s table {code}")
+            (cube,) = jsonstat_cubes(document, f"{office.name}'s table {code}").values()
             converted = of_cubes([cube], kind, Choices(date="1-january"))
         except InputError as error:
             if LAYOUTS[kind].needed:

@@ -1,0 +1,73 @@
+"""Parting a sheet into the tables that stand on it, one under another."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from bayespop.data.io.importing.cube import BLOCK, Cube, distinct
+from bayespop.data.io.importing.grid import Grid
+from bayespop.data.io.importing.header import extent, names_dimension
+from bayespop.data.io.importing.joining import joined
+from bayespop.data.io.importing.layout import read_layout
+
+
+def read_sheet(
+    grid: Grid, source: str, form: str, usual_decimal: str | None, across: str = ""
+) -> list[Cube]:
+    """`across` names the dimension along the header, where the format says."""
+    _move_headings_left(grid)
+    starts = _starts(grid, source)
+    if len(starts) == 1:
+        return [read_layout(grid, source, form, usual_decimal, across)]
+    cubes = [
+        read_layout(grid.part(start, stop), source, form, usual_decimal, across)
+        for start, stop in pairwise([*starts, len(grid.codes)])
+    ]
+    # The sheet's title stands above the first table's own, and its notes under the last table.
+    lines, own = cubes[0].title.splitlines(), len(cubes[1].title.splitlines())
+    shared = lines[: max(len(lines) - own, 0)]
+    cubes[1:] = [
+        replace(
+            cube,
+            title="\n".join([*shared, cube.title]),
+            captions={**cubes[0].captions, **cube.captions},
+        )
+        for cube in cubes[1:]
+    ]
+    names = distinct([cube.title.rpartition("\n")[2] or BLOCK for cube in cubes])
+    return joined(dict(zip(names, cubes, strict=True)), BLOCK, source)
+
+
+def _move_headings_left(grid: Grid) -> None:
+    """A section's heading may be centred over the figures. It is then put in the first column."""
+    codes = grid.codes
+    rows = np.flatnonzero(codes[:-1, 0] == 0)
+    rows = rows[(codes[rows] > 0).sum(axis=1) == 1]
+    columns = codes[rows].argmax(axis=1)
+    over = ~grid.value_like[codes[rows, columns]] & grid.value_like[codes[rows + 1, columns]]
+    over &= codes[rows + 1, 0] > 0
+    if over.sum() > 1 and len(set(columns[over])) == 1 and codes.shape[1] > 2:
+        rows, columns = rows[over], columns[over]
+        codes[rows, 0], codes[rows, columns] = codes[rows, columns], 0
+
+
+def _starts(grid: Grid, source: str) -> list[int]:
+    """The first row of each table's title. A header that is merely repeated starts none."""
+    found, codes = extent(grid, source), grid.codes
+    last = max(at for at in found.header if codes[at, 1:].any())
+    alike = np.flatnonzero(codes[:, 0] == codes[last, 0])
+    alike = alike[(alike >= found.first) & (alike < found.end)]
+    if not names_dimension(grid.row(last)[0]):
+        alike = alike[(codes[alike] == codes[last]).all(axis=1)]
+    above = set(codes[: found.header[0], 0].tolist()) - {0}
+    starts = [0]
+    for at in alike:
+        start = top = at - (last - found.header[0])
+        while start > found.first and (
+            codes[start - 1, 0] in above or not grid.value_like[codes[start - 1, 1:]].any()
+        ):
+            start -= 1
+        if (codes[start : at + 1] > 0).any(axis=1).sum() > 1 or (codes[top] != codes[last]).any():
+            starts.append(int(start))
+    return starts

@@ -1,0 +1,117 @@
+"""Making a cube's years, sexes and ages plain: one label for each meaning, and none unread."""
+
+import numpy as np
+import pandas as pd
+
+from bayespop.data.io.importing import dimensions, measures
+from bayespop.data.io.importing.choices import MissingOption
+from bayespop.data.io.importing.cube import VALUE, Cube, listed
+from bayespop.data.io.reading import labels
+from bayespop.data.io.reading.columns import Columns
+from bayespop.data.io.reading.labels import TOTAL, UNKNOWN
+from bayespop.data.io.reading.words import plain, words
+
+_PARTS_OF_YEARS = {
+    12: words("month, monat, mois, mes, mese, maand, måned, månad, kuukausi"),
+    4: words("quarter, quartal, kvartal, kwartaal, trimestre"),
+}
+_EXAMPLES = {"year": "2020", "sex": "female", "age": "100+"}
+
+type Meanings = dict[str, dict[str, object]]
+"""By role and label."""
+
+
+def with_parts_of_years(cube: Cube) -> Cube:
+    """With months or quarters that have a dimension of their own joined to their years."""
+    time = dimensions.roles(cube).get("year")
+    for dim in cube.dims:
+        if time is None or dim == time or dimensions.named_role(cube, dim) in ("sex", "age"):
+            continue
+        found = [x for x in cube.labels(dim)[:20] if x and not labels.is_total(x)]
+        named = next((n for n, names in _PARTS_OF_YEARS.items() if plain(dim) in names), None)
+        spelt = {x: _part(x, named) for x in found}
+        if found and all(spelt.values()) and (named or len(found) in (4, 12)):
+            years, parts = cube.frame[time].astype(str), cube.frame[dim].astype(str)
+            joined = pd.Categorical(years + parts.map(lambda x: spelt.get(x, "")))  # noqa: B023
+            return cube.with_column(time, joined).with_label(dim, "")
+    return cube
+
+
+def _part(label: str, parts: int | None) -> str:
+    if label.isdecimal():
+        label = {12: f"M{label:0>2}", 4: f"Q{label}", None: ""}[parts]
+    found = labels.part_of_year(label)
+    return "" if not found else f"Q{found[0]}" if found[1] == 4 else f"M{found[0]:02}"
+
+
+def understood(cube: Cube, roles: dict[str, str], notes: list[str]) -> tuple[Cube, Meanings]:
+    """Without rows of statistics, of subtotals and of all years."""
+    meanings: Meanings = {}
+    for role, dim in roles.items():
+        parse = dimensions.meaning(cube, dim, role)
+        known = {label: parse(label) for label in cube.labels(dim)}
+        beside = [
+            label
+            for label, meant in known.items()
+            if (meant is None and (measures.is_statistic(label) or labels.is_subtotal(label)))
+            or (meant == TOTAL and role == "year")
+        ]
+        if beside:
+            notes += [f"{dim}: left out {listed(beside)}."] * (role != "year")
+            cube = cube.where(~cube.frame[dim].isin(beside))
+            known = {label: meant for label, meant in known.items() if label not in beside}
+        if role != "year" and (total := _coded_total(cube, dim, known, role)):
+            notes.append(
+                f"{dim}: took '{total}' for the total, as it equals the sum of the others."
+            )
+            known[total] = TOTAL
+        _require_understood(cube, dim, known, role)
+        first = {meant: label for label, meant in reversed(known.items()) if meant != UNKNOWN}
+        if same := {x: first[meant] for x, meant in known.items() if first.get(meant, x) != x}:
+            cube = cube.relabelled(dim, same)
+        meanings[role] = known
+    return _without_subtotals(cube, roles, meanings), meanings
+
+
+def _coded_total(cube: Cube, dim: str, known: dict[str, object], role: str) -> str | None:
+    """Such as 0 for both sexes, or 999 for all ages."""
+    unread = [label for label, meant in known.items() if meant is None]
+    if not unread or len(known) < 3 or TOTAL in known.values():
+        return None
+    sums = cube.frame.groupby(dim, observed=True)[VALUE].sum()
+    equal = abs(2 * sums.max() - sums.sum()) <= 0.001 * sums.max()
+    coded = sums.idxmax() in unread and (role == "sex" or sums.idxmax().isdecimal())
+    return sums.idxmax() if equal and coded else None
+
+
+def _require_understood(cube: Cube, dim: str, known: dict[str, object], role: str) -> None:
+    unread = sorted(label for label, meant in known.items() if meant is None)
+    if role == "sex" and len(unread) == 2 and not {"female", "male"} & set(known.values()):
+        usual = [label.lstrip("0") for label in unread] == ["1", "2"]
+        first, second = ("male", "female") if usual else ("SEX", "SEX")
+        how = "Most offices have 1 for men and 2 for women: check that yours does."
+        raise MissingOption(
+            f"{cube.source} does not say which of {listed(unread)} in {dim} is male, and which "
+            f"female. Say so with --rename. {how if usual else 'Put male or female for SEX.'}",
+            *("--rename", f"{unread[0]}={first}", "--rename", f"{unread[1]}={second}"),
+        )
+    if unread:
+        cause = f"is not understood. Say what it means, as in --rename LABEL={_EXAMPLES[role]}"
+        columns = Columns(cube.frame[[dim]], f"{cube.source}, {cube.unit}")
+        columns.refuse(dim, cube.frame[dim].isin(unread).to_numpy(), cause)
+
+
+def _without_subtotals(cube: Cube, roles: dict[str, str], meanings: Meanings) -> Cube:
+    """A total that comes several times, with different figures, is each time that of a part."""
+    is_total = np.zeros(len(cube.frame), bool)
+    for role, dim in roles.items():
+        totals = [label for label, meant in meanings[role].items() if meant == TOTAL]
+        is_total |= cube.frame[dim].isin(totals).to_numpy()
+    if not is_total.any():
+        return cube
+    rows = cube.frame[is_total].reset_index(drop=True)
+    different = rows.drop_duplicates([*cube.dims, VALUE])
+    single = different.index[~different.duplicated(cube.dims, keep=False)]
+    kept = ~is_total
+    kept[np.flatnonzero(is_total)[single]] = True
+    return cube.where(kept)

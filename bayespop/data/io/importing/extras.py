@@ -1,0 +1,158 @@
+"""Doing away with dimensions other than the year, sex and age: by their total, or by a sum."""
+
+import re
+from collections.abc import Iterator
+from itertools import islice, takewhile
+
+import numpy as np
+import pandas as pd
+
+from bayespop.data.io.importing import dimensions, measures
+from bayespop.data.io.importing.choices import Choices, MissingOption, quoted
+from bayespop.data.io.importing.cube import VALUE, Cube, listed
+from bayespop.data.io.importing.selection import selected_dim
+from bayespop.data.io.reading import labels
+from bayespop.data.io.reading.words import plain, tokens, words
+from bayespop.errors import InputError
+
+_PARTITIONS = words(
+    "marital status, civil status, sivilstand, civilstånd, civilstand, siviilisääty, birth order, "
+    "familienstand, zivilstand, état matrimonial, burgerlijke staat, estado civil, stato civile"
+)
+"""Summed without asking."""
+_ADDITIVE = words(
+    "region, regions, area, county, municipality, district, province, state, council, canton, "
+    "kommune, kommun, fylke, län, område, alue, kreis, gemeinde, bundesland, kanton, gemeente, "
+    "département, provincia, municipio, comune, citizenship, statsborgerskap, medborgarskap"
+)
+"""Known to part a population, so that --sum can be offered."""
+_FEWEST_CELLS_TO_COMPARE = 4
+
+
+def without_extras(
+    cube: Cube, keys: list[str], counts: bool, choices: Choices, notes: list[str]
+) -> Cube:
+    """Rows that may be added up within the `keys`: none of them is a total of the others."""
+    asked = {selected_dim(cube, name, wanted) for name, wanted in choices.select.items()}
+    for name in choices.sum:
+        if (dim := dimensions.find_dim(cube, name)) is None:
+            raise InputError(
+                f"{cube.source} has no dimension '{name}'. It has {listed(cube.dims)}."
+            )
+        asked.add(dim)
+
+    def rank(dim: str) -> tuple:
+        """Those that the user spoke of come first, and names before their codes."""
+        return dim not in asked, all(str(x).isdigit() for x in cube.labels(dim)[:50])
+
+    keys, repeated = list(keys), cube.frame.duplicated(keys)
+    for dim in sorted((dim for dim in cube.dims if dim not in keys), key=rank):
+        if not repeated.any():
+            break
+        if len(found := cube.labels(dim)) == 1:
+            continue
+        if (within := cube.frame.duplicated([*keys, dim])).sum() == repeated.sum():
+            continue
+        if (total := _total(cube, dim, counts)) is not None:
+            cube = cube.where(cube.frame[dim] == total)
+            notes.append(f"{dim}: took '{total}', and left out its parts.")
+            repeated = cube.frame.duplicated(keys)
+            continue
+        if dim not in asked and plain(dim) not in _PARTITIONS:
+            raise _undecided(cube, dim, counts)
+        if not counts:
+            raise InputError(f"{cube.source} holds rates, which cannot be added up. Use --select.")
+        parts = _parts(cube, dim, keys)
+        kept = cube.frame[dim].isin(parts).to_numpy()
+        cube, repeated = cube.where(kept), within[kept]
+        keys.append(dim)
+        notes.append(f"{dim}: summed {listed(parts)}.")
+        if wholes := [x for x in found if x not in set(parts)]:
+            notes.append(f"{dim}: left out {listed(wholes)}, as sums of the others.")
+    if repeated.any():
+        raise InputError(
+            f"{cube.source}, {cube.unit} {cube.frame.index[repeated.argmax()]}: the same year, sex "
+            "and age have had a value before. Remove one, or add a column that tells them apart."
+        )
+    return cube
+
+
+def _undecided(cube: Cube, dim: str, counts: bool) -> MissingOption:
+    found = cube.labels(dim)
+    first = next((x for x in found if x and not measures.is_derived(x)), found[0])
+    named = {word for name in cube.spellings(dim, "") for word in tokens(name)}
+    additive = counts and named & _ADDITIVE and not named & {"type", "level"}
+    adding = f", or add them up with --sum {quoted(dim)}" if additive else ""
+    return MissingOption(
+        f"{cube.source}: {dim} has {listed(found)}. Pick one, as with --select "
+        f"{quoted(f'{dim}={first}')}{adding}.",
+        *("--select", f"{dim}={first}"),
+    )
+
+
+def _is_total(cube: Cube, dim: str, label: str) -> bool:
+    return bool(label) and any(map(labels.is_total, cube.spellings(dim, label)))
+
+
+def _total(cube: Cube, dim: str, counts: bool) -> str | None:
+    """The label of the whole. "Total North" is none if it is short of the rest."""
+    found = cube.labels(dim)
+    if cube.totals.get(dim) in found:
+        return cube.totals[dim]
+    totals = [x for x in found if _is_total(cube, dim, x)]
+    if len(totals) > 1:
+        totals = [x for x in totals if labels.is_bare_total(x)]
+    if len(totals) != 1:
+        return None
+    if not counts or labels.is_bare_total(totals[0]):
+        return totals[0]
+    sums = cube.frame.groupby(dim, observed=True, sort=False)[VALUE].sum()
+    others = set(tokens(totals[0])) & {word for x in found if x != totals[0] for word in tokens(x)}
+    short = sums[totals[0]] < 0.995 * (sums.drop(totals[0]).sum() if others else sums.max())
+    return None if short else totals[0]
+
+
+def _parts(cube: Cube, dim: str, keys: list[str]) -> list[str]:
+    """Without subtotals, which are known by their names, their codes or their figures."""
+    sums = cube.frame.groupby(dim, observed=True, sort=False)[VALUE].sum()
+    named = [x for x in sums.index if labels.is_subtotal(x) or re.search(r"(?i)\btotal\b", x)]
+    sums = sums.drop(named) if len(named) < len(sums) else sums
+    codes = {x: cube.code(dim, x) or x.split(" ")[0] for x in sums.index}
+    ordered, wholes = sorted(codes, key=codes.__getitem__), []
+    for at, label in enumerate(ordered):
+        code, below = codes[label], 0.0
+        for other in takewhile(lambda x: codes[x].startswith(code), islice(ordered, at + 1, None)):  # noqa: B023
+            below += sums[other] * (codes[other] != code)
+        # The children come to the parent, or to a multiple of it if they too are nested.
+        if re.fullmatch("[A-Z0-9-]+", code) and below > 0.98 * sums[label] > 0:
+            wholes.append(label)
+    parts = sums.drop(wholes)
+    # Where the codes show the levels, the figures need only show the whole.
+    while not wholes and (
+        equal := {x for x, run in _runs(parts) if _is_sum(cube, dim, keys, x, run)}
+    ):
+        parts = parts.drop(list(equal))
+    if len(parts) > 2 and abs(2 * parts.max() - parts.sum()) <= 0.002 * parts.max():
+        parts = parts.drop(parts.idxmax())
+    return list(parts.index)
+
+
+def _runs(sums: pd.Series) -> Iterator[tuple[str, list[str]]]:
+    """Labels that come to as much as two or more that stand next to them, with those."""
+    for ordered in (sums, sums[::-1]):
+        values = ordered.to_numpy()
+        running = values.cumsum()
+        ends = np.searchsorted(running, (running + values) * (1 - 1e-12)).clip(max=len(values) - 1)
+        equal = np.isclose(running[ends], running + values, rtol=1e-12)
+        for at in np.flatnonzero(equal & (ends > np.arange(len(values)) + 1)):
+            yield ordered.index[at], list(ordered.index[at + 1 : ends[at] + 1])
+
+
+def _is_sum(cube: Cube, dim: str, keys: list[str], label: str, run: list[str]) -> bool:
+    """In every cell, as one sum may be equal by chance."""
+    whole, parts = (
+        cube.frame[cube.frame[dim].isin(some)].groupby(keys, observed=True)[VALUE].sum()
+        for some in ([label], run)
+    )
+    equal = np.allclose(whole.sub(parts, fill_value=0), 0, atol=1e-6)
+    return equal and (whole > 0).sum() >= _FEWEST_CELLS_TO_COMPARE

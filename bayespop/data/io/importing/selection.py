@@ -1,0 +1,81 @@
+"""Applying --rename and --select to a cube."""
+
+import re
+from dataclasses import replace
+from difflib import get_close_matches
+
+from bayespop.data.io.importing import dimensions
+from bayespop.data.io.importing.choices import Choices
+from bayespop.data.io.importing.cube import DATASET, SHEET, Cube, listed
+from bayespop.data.io.importing.dimensions import PARSERS
+from bayespop.data.io.reading.words import plain
+from bayespop.errors import InputError
+
+
+def chosen(cube: Cube, choices: Choices) -> Cube:
+    """A year or sex that the file lacks is stated by --select."""
+    frame = cube.frame.rename(columns=dict(choices.rename))
+    if frame.columns.has_duplicates:
+        raise InputError(f"{cube.source}: --rename gives two columns the same name.")
+    cube = replace(cube, frame=frame)
+    for dim in cube.dims if choices.rename else []:
+        if found := set(choices.rename) & set(cube.labels(dim)):
+            role = dimensions.named_role(cube, dim)
+            # 1=male is meant for the sex, and not for the age.
+            kept = [old for old in found if not (role and PARSERS[role](old))]
+            cube = cube.relabelled(dim, {old: choices.rename[old] for old in kept})
+    for name, wanted in choices.select.items():
+        if name in ("file", SHEET, DATASET) and (name not in cube.dims or name in cube.details):
+            continue
+        if (named := selected_dim(cube, name, wanted)) is not None:
+            cube = cube.where(cube.frame[named].isin(_match(cube, named, wanted)))
+        elif name.lower() in ("year", "sex"):
+            cube = cube.with_label(name.lower(), wanted)
+        else:
+            raise InputError(
+                f"{cube.source} has no dimension '{name}'. It has {listed(cube.dims)}."
+            )
+    return cube
+
+
+def selected_dim(cube: Cube, name: str, wanted: str) -> str | None:
+    """Any name will do for a dimension that the file leaves unnamed."""
+    if (dim := dimensions.find_dim(cube, name)) is not None or name.lower() in PARSERS:
+        return dim
+    unnamed = set(filter(dimensions.is_unnamed, cube.dims)) - set(dimensions.roles(cube).values())
+    having = [dim for dim in unnamed if {wanted, wanted.split(",")[0]} & set(cube.labels(dim))]
+    return having[0] if len(having) == 1 else None
+
+
+def _match(cube: Cube, dim: str, wanted: str) -> list[str]:
+    """By the label, its code, its meaning, or either half of "0301 Oslo". Commas part several."""
+    found = cube.labels(dim)
+    role = next((role for role, name in dimensions.roles(cube).items() if name == dim), None)
+
+    def one(text: str) -> list[str]:
+        exact = [
+            x for x in found if x and text.casefold() in map(str.casefold, cube.spellings(dim, x))
+        ]
+        if not exact and role and (meant := PARSERS[role](text)):
+            parse = dimensions.meaning(cube, dim, role)
+            exact = [x for x in found if parse(x) == meant]
+        key = plain(text)
+        halves = [
+            x for x in found if key and key in (plain(x), *re.split("[ :]+", plain(x), maxsplit=1))
+        ]
+        return exact or halves * (len(halves) == 1)
+
+    if "," not in wanted or wanted.strip().casefold() in map(str.casefold, found):
+        parts = [wanted]
+    else:
+        parts = wanted.split(",") if role or not one(wanted.strip()) else [wanted]
+    matched = []
+    for part in parts:
+        if not (labelled := one(part.strip())):
+            near = get_close_matches(part, found[:5000], n=3)
+            raise InputError(
+                f"{cube.source}: {dim} has no '{part}', or more than one. "
+                + (f"Did you mean {listed(near)}?" if near else f"It has {listed(found)}.")
+            )
+        matched += labelled
+    return matched

@@ -1,0 +1,36 @@
+"""Text reduced to what every code page keeps, so that it can be matched."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_SIGNS = str.maketrans(
+    dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-")
+    | {"\u2265": ">=", "\u2264": "<=", "\u2030": " per 1000", "\u00d7": "x"}
+)
+
+
+def plain(label: object) -> str:
+    """Lower case and ASCII alone, so that "kjønn" is matched in any code page."""
+    text = str(label)
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
+        text = text.encode("ascii", "ignore").decode()
+    return " ".join(text.lower().split()).strip("'\"")
+
+
+def words(text: str) -> frozenset[str]:
+    """A vocabulary, from phrases with commas between them. Each also stands without its accents."""
+    bare = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    return frozenset(plain(phrase) for phrase in f"{text},{bare}".split(","))
+
+
+def spaced(label: str) -> str:
+    """`plain`, with "PopMale" as two words."""
+    return plain(re.sub("(?<=[a-z])(?=[A-Z])", " ", label))
+
+
+@lru_cache(maxsize=4096)
+def tokens(label: str) -> tuple[str, ...]:
+    """The words of "PopMale" or "men_2019"."""
+    return tuple(re.findall("[a-z]+", spaced(label)))
