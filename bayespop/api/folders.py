@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -23,7 +24,27 @@ type PathLike = str | os.PathLike[str]
 
 @dataclass(frozen=True, repr=False)
 class DataReport:
-    """What some tables cover, how they were read, and what is wrong with them."""
+    """What some tables cover, how they were read, and what is wrong with them.
+
+    `import_files`, `fetch` and `check` give one. Printing it shows all of it.
+
+    Attributes
+    ----------
+    coverage : pandas.DataFrame
+        A row for each table, with its "years", its "ages" and the total of its "last year".
+    notes : list of str
+        What was summed, left out, converted or assumed in reading.
+    warnings : list of str
+        What is doubtful or missing, but would not stop a fit.
+    errors : list of str
+        What cannot be true, and would stop a fit.
+
+    Examples
+    --------
+    >>> report = bp.check(bp.example())
+    >>> report.coverage.loc["population", "ages"]
+    '0 to 100+'
+    """
 
     coverage: pd.DataFrame
     notes: list[str] = field(default_factory=list)
@@ -37,7 +58,28 @@ class DataReport:
 
 
 def check(data: DataSource) -> DataReport:
-    """What a data folder covers, the `errors` that would stop a fit, and `warnings`."""
+    """Say what a data folder covers, and whether its tables can be true together.
+
+    Parameters
+    ----------
+    data : path, Data or mapping of pandas.DataFrame
+        A data folder, or anything else that `fit` takes as its data.
+
+    Returns
+    -------
+    DataReport
+        With the `errors` that would stop a fit, and `warnings`.
+
+    Raises
+    ------
+    InputError
+        Where a table cannot be read at all.
+
+    Examples
+    --------
+    >>> bp.check(bp.example()).errors
+    []
+    """
     data = loaded(data)
     found = findings(data)
     warnings, errors = ([f.text for f in found if f.fatal == fatal] for fatal in (False, True))
@@ -59,20 +101,70 @@ def import_files(
     ignore_totals: bool = False,
     overwrite: bool = False,
 ) -> DataReport:
-    """Write downloaded tables into the data folder `out`, as the tidy table `kind`.
+    """Write downloaded tables into a data folder, as one of its tidy tables.
 
-    The options are those of `bayespop import`. Nothing is written unless every file is understood,
-    and only `overwrite` replaces a table that differs.
+    Nothing is written unless every file is understood.
+
+    Parameters
+    ----------
+    files : path or iterable of paths
+        Text tables, spreadsheets, PC-Axis or JSON-stat files, archives, or folders of files from
+        the Human Mortality and Fertility Databases. Several may bring other years, the other sex
+        or the exposures.
+    out : path
+        The data folder, which is made if need be.
+    kind : str, optional
+        "population", "deaths", "births", "births_by_sex", "immigration", "emigration" or
+        "migration_totals". The two databases' files are known by their names, and need none.
+    select : mapping, optional
+        For a dimension, the label or code to keep, as in ``{"region": "Oslo"}``. Several, with
+        commas between them, are summed. "sheet" and "file" pick within a workbook or an archive,
+        and "year" and "sex" state what a file leaves out.
+    sum : str or iterable of str, optional
+        Dimensions to add up, without their totals and subtotals.
+    rename : mapping, optional
+        What a label or a column's name means, as in ``{1: "male", 2: "female"}``.
+    date : str, optional
+        The day on which a population was counted, such as "1-july" or "31-december", in place of
+        what the file says. Populations are converted to 1 January.
+    age_basis : {"completed", "reached"}, optional
+        Whether the file's ages are those at the event, or at the end of the year.
+    scale : float, optional
+        What to multiply the figures by, in place of the file's unit: 0.001 for rates per 1,000.
+    decimal : {".", ","}, optional
+        The decimal mark, where the figures do not show it.
+    ignore_totals : bool, default False
+        Warn, and do not stop, where the figures miss the file's own totals.
+    overwrite : bool, default False
+        Replace a table of the folder that differs.
+
+    Returns
+    -------
+    DataReport
+        Its `notes` give the date, the unit and all else that was understood or assumed.
+
+    Raises
+    ------
+    InputError
+        Where a file cannot be read, or is ambiguous. If an option would settle it, the message
+        gives the whole command.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("births.csv").write_text("Age,2023\\n15-29,400\\n30-49,600\\n")
+    >>> bp.import_files("births.csv", "utopia", "births").coverage.loc["births", "last year"]
+    '1,000'
     """
-    paths = [Path(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
-    folder = Path(out)
+    paths, folder = _paths(files), Path(out)
     if not paths:
         raise InputError("Name at least one file.")
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{out} is a file. Name a folder for the data.")
-    select_, rename_ = ({str(k): str(v) for k, v in (m or {}).items()} for m in (select, rename))
     summed = [sum] if isinstance(sum, str) else list(sum)
-    choices = Choices(select_, summed, rename_, date, age_basis, scale, decimal, ignore_totals)
+    choices = Choices(
+        _texts(select), summed, _texts(rename), date, age_basis, scale, decimal, ignore_totals
+    )
     try:
         converted = convert(paths, kind, choices)
     except MissingOption as error:
@@ -98,18 +190,56 @@ def import_files(
 
 def fetch(
     source: str,
-    country: str,
+    country: str | int,
     out: PathLike,
     *,
+    select: Mapping[str, object] | None = None,
+    files: PathLike | Iterable[PathLike] = (),
     url: str | None = None,
     overwrite: bool = False,
     progress: bool = True,
 ) -> DataReport:
-    """Build the data folder `out` from "eurostat" or "ssb", whole or not at all, and check it.
+    """Build a data folder from the UN or a statistical office, whole or not at all, and check it.
 
-    `url` stands in for the service's own address.
+    Parameters
+    ----------
+    source : {"wpp", "eurostat", "ssb"}
+        The UN's World Population Prospects, Eurostat or Statistics Norway. The UN's bulk files
+        are downloaded once, into the folder that BAYESPOP_CACHE names or else the user's cache
+        folder, and a broken download is resumed.
+    country : str or int
+        For "wpp" a name, an ISO code or a UN code: "Nigeria", "NGA" or 566. Otherwise a code of
+        two letters, such as "NO".
+    out : path
+        The data folder.
+    select : mapping, optional
+        For "eurostat" and "ssb": the label or code to keep of a dimension, in the tables that
+        have that dimension.
+    files : path or iterable of paths, optional
+        For "wpp": bulk files that are already downloaded, or folders of them.
+    url : str, optional
+        An address that stands in for the source's own.
+    overwrite : bool, default False
+        Replace the tables of a folder that has some.
+    progress : bool, default True
+        Show a progress bar.
+
+    Returns
+    -------
+    DataReport
+        What was read, with the findings of `check`.
+
+    Raises
+    ------
+    InputError
+        Where the country is unknown, or a table that a forecast needs cannot be had.
+
+    Examples
+    --------
+    >>> report = bp.fetch("wpp", "Nigeria", "nigeria")  # doctest: +SKIP
+    >>> fit = bp.fit("nigeria")  # doctest: +SKIP
     """
-    from bayespop.data.io.services.offices import fetch_data
+    from bayespop.data.io.services.sources import fetch_data
 
     folder = Path(out).resolve()
     old = table_files(folder) if folder.is_dir() else {}
@@ -121,13 +251,31 @@ def fetch(
         )
     with progress_bars(progress) as bars:
         task = bars.add_task("fetch", total=None, status="")
-        data, notes = fetch_data(source, country, url, lambda code: bars.update(task, status=code))
+
+        def show(status: str, done: int, total: int | None) -> None:
+            # A task that reaches its total stops its clock, and more steps follow.
+            bars.update(task, status=status, completed=done, total=total and total + 1)
+
+        try:
+            data, notes = fetch_data(source, str(country), url, _texts(select), _paths(files), show)
+        except MissingOption as error:
+            options = ["--out", out, *(["--url", url] if url else []), *["--overwrite"] * overwrite]
+            options += Choices(_texts(select)).arguments()
+            raise error.after(["bayespop", "fetch", source, country, *options]) from None
         bars.update(task, total=1, completed=1, status="done")
-    files = folder_files(data)
-    writers = {name: partial(Path.write_bytes, data=content) for name, content in files.items()}
+    contents = folder_files(data)
+    writers = {name: partial(Path.write_bytes, data=content) for name, content in contents.items()}
     write_folder(folder, writers, owned=[ABOUT_FILE, *(path.name for path in old.values())])
     read, checked = _report(data.tables, notes), check(data)
     return DataReport(read.coverage, read.notes, read.warnings + checked.warnings, checked.errors)
+
+
+def _paths(files: PathLike | Iterable[PathLike]) -> list[Path]:
+    return [Path(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
+
+
+def _texts(pairs: Mapping[Any, object] | None) -> dict[str, str]:
+    return {str(name): str(value) for name, value in (pairs or {}).items()}
 
 
 def _coverage(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

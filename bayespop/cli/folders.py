@@ -12,6 +12,9 @@ if TYPE_CHECKING:
     from bayespop.api.folders import DataReport
 
 Out = Annotated[Path, Option(metavar="DATA", help="The data folder.")]
+Select = Annotated[
+    list[str] | None, Option(metavar="region=Oslo", help="Keep these labels of a dimension.")
+]
 
 
 def import_files(
@@ -28,9 +31,7 @@ def import_files(
             "migration_totals. HMD and HFD files need none.",
         ),
     ] = None,
-    select: Annotated[
-        list[str] | None, Option(metavar="region=Oslo", help="Keep these labels of a dimension.")
-    ] = None,
+    select: Select = None,
     summed: Annotated[
         list[str] | None, Option("--sum", metavar="region", help="Add up a dimension.")
     ] = None,
@@ -79,19 +80,35 @@ def import_files(
 
 
 def fetch(
-    source: Annotated[str, Argument(help="eurostat or ssb.")],
-    country: Annotated[str, Argument(help="A code of two letters, such as NO.")],
+    source: Annotated[str, Argument(help="wpp (the UN), eurostat or ssb.")],
+    country: Annotated[
+        str, Argument(help="For wpp a name, an ISO code or a UN code. Otherwise a code such as NO.")
+    ],
     out: Out,
+    select: Select = None,
+    files: Annotated[
+        list[Path] | None,
+        Option("--file", metavar="PATH", help="For wpp: a bulk file that you have, or a folder."),
+    ] = None,
     url: Annotated[
         str | None, Option(metavar="URL", help="In place of the service's own address.")
     ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the folder's tables.")] = False,
     quiet: Quiet = False,
 ) -> None:
-    """Build a data folder from a statistical office's service."""
+    """Build a data folder from the UN's estimates, or a statistical office's service."""
     from bayespop.api import folders
 
-    report = folders.fetch(source, country, out, url=url, overwrite=overwrite, progress=not quiet)
+    report = folders.fetch(
+        source,
+        country,
+        out,
+        select=_pairs("--select", select),
+        files=files or (),
+        url=url,
+        overwrite=overwrite,
+        progress=not quiet,
+    )
     _show(report, f"Written to {out}.")
 
 

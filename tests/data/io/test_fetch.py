@@ -69,21 +69,30 @@ def tables(example):
 @pytest.fixture
 def service(tables, monkeypatch):
     """Its `faults` are answered first. Waits are recorded, and not waited."""
-    state = SimpleNamespace(faults=[], calls=0, waits=[], released=threading.Event())
+    state = SimpleNamespace(faults=[], calls=0, waits=[], released=threading.Event(), instead={})
     clock = SimpleNamespace(sleep=state.waits.append, monotonic=lambda: 0.0, time=time.time)
     monkeypatch.setattr(http, "time", clock)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
 
     def answer(path, query):
         parts = path.split("/")
+        if "statistics" in parts and query["geo"] in (["DE"], ["DE_TOT"]):
+            table = tables.get(parts[-1])
+            if not table or (query["geo"] == ["DE_TOT"] and parts[-1] == "migr_imm8"):
+                return NOT_FOUND
+            share = 1 if query["geo"] == ["DE_TOT"] else 0.5
+            return 200, {}, table | {"value": {i: v * share for i, v in table["value"].items()}}
         if "statistics" in parts:
             if query != {"format": ["JSON"], "lang": ["EN"], "geo": ["NO"]}:
                 return 400, {}, {"error": [{"status": 400, "id": 150, "label": "INVALID_QUERY"}]}
             return (200, {}, tables[parts[-1]]) if parts[-1] in tables else NOT_FOUND
-        table = tables[parts[-2]]
+        table = state.instead.get(parts[-2]) or tables[parts[-2]]
         if parts[-1] == "metadata":
             return 200, {}, table | {"value": []}
-        if any(query.get(f"valueCodes[{dim}]") != ["*"] for dim in table["id"]):
+        left_out = [dim for dim in table["id"] if query.get(f"valueCodes[{dim}]") != ["*"]]
+        if left_out and all("extension" in table["dimension"][dim] for dim in left_out):
+            return 200, {}, tables[parts[-2]]
+        if left_out:
             return 400, {}, {"title": "Missing selection for mandatory variable", "status": 400}
         return 200, {}, table
 
@@ -147,6 +156,58 @@ def test_statistics_norway_and_replacing_a_folder(service, example, folder):
     assert bp.load(folder).digest == bp.load({k: example.tables[k] for k in kinds}).digest
     assert (report.errors, (folder / "mine.txt").read_text()) == ([], "kept")
     assert service.waits == [0] + [2] * 7
+
+
+def test_germany_is_all_of_germany_where_a_table_has_it(service, example, tmp_path):
+    bp.fetch("eurostat", "DE", tmp_path / "out", url=service.url, progress=False)
+    tables = bp.load(tmp_path / "out").tables
+    pd.testing.assert_frame_equal(tables["population"], example.tables["population"])
+    assert tables["immigration"]["count"].sum() == example.tables["immigration"]["count"].sum() / 2
+
+
+def births_by(example, name, **parts):
+    """Table 06990 with one more dimension. Each of its `parts` is a function of the births."""
+    births = example.tables["births"].rename(columns={"year": "Tid"})
+    table = pd.concat({label: part(births) for label, part in parts.items()}, names=[name])
+    return dataset(table.droplevel(1).set_index(["Tid", "age"], append=True)["count"], "Births")
+
+
+def fetched_births(folder):
+    return bp.load(folder).tables["births"].dropna().groupby("age")["count"].sum()
+
+
+def test_an_unexpected_dimension_is_settled_by_the_command_that_is_printed(
+    service, example, command, tmp_path
+):
+    service.instead["06990"] = births_by(
+        example, "Basis", Final=lambda x: x, Early=lambda x: x.assign(count=0.9 * x["count"])
+    )
+    arguments = ["fetch", "ssb", "NO", "--out", str(tmp_path / "out"), "--url", service.url]
+    status, _, errors = command(*arguments)
+    assert (status, errors.split()[-2:]) == (2, ["--select", "Basis=Early"])
+    assert (
+        "'Basic' to select in" in command(*arguments, "--select=Basis=Final", "--select=Basic=1")[2]
+    )
+    assert command(*arguments, "--select", "Basis=Final")[0] == 0
+    assert fetched_births(tmp_path / "out").sum() == example.tables["births"]["count"].sum()
+
+
+def test_a_variable_that_the_service_can_total_is_not_asked_for(service, example, tmp_path):
+    table = service.instead["06990"] = births_by(example, "Region", A=lambda x: x, B=lambda x: x)
+    table["dimension"]["Region"]["extension"] = {"elimination": True}
+    bp.fetch("ssb", "NO", tmp_path / "out", url=service.url, progress=False)
+    assert fetched_births(tmp_path / "out").sum() == example.tables["births"]["count"].sum()
+
+
+@pytest.mark.parametrize("select", [None, {"sex": "female"}])
+def test_births_by_the_parents_sex_are_those_of_mothers(service, example, tmp_path, select):
+    service.instead["06990"] = births_by(
+        example, "Kjonn", Females=lambda x: x, Males=lambda x: x.assign(age=x["age"] + 3)
+    )
+    bp.fetch("ssb", "NO", tmp_path / "out", select=select, url=service.url, progress=False)
+    expected = example.tables["births"].groupby("age")["count"].sum()
+    pd.testing.assert_series_equal(fetched_births(tmp_path / "out"), expected)
+    assert bp.load(tmp_path / "out").tables["population"].equals(example.tables["population"])
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from bayespop.data.io.reading.labels import TOTAL, UNKNOWN, Period
 from bayespop.errors import InputError
 
 CELL = ["reached", "year", "sex", "age"]
+_FEWEST_BIRTHS_TO_TELL = 500
 
 
 def by_year(cells: pd.DataFrame, source: str, notes: list[str]) -> pd.DataFrame:
@@ -53,8 +54,27 @@ def _dates_as_parts(periods: list[Period], source: str) -> dict[Period, Period]:
     return {period: found.get(period, period) for period in periods}
 
 
-def compare_sexes(cells: pd.DataFrame, totals: Totals) -> None:
-    """Each year's sum of the cells that have both sexes and their total."""
+def of_mothers(cells: pd.DataFrame, said: bool, counts: bool, notes: list[str]) -> pd.DataFrame:
+    """Births by the parent's sex are each counted twice.
+
+    Unless it is `said`, the ages tell: fathers are older than mothers, but the mothers of boys are
+    no older than those of girls.
+    """
+    aged = cells[cells["age"].map(lambda age: isinstance(age, tuple)).astype(bool)]
+    births = aged["value"].groupby(aged["sex"]).sum()
+    if not {"female", "male"} <= set(births.index):
+        return cells
+    mean = (aged["value"] * aged["age"].str[0]).groupby(aged["sex"]).sum() / births
+    many = not counts or births["male"] > _FEWEST_BIRTHS_TO_TELL
+    if not (said or (many and mean["male"] > mean["female"] + 1.5)):
+        return cells
+    notes.append("The births are by the parent's sex and age. Took the mothers.")
+    return cells[cells["sex"] == "female"].assign(sex=TOTAL)
+
+
+def compare_sexes(cells: pd.DataFrame, aged: bool, totals: Totals) -> None:
+    """Each year's sum of the cells that have both sexes and their total, and that will be used."""
+    cells = cells[cells["age"] != TOTAL] if aged else cells
     if {"female", "male", TOTAL} <= set(cells["sex"].unique()):
         codes = cells.assign(age=pd.factorize(cells["age"])[0])
         wide = codes.pivot(index=["year", "reached", "age"], columns="sex", values="value")

@@ -9,8 +9,6 @@ from bayespop.data.io.reading import days
 from bayespop.data.io.reading.words import plain
 
 WPP = "World Population Prospects CSV"
-LAST_YEAR_OF_WEST_GERMANY = 1990
-"""Eurostat's DE is the Federal Republic on its territory of the time, and DE_TOT all Germany."""
 
 _SWEDISH = (
     r"folkmngd|\bscb\b|statistics sweden|\b00 (sweden|riket)|^[a-z ]+, number by|"
@@ -34,7 +32,7 @@ _REACHED = (
 _COMPLETED = r"\bacy\b|completed|age at (the time of )?(death|event|birth)|fyllda r|hndelsen"
 _EUROSTAT_TERRITORIES = {
     ("DE", "germany"): (
-        LAST_YEAR_OF_WEST_GERMANY,
+        1990,
         "Eurostat's DE is West Germany up to 1990. DE_TOT is all of Germany in every year.",
     ),
     ("FR", "france"): (
@@ -105,7 +103,7 @@ def change_of_territory(cube: Cube, years: Collection[int]) -> str | None:
         if re.match("geo", plain(cube.code(dim, "") or dim)) and len(one := cube.labels(dim)) == 1:
             name = cube.code(dim, one[0]) or one[0].partition(":")[0]
             for (code, country), (last, warning) in _EUROSTAT_TERRITORIES.items():
-                named = name == code or plain(name).partition(" (")[0] == country
+                named = name == code or plain(name).partition(" (until")[0] == country
                 if named and min(years) <= last < max(years):
                     return warning
     return None

@@ -24,7 +24,7 @@ def holes(table: pd.DataFrame, kind: str) -> list[str]:
         found += [f"{sex}s have no figures in {in_words(x)}." for sex, x in lacking.items() if x]
     if "age" in known:
         found += _ages(known, kind)
-    return [f"WARNING: {text}" for text in found]
+    return [f"WARNING: {kind}: {text}" for text in found]
 
 
 def _ages(known: pd.DataFrame, kind: str) -> list[str]:

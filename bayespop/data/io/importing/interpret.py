@@ -64,10 +64,6 @@ def _with_keys(cube: Cube, kind: str, notes: list[str]) -> tuple[Cube, dict[str,
         raise MissingOption(
             f"{message}or state it with --select year=2020.", "--select", "year=YEAR"
         )
-    by_sex = kind == "births" and "sex" in roles and len(cube.labels(roles["sex"])) > 1
-    if by_sex and re.search(_OF_PARENTS, plain(f"{cube.title} {roles['sex']}")):
-        message = f"{cube.source} counts each birth for both parents. Take the mothers."
-        raise MissingOption(message, "--select", "sex=female")
     return cube, roles
 
 
@@ -103,8 +99,11 @@ def _tidy(
             )
         cells = adding.by_year(cells, cube.source, notes)
     cells = _without_projections(cells, cube, kind, notes)
+    if kind == "births" and "sex" in roles:
+        said = re.search(_OF_PARENTS, plain(f"{cube.title} {roles['sex']}"))
+        cells = adding.of_mothers(cells, bool(said), counts, notes)
     if counts:
-        adding.compare_sexes(cells, totals)
+        adding.compare_sexes(cells, "age" in keys, totals)
     cells = adding.by_sex(cells, "sex" in keys, counts, cube.source, notes)
 
     resolved = _by_age(cells, AgeResolver(cube.source, counts, totals), kind, measure, notes)

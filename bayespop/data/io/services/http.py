@@ -1,8 +1,8 @@
-"""Asking a service for JSON, with time-outs, bounded retries and respect for its rate limit."""
+"""Asking a service, with time-outs, bounded retries and respect for its rate limit."""
 
 import json
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from email.utils import parsedate_to_datetime
 from importlib.metadata import version
 from typing import Any
@@ -15,11 +15,19 @@ from bayespop.errors import InputError
 _ATTEMPTS = 6
 _FIRST_WAIT, _LONGEST_WAIT = 2.0, 120.0
 _TO_CONNECT, _BETWEEN_BYTES, _FOR_AN_ANSWER = 10.0, 120.0, 600.0
-_PASSING = (408, 429, 500, 502, 503, 504)
+PASSING = (408, 429, 500, 502, 503, 504)
 
 
 class Refused(InputError):
     """The service answered, and has no such data."""
+
+
+class TryAgain(Exception):
+    """A passing fault. An attempt that has `advanced` a download starts the count anew."""
+
+    def __init__(self, cause: str, wait: float = 0.0, advanced: bool = False) -> None:
+        super().__init__(cause)
+        self.wait, self.advanced = wait, advanced
 
 
 class Service:
@@ -30,44 +38,60 @@ class Service:
         self._next_call = 0.0
 
     def get(self, path: str, parameters: Mapping[str, str]) -> Any:
-        url = f"{self.url}/{path}"
-        for attempt in range(_ATTEMPTS):
+        """The answer, which must be JSON."""
+        advice = "Try again later, or download the table and use `bayespop import`."
+        return self.retried(path, lambda: self._document(path, parameters), advice)
+
+    def retried[T](self, path: str, attempt: Callable[[], T], advice: str) -> T:
+        url, failures = f"{self.url}/{path}", 0
+        while failures < _ATTEMPTS:
             time.sleep(max(self._next_call - time.monotonic(), 0))
-            wait = _FIRST_WAIT * 2**attempt
+            wait = 0.0
             try:
-                status, headers, body = self._ask(url, parameters)
+                return attempt()
+            except InputError:
+                raise
             except (requests.exceptions.SSLError, ValueError) as error:
                 raise InputError(f"{self.name} cannot be asked at {url}: {error}") from None
             except requests.RequestException as error:
-                cause = f"no answer came ({type(error).__name__})"
-            else:
-                self._next_call = time.monotonic() + self.seconds_between
-                document = _parsed(body)
-                fault = _fault(document)
-                # Eurostat prepares a large answer in the background, and is to be asked again.
-                if status not in _PASSING and "ASYNCHRONOUS" not in fault:
-                    return self._accepted(url, status, document, fault)
-                cause, wait = f"HTTP {status} {fault}".strip(), _asked_wait(headers) or wait
-                if wait > _LONGEST_WAIT:
-                    cause += f"; it asks for a wait of {wait:,.0f} seconds"
-                    break
-            self._next_call = time.monotonic() + max(wait, self.seconds_between)
-        raise InputError(
-            f"{self.name} did not give {url}: {cause}. Try again later, or download the table and "
-            "use `bayespop import`."
+                cause, wait = f"no answer came ({type(error).__name__})", _FIRST_WAIT * 2**failures
+            except TryAgain as fault:
+                failures *= not fault.advanced
+                cause, wait = str(fault), fault.wait or _FIRST_WAIT * 2**failures
+            finally:
+                self._next_call = time.monotonic() + max(wait, self.seconds_between)
+            if wait > _LONGEST_WAIT:
+                cause += f"; it asks for a wait of {wait:,.0f} seconds"
+                break
+            failures += 1
+        raise InputError(f"{self.name} did not give {url}: {cause}. {advice}")
+
+    def request(
+        self, path: str, parameters: Mapping[str, str], headers: Mapping[str, str]
+    ) -> requests.Response:
+        """One call, whose body is yet to be read."""
+        return requests.get(
+            f"{self.url}/{path}",
+            parameters,
+            headers={"User-Agent": f"bayespop/{version('bayespop')}", **headers},
+            timeout=(_TO_CONNECT, _BETWEEN_BYTES),
+            stream=True,
         )
 
-    def _ask(self, url: str, parameters: Mapping[str, str]) -> tuple[int, Mapping[str, str], bytes]:
-        headers = {"User-Agent": f"bayespop/{version('bayespop')}"}
+    def _document(self, path: str, parameters: Mapping[str, str]) -> Any:
         deadline, body = time.monotonic() + _FOR_AN_ANSWER, bytearray()
-        timeout = (_TO_CONNECT, _BETWEEN_BYTES)
-        with requests.get(url, parameters, headers=headers, timeout=timeout, stream=True) as answer:
+        with self.request(path, parameters, {}) as answer:
             for piece in answer.iter_content(2**14):
                 body += piece
                 limits.require_at_most(len(body), limits.MOST_DOCUMENT_BYTES, "bytes", "the answer")
                 if time.monotonic() > deadline:
                     raise requests.Timeout
-            return answer.status_code, answer.headers, bytes(body)
+        status, document = answer.status_code, _parsed(bytes(body))
+        fault = _fault(document)
+        # Eurostat prepares a large answer in the background, and is to be asked again.
+        if status in PASSING or "ASYNCHRONOUS" in fault:
+            raise TryAgain(f"HTTP {status} {fault}".strip(), asked_wait(answer.headers))
+        return self._accepted(f"{self.url}/{path}", status, document, fault)
 
     def _accepted(self, url: str, status: int, document: Any, fault: str) -> Any:
         if status != 200 or fault:
@@ -98,7 +122,7 @@ def _fault(document: Any) -> str:
     return "".join(filter(str.isprintable, str(fault)))[:300]
 
 
-def _asked_wait(headers: Mapping[str, str]) -> float:
+def asked_wait(headers: Mapping[str, str]) -> float:
     asked = headers.get("Retry-After", "").strip()
     if asked.isdecimal():
         return float(asked)

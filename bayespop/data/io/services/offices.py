@@ -1,17 +1,22 @@
 """The tables that make a data folder at each office, and how to ask for them."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 
 from bayespop.data.dataset import Data
-from bayespop.data.io.importing.choices import Choices
+from bayespop.data.io.importing.choices import Choices, MissingOption
 from bayespop.data.io.importing.convert import of_cubes
+from bayespop.data.io.importing.dimensions import find_dim, roles
 from bayespop.data.io.importing.jsonstat import jsonstat_cubes
+from bayespop.data.io.reading.labels import role_of_name
+from bayespop.data.io.reading.words import plain
+from bayespop.data.io.services.downloads import Progress
 from bayespop.data.io.services.http import Refused, Service
 from bayespop.data.tables import LAYOUTS
-from bayespop.errors import InputError, suggest
+from bayespop.errors import InputError
 
 _FIRST_COMPLETE_SSB_MIGRATION = 1951
 """Before that, table 05803 counts overseas migration alone."""
@@ -24,10 +29,15 @@ class Office:
     url: str
     seconds_between: float
     tables: dict[str, str]
-    ask: Callable[[Service, str, str], dict]
+    ask: Callable[[Service, str, str, Collection[str]], dict]
+    """From a table's code, the country, and the dimensions that the user selects in."""
 
 
-def _eurostat(service: Service, table: str, country: str) -> dict:
+def _eurostat(service: Service, table: str, country: str, selected: Collection[str]) -> dict:
+    """DE is West Germany up to 1990, so all Germany is asked for, in the tables that have it."""
+    if country == "DE":
+        with suppress(Refused):
+            return _eurostat(service, table, "DE_TOT", selected)
     parameters = {"format": "JSON", "lang": "EN", "geo": _EUROSTAT_CODES.get(country, country)}
     document = service.get(f"statistics/1.0/data/{table}", parameters)
     if not document.get("value"):
@@ -35,17 +45,29 @@ def _eurostat(service: Service, table: str, country: str) -> dict:
     return document
 
 
-def _ssb(service: Service, table: str, country: str) -> dict:
+def _ssb(service: Service, table: str, country: str, selected: Collection[str]) -> dict:
     """The variables' codes are read from the metadata."""
     if country != "NO":
         raise InputError(f"Statistics Norway has figures for NO alone, not for '{country}'.")
-    variables = service.get(f"tables/{table}/metadata", {"lang": "en"}).get("id")
-    if not isinstance(variables, list):
+    metadata = service.get(f"tables/{table}/metadata", {"lang": "en"})
+    if not isinstance(variables := metadata.get("id"), list):
         raise InputError(f"The metadata of Statistics Norway's table {table} name no variables.")
-    everything = {f"valueCodes[{variable}]": "*" for variable in variables}
+    wanted = (code for code in variables if not _is_spare(metadata, str(code), selected))
+    everything = {f"valueCodes[{code}]": "*" for code in wanted}
     return service.get(
         f"tables/{table}/data", {"lang": "en", "outputFormat": "json-stat2", **everything}
     )
+
+
+def _is_spare(metadata: dict, code: str, selected: Collection[str]) -> bool:
+    """A variable such as the region, whose total the service gives if it is not asked for."""
+    try:
+        variable = metadata["dimension"][code]
+        names = [code, str(variable["label"])]
+        asked = {*map(plain, names)} & {*map(plain, selected)} or any(map(role_of_name, names))
+        return variable["extension"]["elimination"] is True and not asked
+    except (LookupError, TypeError):
+        return False
 
 
 OFFICES = {
@@ -72,40 +94,55 @@ OFFICES = {
 }
 
 
-def fetch_data(
-    source: str, country: str, url: str | None, started: Callable[[str], None]
+def fetch_tables(
+    office: Office, country: str, url: str | None, select: Mapping[str, str], progress: Progress
 ) -> tuple[Data, list[str]]:
-    """The data, and what was understood of each table. `started` is told of each."""
-    if source.lower() not in OFFICES:
-        raise InputError(f"'{source}' is not a source. {suggest(source, OFFICES)}")
-    office, country = OFFICES[source.lower()], country.strip().upper()
+    """The data, and what was understood of each table."""
+    country = country.strip().upper()
     if not re.fullmatch("[A-Z]{2}(_[A-Z]+)?", country):
         raise InputError(f"'{country}' is not a country's code of two letters, such as NO.")
     service = Service(office.name, url or office.url, office.seconds_between)
-    tables, notes = {}, []
-    for kind, code in office.tables.items():
-        started(code)
+    tables, notes, used = {}, [], set[str]()
+    for done, (kind, code) in enumerate(office.tables.items()):
+        progress(code, done, len(office.tables))
+        source = f"{office.name}'s table {code}"
         try:
-            document = office.ask(service, code, country)
+            cube, *_ = jsonstat_cubes(office.ask(service, code, country, select), source).values()
         except Refused as error:
             if LAYOUTS[kind].needed:
                 raise
             notes.append(f"WARNING: there is no {kind}.csv. {error}")
             continue
+        # To pick the mothers among the parents must not take the men out of the population.
+        fixed = (None, roles(cube).get("sex") if "sex" in LAYOUTS[kind].keys else None)
+        own = {name: x for name, x in select.items() if find_dim(cube, name) not in fixed}
+        used |= set(own)
+        # The layout of a service's answer cannot be misread, so a missed total only warns.
+        choices = Choices(own, date="1-january", ignore_totals=True)
         try:
-            (cube,) = jsonstat_cubes(document, f"{office.name}'s table {code}").values()
-            converted = of_cubes([cube], kind, Choices(date="1-january"))
+            converted = of_cubes([cube], kind, choices)
         except InputError as error:
-            if LAYOUTS[kind].needed:
+            selects = isinstance(error, MissingOption) and error.option[0] == "--select"
+            if not LAYOUTS[kind].needed:
+                notes.append(f"WARNING: there is no {kind}.csv. {_with_advice(error, selects)}")
+                continue
+            if selects:
                 raise
-            notes.append(f"WARNING: there is no {kind}.csv. {error}")
-            continue
+            raise InputError(_with_advice(error, selects)) from None
         table = converted.table
         if code == "05803":
             table = table[table["year"] >= _FIRST_COMPLETE_SSB_MIGRATION].reset_index(drop=True)
         tables[kind] = table
         notes += [note for note in converted.notes if "The population is that of" not in note]
+    if unused := [name for name in select if name not in used]:
+        raise InputError(f"None of {office.name}'s tables has a '{unused[0]}' to select in.")
     codes = ", ".join(office.tables[kind] for kind in tables)
     mirror = f" from {url}" * bool(url)
     credit = f"{office.name}, tables {codes}; fetched{mirror} on {date.today()}."
     return Data(tables, country, credit), notes
+
+
+def _with_advice(error: InputError, selects: bool) -> str:
+    """Of the options that the importer's errors may name, `fetch` has --select alone."""
+    elsewhere = " For that option, download the table and use `bayespop import`."
+    return str(error) + elsewhere * ("--" in str(error) and not selects)

@@ -1,0 +1,176 @@
+"""A country's tables from the bulk files of the UN's World Population Prospects."""
+
+from collections.abc import Callable, Sequence
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from bayespop.data.dataset import Data
+from bayespop.data.io.importing.holes import holes
+from bayespop.data.io.reading.columns import Columns
+from bayespop.data.io.services import bulk
+from bayespop.data.io.services.countries import find_location
+from bayespop.data.io.services.downloads import Progress, cached_path, download
+from bayespop.data.io.services.http import Refused, Service
+from bayespop.data.tables import check_table
+from bayespop.errors import InputError
+
+URL = "https://population.un.org/wpp/assets/Excel%20Files/1_Indicator%20(Standard)/CSV_FILES"
+_REVISION = 2024
+"""Its estimates end on 1 January of that year. All that comes later is projected."""
+_POPULATION = "WPP2024_Population1JanuaryBySingleAgeSex_Medium_1950-2023"
+_LAST_POPULATION = "WPP2024_Population1JanuaryBySingleAgeSex_Medium_2024-2100"
+_DEATHS = "WPP2024_DeathsBySingleAgeSex_Medium_1950-2023"
+_EXPOSURE = "WPP2024_PopulationExposureBySingleAgeSex_Medium_1950-2023"
+_FERTILITY, _GROUPED_FERTILITY = "WPP2024_Fertility_by_Age1", "WPP2024_Fertility_by_Age5"
+_INDICATORS = "WPP2024_Demographic_Indicators_Medium"
+_WITHOUT = {
+    _LAST_POPULATION: "the population ends in 2023",
+    _EXPOSURE: "deaths are written as counts and not as rates",
+    _FERTILITY: "fertility is in five-year groups",
+    _INDICATORS: "there is no births_by_sex.csv for the sex ratio at birth",
+}
+"""The files that can be done without, and what follows."""
+_NAMES = (_POPULATION, _DEATHS, _GROUPED_FERTILITY, *_WITHOUT)
+
+
+def fetch_wpp(
+    country: str, url: str | None, given: Sequence[Path], progress: Progress
+) -> tuple[Data, list[str]]:
+    """The data, and an account of them. Files that are `given` are not downloaded."""
+    if not country.strip():
+        raise InputError("Name a country, by its name, its ISO code or its UN code.")
+    files = _Files(Service("The UN", url or URL, 0), _by_name(given), progress)
+    code, name = find_location(country, files.read(_POPULATION, bulk.locations))
+    reader = _Country(files, code, name)
+    tables = {
+        "population": reader.population(),
+        "deaths": reader.deaths(),
+        "births": reader.births(),
+        "births_by_sex": reader.births_by_sex(),
+    }
+    checked = {
+        kind: check_table(table, kind, f"the UN's {kind} of {name}")
+        for kind, table in tables.items()
+        if table is not None
+    }
+    notes = [f"{name} (UN code {code}): the UN's estimates, with populations of 1 January."]
+    # Deaths have no rate at ages at which nobody is alive, and that is no hole.
+    notes += [note for kind in ("population", "births") for note in holes(checked[kind], kind)]
+    mirror = f" from {url}" * bool(url)
+    credit = f"UN World Population Prospects {_REVISION} (CC BY 3.0 IGO), location {code}"
+    return Data(checked, name, f"{credit}; fetched{mirror} on {date.today()}."), notes + files.notes
+
+
+def _by_name(given: Sequence[Path]) -> dict[str, Path]:
+    """A browser may have unpacked a file, or put a number after its name."""
+    found: dict[str, Path] = {}
+    for path in given:
+        if not path.exists():
+            raise InputError(f"{path} does not exist.")
+        files = [*sorted(path.glob("*.csv")), *sorted(path.glob("*.gz"))] or [path]
+        own = {x: file for file in files for x in _NAMES if x.lower() in file.name.lower()}
+        if not own:
+            raise InputError(
+                f"{path} {'holds' if path.is_dir() else 'is'} none of the files that are read, "
+                f"which are known by their names: {', '.join(sorted(_NAMES))}."
+            )
+        found |= own
+    return found
+
+
+class _Files:
+    """Those given, or else the cache's. Nothing is downloaded if those given are enough."""
+
+    def __init__(self, service: Service, given: dict[str, Path], progress: Progress) -> None:
+        self.service, self.given, self.progress = service, given, progress
+        fertility = _FERTILITY in given or _GROUPED_FERTILITY in given
+        self.offline = fertility and _POPULATION in given and _DEATHS in given
+        self.notes: list[str] = []
+
+    def has(self, name: str) -> bool:
+        """For a file that can be done without."""
+        cause = "was not given"
+        if name in self.given or cached_path(self.service, f"{name}.csv.gz").exists():
+            return True
+        if not (self.offline or (name == _FERTILITY and _GROUPED_FERTILITY in self.given)):
+            try:
+                return bool(self.path(name))
+            except Refused:
+                cause = "is not on the server"
+        self.notes.append(f"WARNING: {_WITHOUT[name]}, as {name}.csv.gz {cause}.")
+        return False
+
+    def path(self, name: str) -> Path:
+        return self.given.get(name) or download(self.service, f"{name}.csv.gz", self.progress)
+
+    def read(self, name: str, scan: Callable[[Path, Progress], pd.DataFrame]) -> pd.DataFrame:
+        path = self.path(name)
+        try:
+            return scan(path, self.progress)
+        except bulk.Damaged as error:
+            if name in self.given:
+                raise InputError(f"{error} Download it again.") from None
+            path.unlink(missing_ok=True)
+            raise InputError(f"{error} It has been removed: give the command again.") from None
+
+
+class _Country:
+    def __init__(self, files: _Files, code: int, name: str) -> None:
+        self.files, self.code, self.name = files, code, name
+
+    def population(self) -> pd.DataFrame:
+        names = [_POPULATION, *[_LAST_POPULATION] * self.files.has(_LAST_POPULATION)]
+        people = pd.concat([self._by_sex(name, "Pop", _REVISION) for name in names])
+        return people.rename("count").reset_index()
+
+    def deaths(self) -> pd.DataFrame:
+        """As rates, which a fit takes for estimates and not for counted events."""
+        deaths = self._by_sex(_DEATHS, "Death", _REVISION - 1)
+        if not self.files.has(_EXPOSURE):
+            return deaths.rename("count").reset_index()
+        exposure = self._by_sex(_EXPOSURE, "Pop", _REVISION - 1).reindex(deaths.index)
+        return (deaths / exposure.where(exposure > 0)).round(10).rename("rate").reset_index()
+
+    def births(self) -> pd.DataFrame:
+        name = _FERTILITY if self.files.has(_FERTILITY) else _GROUPED_FERTILITY
+        rates = self._figures(name, ["ASFR"], _REVISION - 1, aged=True)["ASFR"] / 1000
+        return rates.round(10).rename("rate").reset_index()
+
+    def births_by_sex(self) -> pd.DataFrame | None:
+        """SRB is the number of boys for 100 girls."""
+        if not self.files.has(_INDICATORS):
+            return None
+        try:
+            given = self._figures(_INDICATORS, ["Births", "SRB"], _REVISION - 1, aged=False)
+        except Refused as error:
+            self.files.notes.append(f"WARNING: {_WITHOUT[_INDICATORS]}. {error}")
+            return None
+        girls = 1000 * given["Births"] * 100 / (100 + given["SRB"])
+        sexes = pd.concat({"female": girls, "male": girls * given["SRB"] / 100}, names=["sex"])
+        return sexes.round(3).rename("count").reset_index()
+
+    def _by_sex(self, name: str, prefix: str, last_year: int) -> pd.Series:
+        """In persons."""
+        given = self._figures(name, [f"{prefix}Female", f"{prefix}Male"], last_year, aged=True)
+        sexes = {sex: given[f"{prefix}{sex.title()}"] for sex in ("female", "male")}
+        return (1000 * pd.concat(sexes, names=["sex"])).round(6)
+
+    def _figures(self, name: str, wanted: list[str], last_year: int, aged: bool) -> pd.DataFrame:
+        """Those of the medium variant, by year and perhaps by the label of the age."""
+        rows = self.files.read(name, lambda path, told: bulk.rows_of(path, self.code, told))
+        path = self.files.path(name)
+        if missing := [x for x in (*wanted, *["AgeGrp"] * aged) if x not in rows]:
+            raise Refused(f"{path} has no column {missing[0]}.")
+        rows = rows[rows["Variant"].isin(["Medium", "Estimates"])] if "Variant" in rows else rows
+        columns = Columns(
+            rows.rename(columns={"Time": "year"}), f"{path}, {self.name}'s row", ".", "."
+        )
+        keys = {"year": columns.years()} | ({"age": rows["AgeGrp"].to_numpy()} if aged else {})
+        table = pd.DataFrame(keys | {x: columns.numbers(x) for x in wanted})
+        if (table := table[table["year"] <= last_year]).empty:
+            raise Refused(f"{path} has no estimates for {self.name}.")
+        if table.duplicated(list(keys)).any():
+            raise InputError(f"{path} has rows for {self.name} twice. Download it again.")
+        return table.set_index(list(keys))

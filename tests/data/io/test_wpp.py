@@ -1,0 +1,231 @@
+"""`fetch wpp`, against a loopback server with invented figures in the layout of the UN's files."""
+
+import gzip
+import re
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import product
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import bayespop as bp
+from bayespop.data.io.services import bulk, http
+
+POPULATION = "WPP2024_Population1JanuaryBySingleAgeSex_Medium_1950-2023.csv.gz"
+PROJECTED = POPULATION.replace("1950-2023", "2024-2100")
+DEATHS = "WPP2024_DeathsBySingleAgeSex_Medium_1950-2023.csv.gz"
+EXPOSURE = "WPP2024_PopulationExposureBySingleAgeSex_Medium_1950-2023.csv.gz"
+FERTILITY, GROUPED = (f"WPP2024_Fertility_by_Age{n}.csv.gz" for n in (1, 5))
+INDICATORS = "WPP2024_Demographic_Indicators_Medium.csv.gz"
+PLACES = {
+    954: ',954,"a, b",,,,3,Subregion,909,Micronesia',
+    4: "4,4,,UTO,UT,4,4,Country/Area,954,Utopia",
+    44: '5,44,2,ISL,NA,44,4,Country/Area,954,"Île, Nord (Free State of)"',
+    408: "6,408,,PRK,KP,408,4,Country/Area,954,Dem. People's Republic of Korea",
+    410: "7,410,,KOR,KR,410,4,Country/Area,954,Republic of Korea",
+    583: "8,583,,FSM,FM,583,4,Country/Area,954,Micronesia (Fed. States of)",
+}
+"""A location has `code` thousand women, and `code` + 1 thousand men, of each age."""
+ESTIMATED, AGES = range(2019, 2024), [*range(100), "100+"]
+
+
+def bulk_file(columns, figures, years=ESTIMATED, ages=AGES, variants=("Medium",)):
+    head = (
+        "\ufeffSortOrder,LocID,Notes,ISO3_code,ISO2_code,SDMX_code,LocTypeID,LocTypeName,ParentID,"
+    )
+    head += f"Location,VarID,Variant,Time,MidPeriod,AgeGrp,AgeGrpStart,AgeGrpSpan,{columns}"
+    rows = [
+        f"{PLACES[code]},2,{variant},{year},{year},{age},4,4,{figures(code, variant)}"
+        for code, variant, year, age in product(PLACES, variants, years, ages)
+    ]
+    return gzip.compress("\r\n".join([head, *rows]).encode(), compresslevel=0)
+
+
+@pytest.fixture(scope="module")
+def published():
+    def people(code, _):
+        return f"{code + 1},{code},{2 * code + 1}"
+
+    def fertility(ages):
+        def rate(_, variant):
+            return "60,1" if variant == "Medium" else "90,1"
+
+        return bulk_file("ASFR,Births", rate, range(2019, 2027), ages, ("High", "Medium"))
+
+    sexes = "PopMale,PopFemale,PopTotal"
+    return {
+        POPULATION: bulk_file(sexes, people),
+        PROJECTED: bulk_file(sexes, people, range(2024, 2027)),
+        EXPOSURE: bulk_file(sexes, people),
+        DEATHS: bulk_file("DeathMale,DeathFemale", lambda n, _: f"{(n + 1) / 50},{n / 100}"),
+        FERTILITY: fertility(range(15, 50)),
+        GROUPED: fertility([f"{age}-{age + 4}" for age in range(15, 50, 5)]),
+        INDICATORS: bulk_file("Births,SRB", lambda *_: "8.4,110", range(2019, 2027), [0]),
+    }
+
+
+@pytest.fixture
+def un(published, monkeypatch, tmp_path):
+    """Each of its `cuts` breaks off one answer, after so many bytes. Waits are not waited."""
+    state = SimpleNamespace(files=dict(published), asked=[], cuts=[], ranges=True, headers={})
+    clock = SimpleNamespace(sleep=lambda _: None, monotonic=lambda: 0.0, time=time.time)
+    monkeypatch.setattr(http, "time", clock)
+    monkeypatch.setattr(bulk, "_BLOCK", 10_000)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setenv("BAYESPOP_CACHE", str(tmp_path / "cache"))
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            name, start = self.path[1:], int(self.headers.get("Range", "bytes=0-")[6:-1])
+            state.asked.append((name, start))
+            if (content := state.files.get(name)) is None:
+                return self.send_error(404)
+            tag = f'"{hash(content)}"'
+            start *= state.ranges and self.headers.get("If-Range", tag) == tag
+            self.send_response(206 if start else 200)
+            headers = {"ETag": tag, "Content-Length": len(content) - start, **state.headers}
+            if start:
+                headers["Content-Range"] = f"bytes {start}-{len(content) - 1}/{len(content)}"
+            for header, value in headers.items():
+                self.send_header(header, str(value))
+            self.end_headers()
+            return self.wfile.write(content[start:][: state.cuts.pop(0) if state.cuts else None])
+
+        def log_message(self, *_):
+            pass
+
+    def fetch(country="UTO", out="out", **options):
+        options = {"url": state.url, "overwrite": True, "progress": False} | options
+        state.report = bp.fetch("wpp", country, tmp_path / out, **options)
+        return bp.load(tmp_path / out)
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        state.url, state.fetch = f"http://127.0.0.1:{server.server_port}", fetch
+        yield state
+        server.shutdown()
+
+
+def assert_utopia(data):
+    people = data.tables["population"]
+    assert (data.name, len(people), data.jump_off) == ("Utopia", 6 * 2 * 101, 2024)
+    assert people["count"].equals(people["sex"].map({"female": 4000.0, "male": 5000.0}))
+
+
+def test_a_country_becomes_a_data_folder(un, command, tmp_path):
+    status, output, _ = command(
+        "fetch", "wpp", "Utopia", "--out", tmp_path / "out", "--url", un.url
+    )
+    assert (status, "TFR 2.10" in output) == (0, True)
+    assert_utopia(data := bp.load(tmp_path / "out"))
+    deaths, births, sexes = (data.tables[kind] for kind in ("deaths", "births", "births_by_sex"))
+    np.testing.assert_allclose(deaths["rate"], deaths["sex"].map({"female": 0.01, "male": 0.02}))
+    assert births.to_numpy().tolist() == [[y, a, 0.06] for y in ESTIMATED for a in range(15, 50)]
+    assert sexes["count"].tolist() == [4000, 4400] * 5
+    assert "World Population Prospects 2024" in data.source
+
+
+def test_the_next_country_comes_from_the_cache_by_any_of_its_names(un):
+    un.fetch()
+    un.asked.clear()
+    names = {44: "044", 4: 4, 410: "south korea", 583: "Micronesia", 954: "954", 408: "prk"}
+    for code, name in [*names.items(), (44, "ile nord"), (44, "NA"), (44, "Nord")]:
+        assert un.fetch(name).tables["population"]["count"].min() == 1000 * code
+    assert un.asked == []
+
+
+@pytest.mark.parametrize(
+    ("country", "words"),
+    [("Korea", "Korea (408) or Republic of Korea (410)"), ("Utopya", "Did you mean Utopia (4)?")],
+)
+def test_a_doubtful_name_is_refused_before_the_large_downloads(un, tmp_path, country, words):
+    with pytest.raises(bp.InputError, match=re.escape(words)):
+        un.fetch(country)
+    assert (un.asked, (tmp_path / "out").exists()) == ([(POPULATION, 0)], False)
+
+
+@pytest.mark.parametrize("headers", [{}, {"Content-Encoding": "gzip"}])
+def test_a_download_that_keeps_breaking_goes_on_from_where_it_was(un, headers):
+    un.cuts, un.headers = [2**14] * 9, headers
+    assert_utopia(un.fetch())
+    assert un.asked[:10] == [(POPULATION, i * 2**14) for i in range(10)]
+
+
+@pytest.mark.parametrize("change", ["none", "file", "ranges"])
+def test_the_next_command_resumes_unless_the_file_has_changed(un, published, change):
+    if change == "file":
+        un.files[POPULATION] = published[PROJECTED]
+    un.cuts = [2**15, *[0] * 5]
+    with pytest.raises(bp.InputError, match=r"broke off after 32,768 bytes.*again to resume"):
+        un.fetch()
+    un.files, un.asked, un.ranges = dict(published), [], change != "ranges"
+    assert_utopia(un.fetch())
+    assert un.asked[:2] == [(POPULATION, 2**15), (PROJECTED, 0)]
+
+
+def test_two_fetches_at_once_download_each_file_once(un):
+    with ThreadPoolExecutor(2) as pool:
+        first, second = pool.map(un.fetch, ["UTO", "KOR"], ["one", "two"])
+    assert_utopia(first)
+    assert (second.name, len(un.asked)) == ("Republic of Korea", 6)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"), [(lambda _: b"<html>Log in", "login page"), (lambda x: x[:-99], "cut off")]
+)
+def test_a_bad_download_does_not_stay_in_the_cache(un, published, spoil, words):
+    un.files[DEATHS] = spoil(published[DEATHS])
+    with pytest.raises(bp.InputError, match=words):
+        un.fetch()
+    un.files = published
+    assert_utopia(un.fetch())
+
+
+def test_files_that_are_given_are_not_downloaded(un, published, command, tmp_path):
+    unpacked = tmp_path / FERTILITY.replace(".csv.gz", " (1).csv")
+    unpacked.write_bytes(gzip.decompress(published[FERTILITY]))
+    options = ["--out", tmp_path / "out", "--url", un.url, "--file", unpacked]
+    assert "TFR 2.10" in command("fetch", "wpp", "4", *options)[1]
+    assert {name for name, _ in un.asked} == set(published) - {FERTILITY, GROUPED}
+
+
+def test_three_files_are_enough_without_the_network(un, published, tmp_path):
+    for name in (POPULATION, DEATHS, GROUPED):
+        (tmp_path / name).write_bytes(published[name])
+    data = un.fetch(files=tmp_path)
+    assert (un.asked, data.jump_off) == ([], 2023)
+    assert set(data.tables["deaths"]["count"]) == {40, 100}
+    assert un.report.coverage.loc["births", "last year"] == "TFR 2.10"
+    assert sum("was not given" in warning for warning in un.report.warnings) == 4
+    (tmp_path / DEATHS).write_bytes(published[DEATHS][:-99])
+    with pytest.raises(bp.InputError, match="cut off"):
+        un.fetch(files=tmp_path)
+    assert (tmp_path / DEATHS).exists()
+
+
+def test_what_a_mirror_lacks_is_named(un):
+    del un.files[INDICATORS], un.files[FERTILITY]
+    assert list(un.fetch().tables) == ["population", "deaths", "births"]
+    assert sum("is not on the server" in warning for warning in un.report.warnings) == 2
+    with pytest.raises(bp.InputError, match=f"{POPULATION}: HTTP 404"):
+        un.fetch(url=f"{un.url}/elsewhere")
+
+
+def test_mistakes_in_the_arguments_are_named(un, tmp_path, monkeypatch):
+    (other := tmp_path / "other.csv").write_text("")
+    for options, words in [
+        ({"files": other}, "known by their names"),
+        ({"files": tmp_path / "lost"}, "does not exist"),
+        ({"select": {"sex": "male"}}, "--select is for"),
+        ({"country": " "}, "Name a country"),
+    ]:
+        with pytest.raises(bp.InputError, match=words):
+            un.fetch(**options)
+    monkeypatch.setenv("BAYESPOP_CACHE", str(other))
+    with pytest.raises(bp.InputError, match="BAYESPOP_CACHE"):
+        un.fetch()
+    assert un.asked == []
