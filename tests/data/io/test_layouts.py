@@ -31,18 +31,6 @@ CLEAN = pd.DataFrame(
 )
 
 
-@pytest.fixture
-def read(tmp_path):
-    def call(content, kind="population", name="table.csv", **options):
-        path = tmp_path / name
-        if content is not None:
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-        call.report = bp.import_files(path, tmp_path / "out", kind, overwrite=True, **options)
-        return pd.read_csv(tmp_path / "out" / f"{kind}.csv")
-
-    return call
-
-
 def lines(rows, delimiter=","):
     return "".join(delimiter.join(map(str, row)) + "\n" for row in rows)
 

@@ -71,6 +71,10 @@ class AgeResolver:
                         f"in {year}. Download one grouping of ages."
                     )
                 left = given[first, last] - sum(kept[span] for span in inner)
+                # Small groups are rounded or blurred, and a miss must matter to the whole.
+                if self.counts and not len(free) and abs(left) > TOLERANCE * sum(kept.values()):
+                    what, group = f"ages {age_label(first, last)}", given[first, last]
+                    self._totals.compare(what, year, group, group - left, len(inner))
                 # A group that its single ages fill only in part gives the remainder.
                 whole = len(free) and np.ptp(free) == len(free) - 1
                 if (

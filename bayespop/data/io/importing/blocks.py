@@ -1,4 +1,4 @@
-"""Parting a sheet into the tables that stand on it, one under another."""
+"""Parting a sheet into the tables that stand on it, side by side or one under another."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -17,13 +17,13 @@ def read_sheet(
 ) -> list[Cube]:
     """`across` names the dimension along the header, where the format says."""
     _move_headings_left(grid)
-    starts = _starts(grid, source)
-    if len(starts) == 1:
-        return [read_layout(grid, source, form, usual_decimal, across)]
     cubes = [
-        read_layout(grid.part(start, stop), source, form, usual_decimal, across)
-        for start, stop in pairwise([*starts, len(grid.codes)])
+        read_layout(table, source, form, usual_decimal, across)
+        for panel in _side_by_side(grid, source)
+        for table in _one_under_another(panel, source)
     ]
+    if len(cubes) == 1:
+        return cubes
     # The sheet's title stands above the first table's own, and its notes under the last table.
     lines, own = cubes[0].title.splitlines(), len(cubes[1].title.splitlines())
     shared = lines[: max(len(lines) - own, 0)]
@@ -52,8 +52,23 @@ def _move_headings_left(grid: Grid) -> None:
         codes[rows, 0], codes[rows, columns] = codes[rows, columns], 0
 
 
-def _starts(grid: Grid, source: str) -> list[int]:
-    """The first row of each table's title. A header that is merely repeated starts none."""
+def _side_by_side(grid: Grid, source: str) -> list[Grid]:
+    """Each starts where the header's first name comes again. All get the titles above the first."""
+    found = extent(grid, source)
+    for at in found.header:
+        starts = np.flatnonzero(grid.codes[at] == grid.codes[at, 0])
+        edges = [*starts, grid.codes.shape[1]]
+        if len(starts) > 1 and names_dimension(grid.row(at)[0]) and np.diff(edges).min() > 1:
+            panels = [grid.codes[:, start:stop].copy() for start, stop in pairwise(edges)]
+            for panel in panels:
+                untitled = np.flatnonzero(~panel[:at].any(axis=1))
+                panel[untitled, 0] = grid.codes[untitled, 0]
+            return [grid.with_codes(panel) for panel in panels]
+    return [grid]
+
+
+def _one_under_another(grid: Grid, source: str) -> list[Grid]:
+    """Each starts with its title. A header that is merely repeated starts none."""
     found, codes = extent(grid, source), grid.codes
     last = max(at for at in found.header if codes[at, 1:].any())
     alike = np.flatnonzero(codes[:, 0] == codes[last, 0])
@@ -70,4 +85,5 @@ def _starts(grid: Grid, source: str) -> list[int]:
             start -= 1
         if (codes[start : at + 1] > 0).any(axis=1).sum() > 1 or (codes[top] != codes[last]).any():
             starts.append(int(start))
-    return starts
+    edges = pairwise([*starts, len(codes)])
+    return [grid.with_codes(codes[a:b], a) for a, b in edges] if len(starts) > 1 else [grid]

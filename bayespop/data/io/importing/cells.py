@@ -7,7 +7,7 @@ import pandas as pd
 from bayespop.data.io.importing.choices import MissingOption
 from bayespop.data.io.importing.totals import Totals
 from bayespop.data.io.reading import days
-from bayespop.data.io.reading.labels import TOTAL, UNKNOWN, Period
+from bayespop.data.io.reading.labels import PARTS_OF_YEAR, TOTAL, UNKNOWN, Period
 from bayespop.errors import InputError
 
 CELL = ["reached", "year", "sex", "age"]
@@ -29,8 +29,8 @@ def by_year(cells: pd.DataFrame, source: str, notes: list[str]) -> pd.DataFrame:
     years = {year for year, count in counts.items() if count == parts} - {p.year for p in given}
     pieces = [period for period in periods if period.parts == parts and period.year in years]
     if not (given or pieces):
-        unit = "months" if parts == 12 else "quarters"
-        raise InputError(f"{source} is by {unit}, and has no year with all {parts} of them.")
+        unit = PARTS_OF_YEAR[parts]
+        raise InputError(f"{source} is by {unit}s, and has no year with all {parts} of them.")
     if given:
         notes.append("Took each year's own total, where it is given beside its parts.")
     if pieces:

@@ -9,6 +9,11 @@ from math import inf
 from bayespop.data.io.reading import days
 from bayespop.errors import InputError, suggest
 
+BLANK = "(blank)"
+"""How --select names an empty label."""
+OMIT = "omit"
+"""A label that is renamed so is left out."""
+
 
 @dataclass(frozen=True)
 class Choices:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayespop.data.io.importing import dimensions, measures
-from bayespop.data.io.importing.choices import MissingOption
+from bayespop.data.io.importing.choices import OMIT, MissingOption
 from bayespop.data.io.importing.cube import VALUE, Cube, listed
 from bayespop.data.io.reading import labels
 from bayespop.data.io.reading.columns import Columns
@@ -15,7 +15,7 @@ _PARTS_OF_YEARS = {
     12: words("month, monat, mois, mes, mese, maand, måned, månad, kuukausi"),
     4: words("quarter, quartal, kvartal, kwartaal, trimestre"),
 }
-_EXAMPLES = {"year": "2020", "sex": "female", "age": "100+"}
+_EXAMPLES = {"year": "2020", "sex": "female (or male)", "age": "100+"}
 
 type Meanings = dict[str, dict[str, object]]
 """By role and label."""
@@ -65,12 +65,25 @@ def understood(cube: Cube, roles: dict[str, str], notes: list[str]) -> tuple[Cub
                 f"{dim}: took '{total}' for the total, as it equals the sum of the others."
             )
             known[total] = TOTAL
+        if role == "age" and (others := _beside_all_ages(known)):
+            notes.append(f"{dim}: left out {listed(others)}, as the others are all the ages.")
+            cube = cube.where(~cube.frame[dim].isin(others))
+            known = {label: meant for label, meant in known.items() if meant}
         _require_understood(cube, dim, known, role)
         first = {meant: label for label, meant in reversed(known.items()) if meant != UNKNOWN}
         if same := {x: first[meant] for x, meant in known.items() if first.get(meant, x) != x}:
             cube = cube.relabelled(dim, same)
         meanings[role] = known
     return _without_subtotals(cube, roles, meanings), meanings
+
+
+def _beside_all_ages(known: dict[str, object]) -> list[str]:
+    """Such as "Working age". They can be left out where the file's total will check the rest."""
+    unread = [label for label, meant in known.items() if meant is None]
+    spans = [meant for meant in known.values() if isinstance(meant, tuple)]
+    covered = {age for first, last in spans for age in range(max(first, 0), last + 1)}
+    whole = TOTAL in known.values() and len(covered) > labels.OLDEST and len(unread) < len(spans)
+    return unread if whole and all(measures.scale(x, rate=False) == 1 for x in unread) else []
 
 
 def _coded_total(cube: Cube, dim: str, known: dict[str, object], role: str) -> str | None:
@@ -96,7 +109,10 @@ def _require_understood(cube: Cube, dim: str, known: dict[str, object], role: st
             *("--rename", f"{unread[0]}={first}", "--rename", f"{unread[1]}={second}"),
         )
     if unread:
-        cause = f"is not understood. Say what it means, as in --rename LABEL={_EXAMPLES[role]}"
+        cause = (
+            f"is not understood. Say what it means, as in --rename LABEL={_EXAMPLES[role]}, or "
+            f"leave it out with --rename LABEL={OMIT}"
+        )
         columns = Columns(cube.frame[[dim]], f"{cube.source}, {cube.unit}")
         columns.refuse(dim, cube.frame[dim].isin(unread).to_numpy(), cause)
 

@@ -18,6 +18,9 @@ _USUAL_DAYS = {
     "Statistics Sweden": (_SWEDISH, days.YEAR_END),
     "the US Census Bureau": (r"\bpopest", days.MID_YEAR),
     "Statistics Canada": (r"\bdguid\b", days.MID_YEAR),
+    "the Australian Bureau of Statistics": (r"\bpsns\b|australian bureau", "30-june"),
+    "the Office for National Statistics": (r"\bnomis\b|\bons crown|\bladcode", "30-june"),
+    "the OECD": (r"df_pop_hist|\bhistpop\b", days.MID_YEAR),
     "the World Bank": (r"\bsp\.pop\.", days.MID_YEAR),
     "the Human Mortality Database": (r"population size.*protocol", days.NEW_YEAR),
     "Eurostat": (r"demo_pjan", days.NEW_YEAR),
@@ -71,7 +74,7 @@ def file_name(cube: Cube) -> str:
 
 def usual_day(cube: Cube) -> tuple[str, str] | None:
     """The day on which the file's office counts its population, and that office."""
-    text = _everything(cube)
+    text = f"{_everything(cube)} {plain(' '.join(map(str, cube.frame.iloc[0])))}"
     found = ((day, who) for who, (marks, day) in _USUAL_DAYS.items() if re.search(marks, text))
     return next(found, None)
 

@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Callable
-from itertools import takewhile
 
 import numpy as np
 
 from bayespop.data.io.importing.cube import BLOCK, DATASET, SHEET, Cube
 from bayespop.data.io.reading import labels
 from bayespop.data.io.reading.labels import TOTAL
-from bayespop.data.io.reading.words import plain, tokens
+from bayespop.data.io.reading.words import plain, shared_words, tokens
 
 PARSERS: dict[str, Callable[[str], object]] = {
     "year": lambda label: labels.period(label) or (labels.is_total(label) and TOTAL) or None,
@@ -38,16 +37,20 @@ def named_role(cube: Cube, dim: str) -> str | None:
 
 
 def meaning(cube: Cube, dim: str, role: str) -> Callable[[str], object]:
-    """What each label means: by itself, its translation or its code, or without a shared lead."""
+    """What each label means: by itself, its translation or its code, or without shared words."""
     parse, found = PARSERS[role], cube.labels(dim)[:_SAMPLE]
-    lead = _shared_lead(found) if len(found) > 1 and named_role(cube, dim) else ""
+    named = named_role(cube, dim) == role
+    own = dict(zip(found, shared_words(found)[1], strict=True)) if named else {}
+    initials = labels.sexes_by_letter(found) if named and role == "sex" else {}
 
     def of(label: str) -> object:
         # A blank label beside an outer one is that one's heading, or its total.
         if not label or label == cube.totals.get(dim):
             return TOTAL
+        if label in initials:
+            return initials[label]
         numbers = {int(x[:9]) for x in re.findall(r"\d+", label)}
-        for text in (*cube.spellings(dim, label), label.removeprefix(lead)):
+        for text in (*cube.spellings(dim, label), own.get(label) or label):
             # A code may simply number the groups of ages.
             serial = role == "age" and text.isdecimal() and {int(text[:9])} != numbers
             if not serial and (one := parse(text)):
@@ -55,12 +58,6 @@ def meaning(cube: Cube, dim: str, role: str) -> Callable[[str], object]:
         return None
 
     return of
-
-
-def _shared_lead(found: list[str]) -> str:
-    """The words, short of any number, with which all the labels start."""
-    same = takewhile(lambda pair: pair[0] == pair[1], zip(min(found), max(found), strict=False))
-    return re.sub(r"\S*$|\d.*", "", "".join(letter for letter, _ in same))
 
 
 def roles(cube: Cube) -> dict[str, str]:
@@ -74,15 +71,18 @@ def roles(cube: Cube) -> dict[str, str]:
             if not named[dim] and dim not in found.values() and _looks_like(cube, dim, role)
         ]
         if len(candidates) > 1:
-            candidates = [max(candidates, key=lambda dim: _share_read(cube, dim, role))]
+            candidates = [max(candidates, key=lambda dim: _fitness(cube, dim, role))]
         if candidates:
             found[role] = candidates[0]
     return found
 
 
-def _share_read(cube: Cube, dim: str, role: str) -> float:
-    parse = meaning(cube, dim, role)
-    return float(np.mean([bool(parse(label)) for label in cube.labels(dim)[:_SAMPLE]]))
+def _fitness(cube: Cube, dim: str, role: str) -> tuple[bool, float]:
+    """Labels come before their codes, which may simply number the groups of ages."""
+    parse, found = meaning(cube, dim, role), cube.labels(dim)[:_SAMPLE]
+    read = float(np.mean([bool(parse(label)) for label in found]))
+    coded = "code" in tokens(dim) or all(map(str.isdecimal, filter(None, found)))
+    return role == "age" and read > 0.5 and not coded, read
 
 
 def _looks_like(cube: Cube, dim: str, role: str) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayespop.data.io.importing import dimensions, measures
-from bayespop.data.io.importing.choices import Choices, MissingOption, quoted
+from bayespop.data.io.importing.choices import BLANK, Choices, MissingOption, quoted
 from bayespop.data.io.importing.cube import VALUE, Cube, listed
 from bayespop.data.io.importing.selection import selected_dim
 from bayespop.data.io.reading import labels
@@ -79,7 +79,7 @@ def without_extras(
 
 def _undecided(cube: Cube, dim: str, counts: bool) -> MissingOption:
     found = cube.labels(dim)
-    first = next((x for x in found if x and not measures.is_derived(x)), found[0])
+    first = next((x for x in found if not measures.is_derived(x)), found[0]) or BLANK
     named = {word for name in cube.spellings(dim, "") for word in tokens(name)}
     additive = counts and named & _ADDITIVE and not named & {"type", "level"}
     adding = f", or add them up with --sum {quoted(dim)}" if additive else ""
@@ -102,6 +102,10 @@ def _total(cube: Cube, dim: str, counts: bool) -> str | None:
     totals = [x for x in found if _is_total(cube, dim, x)]
     if len(totals) > 1:
         totals = [x for x in totals if labels.is_bare_total(x)]
+    if not totals and counts and "" in found and len(found) > 2:
+        # Columns without a heading, beside those of the parts.
+        sums = cube.frame.groupby(dim, observed=True, sort=False)[VALUE].sum()
+        return "" if np.isclose(2 * sums[""], sums.sum(), rtol=0.002) else None
     if len(totals) != 1:
         return None
     if not counts or labels.is_bare_total(totals[0]):

@@ -54,9 +54,9 @@ class Grid:
             found[at] = self.words[at] in NIL or is_unobserved(self.words[at])
         return found
 
-    def part(self, start: int, stop: int) -> "Grid":
-        """Some rows, which share the words and what is known of them."""
-        codes = self.codes[start:stop]
+    def with_codes(self, codes: np.ndarray, start: int = 0) -> "Grid":
+        """A part from the row `start` on, which shares the words and what is known of them."""
+        stop = start + len(codes)
         rows = codes[:, codes.any(axis=0)], self.words, self.lines[start:stop]
         part = Grid(*rows, self.lengths[start:stop])
         vars(part).update(numeric=self.numeric, value_like=self.value_like)

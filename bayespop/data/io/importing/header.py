@@ -8,6 +8,7 @@ import numpy as np
 
 from bayespop.data.io.importing.grid import MOST_HEADER_LINES, Grid
 from bayespop.data.io.reading import labels
+from bayespop.data.io.reading.days import YEAR
 from bayespop.errors import InputError
 
 _MOST_ROWS_OF_METADATA = 30
@@ -61,8 +62,8 @@ def _header(grid: Grid, source: str) -> list[int]:
         reach = max((np.flatnonzero(grid.codes[h])[-1] for h in header), default=0)
         # A row that starts blank belongs to the header, unless the header is already whole.
         blank_stub = (
-            dated
-            and len(numbers)
+            len(numbers)
+            and (dated or (named and len(set(years)) > 1))
             and not (all(years) or _names(row))
             and (any(row[: numbers[0]]) or _names(grid.row(header[-1])[1:]))
         )
@@ -77,7 +78,7 @@ def _header(grid: Grid, source: str) -> list[int]:
             return _without_titles(grid, header, numbers[-1])
         header = [*header, at] if adjacent else [at]
         dated = (dated and adjacent) or any(
-            labels.role_of_name(cell) == "year" or re.search(r"\b[12]\d{3}\b", cell)
+            labels.role_of_name(cell) == "year" or re.search(YEAR, cell)
             for cell in row[:50]
             if len(cell) < 40
         )

@@ -6,9 +6,11 @@ from collections.abc import Collection
 import numpy as np
 
 from bayespop.data.io.reading import labels
-from bayespop.data.io.reading.words import plain
+from bayespop.data.io.reading.words import plain, shared_words
 
-_YEAR = re.compile(r"(?<![0-9])[12][0-9]{3}(?:[QKM][0-9]{1,2})?(?![0-9])")
+_YEAR = re.compile(r"(?<!\d)[12]\d{3}(?:[QKMH]\d\d?|[-\u2013/](?:[12]\d)?\d\d(?![-/+]))?(?!\d)")
+"""A span such as 2020-21 stays whole, so that it is not taken for a year and an age."""
+_LETTER_AND_AGE = re.compile(r"(?i)([mfwkt])[ _.]?(\d.*)")
 _BETWEEN_PARTS = re.compile(r"\s*(?:;|\||!!)\s*")
 
 type Dimensions = list[tuple[str, list[str]]]
@@ -29,7 +31,17 @@ def header_dimensions(
         spans |= starts & ~starts.all()
         for row in _parted(cells.tolist()):
             found += in_labels(row, name, taken)
-    return found
+    return _with_one_year(found)
+
+
+def _with_one_year(found: Dimensions) -> Dimensions:
+    """Some columns may have their year in one row of the header, and the rest in another."""
+    rows = [cells for name, cells in found if name == "year"]
+    years = [set(column) - {labels.TOTAL} for column in zip(*rows, strict=True)]
+    if len(rows) < 2 or max(map(len, years)) > 1:
+        return found
+    others = [dimension for dimension in found if dimension[0] != "year"]
+    return [("year", [min(one, default=labels.TOTAL) for one in years]), *others]
 
 
 def in_labels(cells: list[str], name: str, taken: Collection[str | None]) -> Dimensions:
@@ -40,12 +52,22 @@ def in_labels(cells: list[str], name: str, taken: Collection[str | None]) -> Dim
         if any(years):
             found.append(("year", [year or labels.TOTAL for year in years]))
             rest = [x.replace(y, " ") if y else x for x, y in zip(rest, years, strict=True)]
-    if "sex" not in taken and any(
+    lettered = [match for cell in rest if (match := _LETTER_AND_AGE.fullmatch(cell.strip(" _")))]
+    sexes = [str(labels.sex(match[1])) for match in lettered]
+    if "sex" not in taken and len(lettered) == len(rest) and {"female", "male"} <= set(sexes):
+        found.append(("sex", sexes))
+        rest = [match[2] for match in lettered]
+    elif "sex" not in taken and (initials := labels.sexes_by_letter(set(rest))):
+        return [*found, ("sex", [initials.get(cell, cell) for cell in rest])]
+    elif "sex" not in taken and any(
         labels.sexes_named(cell) or labels.sex(cell) in ("female", "male") for cell in rest
     ):
         sexes, rest = map(list, zip(*map(_sex_in, rest), strict=True))
         found.append(("sex", sexes))
     rest = [cell.strip(" _,-") if found else cell for cell in rest]
+    shared, own = shared_words(rest)
+    if "age" not in taken and labels.mentions_age(shared) and all(map(labels.age, own)):
+        return [*found, ("age", own), (name or "contents", [shared] * len(own))]
     ages = [labels.age(cell) if cell else labels.TOTAL for cell in rest]
     spans = sum(isinstance(age, tuple) for age in ages)
     if "age" not in taken and spans and (all(ages) or spans > max(len(ages) / 2, 2)):

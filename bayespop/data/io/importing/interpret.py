@@ -35,6 +35,8 @@ def interpret(cube: Cube, kind: str, choices: Choices, notes: list[str]) -> dict
         raise InputError(f"{cube.source} is by cohort. Download the table by period.")
     cube = coded.with_parts_of_years(chosen(with_captions(cube), choices))
     cube, roles = _with_keys(cube, kind, notes)
+    if "sex" in LAYOUTS[kind].keys:
+        cube = _without_other_contents(cube, roles["sex"])
     return {
         measure.replace("probability", "rate"): _tidy(part, kind, measure, roles, choices, notes)
         for measure, part in figures(cube, kind, roles, choices, notes).items()
@@ -58,7 +60,8 @@ def _with_keys(cube: Cube, kind: str, notes: list[str]) -> tuple[Cube, dict[str,
             raise InputError(f"{message}or download the table by age.")
         if key == "sex":
             raise InputError(
-                f"{message}or download the table by sex. If all its figures are of one sex, say "
+                f"{message}or its labels with --rename LABEL=female --rename LABEL=male, or "
+                "download the table by sex. If all its figures are of one sex, say "
                 "which with --select sex=female or --select sex=male."
             )
         raise MissingOption(
@@ -73,8 +76,6 @@ def _tidy(
     keys, counts = LAYOUTS[kind].keys, measure not in ("rate", "probability")
     basis = next((d for d in cube.dims if "agedef" in (d.lower(), cube.code(d, ""))), None)
     cube, meanings = coded.understood(cube, roles, notes)
-    if "sex" in keys:
-        cube = _without_other_contents(cube, roles["sex"], meanings["sex"])
     totals = Totals(cube.source, cube.frame[VALUE], kind == "population", choices.ignore_totals)
     cube = without_extras(cube, [*roles.values(), *filter(None, [basis])], counts, choices, notes)
     if cube.frame[VALUE].isna().all():
@@ -125,14 +126,16 @@ def _meanings(cube: Cube, roles: dict[str, str], meanings: coded.Meanings, role:
     return np.fromiter(map(meanings[role].get, found), object, len(found))[codes]
 
 
-def _without_other_contents(cube: Cube, dim: str, sexes: dict[str, object]) -> Cube:
+def _without_other_contents(cube: Cube, dim: str) -> Cube:
     """A column such as "Foreigners", beside "Men" and "Women", is not their total."""
-    if "contents" not in cube.dims or TOTAL not in sexes.values():
-        return cube
-    both = cube.frame[dim].isin([label for label, sex in sexes.items() if sex == TOTAL])
-    own = set(cube.frame["contents"][~both].unique())
-    same = [x for x in cube.labels("contents") if x in own or not x or measures.is_generic(x)]
-    return cube.where(~both | cube.frame["contents"].isin(same)) if own else cube
+    meant = dimensions.meaning(cube, dim, "sex")
+    totals = [label for label in cube.labels(dim) if meant(label) == TOTAL]
+    for name in (x for x in cube.dims if totals and x.startswith("contents") and x != dim):
+        both = cube.frame[dim].isin(totals)
+        own = set(cube.frame[name][~both].unique())
+        same = [x for x in cube.labels(name) if x in own or not x or measures.is_generic(x)]
+        cube = cube.where(~both | cube.frame[name].isin(same)) if own else cube
+    return cube
 
 
 def _warn_of_breaks(cube: Cube, cells: pd.DataFrame, kind: str, notes: list[str]) -> None:

@@ -46,6 +46,8 @@ def read_layout(
     bare = ~cells[:, values].any(axis=1)
     rows, kept = stub_dimensions(stub_names, grid.words, cells[:, stubs], bare)
     corners = [next((head[i] for i in reversed(stubs) if head[i]), "") for head in heads[:-1]]
+    # A corner that is merged downwards names the stub, and not the headings beside it.
+    corners = ["" if corner in stub_names else corner for corner in corners]
     columns = header_dimensions(
         [[head[i] for i in values] for head in heads],
         [across or corner for corner in (*corners, "")],
@@ -92,6 +94,7 @@ def _columns(
             or not (spoilt or grid.value_like[filled].mean() >= 0.5)
         )
         (stubs if is_label or plain(name) == "midperiod" else numeric).append(i)
+    numeric = [i for i in numeric if not any(_same(cells[:, i], cells[:, j]) for j in stubs)]
     # Numbers among the labels are codes, unless their heading says otherwise.
     last_stub = max((i for i in stubs if labels.role_of_name(own[i])), default=-1)
     values = [i for i in numeric if any(measures.names_values(head[i]) for head in heads)]
@@ -106,6 +109,11 @@ def _columns(
     start = min(values, default=0)
     flags += [i for i in stubs if not own[i] and i > start]
     return sorted(values), sorted(i for i in stubs if i not in flags), flags
+
+
+def _same(one: np.ndarray, other: np.ndarray) -> bool:
+    """As a code that only repeats its label."""
+    return one[-1] == other[-1] and len(one) > 3 and np.array_equal(one, other)
 
 
 def _holds_flags(grid: Grid, filled: np.ndarray, name: str, before: str) -> bool:

@@ -1,8 +1,10 @@
 """PC-Axis (.px) files, in their first language. English helps where that is not understood."""
 
 import re
+from math import prod
 
 from bayespop.data.io.importing.cube import Axis, Cube, cube_of_axes
+from bayespop.data.io.reading import limits
 from bayespop.errors import InputError
 
 _STATEMENT = re.compile(
@@ -31,6 +33,9 @@ class _Keywords:
         mean = ["annual average"] * (self("STOCKFA", *content) == ["A"])
         return self("UNITS", *content) + self("REFPERIOD", *content) + mean
 
+    def is_keyed_by_codes(self, variable: str) -> bool:
+        return self.entries.get(("KEYS", variable), "").strip() == "CODES"
+
     def notes(self) -> list[str]:
         return [" ".join(self(*key)) for key in self.entries if key[0] in _NOTES]
 
@@ -48,8 +53,6 @@ def read_px(text: str, source: str) -> Cube:
     if not match:
         line = text.count("\n", 0, place) + 2
         raise InputError(f"{source}, line {line}: this is not PC-Axis. Download it again.")
-    if any(key[0] == "KEYS" for key in first.entries):
-        raise InputError(f"{source} is PC-Axis with KEYS, which is not read. Save it as CSV.")
 
     translated = dict(zip(first.variables, english.variables, strict=False))
     axes = [_axis(name, first, translated.get(name), english) for name in first.variables]
@@ -61,6 +64,8 @@ def read_px(text: str, source: str) -> Cube:
     title = "\n".join(dict.fromkeys(titles + about))
     notes = "\n".join(first.notes() + english.notes())
     values = _values(text[match.start(4) :], first)
+    if any(key[0] == "KEYS" for key in first.entries):
+        values = _filled_in(values, axes, first, source)
     return cube_of_axes(axes, values, None, source, form="PC-Axis", title=title, notes=notes)
 
 
@@ -85,6 +90,29 @@ def _values(data: str, get: _Keywords) -> list[str]:
     quoted = {f'"{symbol}"': meaning for symbol, meaning in symbols.items()}
     words = re.findall(r'"[^"\n]*"|[^\s,;]+', data)
     return [quoted.get(word) or word.strip('"') for word in words]
+
+
+def _filled_in(words: list[str], axes: list[Axis], get: _Keywords, source: str) -> list[str]:
+    """With KEYS, each row starts with its labels or codes, and rows of zeros are left out."""
+    stub = axes[: len(get("STUB"))]
+    width, rows = (prod(len(axis.labels) for axis in some) for some in (axes[len(stub) :], stub))
+    limits.require_at_most(width * rows, limits.MOST_VALUES, "values", source)
+    places = [
+        {key: i for i, key in enumerate(x.codes if get.is_keyed_by_codes(x.name) else x.labels)}
+        for x in stub
+    ]
+    values, step = ["0"] * (width * rows), max(len(stub) + width, 1)
+    for start in range(0, len(words), step):
+        row, at = words[start : start + step], 0
+        for key, known, axis in zip(row, places, stub, strict=False):
+            if known.get(key, rows) >= len(axis.labels) or len(row) < step:
+                raise InputError(
+                    f"{source}: row {start // step + 1} of DATA does not fit its KEYS. It may have "
+                    "been cut off: download it again."
+                )
+            at = at * len(axis.labels) + known[key]
+        values[at * width : (at + 1) * width] = row[len(stub) :]
+    return values
 
 
 def _strings(text: str) -> list[str]:

@@ -37,7 +37,7 @@ _MEAN = re.compile(
 )
 _MONTH_ALONE = re.compile(
     rf"(?:annual|qrtly|quarterly|\bas at|\bas of|\bin|\bend(?:ed|ing| of)?|\(|,|^)[ -]?"
-    rf"(?P<month>{MONTH})(?=$|[)/,:]| (?P<year>{YEAR}))"
+    rf"(?P<month>{MONTH})(?=$|[)/,:;.](?!\d)| (of )?each| (?P<year>{YEAR}))"
 )
 _REFERS = re.compile(
     r"refer|relate|\bas (at|of)\b|situation|stichtag|\bstand\b|avser|per\b|\bpr\b|rfrence|"
@@ -165,8 +165,10 @@ def _days_in(
                 fits, rank = date.year in years and (not loose or refers or len(years) == 1), 2
             if fits and not _is_about_age(before) and not (loose and _SINCE.search(before)):
                 yield rank, date.day, line[date.start : date.end]
-        for match in () if loose else _MONTH_ALONE.finditer(line):
-            if not match["year"] or int(match["year"]) in years:
+        for match in _MONTH_ALONE.finditer(line):
+            refers = bool(_REFERS.search(line[: match.end()][-60:])) and match[0][0] in "aei"
+            fits = not match["year"] or int(match["year"]) in years
+            if (fits and not loose) or (refers and not match["year"]):
                 yield 3, days.day_for_month(days.MONTHS[match["month"]]), match[0].strip("(, ")
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from difflib import get_close_matches
 
 from bayespop.data.io.importing import dimensions
-from bayespop.data.io.importing.choices import Choices
+from bayespop.data.io.importing.choices import BLANK, OMIT, Choices
 from bayespop.data.io.importing.cube import DATASET, SHEET, Cube, listed
 from bayespop.data.io.importing.dimensions import PARSERS
 from bayespop.data.io.reading.words import plain
@@ -23,6 +23,8 @@ def chosen(cube: Cube, choices: Choices) -> Cube:
             role = dimensions.named_role(cube, dim)
             # 1=male is meant for the sex, and not for the age.
             kept = [old for old in found if not (role and PARSERS[role](old))]
+            if omitted := [old for old in found if choices.rename[old] == OMIT]:
+                cube = cube.where(~cube.frame[dim].isin(omitted))
             cube = cube.relabelled(dim, {old: choices.rename[old] for old in kept})
     for name, wanted in choices.select.items():
         if name in ("file", SHEET, DATASET) and (name not in cube.dims or name in cube.details):
@@ -53,6 +55,8 @@ def _match(cube: Cube, dim: str, wanted: str) -> list[str]:
     role = next((role for role, name in dimensions.roles(cube).items() if name == dim), None)
 
     def one(text: str) -> list[str]:
+        if text == BLANK and "" in found:
+            return [""]
         exact = [
             x for x in found if x and text.casefold() in map(str.casefold, cube.spellings(dim, x))
         ]

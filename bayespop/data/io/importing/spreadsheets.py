@@ -80,6 +80,8 @@ def _xml_rows(sheet: ElementTree.Element, source: str) -> Iterator[tuple[int, li
 
 
 def _text(cell: object) -> str:
+    if isinstance(cell, str):
+        return cell.replace("\r", "").replace("\n", " ")
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
 

@@ -11,7 +11,7 @@ from bayespop.data.io.importing.choices import Choices, MissingOption
 from bayespop.data.io.importing.cube import Cube
 from bayespop.data.io.importing.reference_date import Reference, reference_date
 from bayespop.data.io.reading import days
-from bayespop.data.io.reading.labels import Period
+from bayespop.data.io.reading.labels import PARTS_OF_YEAR, Period
 from bayespop.errors import InputError
 
 _ASSUMED = "assumed, as the file does not say; --date changes that"
@@ -126,7 +126,7 @@ def _edges(
     if not known and (length == 1 or said.day):
         latest = max(periods, key=lambda period: period.part)
         raise MissingOption(
-            f"{cube.source} is by {'month' if length == 1 else 'quarter'}, and does not say for "
+            f"{cube.source} is by {PARTS_OF_YEAR[latest.parts]}, and does not say for "
             "which day of each. Name the day of the year to take, with --date: "
             f"{days.last_day(latest.part * length)} if its figures are for the last day, or "
             f"{days.day_of(1, (periods[0].part - 1) * length + 1)} if for the first.",

@@ -48,7 +48,9 @@ def _role(word: str) -> str:
         return "sex" if "both" in tokens(word) else TOTAL
     if labels.is_everyone(word):
         return "sex"
-    tests = {"year": labels.period, "age": labels.age, "sex": labels.sex}
+    tests = {"year": labels.period, "sex": labels.sex, "age": labels.age}
+    if labels.sex(word) == labels.UNKNOWN:
+        return "age"
     role = next((role for role, test in tests.items() if test(word)), "")
     return "" if role == "sex" and re.search(r"\d{4}|\D\d", word) else role
 

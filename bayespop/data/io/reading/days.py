@@ -10,7 +10,7 @@ NEW_YEAR, MID_YEAR, YEAR_END = "1-january", "1-july", "31-december"
 
 _SPELLINGS = [
     "january, januar, jänner, januari, janvier, enero, gennaio, janeiro, tammikuu, tammikuuta, "
-    "stycznia, ledna, jan, janv, ene, gen",
+    "stycznia, ledna, január, jan, janv, ene, gen",
     "february, februar, februari, février, febrero, febbraio, fevereiro, helmikuu, feb, févr",
     "march, märz, mars, marts, maart, marzo, março, maaliskuu, maaliskuuta, marca, mar, mrz",
     "april, avril, abril, aprile, huhtikuu, huhtikuuta, apr, avr, abr",
@@ -30,7 +30,7 @@ _LENGTHS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 
 MONTH = "|".join(sorted(MONTHS, key=len, reverse=True))
 YEAR = r"(?<!\d)[12]\d{3}(?!\d)"
-_DAY = r"(?<![\d.])(?P<day>\d{1,2})(?:st|nd|rd|th|er|o)?(?!\d)"
+_DAY = r"(?<!\d)(?<!\d\.)(?P<day>\d{1,2})(?:st|nd|rd|th|er|o)?(?!\d)"
 _NAMED = rf"(?<![a-z])(?P<month>{MONTH})(?![a-z])"
 _THEN_YEAR = rf"(?:[.,]?[ -]?(?:de |del )?(?P<year>{YEAR}))?"
 _FORMS = [

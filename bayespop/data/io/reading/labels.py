@@ -1,6 +1,7 @@
 """What labels of sex, age and year mean, in the common European languages and in SDMX codes."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from bayespop.data.io.reading import days
@@ -16,15 +17,17 @@ _NAMES = {
     "year": words(
         "year, years, yr, calendar year, time, time_period, time period, period, date, ref_date, "
         "reference period, tid, år, aar, vuosi, ár, jahr, zeit, stichtag, année, jaar, perioden, "
-        "año, periodo, anno, rok, quarter, kvartal, month, månad, måned"
+        "año, periodo, anno, rok, quarter, kvartal, month, månad, måned, ano, leto, "
+        "godina, aasta, gads, metai, half-year"
     ),
     "sex": words(
         "sex, gender, kjønn, kjonn, kön, køn, sukupuoli, kyn, geschlecht, sexe, sexo, sesso, "
-        "geslacht, płeć, pohlaví"
+        "geslacht, płeć, pohlaví, pohlavie, spol, sugu, dzimums, lytis"
     ),
     "age": words(
         "age, ages, agegrp, agegroup, alder, ålder, ikä, aldur, alter, altersjahre, altersgruppe, "
-        "altersgruppen, altersklasse, âge, leeftijd, edad, idade, wiek"
+        "altersgruppen, altersklasse, âge, leeftijd, edad, idade, wiek, věk, életkor, korév, "
+        "starost, vanus, vecums, amžius, etário"
     ),
 }
 _NOT_A_ROLE = words(
@@ -35,21 +38,30 @@ _SEXES = {
         "female, females, woman, women, girl, girls, kvinner, kvinne, kvinnor, kvinna, kvinder, "
         "kvinde, jenter, flickor, piger, naiset, nainen, tytöt, konur, stúlkur, weiblich, frauen, "
         "frau, mädchen, femmes, femme, féminin, filles, vrouwen, meisjes, mujeres, mujer, femmine, "
-        "donne, mulheres, feminino, kobiety"
+        "donne, mulheres, feminino, kobiety, ženy, ženske, ženski, femei, naised, sievietes, "
+        "moterys"
     ),
     "male": words(
         "male, males, man, men, boy, boys, menn, mann, män, mænd, mand, gutter, pojkar, drenge, "
         "miehet, mies, pojat, karlar, drengir, männlich, männer, knaben, hommes, homme, masculin, "
         "garçons, mannen, jongens, hombres, hombre, varones, maschi, uomini, homens, masculino, "
-        "mężczyźni"
+        "mężczyźni, muži, moški, muškarci, muški, bărbați, férfi, férfiak, mehed, vīrieši, vyrai"
     ),
 }
 _LETTERS = {"f": "female", "w": "female", "k": "female", "m": "male", "t": TOTAL, "b": TOTAL}
+_PAIRS_OF_LETTERS = [("h", "m"), ("h", "f"), ("m", "v"), ("m", "n"), ("f", "n"), ("m", "z")]
+"""For men and women. M is the one or the other, as it stands beside F or H."""
+_HUNGARIAN_WOMEN = re.compile(r"(?i)\bn[őõ]k?\b")
+"""Without its accent, this would be a common word."""
+_INFANTS = words(
+    "infants, under one, under one year, less than one year, á 1. ári, menos de un año, "
+    "moins d'un an, unter einem jahr"
+)
 _TOTALS = words(
     "total, totals, totalt, totalen, tot, totsa, _t, all, both, sum, i alt, ialt, alle, alla, "
     "samtliga, begge, båda, yhteensä, alls, insgesamt, zusammen, gesamt, ensemble, tous, totaal, "
     "totale, ambos, todas, ogółem, celkem, grand total, hele landet, riket, koko maa, "
-    "whole country, the whole country"
+    "whole country, the whole country, spolu, skupaj, ukupno, összesen, kokku, pavisam, iš viso"
 )
 _EVERYONE = words("persons, people, personen, personer, personnes, personas")
 _UNKNOWNS = words(
@@ -71,7 +83,7 @@ _AGE_FILLERS = (
 )
 _ABOVE = words(
     "ge, over, older, more, above, plus, eldre, äldre, derover, mer, eldri, up, mehr, älter, "
-    "ouder, meer, más, più, oltre, mais, więcej"
+    "ouder, meer, más, più, oltre, mais, więcej, upwards, higher, více, viac, več"
 )
 _BELOW = words(
     "lt, under, less, below, younger, yngre, alle, yngri, unter, weniger, jünger, moins, jonger, "
@@ -93,6 +105,10 @@ def role_of_name(name: str) -> str | None:
     if len(parts) > 5 or parts & _NOT_A_ROLE:
         return None
     return next((role for role in ("age", "sex") if parts & _NAMES[role]), None)
+
+
+def mentions_age(text: str) -> bool:
+    return bool(set(tokens(text)) & _NAMES["age"])
 
 
 def is_total(label: str) -> bool:
@@ -127,23 +143,37 @@ def sex(label: str) -> str | None:
 
 
 def sexes_named(label: str) -> list[str]:
-    parts = set(tokens(label))
+    parts = set(tokens(label if label.isascii() else _HUNGARIAN_WOMEN.sub("women", label)))
     return [name for name, known in _SEXES.items() if parts & known]
 
 
+def sexes_by_letter(found: Collection[str]) -> dict[str, str]:
+    """What the labels of one dimension mean, where they are initials such as H, M and HM."""
+    spelt = {label.casefold(): label for label in found if sex(label) != TOTAL and label}
+    for men, women in _PAIRS_OF_LETTERS:
+        if set(spelt) - {men + women} == {men, women}:
+            meant = {men: "male", women: "female", men + women: TOTAL}
+            return {label: meant[letters] for letters, label in spelt.items()}
+    return {}
+
+
 def is_sex_word(word: str) -> bool:
-    return any(word in known for known in (*_SEXES.values(), _TOTALS)) or word == "sexes"
+    return any(word in known for known in (*_SEXES.values(), _TOTALS, ("sexes", "sex:")))
 
 
 def age(label: str) -> tuple[int, int] | str | None:
     """The first and the last age, TOTAL or UNKNOWN."""
     text = plain(str(label).replace(" à ", " - "))
+    # Dots in front stand for an indent.
+    text = text[1:-1] if re.fullmatch(r"\[[^]]*\]", text) else text.lstrip(".")
     text = re.sub(r"^(\d+)[.,]0+$", r"\1", text).rpartition(":")[2].strip()
     text = re.sub(r"^(up to|fino a|hasta|bis) ", "<=", re.sub(f"{_FOOTNOTE}$", "", text))
     if text in ("y_open", "open-ended age class"):
         return REST, OLDEST
     if text in _UNKNOWNS:
         return UNKNOWN
+    if text in _INFANTS:
+        return 0, 0
     numbers = [int(number[:9]) for number in re.findall(r"\d+", text)]
     if not numbers:
         return TOTAL if is_total(text) else None
@@ -154,7 +184,10 @@ def age(label: str) -> tuple[int, int] | str | None:
         ranged = "-" in text or "_" in text or parts & _RANGE
         ordered = numbers[0] == numbers[1] or (ranged and numbers[0] < numbers[1])
         # The Dutch "0 tot 5" ends at 4, and "0 tot en met 4" is not read.
-        short = bool(parts & _BELOW or "tot" in parts) and numbers[0] < numbers[1]
+        short = (
+            bool(parts & _BELOW or "tot" in parts or "<" in text.replace("<=", ""))
+            and numbers[0] < numbers[1]
+        )
         return (numbers[0], numbers[1] - short) if ordered else None
     if len(numbers) > 2:
         return None
@@ -179,7 +212,7 @@ class Period:
     """As in "30-june"."""
     part: int = 1
     parts: int = 1
-    """4 for a quarter and 12 for a month."""
+    """2 for a half-year, 4 for a quarter and 12 for a month."""
 
 
 _WHOLE_YEAR = re.compile(
@@ -188,6 +221,7 @@ _WHOLE_YEAR = re.compile(
 _QUARTER = re.compile(
     r"(?:q|k|kw0|t|quarter )([1-4])|([1-4])(?:/4|(?:st|nd|rd|th|e|\.)? ?(?:q|quarter|k[a-z]*tal))"
 )
+PARTS_OF_YEAR = {2: "half-year", 4: "quarter", 12: "month"}
 _MONTH = re.compile(r"m{0,2}(0[1-9]|1[0-2])")
 
 
@@ -203,6 +237,8 @@ def period(label: str) -> Period | None:
     if rest in ("mid", "mid-year", "mid year", "midyear"):
         return Period(year, day=days.MID_YEAR)
     # 1234.05 is a figure.
+    if half := re.fullmatch("[hs]([12])", rest):
+        return Period(year, part=int(half[1]), parts=2)
     if (part := part_of_year(rest)) and (1800 <= year < 2200 or not rest.isdigit()):
         return Period(year, part=part[0], parts=part[1])
     for date in days.mentions(text):

@@ -31,6 +31,11 @@ def decode(raw: bytes, source: str) -> str:
     if "\0" in text:
         raise InputError(f"{source} is not a text file. Save it as UTF-8 text.")
     if _WEB_PAGE.match(text[:2000]):
+        if len(re.findall(r"(?i)<td[^<>]*>\s*\d", text[:1_000_000])) > 20:
+            raise InputError(
+                f"{source} is a table in a web page. Open it in a spreadsheet program, and save "
+                "it as xlsx or CSV."
+            )
         raise InputError(
             f"{source} is a web page, such as a login page, and not data. Log in, and download "
             "the file again."

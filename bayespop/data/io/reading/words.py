@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
+from itertools import takewhile
 
 _SIGNS = str.maketrans(
     dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-")
@@ -34,3 +36,18 @@ def spaced(label: str) -> str:
 def tokens(label: str) -> tuple[str, ...]:
     """The words of "PopMale" or "men_2019"."""
     return tuple(re.findall("[a-z]+", spaced(label)))
+
+
+def shared_words(labels: Sequence[str]) -> tuple[str, list[str]]:
+    """The words that start and end all labels, short of any number, and what each has left."""
+    split = [label.split() for label in labels]
+
+    def shared(rows: list[list[str]]) -> list[str]:
+        columns = map(set, zip(*rows, strict=False))
+        same = takewhile(lambda x: len(x) == 1 and not re.search(r"\d", min(x)), columns)
+        return [min(column) for column in same]
+
+    lead = shared(split)
+    tail = shared([row[len(lead) :][::-1] for row in split])[::-1]
+    own = [" ".join(row[len(lead) : len(row) - len(tail)]) for row in split]
+    return " ".join(lead + tail), own
