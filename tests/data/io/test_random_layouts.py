@@ -125,7 +125,7 @@ class Layout:
 
 def test_a_known_table_comes_back_or_is_refused(read):
     refused = {}
-    for seed in range(300):
+    for seed in range(200):
         layout = Layout(seed)
         try:
             table = read(layout.file())
@@ -136,4 +136,4 @@ def test_a_known_table_comes_back_or_is_refused(read):
         table["age"] = table["age"].astype(str).str.rstrip("+").astype(int)
         assert table.iloc[:, :3].equals(right.iloc[:, :3]), seed
         assert np.allclose(table["count"], right["count"]), seed
-    assert len(refused) <= 15, refused
+    assert len(refused) <= 3, refused

@@ -1,5 +1,6 @@
 """Parting a sheet into the tables that stand on it, side by side or one under another."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from itertools import pairwise
 
@@ -13,7 +14,12 @@ from bayespop.data.io.importing.layout import read_layout
 
 
 def read_sheet(
-    grid: Grid, source: str, form: str, usual_decimal: str | None, across: str = ""
+    grid: Grid,
+    source: str,
+    form: str,
+    usual_decimal: str | None,
+    needed: Collection[str],
+    across: str = "",
 ) -> list[Cube]:
     """`across` names the dimension along the header, where the format says."""
     _move_headings_left(grid)
@@ -36,7 +42,7 @@ def read_sheet(
         for cube in cubes[1:]
     ]
     names = distinct([cube.title.rpartition("\n")[2] or BLOCK for cube in cubes])
-    return joined(dict(zip(names, cubes, strict=True)), BLOCK, source)
+    return joined(dict(zip(names, cubes, strict=True)), BLOCK, source, needed)
 
 
 def _move_headings_left(grid: Grid) -> None:
@@ -75,7 +81,9 @@ def _one_under_another(grid: Grid, source: str) -> list[Grid]:
     alike = alike[(alike >= found.first) & (alike < found.end)]
     if not names_dimension(grid.row(last)[0]):
         alike = alike[(codes[alike] == codes[last]).all(axis=1)]
-    above = set(codes[: found.header[0], 0].tolist()) - {0}
+    # A caption such as "date, 2020" has a number, but belongs to the title.
+    titles = codes[: found.header[0]]
+    above = set(titles[titles[:, 1:].any(axis=1), 0].tolist()) - {0}
     starts = [0]
     for at in alike:
         start = top = at - (last - found.header[0])

@@ -51,7 +51,7 @@ def read_cubes(file: File, choices: Choices, needed: Collection[str]) -> list[Cu
         form = "SDMX-CSV"
     elif {"LocID", "AgeGrp"} <= set(first[1]):
         form = WPP
-    return read_sheet(_grid(rows, source, choices), source, form, decimal, across)
+    return read_sheet(_grid(rows, source, choices), source, form, decimal, needed, across)
 
 
 def _grid(rows: Rows, source: str, choices: Choices) -> Grid:
@@ -81,7 +81,8 @@ def _workbook(
     for name in _wanted(sheets, SHEET, source, choices):
         place = f"{source}, sheet '{name}'"
         try:
-            found = read_sheet(_grid(sheets[name](), place, choices), place, "a spreadsheet", ".")
+            grid = _grid(sheets[name](), place, choices)
+            found = read_sheet(grid, place, "a spreadsheet", ".", needed)
         except InputError as error:
             errors[name] = error
         else:

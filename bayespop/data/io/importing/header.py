@@ -60,12 +60,13 @@ def _header(grid: Grid, source: str) -> list[int]:
         years = [labels.period(row[i]) for i in numbers[:50]]
         named = any(_names(grid.row(h)) for h in header)
         reach = max((np.flatnonzero(grid.codes[h])[-1] for h in header), default=0)
+        under_heading = header[-1:] == [at - 2] and grid.codes[at - 1, 0] > 0
         # A row that starts blank belongs to the header, unless the header is already whole.
         blank_stub = (
             len(numbers)
             and (dated or (named and len(set(years)) > 1))
             and not (all(years) or _names(row))
-            and (any(row[: numbers[0]]) or _names(grid.row(header[-1])[1:]))
+            and (any(row[: numbers[0]]) or _names(grid.row(header[-1])[1:]) or under_heading)
         )
         if (
             len(numbers)

@@ -26,6 +26,7 @@ def joined(
         lacking = {name: cube for name, cube in parts.items() if role not in roles(cube)}
         said = {name: stated(role, f"{cube.title}\n{name}") for name, cube in lacking.items()}
         if len(set(said.values()) - {None}) > 1:
+            said |= {x: labels.TOTAL for x in said if role == "sex" and labels.is_bare_total(x)}
             parts |= {x: parts[x].with_label(role, label) for x, label in said.items() if label}
     found = {name: roles(cube) for name, cube in parts.items()}
     has = {

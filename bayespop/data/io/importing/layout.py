@@ -174,7 +174,8 @@ def _require_regular(
     lengths = grid.lengths[body]
     usual = np.bincount(lengths).argmax()
     heading = (grid.codes[body] > 0).sum(axis=1) == 1
-    heading &= ~grid.numeric[grid.codes[body, 0]] | (len(values) > 1)
+    # A year heads the rows under it. With none under it, it is a row that was cut off.
+    heading[-1] &= not grid.numeric[grid.codes[body[-1], 0]] or len(values) > 1
     unnamed = [i for i in values if not names[i]]
     wrong = (lengths < usual) & ~heading & (grid.codes[body, values[-1]] == 0)
     wrong |= (grid.codes[body][:, unnamed] > 0).any(axis=1)

@@ -75,7 +75,7 @@ def _levels(name: str, column: pd.Categorical, headings: np.ndarray, innermost: 
             return []
         sections = np.where((roles == "") | (roles == inner), SECTION, roles)
         roles = np.where(outer, sections, np.where(roles == TOTAL, TOTAL, inner or name))
-    return _nested(words, roles) if len(set(roles) - {TOTAL}) > 1 else []
+    return _nested(words, roles, headings) if len(set(roles) - {TOTAL}) > 1 else []
 
 
 def _opening(words: np.ndarray, odd: np.ndarray) -> np.ndarray:
@@ -87,17 +87,18 @@ def _opening(words: np.ndarray, odd: np.ndarray) -> np.ndarray:
     return opens & (len(set(words[opens])) > 1) & (opens[0] or labels.is_total(words[0]))
 
 
-def _nested(words: np.ndarray, roles: np.ndarray) -> Dimensions:
+def _nested(words: np.ndarray, roles: np.ndarray, headings: np.ndarray) -> Dimensions:
     """The rarest level is the outermost."""
     order = pd.Series(roles[roles != TOTAL]).value_counts().index[::-1].tolist()
     level = np.array([order.index(role) if role in order else len(order) - 1 for role in roles])
     first_inner = words[roles == order[-1]][0]
-    for at in np.flatnonzero(roles[:-1] == TOTAL):
+    bare = headings[level == len(order) - 2].all()
+    for at in np.flatnonzero((roles[:-1] == TOTAL) & (headings[:-1] | ~bare)):
         # "Total" heads a block of its own, unless it opens the block of the heading above it.
         opens = words[at + 1] == first_inner or roles[at + 1] == TOTAL
         # Where totals close their blocks, the first of two belongs to the block above.
         opens &= not (roles[-1] == roles[at + 1] == TOTAL)
-        if opens and (at == 0 or level[at - 1] != len(order) - 2):
+        if (opens or bare) and (at == 0 or level[at - 1] != len(order) - 2):
             level[at] = len(order) - 2
     return [
         (role, pd.Categorical(carried(np.where(level == i, words, TOTAL), level <= i)))

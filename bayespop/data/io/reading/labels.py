@@ -102,7 +102,9 @@ def role_of_name(name: str) -> str | None:
         if whole in names or whole.partition(":")[0] in names:
             return role
     parts = set(tokens(name))
-    if len(parts) > 5 or parts & _NOT_A_ROLE:
+    # "Males aged 5" heads figures, but "Age of women (15-49)" labels.
+    one_group = re.match(r"[^(]*\d", name) and sexes_named(name)
+    if len(parts) > 5 or parts & _NOT_A_ROLE or one_group:
         return None
     return next((role for role in ("age", "sex") if parts & _NAMES[role]), None)
 
