@@ -123,7 +123,8 @@ def import_files(
     sum : str or iterable of str, optional
         Dimensions to add up, without their totals and subtotals.
     rename : mapping, optional
-        What a label or a column's name means, as in ``{1: "male", 2: "female"}``.
+        What a label or a column's name means, as in ``{1: "male", 2: "female"}``. A label that
+        is renamed "omit" is left out.
     date : str, optional
         The day on which a population was counted, such as "1-july" or "31-december", in place of
         what the file says. Populations are converted to 1 January.

@@ -36,7 +36,8 @@ def import_files(
         list[str] | None, Option("--sum", metavar="region", help="Add up a dimension.")
     ] = None,
     rename: Annotated[
-        list[str] | None, Option(metavar="1=male", help="Say what a label or a column means.")
+        list[str] | None,
+        Option(metavar="1=male", help="Say what a label or a column means, or LABEL=omit."),
     ] = None,
     date: Annotated[
         str | None,

@@ -81,16 +81,17 @@ def _tidy(
     if cube.frame[VALUE].isna().all():
         raise InputError(f"{cube.source} has no values by {', '.join(keys)}.")
 
-    cells = pd.DataFrame(
-        {role: _meanings(cube, roles, meanings, role) for role in dimensions.PARSERS}
-    )
+    # Numbers stand for the meanings until the rows are few, as they are far faster to group by.
+    numbered = {role: _numbered(cube, roles, meanings, role) for role in dimensions.PARSERS}
+    cells = pd.DataFrame({role: codes for role, (codes, _) in numbered.items()})
     reached = conventions.age_is_reached(cube, choices) if kind != "population" else None
     cells["reached"] = kind in _MIGRANTS if reached is None else reached
     if basis and not choices.age_basis:
         cells["reached"] = cube.frame[basis].astype(str).str.contains("(?i)reach").to_numpy()
     cells["value"] = cube.frame[VALUE].to_numpy()
-    _warn_of_breaks(cube, cells, kind, notes)
+    _warn_of_breaks(cube, *numbered["year"], kind, notes)
     cells = adding.over_other_dimensions(cells, notes)
+    cells = cells.assign(**{role: meant[cells[role]] for role, (_, meant) in numbered.items()})
     if kind == "population":
         cells = on_new_year(cells, cube, roles["year"], choices, notes)
     else:
@@ -119,11 +120,15 @@ def _tidy(
     return as_rows(resolved).groupby(list(keys), sort=False)["value"].sum(min_count=1)
 
 
-def _meanings(cube: Cube, roles: dict[str, str], meanings: coded.Meanings, role: str) -> np.ndarray:
+def _numbered(
+    cube: Cube, roles: dict[str, str], meanings: coded.Meanings, role: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each value an index, and the distinct meanings that it points into."""
     if role not in roles:
-        return np.full(len(cube.frame), TOTAL, object)
+        return np.zeros(len(cube.frame), int), np.array([TOTAL], object)
     codes, found = pd.factorize(cube.frame[roles[role]])
-    return np.fromiter(map(meanings[role].get, found), object, len(found))[codes]
+    index, meant = pd.factorize(np.fromiter(map(meanings[role].get, found), object, len(found)))
+    return index[codes], meant
 
 
 def _without_other_contents(cube: Cube, dim: str) -> Cube:
@@ -138,12 +143,17 @@ def _without_other_contents(cube: Cube, dim: str) -> Cube:
     return cube
 
 
-def _warn_of_breaks(cube: Cube, cells: pd.DataFrame, kind: str, notes: list[str]) -> None:
-    periods = cells["year"][cells["value"].notna()].unique()
-    if BREAK in cube.frame and (flagged := cube.frame[BREAK].to_numpy()).any():
-        years = in_words({period.year for period in cells["year"][flagged].unique()})
-        notes.append(f"WARNING: {kind}: the file flags a break in the series in {years}.")
-    if territory := conventions.change_of_territory(cube, {period.year for period in periods}):
+def _warn_of_breaks(
+    cube: Cube, index: np.ndarray, periods: np.ndarray, kind: str, notes: list[str]
+) -> None:
+    def years(rows: pd.Series) -> set[int]:
+        return {period.year for period in periods[pd.unique(index[rows.to_numpy()])]}
+
+    if BREAK in cube.frame and (flagged := years(cube.frame[BREAK])):
+        notes.append(
+            f"WARNING: {kind}: the file flags a break in the series in {in_words(flagged)}."
+        )
+    if territory := conventions.change_of_territory(cube, years(cube.frame[VALUE].notna())):
         notes.append(f"WARNING: {territory}")
     if kind != "population" and (day := end_of_other_year(cube)):
         notes.append(
