@@ -112,6 +112,11 @@ def _measure_by_content(cube: Cube, kind: str, choices: Choices, notes: list[str
     rate = measures.is_rate(said) or (
         measures.is_rate(cube.notes) and fractions > 0.5 and has_rates
     )
+    if kind == "deaths" and measures.is_survival(said) and not (rate or subjects):
+        raise InputError(
+            f"{cube.source} holds survival or life expectancy. Download the deaths, the death "
+            "rates or the probabilities of dying instead."
+        )
     if has_rates and "exposure" in subjects and not (rate or small):
         return "exposure"
     if subjects and _SUBJECTS.get(kind, kind) not in subjects:
@@ -140,7 +145,7 @@ def _scaled(
     factors, place = _factors(cube, rate, extras, choices)
     values = cube.frame[VALUE]
     if (factors != 1).any():
-        used = " or ".join(f"{factor:g}" for factor in np.unique(factors))
+        used = " or ".join(f"{factor:.10g}" for factor in np.unique(factors))
         notes.append(f"Multiplied by {used}, {place}.")
         values = (values * factors).round(12 if factors.min() < 1 else 6)
     if rate and (values.quantile(0.9) > _HIGHEST_RATE or (measure != "rate" and values.max() > 1)):

@@ -18,12 +18,13 @@ _PATTERNS = {
 }
 _PER = (
     r"\b(?:per|pr\.?|pro|je|auf|pour|por|par) (?:cada |one |a )?"
-    r"(100+\b|(?:ten |hundred )?thousand|mille?\b|mil\b|tusen|tausend|duizend)"
+    r"(100+\b|(?:ten |hundred )?thousand|million|mille?\b|mil\b|tusen|tausend|duizend)"
 )
 _RATE = rf"\brates?\b|_f?rate|asfr|\bmx\b|\bmx_|ziffer|\btaux\b|\btasas?\b|\btass[oi]\b|{_PER}"
 _PROBABILITY = (
     r"probabilit\w* (of|de|di) (dying|death|dcs|deces|mourir|morte)|death probabilit|probdeath|"
-    r"\bn?q ?\(?x\b|(mortality|death) (risk|quotient)|risk of (dying|death)|quotients? de mortalit|"
+    r"\bn?q ?\(?x\b|(mortality|death) (risk|quotient)|(risk|chance) of (dying|death)|"
+    r"quotients? de mortalit|"
     r"sterbewahrsch|dssannsynl|dsrisk|dshyppighed|kuolemanvaara|sterftekans|"
     r"(probabilidad|riesgo) de muerte"
 )
@@ -38,11 +39,16 @@ _GENERIC = words(
     "value, values, obs_value, count, number, n, total, persons, personer, antal, antall, indhold, "
     "people, personen, anzahl, wert, valeur, valor, nombre, aantal"
 )
-_THOUSAND = r"thousands?|tausend|tsd|milliers?|migliaia|duizend\w*|tusen\w*|tuhatta|tys"
+_THOUSAND = (
+    r"thousands?|tausend|tsd|milliers?|migliaia|duizend\w*|tusen\w*|tuhatta|tys|"
+    r"milhares|tusind\w*|v tis"
+)
 _MILLION = r"millions?|millionen|millones|milioni|miljoen|mio"
 _UNITS = {
+    1e4: r"\b(tens of|ten) thousands?\b|\b10000 (pers|people)",
+    1e2: r"\bin hundreds\b|\(hundreds\)",
     1e3: rf"\b({_THOUSAND}|ths)\b|\bths_|\b(en miles|miles de)\b|\(miles\)|'000|\b000s\b|"
-    r"\(1?000s?\)|\b(x ?|in |i |en |unit:? )1000\b|\b1000s\b|\b1000 (pers|people|inhab|einw)|"
+    r"[(\[]1?000s?[)\]]|\b(x ?|in |i |en |unit:? )1000\b|\b1000s\b|\b1000 (pers|people|inhab|einw)|"
     r"^unit:? 000$",
     1e6: rf"\b(in|en|i|unit:?) ({_MILLION})\b|(^|\()({_MILLION})($|\)| pers)",
 }
@@ -51,7 +57,9 @@ _UNIT_IN_A_NOTE = rf"\b(in|en|i|units?:?|einheit:?) ({_THOUSAND}|{_MILLION}|mile
 
 
 def _joined_digits(text: str) -> str:
-    return re.sub(r"(?<=\d)[ ,.'](?=000)", "", spaced(text))
+    """With "/1,000" and "promille" as "per 1000"."""
+    text = re.sub(r"(?<=\d)[ ,.'](?=000)", "", spaced(text))
+    return re.sub(r"(?<!\d)/ ?(?=1000)", " per ", text).replace("promille", "per 1000")
 
 
 def subjects(label: str) -> set[str]:
@@ -71,6 +79,11 @@ def is_probability(label: str) -> bool:
 
 def is_of_life_table(label: str) -> bool:
     return bool(re.search(_LIFE_TABLE, plain(label)))
+
+
+def is_survival(label: str) -> bool:
+    """A life table's figures that are neither rates nor probabilities of dying."""
+    return bool(re.search("probabilit.* of surviv|survivors|life expectancy", plain(label)))
 
 
 def is_generic(label: str) -> bool:
@@ -133,7 +146,7 @@ def scale(text: str, rate: bool, footnote: bool = False) -> float:
         if rate and (per := re.search(_PER, line)):
             if per[1].isdigit():
                 return 1 / float(per[1][:12])
-            return {"ten": 1e-4, "hundred": 1e-5}.get(per[1].split()[0], 1e-3)
+            return {"ten": 1e-4, "hundred": 1e-5, "million": 1e-6}.get(per[1].split()[0], 1e-3)
         if rate and not footnote and re.search(r"per ?cent|%", line):
             return 0.01
         if not rate and (not footnote or re.search(_UNIT_IN_A_NOTE, line)):

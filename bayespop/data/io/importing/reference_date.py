@@ -21,23 +21,26 @@ _PHRASES = {
     YEAR_END: rf"(end|last day) of {_SPAN}|(year|quarter|month|period).end\b|rets (slut|utg|udg)|"
     r"u[td]gangen av|sista dagen|(jahres|monats|quartals)ende|ende des (jahres|monats)|"
     r"fin d.?anne|fine (anno|periodo)|fin de ao|einde van (het jaar|de periode)|vuoden lopussa|"
-    r"\b31\.? ?xii\b",
+    r"\b31\.? ?xii\b|\bultimo\b|eind van het jaar|final del? an?o\b|fim do ano|\b12/31\b",
     NEW_YEAR: rf"(beginning|start|first day) of {_SPAN}|rets (begyn|brjan|inngang)|inngangen av|"
     r"frste dag|jahres(anfang|beginn)|dbut d.?anne|inizio (anno|periodo)|vuoden alussa|"
-    r"begin van (het jaar|de periode)",
-    MID_YEAR: rf"\bmid.?(year|{YEAR})|middle of the year|jahresmitte|milieu d.{{0,4}}anne|"
-    r"mitad del? ao|\b30\.? ?vi\b",
+    r"begin van (het jaar|de periode)|\bprimo (ret|kvartal)",
+    MID_YEAR: rf"\bmid.?(year|{YEAR})|middle of (the )?year|jahresmitte|milieu d.{{0,4}}anne|"
+    r"mitad del? ao|\b30\.? ?vi\b|meta? (dell.)?anno|meio do ano|\bmedio ret|mitte des jahres",
 }
 _MEAN = re.compile(
-    r"\b(average|mean) (annual |yearly |resident |total )*pop|(annual|yearly) (average|mean)|"
+    r"\b(average|mean) (annual |yearly |resident |total )*(pop|number of (inh|res))|"
+    r"(annual|yearly) (average|mean)|"
     r"\b(mean|average) (for the |over the |of the )?year|jahres(durchschnitt|mittel)|"
     r"(durchschnittliche|mittlere) (stndige )?(wohn)?bev|population (annuelle )?moyenne|"
-    r"moyenne annuelle|gemiddelde bevolking|(poblacio?n|popolazione) media|media an+ual?|"
+    r"moyenne annuelle|gemiddelde bevolking|"
+    r"(poblacio?n|popolazione|populac?a?o) (residente )?me?dia\b|me?dia an+ual?|"
+    r"durchschnittsbev|mealmannfj|stedn stav|"
     r"middelfolke|medelfolkm|keskivkiluku|exposure|person.years"
 )
 _MONTH_ALONE = re.compile(
     rf"(?:annual|qrtly|quarterly|\bas at|\bas of|\bin|\bend(?:ed|ing| of)?|\(|,|^)[ -]?"
-    rf"(?P<month>{MONTH})(?=$|[)/,:;.](?!\d)| (of )?each| (?P<year>{YEAR}))"
+    rf"(?P<month>{MONTH})(?=$|[)/,:;.](?!\d)| (of )?each| estimate| (?P<year>{YEAR}))"
 )
 _REFERS = re.compile(
     r"refer|relate|\bas (at|of)\b|situation|stichtag|\bstand\b|avser|per\b|\bpr\b|rfrence|"

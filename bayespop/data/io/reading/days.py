@@ -38,7 +38,7 @@ _FORMS = [
     rf"{_DAY}\.?[ _-]?(?:de |of )?{_NAMED}{_THEN_YEAR}",
     rf"{_NAMED}\.?[ _]?{_DAY}{_THEN_YEAR}",
     rf"{_DAY}[-./] ?(?P<month>\d\d?)[-./ ] ?(?P<year>{YEAR})",
-    rf"{_DAY}[./](?P<month>12|0?[167])(?!\.?\d)\.?",
+    rf"{_DAY}(?:[./]|\. (?=\d+\.))(?P<month>12|0?[167])(?!\.?\d)\.?",
 ]
 _DATES = [re.compile(form) for form in _FORMS]
 _USUAL = (NEW_YEAR, "30-june", MID_YEAR, YEAR_END)
