@@ -16,6 +16,20 @@ from bayespop.errors import InputError
 MOST_HEADER_LINES = 100
 
 
+class _Index(dict[str, int]):
+    """Numbers the texts of cells, without the spaces around them, as they come."""
+
+    def __init__(self) -> None:
+        self.words = [""]
+        self[""] = 0
+
+    def __missing__(self, cell: str) -> int:
+        if (word := cell.strip()) not in self:
+            self[word] = len(self.words)
+            self.words.append(word)
+        return self.setdefault(cell, self[word])
+
+
 @dataclass(frozen=True)
 class Grid:
     codes: np.ndarray
@@ -27,18 +41,21 @@ class Grid:
 
     @classmethod
     def of(cls, rows: Rows, source: str) -> "Grid":
-        index, flat, lines, counts, width = {"": 0}, array("i"), array("i"), array("i"), 0
+        index, flat, lines, counts = _Index(), array("i"), array("i"), array("i")
+        code_of = index.__getitem__
         for line, row in rows:
-            flat.extend([index.setdefault(cell.strip(), len(index)) for cell in row])
+            flat.extend(map(code_of, row))
             lines.append(line)
             counts.append(len(row))
-            width = max(width, len(row))
-            limits.require_at_most(width * len(lines), limits.MOST_CELLS, "cells", source)
-        if len(index) == 1:
+            if len(flat) > limits.MOST_CELLS:
+                break
+        width = max(counts, default=0)
+        limits.require_at_most(width * len(lines), limits.MOST_CELLS, "cells", source)
+        if len(index.words) == 1:
             raise InputError(f"{source} is empty.")
         lengths, codes = np.asarray(counts), np.zeros((len(lines), width), np.int32)
         codes[np.arange(width) < lengths[:, None]] = flat
-        words = np.fromiter(index, object, len(index))
+        words = np.fromiter(index.words, object, len(index.words))
         return cls(codes[:, codes.any(axis=0)], words, np.asarray(lines), lengths)
 
     @cached_property
