@@ -12,6 +12,9 @@ if TYPE_CHECKING:
     from bayespop.api.folders import DataReport
 
 Out = Annotated[Path, Option(metavar="DATA", help="The data folder.")]
+Select = Annotated[
+    list[str] | None, Option(metavar="region=Oslo", help="Keep these labels of a dimension.")
+]
 
 
 def import_files(
@@ -28,18 +31,21 @@ def import_files(
             "migration_totals. HMD and HFD files need none.",
         ),
     ] = None,
-    select: Annotated[
-        list[str] | None, Option(metavar="region=Oslo", help="Keep these labels of a dimension.")
-    ] = None,
+    select: Select = None,
     summed: Annotated[
         list[str] | None, Option("--sum", metavar="region", help="Add up a dimension.")
     ] = None,
     rename: Annotated[
-        list[str] | None, Option(metavar="1=male", help="Say what a label or a column means.")
+        list[str] | None,
+        Option(metavar="1=male", help="Say what a label or a column means, or LABEL=omit."),
     ] = None,
     date: Annotated[
-        Literal["1-january", "1-july", "31-december"] | None,
-        Option(help="The day on which the population was counted."),
+        str | None,
+        Option(
+            metavar="DAY",
+            help="The day on which the population was counted: 1-january, 1-july, 31-december or "
+            "another.",
+        ),
     ] = None,
     age_basis: Annotated[
         Literal["completed", "reached"] | None,
@@ -49,6 +55,9 @@ def import_files(
         float | None, Option(metavar="1000", help="Multiply the figures by this.")
     ] = None,
     decimal: Annotated[str | None, Option(metavar=".|,", help="The decimal mark.")] = None,
+    ignore_totals: Annotated[
+        bool, Option("--ignore-totals", help="Go on where the figures miss the file's own totals.")
+    ] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the folder's table.")] = False,
 ) -> None:
     """Turn downloaded tables into the tidy files of a data folder."""
@@ -65,25 +74,42 @@ def import_files(
         age_basis=age_basis,
         scale=scale,
         decimal=decimal,
+        ignore_totals=ignore_totals,
         overwrite=overwrite,
     )
     _show(report, f"Written to {', '.join(str(out / f'{k}.csv') for k in report.coverage.index)}.")
 
 
 def fetch(
-    source: Annotated[str, Argument(help="eurostat or ssb.")],
-    country: Annotated[str, Argument(help="A code of two letters, such as NO.")],
+    source: Annotated[str, Argument(help="wpp (the UN), eurostat or ssb.")],
+    country: Annotated[
+        str, Argument(help="For wpp a name, an ISO code or a UN code. Otherwise a code such as NO.")
+    ],
     out: Out,
+    select: Select = None,
+    files: Annotated[
+        list[Path] | None,
+        Option("--file", metavar="PATH", help="For wpp: a bulk file that you have, or a folder."),
+    ] = None,
     url: Annotated[
         str | None, Option(metavar="URL", help="In place of the service's own address.")
     ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the folder's tables.")] = False,
     quiet: Quiet = False,
 ) -> None:
-    """Build a data folder from a statistical office's service."""
+    """Build a data folder from the UN's estimates, or a statistical office's service."""
     from bayespop.api import folders
 
-    report = folders.fetch(source, country, out, url=url, overwrite=overwrite, progress=not quiet)
+    report = folders.fetch(
+        source,
+        country,
+        out,
+        select=_pairs("--select", select),
+        files=files or (),
+        url=url,
+        overwrite=overwrite,
+        progress=not quiet,
+    )
     _show(report, f"Written to {out}.")
 
 

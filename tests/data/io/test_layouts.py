@@ -31,18 +31,6 @@ CLEAN = pd.DataFrame(
 )
 
 
-@pytest.fixture
-def read(tmp_path):
-    def call(content, kind="population", name="table.csv", **options):
-        path = tmp_path / name
-        if content is not None:
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-        call.report = bp.import_files(path, tmp_path / "out", kind, overwrite=True, **options)
-        return pd.read_csv(tmp_path / "out" / f"{kind}.csv")
-
-    return call
-
-
 def lines(rows, delimiter=","):
     return "".join(delimiter.join(map(str, row)) + "\n" for row in rows)
 
@@ -342,7 +330,9 @@ def test_unknown_ages_are_spread_and_ages_reached_are_moved(read):
     np.testing.assert_allclose(
         read(text, "births", age_basis="reached")["count"], [77, 165, 154, 44]
     )
-    read(text.replace("440", "900"), "births")
+    with pytest.raises(bp.InputError, match="440 were read for 2020, where the file has 900"):
+        read(text.replace("440", "900"), "births")
+    read(None, "births", ignore_totals=True)
     assert "do not add up" in read.report.warnings[0]
 
 

@@ -1,44 +1,118 @@
-"""PC-Axis (.px) files, in their first language."""
+"""PC-Axis (.px) files, in their first language. English helps where that is not understood."""
 
 import re
+from math import prod
 
 from bayespop.data.io.importing.cube import Axis, Cube, cube_of_axes
+from bayespop.data.io.reading import limits
 from bayespop.errors import InputError
 
 _STATEMENT = re.compile(
     r'\s*+([A-Z][A-Z0-9-]*+)(\[[^\]]{1,20}\])?(\((?:"[^"]*+"|[^")])*+\))?\s*+=((?:"[^"]*+"|[^";])*+);?'
 )
-_NOTES = ("SOURCE", "REFPERIOD", "NOTE", "NOTEX", "VALUENOTE", "VALUENOTEX")
+_NOTES = ("SOURCE", "NOTE", "NOTEX", "VALUENOTE", "VALUENOTEX")
+_TITLES = ("TITLE", "DESCRIPTION", "CONTENTS")
+_MISSING = (*(f"DATASYMBOL{n}" for n in range(1, 7)), "DATASYMBOLSUM")
+
+
+class _Keywords:
+    """The statements of one language, by their keyword and its arguments."""
+
+    def __init__(self) -> None:
+        self.entries: dict[tuple[str, ...], str] = {}
+
+    def __call__(self, *key: str) -> list[str]:
+        return _strings(self.entries.get(key, ""))
+
+    @property
+    def variables(self) -> list[str]:
+        return self("STUB") + self("HEADING")
+
+    def about(self, *content: str) -> list[str]:
+        """The unit and the date, of the table or of one of its contents."""
+        mean = ["annual average"] * (self("STOCKFA", *content) == ["A"])
+        return self("UNITS", *content) + self("REFPERIOD", *content) + mean
+
+    def is_keyed_by_codes(self, variable: str) -> bool:
+        return self.entries.get(("KEYS", variable), "").strip() == "CODES"
+
+    def notes(self) -> list[str]:
+        return [" ".join(self(*key)) for key in self.entries if key[0] in _NOTES]
 
 
 def is_px(text: str) -> bool:
-    return bool(re.match(r"\s*[A-Z][A-Z-]+=", text[:1000]) and re.search(r"\bDATA\s*=", text))
+    return bool(re.match(r"\s*[A-Z][A-Z-]+\s*=", text[:1000]) and re.search(r"\bDATA\s*=", text))
 
 
 def read_px(text: str, source: str) -> Cube:
-    entries: dict[tuple[str, ...], str] = {}
-    place = 0
-    while ("DATA",) not in entries:
-        if not (match := _STATEMENT.match(text, place)):
-            line = text.count("\n", 0, place) + 2
-            raise InputError(f"{source}, line {line}: this is not PC-Axis. Download it again.")
+    first, english, place = _Keywords(), _Keywords(), 0
+    while (match := _STATEMENT.match(text, place)) and match[1] != "DATA":
         place = match.end()
-        if not match[2]:
-            entries[match[1], *_strings(match[3] or "")] = match[4]
-    if any(key[0] == "KEYS" for key in entries):
-        raise InputError(f"{source} is PC-Axis with KEYS, which is not read. Save it as CSV.")
+        if match[2] in (None, "[en]"):
+            (english if match[2] else first).entries[match[1], *_strings(match[3] or "")] = match[4]
+    if not match:
+        line = text.count("\n", 0, place) + 2
+        raise InputError(f"{source}, line {line}: this is not PC-Axis. Download it again.")
 
-    def get(*key: str) -> list[str]:
-        return _strings(entries.get(key, ""))
-
-    axes = [
-        Axis(name, "".join(get("VARIABLECODE", name)), get("VALUES", name), get("CODES", name))
-        for name in get("STUB") + get("HEADING")
-    ]
-    values = [word.strip('"') for word in re.findall(r"[^\s,;]+", entries["DATA",])]
-    notes = " ".join(" ".join(_strings(text)) for key, text in entries.items() if key[0] in _NOTES)
-    title = " ".join(get("TITLE") + get("UNITS"))
+    translated = dict(zip(first.variables, english.variables, strict=False))
+    axes = [_axis(name, first, translated.get(name), english) for name in first.variables]
+    # What is said of each of the contents replaces what is said of the table.
+    about = [] if any(any(axis.details) for axis in axes) else first.about() + english.about()
+    if not any(first("REFPERIOD", label) for axis in axes for label in axis.labels):
+        about += first("REFPERIOD")
+    titles = [title for key in _TITLES for title in first(key) + english(key)]
+    title = "\n".join(dict.fromkeys(titles + about))
+    notes = "\n".join(first.notes() + english.notes())
+    values = _values(text[match.start(4) :], first)
+    if any(key[0] == "KEYS" for key in first.entries):
+        values = _filled_in(values, axes, first, source)
     return cube_of_axes(axes, values, None, source, form="PC-Axis", title=title, notes=notes)
+
+
+def _axis(name: str, get: _Keywords, translated: str | None, english: _Keywords) -> Axis:
+    labels = get("VALUES", name) or get("TIMEVAL", name)
+    of_contents = get("CONTVARIABLE") == [name]
+    return Axis(
+        name,
+        "".join(get("VARIABLECODE", name)),
+        labels,
+        get("CODES", name),
+        ["\n".join(get.about(label)) for label in labels if of_contents],
+        "".join(get("ELIMINATION", name)) or None,
+        [translated, *english("VALUES", translated)] if translated else [],
+    )
+
+
+def _values(data: str, get: _Keywords) -> list[str]:
+    """Spaces, tabs, commas or semicolons part them, and a file may have its own symbols."""
+    symbols = {symbol: ".." for key in _MISSING for symbol in get(key) if symbol != "-"}
+    symbols |= dict.fromkeys(get("DATASYMBOLNIL"), "-")
+    quoted = {f'"{symbol}"': meaning for symbol, meaning in symbols.items()}
+    words = re.findall(r'"[^"\n]*"|[^\s,;]+', data)
+    return [quoted.get(word) or word.strip('"') for word in words]
+
+
+def _filled_in(words: list[str], axes: list[Axis], get: _Keywords, source: str) -> list[str]:
+    """With KEYS, each row starts with its labels or codes, and rows of zeros are left out."""
+    stub = axes[: len(get("STUB"))]
+    width, rows = (prod(len(axis.labels) for axis in some) for some in (axes[len(stub) :], stub))
+    limits.require_at_most(width * rows, limits.MOST_VALUES, "values", source)
+    places = [
+        {key: i for i, key in enumerate(x.codes if get.is_keyed_by_codes(x.name) else x.labels)}
+        for x in stub
+    ]
+    values, step = ["0"] * (width * rows), max(len(stub) + width, 1)
+    for start in range(0, len(words), step):
+        row, at = words[start : start + step], 0
+        for key, known, axis in zip(row, places, stub, strict=False):
+            if known.get(key, rows) >= len(axis.labels) or len(row) < step:
+                raise InputError(
+                    f"{source}: row {start // step + 1} of DATA does not fit its KEYS. It may have "
+                    "been cut off: download it again."
+                )
+            at = at * len(axis.labels) + known[key]
+        values[at * width : (at + 1) * width] = row[len(stub) :]
+    return values
 
 
 def _strings(text: str) -> list[str]:
