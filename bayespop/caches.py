@@ -31,10 +31,16 @@ def code_version() -> str:
     return f"{version('bayespop')} ({source_fingerprint()})"
 
 
-def cache_folder(name: str) -> Path | None:
-    """A folder under BAYESPOP_CACHE or the user's cache folder, if one can be written."""
+def cache_place(name: str) -> Path:
+    """Under BAYESPOP_CACHE, or else under the user's cache folder."""
     usual = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
-    return _writable(Path(os.environ.get("BAYESPOP_CACHE") or Path(usual, "bayespop"), name))
+    root = os.environ.get("BAYESPOP_CACHE") or Path(usual, "bayespop")
+    return Path(os.path.expanduser(root), name)  # noqa: PTH111  (it does not raise without a home)
+
+
+def cache_folder(name: str) -> Path | None:
+    """That place, made now, if it can be written."""
+    return _writable(cache_place(name))
 
 
 def give_pytensor_a_folder() -> None:

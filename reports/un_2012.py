@@ -41,7 +41,7 @@ def forecast(folder: Path, model: Path, last_year: int) -> pd.DataFrame:
         else None
     )
     for name, (indicator, sex) in ASKED.items():
-        years = end if name == "population" else range(end - 5, end)
+        years = [end] if name == "population" else list(range(end - 5, end))
         draws = result.draws(indicator, sex=sex, years=years).mean("year")
         low, median, high = np.quantile(draws, [0.1, 0.5, 0.9])
         row = {"indicator": name, "ours": median, "ours_lo80": low, "ours_hi80": high}

@@ -86,6 +86,7 @@ def by_laplace(data: Path, work: Path) -> None:
     series = folders(data, "world/wpp2024") | {f"{n} own": p for n, p in national(data).items()}
     curves = kept({name: partial(fans, path) for name, path in series.items()}, work / "fans")
     un, names = pd.read_csv(data / "world" / "wpp2024_projections.csv.gz"), list(series)
+    un = un.replace("population_1jan", "population")
     (HERE / "world.png").write_bytes(page_of(curves, un, list(HARD[:6]), 1))
     for at in range(0, len(names), 22):
         (work / f"fans-{at // 22 + 1}.png").write_bytes(page_of(curves, un, names[at : at + 22], 2))

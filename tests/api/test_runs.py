@@ -88,8 +88,8 @@ def test_a_compact_run_is_the_full_one_to_its_stated_digits(fit, tmp_path):
 def test_populations_get_their_own_random_numbers(example):
     def scaled(factor):
         tables = {
-            k: t.assign(count=t["count"] * factor) if "count" in t else t
-            for k, t in example.tables.items()
+            kind: example.tables[kind].assign(count=example.tables[kind]["count"] * factor)
+            for kind in ("population", "births", "deaths")
         }
         fit = bp.fit(bp.load(tables), "classical", progress=False)
         return fit.forecast(2040, 1000, progress=False).dataset["tfr"][:, -1]

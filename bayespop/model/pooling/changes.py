@@ -5,8 +5,8 @@ The errors of the series are correlated, carry over in part, have each
 population's own size times one that depends on the level, and have Student's tails.
 """
 
-from functools import cached_property
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np

@@ -67,7 +67,9 @@ class PooledNetMigration:
         with pm.Model(coords=self.coords) as model:
             world, dims = declare(self.priors), ("population", "shared")
             rough = np.log(np.nanmean(np.abs(np.diff(self.rates, axis=0)), axis=0) + 0.05)[:, None]
-            shock = unit_effects("own_shock", world["shock_spread"], rough - rough.mean(), 0.25, dims)
+            shock = unit_effects(
+                "own_shock", world["shock_spread"], rough - rough.mean(), 0.25, dims
+            )
             trend = unit_effects("own_trend", world["trend_spread"], 0.0, 1.5, dims)
             effects = shock.reshape((-1, 1)) * _loadings(world["trend_loading"])
             variances = (world["sd"] * pt.exp(effects + trend.reshape((-1, 1)) * _TREND)) ** 2

@@ -1,7 +1,6 @@
 """Large files of a service, downloaded once into a cache. A broken download is resumed."""
 
 import hashlib
-import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +8,7 @@ from pathlib import Path
 import requests
 from filelock import FileLock
 
+from bayespop.caches import cache_place
 from bayespop.data.io.reading import limits
 from bayespop.data.io.services.http import PASSING, Refused, Service, TryAgain, asked_wait
 from bayespop.errors import InputError
@@ -17,15 +17,9 @@ type Progress = Callable[[str, int, int | None], None]
 """Is told what is being done, how much of it is done, and of how much."""
 
 
-def cache_folder(name: str) -> Path:
-    """A folder under BAYESPOP_CACHE, or else under the user's cache folder."""
-    usual = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
-    return Path(os.environ.get("BAYESPOP_CACHE") or Path(usual, "bayespop"), name).expanduser()
-
-
 def cached_path(service: Service, name: str) -> Path:
     """Each address has a folder of its own, so that a mirror's files never pass for another's."""
-    return cache_folder("downloads") / hashlib.sha256(service.url.encode()).hexdigest()[:12] / name
+    return cache_place("downloads") / hashlib.sha256(service.url.encode()).hexdigest()[:12] / name
 
 
 def download(service: Service, name: str, progress: Progress) -> Path:

@@ -1,0 +1,157 @@
+"""The hierarchies must find a simulated world's parameters, and users' keys keep their meaning."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+
+import bayespop as bp
+from bayespop.data.dataset import write_data
+from bayespop.evaluation.pooling import pooled
+from bayespop.evaluation.simulator import simulate
+from bayespop.model.dynamics.by_level import LevelEffects
+from bayespop.model.mortality_curve import MortalityCurve
+from bayespop.model.pooling.history import History
+from bayespop.model.pooling.spell_means import CHANGE, correlation, covariance
+from bayespop.official.model_file import load_settings
+from bayespop.progress import progress_bars
+
+UNITS, YEARS = 60, 60
+
+
+def noise(rng, phi, sd):
+    return lfilter([1], [1, -phi], rng.normal(0, sd, (YEARS + 50, UNITS)), axis=0)[50:]
+
+
+def simulated_world(settings):
+    """The TFR falls 3% a year above 3.5, besides a pull to 1.3. Migration is outward."""
+    rng, yearly = np.random.default_rng(0), {}
+    tfr, shocks = [np.log(rng.uniform(1.2, 6, UNITS))], noise(rng, 0.4, 0.02)
+    for shock in shocks[1:]:
+        transition = np.interp(tfr[-1], np.log([2.0, 3.5]), [0, -0.02])
+        tfr.append(tfr[-1] - 0.03 * (tfr[-1] - np.log(1.3)) + transition + shock)
+    yearly["fertility"] = {"tfr": np.array(tfr)}
+    for name, level in (("mean_age", 30), ("variance", 30)):
+        yearly["fertility"][name] = np.log(level) + noise(rng, 0.97, 0.005)
+    own_drift = rng.normal(0, 0.004, UNITS)
+    yearly["mortality"] = {
+        name: np.log(series.level.median) + noise(rng, 0.97, 0.01)
+        for name, series in MortalityCurve(settings.mortality).series.items()
+    }
+    yearly["mortality"]["A both"] += rng.uniform(-3, 3, UNITS)
+    yearly["mortality"]["G both"] = -2 + (noise(rng, 0.0, 0.004) - 0.025 + own_drift).cumsum(axis=0)
+    sizes = rng.lognormal(np.log(4), 0.5, UNITS)
+    net = -6 + noise(rng, 0.97, 0.2) + noise(rng, 0.3, 1) * sizes
+    yearly["migration"] = {"net_rate": net}
+
+    def means(series, unit):
+        return pd.DataFrame({n: v[:, unit].reshape(-1, 5).mean(axis=1) for n, v in series.items()})
+
+    levels = {name: np.array([1.0, 2.0]) for name in ("tfr", "e0", "net_rate")}
+    return {
+        f"simulated {unit}": History({n: means(s, unit) for n, s in yearly.items()}, levels, 2000)
+        for unit in range(UNITS)
+    }
+
+
+def test_a_simulated_worlds_dynamics_are_found():
+    """The priors are centred on no drift, no transition and no migration."""
+    settings = load_settings({"base": "vague", "inference": "laplace", "sampler": {"retries": 0}})
+    with progress_bars(False) as bars:
+        learnt = load_settings(pooled(simulated_world(settings), settings, bars).keys)
+
+    tfr, g, net = learnt.fertility.tfr, learnt.mortality.G.both, learnt.migration.net
+    levels = np.log([[1.3], [1.8], [4.0]])
+    drift = LevelEffects.of(["tfr"], [tfr.drift_by_level, False])(levels)[0]
+    drift -= tfr.pull * (levels - np.log(tfr.level.median))
+    np.testing.assert_allclose(drift.ravel(), [0, -0.0098, -0.0537], atol=0.006)
+    assert tfr.level.median == pytest.approx(1.3, abs=0.08)
+    assert tfr.phi.mean == pytest.approx(0.4, abs=0.2)
+    assert tfr.shock.median / (1 - tfr.phi.mean) == pytest.approx(0.02 / 0.6, rel=0.2)
+    assert g.drift.mean == pytest.approx(-0.025, abs=0.003)
+    assert g.drift.sd == pytest.approx(0.004, rel=0.35)
+    assert net.level.mean == pytest.approx(-6, abs=0.7)
+    assert net.shock.median == pytest.approx(4, rel=0.3)
+    assert net.shock.log_sd == pytest.approx(0.5, abs=0.15)
+    assert learnt.fertility.coupling.turbulence < 0.2
+
+
+@pytest.mark.parametrize("phi", [0.1, 0.7])
+def test_what_a_yearly_ar1_implies_for_changes_between_spells(phi):
+    steps = lfilter([1], [1, -phi], np.random.default_rng(0).standard_normal(500_000))
+    changes = np.diff(steps.cumsum().reshape(-1, 5).mean(axis=1)) / 5
+    assert covariance(np.array(phi), CHANGE, 0) == pytest.approx(changes.var(), rel=0.03)
+    lagged = np.corrcoef(changes[1:], changes[:-1])[0, 1]
+    assert correlation(np.array(phi), CHANGE) == pytest.approx(lagged, abs=0.015)
+
+
+def test_the_command_writes_a_model_file_that_says_what_it_has_seen(
+    true_parameters, command, tmp_path, example
+):
+    for seed in range(4):
+        made = simulate(true_parameters | {"seed": seed, "years": 12 if seed == 3 else 25}).data
+        write_data(made, tmp_path / "world" / f'the "{seed}"')
+    out = tmp_path / "mine.toml"
+    line = ("pool", tmp_path / "world", "--out", out, "--last-year", 2004, "--inference", "laplace")
+    status, output, errors = command(*line)
+    assert status == 0
+    assert "3 populations (simulated), through 2004" in output
+    assert 'the "3" is left out. It has only 10 years' in errors
+    assert "exists" in command(*line)[2]
+    about = load_settings(out).pooled
+    assert about.populations == ('the "0"', 'the "1"', 'the "2"')
+    assert "Simulated" in about.sources[0]
+
+    births = example.tables["births"]
+    fertile = bp.load({**example.tables, "births": births.assign(count=2 * births["count"])})
+    fertile = bp.load({kind: fertile.tables[kind] for kind in ("population", "births", "deaths")})
+    others = {"mortality": {"method": "lee-carter"}, "migration": {"method": "ar1"}}
+    model = load_settings(out).model_dump() | {"base": False}
+    model |= {name: model[name] | own for name, own in others.items()}
+    with pytest.warns(bp.DataWarning):
+        fit = bp.fit(fertile, model, inference="laplace", progress=False)
+    assert "DOUBTFUL PRIORS" in repr(fit)
+    assert "The TFR of the last 5 years" in repr(fit)
+
+
+def test_too_few_populations_are_refused(example):
+    with pytest.raises(bp.InputError, match="needs 3 populations, and has 0\none: .*starts in"):
+        bp.pool({"one": example}, last_year=1900, progress=False)
+
+
+def test_a_users_level_is_the_one_that_the_forecast_goes_to(example):
+    model = {
+        "inference": "laplace",
+        "fertility": {"tfr": {"level": {"median": 3.0, "log_sd": 0.01}, "pull": 0.1}},
+        "mortality": {"method": "lee-carter"},
+        "migration": {
+            "flows": "net",
+            "net": {"level": {"mean": -8, "sd": 0.01}},
+            "bounds": {"net_rate": [-1000, 1000]},
+        },
+    }
+    last = bp.fit(example, model, progress=False).forecast(2200, 600, progress=False).dataset
+    last = last.isel(year=-1)
+    assert last["tfr"].median() == pytest.approx(3.0, rel=0.04)
+    rate = 1000 * last["net_migration"] / last["population"].sum(["sex", "age"])
+    assert rate.median() == pytest.approx(-8, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("own", "series"),
+    [
+        ({"mortality": {"G": {"both": {"drift": {"mean": -0.01}}}}}, lambda s: s.mortality.G.both),
+        (
+            {"fertility": {"tfr": {"pull": 0, "drift": {"mean": 0, "sd": 1}}}},
+            lambda s: s.fertility.tfr,
+        ),
+        ({"fertility": {"tfr": {"level": {"median": 2.5}}}}, lambda s: s.fertility.tfr),
+        ({"fertility": {"logit": [0.5, 4]}}, lambda s: s.fertility.tfr),
+    ],
+)
+def test_a_users_trend_is_the_whole_trend_as_over_fixed_priors(own, series):
+    new, old = (
+        series(load_settings({"base": base, **own})) for base in ("default", "fixed-priors")
+    )
+    trend = {"level", "drift", "pull", "drift_by_level"}
+    assert new.model_dump(include=trend) == old.model_dump(include=trend)
