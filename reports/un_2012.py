@@ -29,26 +29,19 @@ ASKED = {
 
 def forecast(folder: Path, model: Path, last_year: int) -> pd.DataFrame:
     """The mean of the second five years, and the population at their end."""
+    data, end, rows = bp.load(folder), last_year + 11, []
     with warnings.catch_warnings(action="ignore"):
-        fit = bp.fit(
-            bp.load(folder), model, last_year=last_year, inference="laplace", progress=False
-        )
-    end, rows = last_year + 11, []
+        fit = bp.fit(data, model, last_year=last_year, inference="laplace", progress=False)
+        naive = bp.fit(data, "naive", progress=False).forecast(draws=1, progress=False)
     result = fit.forecast(end, 1000, progress=False)
-    whole = (
-        bp.fit(bp.load(folder), "naive", progress=False).forecast(draws=1, progress=False)
-        if end <= 2010
-        else None
-    )
     for name, (indicator, sex) in ASKED.items():
         years = [end] if name == "population" else list(range(end - 5, end))
         draws = result.draws(indicator, sex=sex, years=years).mean("year")
         low, median, high = np.quantile(draws, [0.1, 0.5, 0.9])
         row = {"indicator": name, "ours": median, "ours_lo80": low, "ours_hi80": high}
-        if whole:
-            row["outcome"] = float(
-                whole.observed(indicator, sex=sex).reindex(year=np.atleast_1d(years)).mean()
-            )
+        if end <= data.jump_off:
+            seen = naive.observed(indicator, sex=sex)
+            row["outcome"] = float(seen[seen["year"].isin(years)].mean())
         rows.append(row | {"converged": fit.converged})
     return pd.DataFrame(rows)
 

@@ -254,7 +254,6 @@ class NetFlow(Section):
     shock: LogNormal
     phi: Normal
     noise: Positive
-    shock_correlation: Annotated[Number, Field(gt=-1, lt=1)] = 0.0
 
 
 class Schedule(Section):

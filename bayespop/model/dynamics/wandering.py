@@ -1,7 +1,7 @@
 """A VAR(1) of transitory deviations around levels that themselves wander."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from types import ModuleType
 
 import numpy as np
@@ -57,16 +57,12 @@ class WanderingLevel(TimeSeries):
     def priors(self) -> dict[str, Prior]:
         n = len(self.flows)
         lasting, transitory = self._innovations
-        priors = {
+        return {
             **self._phi.priors,
             "level": Prior.of([self.flow.level] * n, "flow"),
             **lasting.priors,
             **transitory.priors,
         }
-        if isinstance(self.flow, NetFlow) and self.flow.shock_correlation:
-            given = "level_shock_sd", np.array([[self.flow.shock_correlation]])
-            priors["shock_sd"] = replace(priors["shock_sd"], given=given)
-        return priors
 
     @property
     def turbulence(self) -> float:

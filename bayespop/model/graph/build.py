@@ -56,8 +56,7 @@ def declare(priors: Mapping[str, Prior]) -> dict[str, Tensor]:
         mean, sd = prior.mean, prior.sd
         if prior.given:
             other, weights = prior.given
-            value = pt.log(variables[other]) if priors[other].positive else variables[other]
-            standard = (value - priors[other].mean) / priors[other].sd
+            standard = (variables[other] - priors[other].mean) / priors[other].sd
             mean, sd = (
                 mean + sd * times(weights, standard.ravel()),
                 sd * np.sqrt(1 - (weights**2).sum(axis=1)),

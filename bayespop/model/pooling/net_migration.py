@@ -26,9 +26,11 @@ from bayespop.model.pooling.units import (
 from bayespop.model.priors import Prior
 
 _PARTS = ["trend", "deviation"]
-_TREND = np.array([1.0, 0.0])
-_HIGHEST_PHI = 0.8
-_PHI_SD = 0.25
+_LOADINGS = np.array([0.5, 1.0])
+"""How a population's log volatility shows in each part: large swings are mostly transitory."""
+_HIGHEST_PHI = 0.55
+"""A wave of migrants lasts a few years. What lasts longer belongs to the trend."""
+_PHI_SD = 0.15
 """Between populations. Means over spells cannot tell it."""
 _LEAST_VARIANCE = 0.05**2
 
@@ -58,21 +60,15 @@ class PooledNetMigration:
             "logit_phi": Prior(np.zeros(1), np.array([1.2]), ("shared",)),
             "sd": Prior(np.log([2.0, 2.0]), np.ones(2), ("part",), positive=True),
             "shock_spread": one(1.0, 0.5),
-            "trend_loading": Prior(np.array([0.5]), np.array([0.5]), ("shared",)),
-            "trend_spread": one(0.5, 0.5),
             "degrees": DEGREES,
         }
 
     def model(self) -> Any:
         with pm.Model(coords=self.coords) as model:
             world, dims = declare(self.priors), ("population", "shared")
-            rough = np.log(np.nanmean(np.abs(np.diff(self.rates, axis=0)), axis=0) + 0.05)[:, None]
-            shock = unit_effects(
-                "own_shock", world["shock_spread"], rough - rough.mean(), 0.25, dims
-            )
-            trend = unit_effects("own_trend", world["trend_spread"], 0.0, 1.5, dims)
-            effects = shock.reshape((-1, 1)) * _loadings(world["trend_loading"])
-            variances = (world["sd"] * pt.exp(effects + trend.reshape((-1, 1)) * _TREND)) ** 2
+            rough = np.log(np.nanmedian(np.abs(np.diff(self.rates, axis=0)), axis=0) + 0.1)[:, None]
+            own = unit_effects("own_shock", world["shock_spread"], rough - rough.mean(), 0.3, dims)
+            variances = (world["sd"] * pt.exp(own.reshape((-1, 1)) * _LOADINGS)) ** 2
             pm.Potential("rates", self._log_likelihood(world, variances))
         model.own_names = frozenset(model.named_vars)
         return model
@@ -83,8 +79,7 @@ class PooledNetMigration:
         phi = _HIGHEST_PHI * scipy.special.expit(draws["logit_phi"]).mean()
         gain = covariance(np.array([1 - pull, phi]), MEAN, 0) ** 0.5
         log_size = np.log(draws["sd"] / gain) + shift
-        shared = draws["shock_spread"] * _loadings(draws["trend_loading"])
-        log_sd = predictive_sd(log_size, draws["trend_spread"] * _TREND, shared)
+        log_sd = predictive_sd(log_size, draws["shock_spread"] * _LOADINGS)
         sizes = [
             {"median": median, "log_sd": sd}
             for median, sd in zip(np.exp(log_size.mean(axis=0)), log_sd, strict=True)
@@ -97,7 +92,6 @@ class PooledNetMigration:
                 "level_shock": sizes[0],
                 "shock": sizes[1],
                 "phi": {"mean": phi, "sd": _PHI_SD},
-                "shock_correlation": shared.prod(axis=1).mean() / log_sd.prod(),
             },
             "coupling": {"turbulence": turbulence},
         }
@@ -122,8 +116,3 @@ class PooledNetMigration:
                 kept, kept
             ) + renewed
         return total
-
-
-def _loadings(trend: Tensor) -> Tensor:
-    """How a population's volatility shows in its trend, and in its deviations."""
-    return trend * _TREND + 1 - _TREND
