@@ -34,15 +34,36 @@ _JOBS = "backtest-jobs"
 
 
 class Backtest:
-    """Every score in `dataset`, and how each fit went in `jobs`. Made by `bayespop.backtest`."""
+    """The scores of a back-test. Made by `bayespop.backtest`.
+
+    Attributes
+    ----------
+    dataset : xarray.Dataset
+        The outcomes, and every forecast's median, bounds and scores by (data, origin, model,
+        uncertainty, indicator, lead).
+    jobs : pandas.DataFrame
+        How each fit went: its status, worst R-hat and ESS, retries, seconds and message.
+    """
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self.dataset, self.jobs = dataset, job_table(dataset)
 
     def table(self, by: str | Iterable[str] = (), leads: Selection = None) -> pd.DataFrame:
-        """Mean scores by model, uncertainty and indicator, and `by` "lead", "data" or "origin".
+        """Mean scores by model, uncertainty and indicator.
 
-        `leads` are pooled, and are by default those that the back-test was asked for.
+        Parameters
+        ----------
+        by : str or iterable of str, optional
+            Any of "lead", "data" and "origin", to split the scores further.
+        leads : int, str or iterable of int, optional
+            The leads to pool, by default those that the back-test was asked for.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The CRPS and its ratio to the baseline's, errors, interval scores and coverage. Scores
+            are of logarithms, but those of net migration are per 1,000 people at the origin. The
+            indicator "overall" leaves out migration.
         """
         leads = pooled_leads(self.dataset) if leads is None else leads
         chosen = select(leads, self.dataset["lead"].to_numpy(), "lead").tolist()
@@ -50,7 +71,17 @@ class Backtest:
         return table.assign(simulated=bool(self.dataset.attrs["simulated"]))
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write backtest.nc, backtest.html, summary.csv, scores.csv and jobs.csv."""
+        """Write backtest.nc, backtest.html, summary.csv, scores.csv and jobs.csv.
+
+        Parameters
+        ----------
+        folder : path
+            New, empty, or that of an earlier back-test, whose files are replaced.
+
+        Returns
+        -------
+        pathlib.Path
+        """
         path, simulated = _study_folder(folder), bool(self.dataset.attrs["simulated"])
         tables = {
             "summary": self.table(),
@@ -87,10 +118,49 @@ def backtest(
 ) -> Backtest:
     """Forecast each population from each origin with each model, and score the outcomes.
 
-    An origin is the last year whose events are used. Every year up to the last of `leads` is
-    scored, and the tables pool `leads`. The folder `out` gets the results and keeps each finished
-    job, so that the same call resumes. Jobs run on `workers` local processes, or on the Dask
-    cluster of `scheduler`. One that fails is listed in `Backtest.jobs`, and spoils no other.
+    A job that fails is listed in `Backtest.jobs`, and spoils no other.
+
+    Parameters
+    ----------
+    data : path, Data, or a list or mapping of them
+        The populations. A mapping's keys name them, in place of their folders' or their own names.
+    origins : int, str or iterable of int
+        The last years whose events are used.
+    models : str, path, mapping or a list of them, default ("default", "classical", "naive")
+        Each as in `fit`. The baseline is "classical", or else the last.
+    leads : int, str or iterable of int, default (5, 10, 15, 20)
+        The years ahead that the tables pool. Every year up to the last of them is scored.
+    draws : int, default 1000
+        The number of paths in each forecast, at least 20.
+    seed : int, optional
+        By default the model's.
+    inference : {"nuts", "laplace"}, optional
+        NUTS, or a corrected Laplace approximation. By default the model's.
+    pool : list or mapping of paths or Data, optional
+        Populations, as in `bayespop.pool`, from which the default model's priors are learnt anew at
+        each origin, from the data up to it.
+    out : path, optional
+        A folder that gets the results and keeps each finished job, so that the same call resumes.
+    scheduler : str, optional
+        The address of a Dask cluster on which to run the jobs.
+    workers : int, optional
+        How many local processes run them instead. By default as many as cores and memory allow.
+    progress : bool, default True
+        Show progress bars.
+
+    Returns
+    -------
+    Backtest
+
+    Raises
+    ------
+    InputError
+        Where every job fails, or the data hold no outcome at any of the leads.
+
+    Examples
+    --------
+    >>> study = bp.backtest(["norway", "sweden"], origins=[1995, 2005])  # doctest: +SKIP
+    >>> study.table(by="lead")  # doctest: +SKIP
     """
     cluster = Cluster(scheduler, workers)
     populations = {name: loaded(source) for name, source in named_sources(data).items()}

@@ -42,10 +42,47 @@ def forecast_many(
     workers: int | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Write one run for each population, in `out`, under the name of its folder or its key.
+    """Fit and forecast several populations, and write a run for each.
 
-    A run of the same data and settings that is already there is kept, unless `overwrite` is set.
-    Jobs run as in `backtest`. Gives the columns data, run, status and message.
+    A job that fails is listed in the result, and spoils no other.
+
+    Parameters
+    ----------
+    data : path, Data, or a list or mapping of them
+        The populations. A mapping's keys name them, in place of their folders' or their own names.
+    out : path
+        The folder that gets the runs, each under its population's name.
+    model : str, path or mapping, default "default"
+        A named model, a model file, or a mapping with a model file's keys.
+    first_year : int, optional
+        The first year to fit, by default the model's.
+    last_year : int, optional
+        Later events, and populations after the next year's, are not used in any way.
+    to : int, optional
+        The last year to project, by default at the model's horizon.
+    draws : int, optional
+        The number of simulated paths, by default the model's.
+    seed : int, optional
+        By default the model's.
+    uncertainty : {"posterior", "plug-in"}, optional
+        With "plug-in" the time-series parameters stay at their posterior means. By default the
+        model's.
+    inference : {"nuts", "laplace"}, optional
+        NUTS, or a corrected Laplace approximation. By default the model's.
+    overwrite : bool, default False
+        Make every run anew. Otherwise a run of the same data and settings that is already there is
+        kept, and any other fails its job.
+    scheduler : str, optional
+        The address of a Dask cluster on which to run the jobs.
+    workers : int, optional
+        How many local processes run them instead. By default as many as cores and memory allow.
+    progress : bool, default True
+        Show progress bars.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns data, run, status ("ok", "not converged" or "failed") and message.
     """
     request = Request(model, first_year, last_year, to, draws, seed, uncertainty, inference)
     runs = {}

@@ -23,7 +23,17 @@ from bayespop.results.atomic import write_folder
 
 
 class Diagnostics:
-    """Verdicts in words when printed; the figures in `table`; plots by `save`."""
+    """Convergence and posterior predictive checks. Made by `Fit.diagnose`.
+
+    Printing it gives the verdicts in words, and `save` writes the plots.
+
+    Attributes
+    ----------
+    converged : bool
+        Whether every sampled component meets the model's convergence thresholds.
+    table : pandas.DataFrame
+        A row for each sampled component, with its figures, worst parameters and advice.
+    """
 
     def __init__(
         self,
@@ -60,7 +70,17 @@ class Diagnostics:
         )
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write index.html with its plots, and the diagnostics of every parameter."""
+        """Write index.html with its plots, and every parameter's diagnostics as parameters.csv.
+
+        Parameters
+        ----------
+        folder : path
+            New, empty, or from an earlier call, in which case it is replaced.
+
+        Returns
+        -------
+        pathlib.Path
+        """
         path = _destination(folder, "parameters.csv")
         files: dict[str, bytes | str] = {}
         for name, tree in self._trees.items():
@@ -84,9 +104,19 @@ class Diagnostics:
 
 
 class Comparison:
-    """Every arm's interval widths in `table`; the two-stage estimates in `coefficients`.
+    """Interval widths under several treatments of uncertainty. Made by `Forecast.compare`.
 
-    `narrowing` has the posterior sd of each time-series parameter over its prior sd.
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each indicator, arm, year and level, with the interval, its width, the ratio of
+        that to the full posterior's, and Monte Carlo errors.
+    coefficients : pandas.DataFrame
+        The two-stage estimates.
+    narrowing : pandas.DataFrame
+        The posterior sd of each time-series parameter over its prior sd.
+    left_out : list of str
+        Why any arms could not be made.
     """
 
     def __init__(self, result: compare.Comparison, attrs: Mapping) -> None:
@@ -97,7 +127,17 @@ class Comparison:
         self.left_out = result.left_out
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write compare.csv, compare.png, narrowing.csv and two_stage.csv."""
+        """Write compare.csv, compare.png, narrowing.csv and two_stage.csv.
+
+        Parameters
+        ----------
+        folder : path
+            New, empty, or from an earlier call, in which case it is replaced.
+
+        Returns
+        -------
+        pathlib.Path
+        """
         files: dict[str, bytes | str] = {
             "compare.csv": self.table.to_csv(index=False),
             "compare.png": png(comparison_figure(self.table, self._note)),

@@ -36,7 +36,19 @@ if TYPE_CHECKING:
 
 
 class Fit:
-    """The three fitted components. Made by `bayespop.fit`, or read as `bayespop.open(run).fit`."""
+    """The three fitted components. Made by `bayespop.fit`, or read as `bayespop.open(run).fit`.
+
+    Attributes
+    ----------
+    fertility, mortality, migration : xarray.DataTree
+        Each component's fit, for ArviZ.
+    trees : dict of xarray.DataTree
+        The same, by name.
+    data : Data
+        The data, through the last year that was allowed.
+    model : OfficialSettings
+        The model file's settings, with any arguments laid over them.
+    """
 
     def __init__(
         self,
@@ -52,14 +64,37 @@ class Fit:
 
     @property
     def converged(self) -> bool:
+        """Whether every sampled component meets the model's convergence thresholds."""
         return all(diagnosis.converged for diagnosis in self._diagnoses.values())
 
     def diagnostics(self, by: Literal["component", "parameter"] = "component") -> pd.DataFrame:
-        """Each sampled component's worst R-hat, ESS and BFMI and divergences, or each number's."""
+        """Tabulate the convergence diagnostics of the sampled components.
+
+        Parameters
+        ----------
+        by : {"component", "parameter"}, default "component"
+            Each component's worst R-hat, ESS and BFMI and its divergences, or the R-hat and ESS of
+            every number in the posterior.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         return diagnostics_table(self._diagnoses, by)
 
     def diagnose(self) -> "Diagnostics":
-        """Verdicts in words, posterior predictive checks, and plots."""
+        """Judge convergence, and run posterior predictive checks.
+
+        Returns
+        -------
+        Diagnostics
+            Verdicts in words, a table, and plots.
+
+        Raises
+        ------
+        InputError
+            Where the model samples nothing.
+        """
         from bayespop.api.checking import Diagnostics
 
         if not self._diagnoses:
@@ -82,10 +117,37 @@ class Fit:
         model: Changes | None = None,
         progress: bool = True,
     ) -> "Forecast":
-        """Simulate and project through the year `to`. Arguments left out are the model's.
+        """Simulate future rates and project the population, without fitting again.
 
-        With `uncertainty="plug-in"` the time-series parameters stay at their posterior means.
-        `model` changes targets, bounds or held widths: a model file, or a mapping with its keys.
+        Parameters
+        ----------
+        to : int, optional
+            The last year to project, by default at the model's horizon.
+        draws : int, optional
+            The number of simulated paths, by default the model's.
+        seed : int, optional
+            Of the paths alone, by default the model's.
+        uncertainty : {"posterior", "plug-in"}, optional
+            With "plug-in" the time-series parameters stay at their posterior means. By default the
+            model's.
+        model : path or mapping, optional
+            A model file, or a mapping with its keys, that changes targets, bounds, held widths,
+            [assumptions], [scaled_error] or [forecast].
+        progress : bool, default True
+            Show progress bars.
+
+        Returns
+        -------
+        Forecast
+
+        Raises
+        ------
+        InputError
+            Where `model` changes something that needs a new fit.
+
+        Examples
+        --------
+        >>> fit.forecast(to=2060, draws=1000).query("tfr")  # doctest: +SKIP
         """
         settings = forecast_settings(
             self.data,
@@ -118,7 +180,24 @@ class Fit:
     def scenarios(
         self, to: int | None = None, *, groups: str | os.PathLike[str] | None = None
     ) -> "Scenarios":
-        """The alternatives of the model's assumptions, as `bayespop.scenarios` gives them."""
+        """Project the alternatives of the model's [assumptions], as `bayespop.scenarios` does.
+
+        Parameters
+        ----------
+        to : int, optional
+            The last year to project, by default at the model's horizon.
+        groups : path, optional
+            A folder that divides the population by immigrant background.
+
+        Returns
+        -------
+        Scenarios
+
+        Raises
+        ------
+        InputError
+            Where the model has no [assumptions].
+        """
         from bayespop.official.scenarios import Scenarios
 
         settings = forecast_settings(self.data, self.model, to)
@@ -127,7 +206,24 @@ class Fit:
     def renewal(self, to: int | None = None, levels: Levels = LEVELS) -> pd.DataFrame:
         """Births under the scaled errors of fertility alone, by the linear renewal approximation.
 
-        Gives year, median, log_sd, lower_80, upper_80, ..., without simulating.
+        Nothing is simulated.
+
+        Parameters
+        ----------
+        to : int, optional
+            The last year to project, by default at the model's horizon.
+        levels : float or iterable of float, default (67, 80, 95)
+            The intervals' probabilities, in per cent.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns year, median, log_sd, lower_80, upper_80 and so on.
+
+        Raises
+        ------
+        InputError
+            Where the model has no [scaled_error].
         """
         from bayespop.official.renewal import renewal
         from bayespop.official.scales import Scales

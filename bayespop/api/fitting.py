@@ -37,14 +37,50 @@ def fit(
 ) -> Fit:
     """Fit fertility, mortality and migration, each as one hierarchical model.
 
-    `model` is a named model, the path of a model file, or a mapping with a model file's keys.
-    `seed`, `first_year` and `last_year` override it. With `last_year`, events after that year
-    and populations after the next 1 January are not used in any way. `pymc_models` maps a
-    component's name to a model from `pymc_model` that you have extended.
+    The data are checked first, as by `check`.
 
-    The data are checked first, as by `check`. A component that still misses the convergence
-    thresholds after the model's retries raises a `ConvergenceWarning`, and is flagged in every
-    result.
+    Parameters
+    ----------
+    data : Data
+        From `load` or `example`.
+    model : str, path or mapping, default "default"
+        A named model, a model file, or a mapping with a model file's keys.
+    seed : int, optional
+        By default the model's.
+    first_year : int, optional
+        The first year to fit, by default the model's.
+    last_year : int, optional
+        Later events, and populations after the next year's, are not used in any way.
+    inference : {"nuts", "laplace"}, optional
+        NUTS, or a corrected Laplace approximation. By default the model's.
+    pymc_models : mapping of pymc.Model, optional
+        For a component's name, a model from `pymc_model` that you have extended.
+    log_likelihood : bool, default False
+        Store the group `log_likelihood` in each sampled component, for ArviZ's LOO and compare.
+    progress : bool, default True
+        Show progress bars.
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    InputError
+        Where the data or the model cannot be used.
+
+    Warns
+    -----
+    DataWarning
+        Where the data are doubtful.
+    ConvergenceWarning
+        Where a component still misses the convergence thresholds after the model's retries. It is
+        flagged in every result.
+
+    Examples
+    --------
+    >>> fit = bp.fit(bp.example(), inference="laplace")  # doctest: +SKIP
+    >>> fit.forecast(to=2060)  # doctest: +SKIP
     """
     window = {"first_year": first_year, "last_year": last_year}
     data, settings = resolve(data, model, seed=seed, inference=inference, **window)
@@ -78,7 +114,25 @@ def pymc_model(
     first_year: int | None = None,
     last_year: int | None = None,
 ) -> Any:
-    """The `pm.Model` of "fertility", "mortality" or "migration", to inspect or to extend."""
+    """Build a component's PyMC model, to inspect or to extend.
+
+    Parameters
+    ----------
+    data : Data
+        From `load` or `example`.
+    component : {"fertility", "mortality", "migration"}
+    model : str, path or mapping, default "default"
+        A named model, a model file, or a mapping with a model file's keys.
+    first_year : int, optional
+        The first year to fit, by default the model's.
+    last_year : int, optional
+        Later events, and populations after the next year's, are not used in any way.
+
+    Returns
+    -------
+    pymc.Model
+        To fit it, give it to `fit` in `pymc_models`, with the same data, model and years.
+    """
     data, settings = resolve(data, model, first_year=first_year, last_year=last_year)
     return registry.own_model(registry.component(component, data.observations, settings))
 
@@ -93,10 +147,30 @@ def prior_predictive(
     first_year: int | None = None,
     last_year: int | None = None,
 ) -> xr.DataTree:
-    """What the priors alone say of a component in the data's years, as an ArviZ tree.
+    """Draw a component from its priors alone, in the data's years.
 
-    `prior` has the variables of a fit's posterior, such as `tfr` or `e0`, and `prior_predictive`
-    the counts. A draw whose phi is explosive may overflow.
+    A draw whose autoregressive matrix phi is explosive may overflow.
+
+    Parameters
+    ----------
+    data : Data
+        From `load` or `example`.
+    component : {"fertility", "mortality", "migration"}
+    model : str, path or mapping, default "default"
+        A named model, a model file, or a mapping with a model file's keys.
+    draws : int, default 500
+    seed : int, optional
+        By default the model's.
+    first_year : int, optional
+        The first year to fit, by default the model's.
+    last_year : int, optional
+        Later events, and populations after the next year's, are not used in any way.
+
+    Returns
+    -------
+    xarray.DataTree
+        For ArviZ. `prior` has the variables of a fit's posterior, such as `tfr` or `e0`,
+        `prior_predictive` the simulated counts, and `observed_data` the real ones.
     """
     data, settings = resolve(data, model, seed=seed, first_year=first_year, last_year=last_year)
     settings = override(settings, {"forecast": {"draws": draws}})
@@ -149,9 +223,43 @@ def scenarios(
     inference: Inference | None = None,
     progress: bool = True,
 ) -> Scenarios:
-    """Project each alternative of the model's [assumptions] through the year `to`.
+    """Fit a model, and project each alternative of its [assumptions].
 
-    `groups` is a folder that divides the population by immigrant background.
+    Parameters
+    ----------
+    data : Data
+        From `load` or `example`.
+    model : str, path or mapping
+        A named model, a model file, or a mapping with a model file's keys.
+    to : int, optional
+        The last year to project, by default at the model's horizon.
+    first_year : int, optional
+        The first year to fit, by default the model's.
+    last_year : int, optional
+        Later events, and populations after the next year's, are not used in any way.
+    groups : path, optional
+        A folder that divides the population by immigrant background.
+    inference : {"nuts", "laplace"}, optional
+        NUTS, or a corrected Laplace approximation. By default the model's.
+    progress : bool, default True
+        Show progress bars.
+
+    Returns
+    -------
+    Scenarios
+
+    Raises
+    ------
+    InputError
+        Where the model has no [assumptions], or the data cannot be used.
+
+    Warns
+    -----
+    DataWarning
+        Where the data are doubtful.
+    ConvergenceWarning
+        Where a component still misses the convergence thresholds after the model's retries. It is
+        flagged in every result.
     """
     data, settings = resolve(
         data, model, first_year=first_year, last_year=last_year, inference=inference

@@ -63,7 +63,7 @@ def check(data: DataSource) -> DataReport:
     Parameters
     ----------
     data : path, Data or mapping of pandas.DataFrame
-        A data folder, or anything else that `fit` takes as its data.
+        A data folder, loaded data, or frames as `load` takes them.
 
     Returns
     -------
@@ -238,7 +238,7 @@ def fetch(
     Examples
     --------
     >>> report = bp.fetch("wpp", "Nigeria", "nigeria")  # doctest: +SKIP
-    >>> fit = bp.fit("nigeria")  # doctest: +SKIP
+    >>> fit = bp.fit(bp.load("nigeria"))  # doctest: +SKIP
     """
     from bayespop.data.io.services.sources import fetch_data
 

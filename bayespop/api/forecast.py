@@ -29,7 +29,13 @@ _PLUG_IN_DRAWS = 1000
 
 
 class Forecast:
-    """All draws of a forecast, in `dataset`. Made by `Fit.forecast` or `bayespop.open`."""
+    """All draws of a forecast. Made by `Fit.forecast` or `bayespop.open`.
+
+    Attributes
+    ----------
+    dataset : xarray.Dataset
+        The population, events and rates in every draw.
+    """
 
     def __init__(
         self, dataset: xr.Dataset, fit: Callable[[], Any], data: Callable[[], Data]
@@ -54,13 +60,44 @@ class Forecast:
         weights: Table | None = None,
         by: str | None = None,
     ) -> xr.DataArray:
-        """An indicator in every draw, by (draw, year or cohort[, sex][, age]).
+        """Work out an indicator in every draw.
 
-        Ages, years and `cohorts` of birth are numbers, lists, or text such as "6-12", "67+" or
-        "2030,2050". The population is summed over the chosen people, unless `by` is "age", "sex"
-        or "age,sex". `weights`, a table or CSV file of age, weight and perhaps sex, multiply
-        them. `per_ages` and `per_sex` divide by the count of another group, which by default has
-        all ages and the same sex; `per_sex="both"` gives a sex's share.
+        Parameters
+        ----------
+        indicator : str
+            "population", "births", "deaths", "immigration", "emigration", "net_migration",
+            "natural_increase", "growth", "growth_rate", "tfr", "mean_age", "e0", "life_expectancy",
+            "median_age", "old_age_ratio", "youth_ratio", "dependency_ratio", "fertility_rate",
+            "death_rate", "cohort_fertility" or "cohort_life_expectancy".
+        ages : int, str or iterable of int, optional
+            Numbers, or text such as "6-12" or "67+". Age 100 is 100 and over.
+        sex : {"female", "male", "both"}, optional
+        years : int, str or iterable of int, optional
+            Written like `ages`, as in "2030,2050". By default all.
+        cohorts : int, str or iterable of int, optional
+            Years of birth, written like `ages`.
+        per_ages : int, str or iterable of int, optional
+            Divide the population by the count of a group of these ages, by default of the same sex.
+        per_sex : {"female", "male", "both"}, optional
+            The sex of that group, which by default has all ages. "both" gives a sex's share.
+        weights : path or pandas.DataFrame, optional
+            The columns age, weight and perhaps sex. They multiply the chosen people.
+        by : {"age", "sex", "age,sex"}, optional
+            Split the population, which is otherwise summed over the chosen people.
+
+        Returns
+        -------
+        xarray.DataArray
+            By (draw, year or cohort[, sex][, age]).
+
+        Raises
+        ------
+        InputError
+            Where the forecast lacks the indicator, or the indicator does not take an argument.
+
+        Examples
+        --------
+        >>> forecast.draws("population", ages="67+", per_ages="20-66")  # doctest: +SKIP
         """
         question = Question(indicator, ages, sex, years, cohorts, per_ages, per_sex, weights, by)
         values = indicator_draws(self.dataset, question, lambda: self._data.observations)
@@ -84,21 +121,48 @@ class Forecast:
         cost_too_many: float | None = None,
         **people: Any,
     ) -> pd.DataFrame:
-        """The columns year, median, mean, lower_80, upper_80, ... of an indicator.
+        """Summarise an indicator's draws by their median, mean and intervals.
 
-        `people` are the arguments of `draws`: ages, sex, cohorts, per_ages, per_sex, weights and
-        by. The others add columns:
+        Parameters
+        ----------
+        indicator : str
+            As in `Forecast.draws`.
+        years : int, str or iterable of int, optional
+            By default all, or those of a table in `between`.
+        levels : float or iterable of float, default (67, 80, 95)
+            The intervals' probabilities, in per cent.
+        relative : bool, default False
+            Add relative_width_80 and so on: the width over the median.
+        simultaneous : bool, default False
+            Add band_lower_80 and band_upper_80, which hold 80% of the paths in all the chosen years
+            at once, and so on.
+        above, below : float, optional
+            Add p_above or p_below, the probability of a value above or below this one.
+        between : (float, float), path or pandas.DataFrame, optional
+            Two numbers, or a table of year, low and high. Add p_between for the row's year, and
+            p_between_so_far for all the chosen years up to it.
+        first_above, first_below : float, optional
+            Add p_first_above that this value is first passed in the row's year, and
+            p_first_above_by that it has been by then, or the same for below. All years of the
+            forecast count.
+        peak : bool, default False
+            Add p_peak and p_peak_by, likewise, for a path's highest value.
+        cost_too_few, cost_too_many : float, optional
+            The costs of a plan that is one short or one over; the one left out is 1. Add plan, the
+            number with the least expected cost.
+        **people
+            The arguments of `draws`: ages, sex, cohorts, per_ages, per_sex, weights and by.
 
-        - `relative`: relative_width_80, the width over the median.
-        - `simultaneous`: band_lower_80 and band_upper_80, which hold 80% of the paths in all the
-          chosen years at once.
-        - `above`, `below`: p_above and p_below.
-        - `between`, two numbers or a table of year, low and high: p_between, and
-          p_between_so_far for all the chosen years up to the row's.
-        - `first_above`, `first_below`, `peak`: p_peak that it happens in the row's year and
-          p_peak_by that it has happened by then, and so on, counting all years of the forecast.
-        - `cost_too_few`, `cost_too_many`, of a plan that is one short or one over (1 if left
-          out): plan, the number with the least expected cost.
+        Returns
+        -------
+        pandas.DataFrame
+            The columns year or cohort, perhaps sex and age, median, mean, lower_80, upper_80 and so
+            on, and those added.
+
+        Examples
+        --------
+        >>> forecast.query("population", ages="6-12", years=[2030, 2040])  # doctest: +SKIP
+        >>> forecast.query("tfr", below=1.3)  # doctest: +SKIP
         """
         if isinstance(between, str | os.PathLike | pd.DataFrame):
             between = ends = read_range(between)
@@ -128,7 +192,20 @@ class Forecast:
         return table
 
     def observed(self, indicator: str, **people: Any) -> xr.DataArray:
-        """The same indicator in the data, by (year[, sex][, age]), for the years that have it."""
+        """Work out an indicator in the data, for the years that have it.
+
+        Parameters
+        ----------
+        indicator : str
+            As in `draws`, but not those of cohorts, which already hold the observed past.
+        **people
+            The arguments of `Forecast.draws`, such as `ages`, `sex` and `years`.
+
+        Returns
+        -------
+        xarray.DataArray
+            By (year[, sex][, age]).
+        """
         if str(indicator).startswith("cohort"):
             raise InputError(f"'{indicator}' already holds the observed past. Use `query`.")
         values = indicator_draws(self._history, Question(indicator, **people))
@@ -143,7 +220,25 @@ class Forecast:
         overwrite: bool = False,
         **options: Any,
     ) -> Path:
-        """Write the table of `query`, or `all_draws`, as .csv, .parquet or .xlsx."""
+        """Write the table of `query`, or all draws, to a file.
+
+        Parameters
+        ----------
+        file : path
+            It must end in .csv, .parquet or .xlsx.
+        indicator : str
+            As in `Forecast.draws`.
+        all_draws : bool, default False
+            Write a row for each draw and cell, in place of the summary.
+        overwrite : bool, default False
+            Replace a file that is there.
+        **options
+            The arguments of `query`, or with `all_draws` those of `draws`.
+
+        Returns
+        -------
+        pathlib.Path
+        """
         from bayespop.reporting.export import check_file, export_draws, export_table
 
         path = check_file(file, overwrite)
@@ -156,7 +251,28 @@ class Forecast:
     def compare(
         self, levels: Levels = (80, 95), draws: int | None = None, *, progress: bool = True
     ) -> "Comparison":
-        """Widths under plug-in, each source of uncertainty, and the two-stage estimator."""
+        """Compare widths under plug-in, each source of uncertainty, and the two-stage estimator.
+
+        Each of these arms is forecast from the same fit, with the same random numbers.
+
+        Parameters
+        ----------
+        levels : float or iterable of float, default (80, 95)
+            The intervals' probabilities, in per cent.
+        draws : int, optional
+            The number of paths in each arm, at least 100. By default the forecast's.
+        progress : bool, default True
+            Show progress bars.
+
+        Returns
+        -------
+        Comparison
+
+        Raises
+        ------
+        InputError
+            Where the forecast uses the scaled model of error, which has no posterior.
+        """
         from bayespop.api.checking import Comparison
         from bayespop.evaluation.compare import compare
         from bayespop.progress import progress_bars
@@ -167,13 +283,33 @@ class Forecast:
         return Comparison(result, self.dataset.attrs)
 
     def summary(self) -> pd.DataFrame:
-        """The intervals of the headline indicators in every year, as in summary.csv."""
+        """The intervals of the headline indicators in every year, as in summary.csv.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns indicator, year, median, mean, lower_80, upper_80 and so on.
+        """
         return self._summary.copy()
 
     def report(
         self, file: str | os.PathLike[str], *, title: str | None = None, overwrite: bool = False
     ) -> Path:
-        """Write the report as one HTML file."""
+        """Write the report as one HTML file.
+
+        Parameters
+        ----------
+        file : path
+            It must end in .html or .htm.
+        title : str, optional
+            In place of the forecast's own.
+        overwrite : bool, default False
+            Replace a file that is there.
+
+        Returns
+        -------
+        pathlib.Path
+        """
         from bayespop.reporting.export import check_file
         from bayespop.reporting.page import render_report
         from bayespop.results.atomic import write_file
@@ -186,9 +322,20 @@ class Forecast:
     def save(
         self, folder: str | os.PathLike[str], *, overwrite: bool = False, report: bool = True
     ) -> Path:
-        """Write the run folder, whole or not at all. Only `overwrite` replaces an earlier run.
+        """Write the run folder, whole or not at all.
 
-        Without `report` it lacks report.html, which takes most of the time.
+        Parameters
+        ----------
+        folder : path
+            `bayespop.open` reads it.
+        overwrite : bool, default False
+            Replace an earlier run. A folder that holds anything else is never replaced.
+        report : bool, default True
+            Include report.html, which takes most of the time.
+
+        Returns
+        -------
+        pathlib.Path
         """
         return self._save(folder, overwrite, report)
 
@@ -225,7 +372,7 @@ class Forecast:
 
     @cached_property
     def against_plug_in(self) -> pd.DataFrame:
-        """The table of `compare` for those two arms alone, from few enough paths to be quick."""
+        """The table of `compare` for the posterior and plug-in alone, from at most 1,000 paths."""
         from bayespop.evaluation.compare import FEWEST_DRAWS, against_plug_in
 
         draws = int(np.clip(self.dataset.sizes["draw"], FEWEST_DRAWS, _PLUG_IN_DRAWS))
@@ -234,7 +381,7 @@ class Forecast:
 
     @cached_property
     def alternatives(self) -> "Scenarios | None":
-        """Of the forecast's own model, where that has assumptions with a range."""
+        """The `Scenarios` of the forecast's own model, or None if no assumptions give a range."""
         if not self.fit.model.assumptions:
             return None
         try:

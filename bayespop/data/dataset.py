@@ -34,7 +34,23 @@ _DATABASE_FILES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Data:
-    """Checked tidy tables by kind, such as `tables["deaths"]`. Made by `load` or `example`."""
+    """A population's checked, tidy tables. Made by `load` or `example`.
+
+    Attributes
+    ----------
+    tables : mapping of pandas.DataFrame
+        By kind, as in ``tables["deaths"]``.
+    name : str
+        From about.toml, or else the folder's name.
+    source : str
+        Where the data come from.
+    simulated : bool
+        Whether the data are simulated, which every result then says.
+    population_date : {"1-january", "1-july"}
+        The day on which people are counted.
+    event_year : {"population-date", "calendar"}
+        Whether single years of events start on that day, or are calendar years.
+    """
 
     tables: Mapping[str, pd.DataFrame]
     name: str = "population"
@@ -76,7 +92,23 @@ class Data:
         return {key: value for key in _DATES if (value := getattr(self, key)) != _CHOICES[key][0]}
 
     def through(self, last_year: int | None) -> "Data":
-        """The events through `last_year` and the populations through the next year's."""
+        """Keep the events through a year, and the populations through the next year's.
+
+        Parameters
+        ----------
+        last_year : int or None
+            With None, all years are kept.
+
+        Returns
+        -------
+        Data
+            A new one.
+
+        Raises
+        ------
+        InputError
+            Where a table that is needed starts later.
+        """
         if last_year is None:
             # A copy, so that tables that were changed by hand are prepared anew.
             return replace(self)
@@ -185,7 +217,12 @@ def table_files(folder: Path) -> dict[str, Path]:
 
 
 def example() -> Data:
-    """A small, simulated, Norway-like population that ships with the package."""
+    """Load a small, simulated, Norway-like population that ships with the package.
+
+    Returns
+    -------
+    Data
+    """
     return load(bundled("data") / "example")
 
 

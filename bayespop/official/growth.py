@@ -46,16 +46,45 @@ def growth(
     other_starts: Selection = None,
     jump_off_sd: float = 0.0,
 ) -> pd.DataFrame:
-    """A forecast of the total population from its growth rate alone, by default for 30 years.
+    """Forecast the total population from its growth rate alone.
 
-    `totals` has the columns year and population, or is a data folder. "judgement" and
-    "random-line" need `target`: a low and a high growth rate for the year `to`, in per cent, that
-    hold it with the chance `target_level`. `order` and `constant` are those of "arima", for the
-    growth rate. `other_starts` are other years in which the data might as well start; they add
-    bias_bound, on the logarithm, and widen the intervals by it. `jump_off_sd` is the relative error
-    of the last total.
+    Parameters
+    ----------
+    totals : path, pandas.DataFrame or Data
+        A table with the columns year and population, or a data folder.
+    method : {"random-walk", "arima", "regression", "volatility", "judgement", "random-line"}
+        The growth rate is a random walk (the default), follows an ARIMA model, follows a fitted
+        line, or stays, with the errors that this forecast has had at each lead. In the last two it
+        goes straight to the middle of `target`, with a random walk or a random slope as its error.
+    to : int, optional
+        The last year to forecast, by default 30 years after the last total.
+    first_year, last_year : int, optional
+        The first and last totals to use.
+    levels : float or iterable of float, default (67, 80, 95)
+        The intervals' probabilities, in per cent.
+    target : (float, float), optional
+        A low and a high growth rate for the year `to`, in per cent. "judgement" and "random-line"
+        need it, and no other method takes it.
+    target_level : float, default 67
+        The probability, in per cent, that `target` holds the growth rate.
+    order : (int, int, int), default (0, 1, 1)
+        For "arima": p, d and q of the growth rate.
+    constant : bool, default False
+        For "arima": include a constant.
+    other_starts : int, str or iterable of int, optional
+        Other years in which the data might as well start. They add the column bias_bound, the
+        farthest that they move the median's logarithm, and widen the intervals by it.
+    jump_off_sd : float, default 0
+        The relative error of the last total.
 
-    Gives year, median, log_sd, lower_80, upper_80, ...
+    Returns
+    -------
+    pandas.DataFrame
+        The columns year, median, log_sd, lower_80, upper_80 and so on.
+
+    Examples
+    --------
+    >>> bp.growth(bp.example(), "judgement", to=2050, target=(0, 0.8))  # doctest: +SKIP
     """
     if method not in get_args(GrowthMethod):
         raise InputError(f"'{method}' is no method. {suggest(str(method), get_args(GrowthMethod))}")

@@ -22,11 +22,28 @@ def past_errors(
     levels: Levels = 67,
     last_year: int | None = None,
 ) -> pd.DataFrame:
-    """By lead: the cases, the mean, median and root mean square error, and empirical intervals.
+    """Summarise the errors of earlier forecasts by lead.
 
-    `table` has the columns jump_off, year, predicted and observed, and perhaps variant and
-    indicator. Outcomes after `last_year` are left out. With a `forecast`, run_width_67 is the width
-    of its own interval at the same lead.
+    An error is the forecast less the outcome, and the jump-off year has lead 0.
+
+    Parameters
+    ----------
+    table : path or pandas.DataFrame
+        The columns jump_off, year, predicted and observed, and perhaps variant and indicator.
+    forecast : Forecast, optional
+        Add run_width_67 and so on: the width of its own interval at the same lead.
+    indicator : str, optional
+        What was forecast, where the table does not say or holds several.
+    levels : float or iterable of float, default 67
+        The empirical intervals' probabilities, in per cent.
+    last_year : int, optional
+        Later outcomes are left out.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns lead, cases, jump_offs, mean_error, median_error, rmse, lower_67, upper_67,
+        width_67 and so on. An interval is NaN where the cases are too few.
     """
     (cases, indicator), levels = read_past_forecasts(table, indicator), percentages(levels)
     cases = cases if last_year is None else cases[cases["year"] <= last_year]

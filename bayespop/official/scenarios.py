@@ -28,9 +28,20 @@ _GROUP_KEYS = ("category", "background", "stay")
 
 
 class Scenarios:
-    """The alternatives, in `dataset` as a forecast's draws are. Made by `bayespop.scenarios`.
+    """The alternatives of a model's assumptions. Made by `bayespop.scenarios` or `Fit.scenarios`.
 
-    With groups, `groups` holds their populations and events, and `coefficients` the regressions.
+    A name such as "HML" gives the assumptions of fertility, life expectancy and migration.
+
+    Attributes
+    ----------
+    dataset : xarray.Dataset
+        A forecast's variables, with `scenario` in place of `draw`.
+    ranges : list of (str, str)
+        The pairs of opposite alternatives, such as ("LLL", "HHH").
+    groups : xarray.Dataset or None
+        The populations and events of the groups by immigrant background, if any were given.
+    coefficients : pandas.DataFrame
+        The estimates of the groups' regressions, if any.
     """
 
     def __init__(
@@ -56,7 +67,20 @@ class Scenarios:
             self.dataset = projection.summed(self.dataset, self.groups)
 
     def values(self, indicator: str = "population", **people: Any) -> xr.DataArray:
-        """By (scenario, year or cohort[, sex][, age]). `people` are as in `Forecast.draws`."""
+        """Work out an indicator in every alternative.
+
+        Parameters
+        ----------
+        indicator : str, default "population"
+            As in `Forecast.draws`.
+        **people
+            The arguments of `Forecast.draws`, such as `ages`, `sex` and `years`.
+
+        Returns
+        -------
+        xarray.DataArray
+            By (scenario, year or cohort[, sex][, age]).
+        """
         names = self.dataset["scenario"].to_numpy()
         as_draws = self.dataset.rename(scenario="draw").assign_coords(draw=range(len(names)))
         values = indicator_draws(
@@ -65,7 +89,20 @@ class Scenarios:
         return values.rename(draw="scenario").assign_coords(scenario=names)
 
     def query(self, indicator: str = "population", **people: Any) -> pd.DataFrame:
-        """The same as a table, with the columns scenario, year and the indicator."""
+        """Tabulate an indicator in every alternative.
+
+        Parameters
+        ----------
+        indicator : str, default "population"
+            As in `Forecast.draws`.
+        **people
+            The arguments of `Forecast.draws`, such as `ages`, `sex` and `years`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns scenario, year or cohort, perhaps sex and age, and the indicator.
+        """
         values = self.values(indicator, **people)
         table = values.to_series().reset_index()
         table.attrs = dict(values.attrs)
@@ -80,7 +117,30 @@ class Scenarios:
         ages: Selection = None,
         sex: str | None = None,
     ) -> pd.DataFrame:
-        """The population or an event such as births, `by` category, background or stay."""
+        """Tabulate the population or an event by immigrant background.
+
+        Parameters
+        ----------
+        indicator : str, default "population"
+            A variable of `groups`, such as "births".
+        by : str, default "category,background"
+            Any of "category", "background" and "stay", with commas between them.
+        years : int, str or iterable of int, optional
+        ages : int, str or iterable of int, optional
+            For the population alone.
+        sex : {"female", "male", "both"}, optional
+            For the population alone.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns scenario, year, those of `by`, and the indicator.
+
+        Raises
+        ------
+        InputError
+            Where the scenarios were made without groups.
+        """
         if self.groups is None:
             raise InputError("These scenarios have no groups. Give a folder of them as `groups`.")
         if indicator not in self.groups:
@@ -103,10 +163,28 @@ class Scenarios:
     def chances(
         self, forecast: Results, indicator: str | None = None, **people: Any
     ) -> pd.DataFrame:
-        """The chance, by `forecast`, that the range between two opposite alternatives holds.
+        """The probability that the range between two opposite alternatives holds.
 
-        p_between is for the row's year, and p_between_so_far for all years up to it. Without an
-        `indicator`, every range of the population, and the widest of each headline indicator.
+        Parameters
+        ----------
+        forecast : Forecast
+            It gives the probabilities, and must have the same jump-off.
+        indicator : str, optional
+            As in `Forecast.draws`, with one value a year. By default, every range of the
+            population, and the widest of each headline indicator.
+        **people
+            The arguments of `Forecast.draws`, such as `ages`, `sex` and `years`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns indicator, range, year, low and high, p_between for the row's year, and
+            p_between_so_far for all years up to it.
+
+        Raises
+        ------
+        InputError
+            Where the jump-offs differ, or no two alternatives make a range.
         """
         own, other = self.dataset["year"].to_numpy(), forecast.dataset["year"].to_numpy()
         if own[0] != other[0]:
@@ -148,7 +226,21 @@ class Scenarios:
         *,
         overwrite: bool = False,
     ) -> Path:
-        """Write the dataset and the tables; with a `forecast`, its chances and its fans too."""
+        """Write scenarios.nc and scenarios.csv, and the dataset and tables of any groups.
+
+        Parameters
+        ----------
+        folder : path
+        forecast : Forecast, optional
+            Also write its `chances` as chances.csv, and the alternatives on its fans as
+            scenarios.png.
+        overwrite : bool, default False
+            Replace files that are there.
+
+        Returns
+        -------
+        pathlib.Path
+        """
         tables = {"scenarios": self.query()}
         files = {"scenarios.nc": netcdf_bytes(self.dataset)}
         if self.groups is not None:

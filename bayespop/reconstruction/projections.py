@@ -28,10 +28,42 @@ def inverse(
     mean_age: float | None = None,
     sex_ratio: float | None = None,
 ) -> Reconstruction:
-    """Lee's inverse projection, forward from a pyramid of sex, age, count and perhaps year.
+    """Find mortality and fertility by Lee's inverse projection, forward from a pyramid.
 
-    `totals` has year, births and deaths. Migration follows from a `population` on 1 January, in
-    any years that have one. Gives year, e0 (of both sexes) and tfr.
+    Migration follows from any populations in the totals.
+
+    Parameters
+    ----------
+    pyramid : path or pandas.DataFrame
+        The first population, on 1 January, with the columns sex, age, count and perhaps year.
+    totals : path or pandas.DataFrame
+        The columns year, births and deaths, and perhaps population on 1 January in any years.
+    life_tables : path or pandas.DataFrame, optional
+        Death rates, with the columns table, age, rate and perhaps sex, in place of the default
+        family of life tables.
+    mean_age : float, optional
+        The mean age at childbearing, by default 29.
+    sex_ratio : float, optional
+        The boys born for each girl, by default 1.05.
+
+    Returns
+    -------
+    Reconstruction
+        Its table has the columns year, e0 (of both sexes) and tfr.
+
+    Raises
+    ------
+    InputError
+        Where no life table or TFR gives a year's totals.
+
+    Warns
+    -----
+    DataWarning
+        Where the pyramid and the totals disagree, or e0 is outside the default life tables.
+
+    Examples
+    --------
+    >>> bp.reconstruct.inverse("census.csv", "totals.csv").table  # doctest: +SKIP
     """
     family, people = (
         family_of(life_tables, mean_age, sex_ratio),
@@ -56,10 +88,38 @@ def back(
     mean_age: float | None = None,
     sex_ratio: float | None = None,
 ) -> Reconstruction:
-    """Generalised inverse projection, back from a pyramid at the end of the totals.
+    """Reconstruct a population by generalised inverse projection, back from a pyramid.
 
-    The tables are those of `inverse`. Gives year, e0, tfr, population and net_migration, and warns
-    that the first decades are not reliable.
+    Parameters
+    ----------
+    pyramid : path or pandas.DataFrame
+        The population at the end of the totals, with the columns sex, age, count and perhaps year.
+    totals : path or pandas.DataFrame
+        The columns year, births and deaths, and perhaps population on 1 January in any years.
+        At least 10 years are needed.
+    life_tables : path or pandas.DataFrame, optional
+        Death rates, with the columns table, age, rate and perhaps sex, in place of the default
+        family of life tables.
+    mean_age : float, optional
+        The mean age at childbearing, by default 29.
+    sex_ratio : float, optional
+        The boys born for each girl, by default 1.05.
+
+    Returns
+    -------
+    Reconstruction
+        Its table has the columns year, e0 (of both sexes), tfr, population and net_migration.
+
+    Raises
+    ------
+    InputError
+        Where no life table or TFR gives a year's totals.
+
+    Warns
+    -----
+    DataWarning
+        Always, that the first decades are not reliable. Also as in `inverse`, and where the final
+        pyramid is missed by more than 5%.
     """
     family, people = (
         family_of(life_tables, mean_age, sex_ratio),

@@ -17,13 +17,32 @@ _GOOD_E0 = (30, 85)
 
 
 class Reconstruction:
-    """The result as a `table`, and with its arrays by sex and age as a `dataset`."""
+    """The result of `inverse`, `back`, `stable` or `variable_r`.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        The main figures, whose columns depend on the method.
+    dataset : xarray.Dataset
+        The result with its arrays by sex and age.
+    """
 
     def __init__(self, table: pd.DataFrame, dataset: xr.Dataset) -> None:
         self.table, self.dataset = table, dataset
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write reconstruction.csv and .nc, and any pyramids as pyramids.csv."""
+        """Write reconstruction.csv and reconstruction.nc, and any pyramids as pyramids.csv.
+
+        Parameters
+        ----------
+        folder : path
+        overwrite : bool, default False
+            Replace files that are there.
+
+        Returns
+        -------
+        pathlib.Path
+        """
         files = {
             "reconstruction.csv": inert_csv(self.table),
             "reconstruction.nc": netcdf_bytes(self.dataset),

@@ -28,12 +28,39 @@ def stable(
     mean_age: float | None = None,
     sex_ratio: float | None = None,
 ) -> Reconstruction:
-    """The stable population that is nearest to a `pyramid`, or that fertility `rates` lead to.
+    """Find the stable population that is nearest to a pyramid, or that fertility rates lead to.
 
-    A pyramid has the columns sex, age and count; `r` or `e0` fix what is otherwise fitted. `rates`
-    have age and rate (or daughter_rate), and need `e0` or a column of women's person_years.
+    Parameters
+    ----------
+    pyramid : path or pandas.DataFrame, optional
+        The columns sex, age, count and perhaps year.
+    rates : path or pandas.DataFrame, optional
+        In place of a pyramid: the columns age and rate (or daughter_rate). They need either `e0` or
+        a column of women's person_years, and take no `year`, `r` or `mean_age`.
+    year : int, optional
+        Which pyramid to use, where the table has several.
+    r : float, optional
+        The growth rate, as in 0.012, which is otherwise fitted.
+    e0 : float, optional
+        The life expectancy at birth of both sexes, which for a pyramid is otherwise fitted.
+    life_tables : path or pandas.DataFrame, optional
+        Death rates, with the columns table, age, rate and perhaps sex, in place of the default
+        family of life tables.
+    mean_age : float, optional
+        The mean age at childbearing, by default 29.
+    sex_ratio : float, optional
+        The boys born for each girl, by default 1.05.
 
-    Gives one row: r, nrr, tfr, birth_rate, death_rate and e0, and for a pyramid its misfit.
+    Returns
+    -------
+    Reconstruction
+        Its table has one row: r, nrr, tfr, birth_rate, death_rate and e0, and for a pyramid its
+        misfit, the largest gap in a cumulated share.
+
+    Warns
+    -----
+    DataWarning
+        Where the misfit is above 0.02, or e0 is outside the default life tables.
     """
     family = family_of(life_tables, mean_age, sex_ratio)
     level = None if e0 is None else family.level_of(e0)

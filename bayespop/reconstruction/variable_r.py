@@ -24,10 +24,30 @@ def variable_r(
     totals: Table | None = None,
     sex_ratio: float | None = None,
 ) -> Reconstruction:
-    """Period survival from `first_age` on, in each year with a pyramid at its start and its end.
+    """Estimate period survival in each year with a pyramid at its start and its end.
 
-    `migration` is net, by year, sex, age reached and count. From the age 0 it needs `totals`, with
-    year and births. Gives year, sex, age, survival and life_expectancy.
+    Parameters
+    ----------
+    pyramids : path or pandas.DataFrame
+        The columns year, sex, age and count, on 1 January of successive years.
+    first_age : int, default 60
+        The age from which survival is reckoned.
+    migration : path or pandas.DataFrame, optional
+        Net migrants, with the columns year, sex, age (reached in the year) and count.
+    totals : path or pandas.DataFrame, optional
+        The columns year and births. A `first_age` of 0 needs it, and no other takes it.
+    sex_ratio : float, optional
+        The boys born for each girl, by default 1.05.
+
+    Returns
+    -------
+    Reconstruction
+        Its table has the columns year, sex, age, survival and life_expectancy.
+
+    Warns
+    -----
+    DataWarning
+        Where age groups had to be spread over single ages.
     """
     people = read_pyramids(pyramids)
     years = np.intersect1d(people["year"], people["year"] - 1)

@@ -34,7 +34,23 @@ def pyramid(
     levels: Levels = (80, 95),
     title: str | None = None,
 ) -> Axes:
-    """The population by sex and age with intervals, by default in the last year."""
+    """Plot the population by sex and age, with intervals.
+
+    Parameters
+    ----------
+    forecast : Forecast
+    year : int, optional
+        By default the last.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw, by default in a new figure.
+    levels : float or iterable of float, default (80, 95)
+        The intervals' probabilities, in per cent.
+    title : str, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     years, levels = forecast.dataset["year"].to_numpy(), sorted(percentages(levels))
     year = _one_year(years[-1] if year is None else year, years)
     table = forecast.query("population", years=year, by="age,sex", levels=levels)
@@ -71,7 +87,25 @@ def relative_width(
     sex: str | None = None,
     title: str | None = None,
 ) -> Axes:
-    """The width of each age's interval over its median, by default in four years."""
+    """Plot the width of each age's interval over its median.
+
+    Parameters
+    ----------
+    forecast : Forecast
+    years : int, str or iterable of int, optional
+        By default 5, 10 and 25 years ahead, and the last.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw, by default in a new figure.
+    level : float, default 80
+        The interval's probability, in per cent.
+    sex : {"female", "male", "both"}, optional
+        By default both together.
+    title : str, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     years = usual_years(forecast.dataset["year"].to_numpy()) if years is None else years
     table = forecast.query(
         "population", years=years, sex=sex, by="age", levels=level, relative=True
@@ -94,9 +128,22 @@ def age_curve(
     ax: Axes | None = None,
     title: str | None = None,
 ) -> Axes:
-    """Fitted against observed rates of a fit or a forecast, by default in the last year of data.
+    """Plot fitted against observed rates by age.
 
-    For "migration", the shares by age of the immigrants, or net migrants, of the recent years.
+    Parameters
+    ----------
+    result : Fit or Forecast
+    component : {"fertility", "mortality", "migration"}, default "fertility"
+        For "migration", the shares by age of the immigrants, or net migrants, of the recent years.
+    year : int, optional
+        By default the last year of data. "migration" takes none.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw, by default in a new figure.
+    title : str, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     require_component(component)
     fit = getattr(result, "fit", result)

@@ -46,7 +46,18 @@ def svg_url(figure: Figure) -> str:
 
 
 def save(ax: Axes, file: str | os.PathLike[str]) -> Path:
-    """Write the figure of `ax` as .png, .svg or .pdf, in place of any file of that name."""
+    """Write a plot's figure, in place of any file of that name.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+    file : path
+        It must end in .png, .svg or .pdf.
+
+    Returns
+    -------
+    pathlib.Path
+    """
     path, figure = check_file(file, True, SUFFIXES), ax.get_figure(root=True)
     assert figure is not None
     write_file(path, lambda new: figure.savefig(new, format=path.suffix[1:].lower(), dpi=150))

@@ -37,9 +37,34 @@ def fan(
     scenarios: Any = None,
     **people: Any,
 ) -> Axes:
-    """The median and intervals, joined to `history` observed years, with a few sample `paths`.
+    """Plot an indicator's median and intervals, joined to the observed years.
 
-    `people` are the arguments of `Forecast.draws`. `scenarios` are drawn on top.
+    Parameters
+    ----------
+    forecast : Forecast
+    indicator : str, default "population"
+        As in `Forecast.draws`. Of an indicator by age, choose one with `ages`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw, by default in a new figure.
+    levels : float or iterable of float, default (80, 95)
+        The intervals' probabilities, in per cent.
+    paths : int, default 3
+        How many sample paths to draw.
+    history : int, default 40
+        How many observed years to show.
+    title : str, optional
+    scenarios : Scenarios, optional
+        Alternatives to draw on top.
+    **people
+        The arguments of `Forecast.draws`, such as `ages`, `sex` and `years`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> bp.plots.fan(forecast, "population", ages="80+")  # doctest: +SKIP
     """
     draws, levels = forecast.draws(indicator, **people), sorted(percentages(levels))
     if draws.sizes.get("age", 1) > 1:
@@ -87,7 +112,21 @@ def cohort_fertility(
     levels: Levels = (80, 95),
     title: str | None = None,
 ) -> Axes:
-    """Completed fertility by year of birth: observed, and then more and more forecast."""
+    """Plot completed fertility by year of birth: observed, and then more and more forecast.
+
+    Parameters
+    ----------
+    forecast : Forecast
+    ax : matplotlib.axes.Axes, optional
+        Where to draw, by default in a new figure.
+    levels : float or iterable of float, default (80, 95)
+        The intervals' probabilities, in per cent.
+    title : str, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     return fan(forecast, "cohort_fertility", ax=ax, levels=levels, paths=0, title=title)
 
 
@@ -100,9 +139,26 @@ def plug_in(
     level: int = 80,
     title: str | None = None,
 ) -> Axes:
-    """The posterior's interval beside that with the time-series parameters taken as known.
+    """Plot the posterior's interval beside that with the time-series parameters taken as known.
 
-    Both come from up to 1,000 new paths with the same shocks. `level` is 67, 80 or 95.
+    Both come from up to 1,000 new paths with the same shocks.
+
+    Parameters
+    ----------
+    forecast : Forecast
+    indicator : {"population", "tfr", "mean_age", "e0", "net_migration", "old_age_ratio"}
+        By default the population.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw, by default in a new figure.
+    sex : {"female", "male"}, optional
+        "e0" needs it, and no other indicator takes it.
+    level : {67, 80, 95}, default 80
+        The intervals' probability, in per cent.
+    title : str, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     name = f"{indicator}_{sex}" if sex else indicator
     if name not in COMPARED:
