@@ -38,7 +38,9 @@ def engine(folder, name):
     with one_blas_thread():
         for component in Components.of(data.observations, settings):
             # Without the Laplace metric, nutpie needs the longer tuning of fixed-priors.
-            model, tune = (taped(component), 200) if "tape" in name else (plain(component, name), 400)
+            model, tune = (
+                (taped(component), 200) if "tape" in name else (plain(component, name), 400)
+            )
             began = time.monotonic()
             trace = nutpie.sample(model, tune=tune, draws=settings.sampler.draws, **options)
             figures["chain"] += time.monotonic() - began

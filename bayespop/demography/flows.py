@@ -20,7 +20,7 @@ class Flow:
     age_share: Array
     """(..., sex, age reached at the year's end), summing to 1 for each sex."""
     most_growth: float = 0
-    """If set, `per_person` applies to at most this many times the first population."""
+    """If set, a population past this many times the first has fewer migrants, the larger it is."""
     most_leaving: float = 0
     """If set, the largest share of a cohort that leaves in a year."""
 
@@ -32,9 +32,9 @@ class Flow:
         With `usual`, the population in which the shares were seen, each cohort's share follows
         its size: a cohort half as large sends half as many emigrants, and the others make it up.
         """
-        people = np.minimum(
-            np.einsum("...sa->...", population), (self.most_growth or np.inf) * first
-        )
+        people = np.einsum("...sa->...", population)
+        if self.most_growth:
+            people = people / np.maximum(people / (self.most_growth * first), 1) ** 2
         total = self.count[..., year] + self.per_person[..., year] * people
         male = self.male_share[..., year]
         by_sex, shares = np.stack([1 - male, male], axis=-1), self.age_share

@@ -17,6 +17,8 @@ from bayespop.errors import InputError, cause_of
 
 _BYTES_A_WORKER = 3e9
 _SECONDS_TO_CONNECT = 10
+_WITHOUT_TRIMMING = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
+"""Under Dask's own setting, glibc asks the system anew for the memory of every array."""
 _one_at_a_time = threading.Lock()
 """PyTensor's settings and the limit on BLAS threads belong to the whole process."""
 
@@ -82,12 +84,14 @@ class Cluster:
 
     @contextmanager
     def _client(self, jobs: int) -> Iterator[Any]:
+        import dask
         from distributed import Client, LocalCluster
 
         with ExitStack() as stack:
             address: Any = self.scheduler
             if address is None:
                 stack.enter_context(_main_hidden())
+                stack.enter_context(dask.config.set(_WITHOUT_TRIMMING))
                 local = LocalCluster(
                     n_workers=min(self.workers or _usual_workers(), jobs),
                     threads_per_worker=1,

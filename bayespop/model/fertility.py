@@ -68,7 +68,12 @@ class GammaFertility(BayesianComponent):
         return events_groups(self, self.used, self.curve({"states": values["states"].mean(axis=0)}))
 
     def indices(self, paths: Paths) -> Array:
-        return paths.state
+        if not (rise := self.settings.most_rise) or self.settings.logit:
+            return paths.state
+        highest = np.log(np.exp(self.draws["path"][paths.sample, -1:, 0]) + rise)
+        indices = paths.state.copy()
+        np.minimum(indices[..., 0], highest, out=indices[..., 0])
+        return indices
 
     def indicators(self, indices: Array, population: Array | float) -> dict[str, Array]:
         return self.parameters(indices)

@@ -93,7 +93,7 @@ class Flows(Component):
                     per_person=rate * per_capita,
                     male_share=np.clip(male[:, None] + sd[:, None] * sex_noise[..., i], 0, 1),
                     age_share=schedule.age_shares(log_shape, self.settings.schedule.last_age),
-                    most_growth=self.settings.most_growth if name == GROSS[0] else 0,
+                    most_growth=self.settings.most_growth,
                     most_leaving=self.settings.most_leaving if name == GROSS[1] else 0,
                 )
             )

@@ -25,14 +25,24 @@ def giving_way(fixed: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, An
         logit = component.get("logit")
         if place[0] == "migration":
             change(place, **{key: usual[key] for key in usual if key in given})
+            if "level" in given:
+                change(place[:1], most_growth=False)
         elif logit or (given.keys() & _TREND and "drift_by_level" not in given):
             trend = {key: usual.get(key, absent) for key, absent in _TREND.items()}
             change(place, **trend, drift_by_level=False)
+            if place[1] == "tfr":
+                change(place[:1], most_rise=False)
             if not given.get("pull", trend["pull"]):
                 change(place, start=False)
         if place[0] != "migration" and given.keys() & {"shock", "phi"}:
             own_priors = {key: usual[key] for key in ("shock", "phi") if key in given}
             change(place, shock_phi_correlation=0.0, **own_priors)
+            if "phi" in given:
+                change((place[0], "coupling"), highest_modulus=1.0)
+        if "phi_sd" in _at(component, ("coupling",)) or "zeros" in _at(component, ("coupling",)):
+            change((place[0], "coupling"), diagonal=False)
+        if place[-1] == "ratio" and (given.keys() - {"level"} or "moving" in component):
+            change(place[:1], constant_ratios=[])
         if logit or given.keys() & {"shock", "level_shock"}:
             change((place[0], "coupling"), log_shock_by_level=False, turbulence=0.0)
     return changes

@@ -98,7 +98,8 @@ class Phi:
 
     To be `stationary`, the scaled matrix S is divided by (1 + |S^16|^2)^(1/32), with the Frobenius
     norm. That norm bounds the eigenvalues' 16th powers, so every modulus ends below 1. Zeros
-    stay, and a single coefficient of 0.9 changes by 0.001.
+    stay, and a single coefficient of 0.9 changes by 0.001. A lower `highest_modulus` divides S in
+    the norm, and takes the place of 1.
 
     Where the model fixes elements at zero, `phi_scaled` is a vector of the others.
     """
@@ -149,7 +150,7 @@ class Phi:
         if free.any() and not free.all():
             scaled = scaled[..., np.maximum(free.cumsum() - 1, 0).reshape(free.shape)] * free
         if self.coupling.stationary and free.any():
-            power = scaled
+            power = scaled / self.coupling.highest_modulus
             for _ in range(4):
                 power = power @ power
             scaled = scaled / (1 + (power**2).sum(axis=(-2, -1), keepdims=True)) ** (1 / 32)

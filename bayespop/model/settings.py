@@ -88,6 +88,7 @@ class Coupling(Section):
     zeros: tuple[tuple[str, str], ...] = ()
     diagonal: Switch = False
     stationary: Switch = False
+    highest_modulus: Annotated[Number, Field(gt=0, le=1)] = 1.0
     link: dict[str, Number] | Literal[False] = False
     log_shock_by_level: ByLevels = False
     turbulence: Annotated[Number, Field(ge=0, le=2)] = 0.0
@@ -150,6 +151,7 @@ class Fertility(Judged):
     bounds: FertilityBounds
     targets: FertilityTargets = FertilityTargets()
     logit: Range | Literal[False] = False
+    most_rise: Positive | Literal[False] = False
     estimates_weigh: Positive | Literal[False] = False
 
     @model_validator(mode="after")

@@ -133,6 +133,7 @@ def project_chunk(start: Start, rates: Rates) -> dict[str, Array]:
     people = np.broadcast_to(start.population * rates.jump_off_factor, population[:, 0].shape)
     if start.compact:
         people = people.astype(np.float32).astype(float)
+    first = start.population.sum()
     for year in range(len(start.years)):
         population[:, year] = people
         step = advance(
@@ -140,10 +141,8 @@ def project_chunk(start: Start, rates: Rates) -> dict[str, Array]:
             survival_ratio[:, year],
             rates.fertility_rate[:, year],
             start.male_share_of_births,
-            Movers.by_cohort(
-                rates.immigration.migrants(year, people, first=start.population.sum())
-            ),
-            Movers.by_cohort(rates.emigration.migrants(year, people, usual=start.population)),
+            Movers.by_cohort(rates.immigration.migrants(year, people, first=first)),
+            Movers.by_cohort(rates.emigration.migrants(year, people, start.population, first)),
         )
         people = step.population
         for name, totals in events.items():

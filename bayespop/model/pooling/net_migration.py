@@ -25,9 +25,11 @@ from bayespop.model.pooling.units import (
 )
 from bayespop.model.priors import Prior
 
-_PARTS = ["trend", "deviation"]
-_LOADINGS = np.array([0.5, 1.0])
+_PARTS = ["level", "trend", "deviation"]
+_LOADINGS = np.array([0.5, 0.5, 1.0])
 """How a population's log volatility shows in each part: large swings are mostly transitory."""
+_LEAST_PULL = 0.05
+"""What outlasts a slower trend would be the level. A few decades cannot tell the two apart."""
 _HIGHEST_PHI = 0.55
 """A wave of migrants lasts a few years. What lasts longer belongs to the trend."""
 _PHI_SD = 0.15
@@ -55,10 +57,9 @@ class PooledNetMigration:
 
         return {
             "level": Prior(np.zeros(1), np.array([3.0]), ("shared",)),
-            "level_spread": one(2.0, 0.7),
             "pull": one(0.02, 0.7),
             "logit_phi": Prior(np.zeros(1), np.array([1.2]), ("shared",)),
-            "sd": Prior(np.log([2.0, 2.0]), np.ones(2), ("part",), positive=True),
+            "sd": Prior(np.log([2.0, 2.0, 2.0]), np.ones(3), ("part",), positive=True),
             "shock_spread": one(1.0, 0.5),
             "degrees": DEGREES,
         }
@@ -75,16 +76,20 @@ class PooledNetMigration:
 
     def keys(self, draws: Mapping[str, Array]) -> dict[str, Any]:
         """The predictive priors of a new population, as the keys of a model file's migration."""
-        pull, (shift, turbulence) = 1 - np.exp(-draws["pull"].mean()), log_factor(draws["degrees"])
+        pull, (shift, turbulence) = (
+            1 - np.exp(-_LEAST_PULL - draws["pull"].mean()),
+            log_factor(draws["degrees"]),
+        )
         phi = _HIGHEST_PHI * scipy.special.expit(draws["logit_phi"]).mean()
         gain = covariance(np.array([1 - pull, phi]), MEAN, 0) ** 0.5
-        log_size = np.log(draws["sd"] / gain) + shift
-        log_sd = predictive_sd(log_size, draws["shock_spread"] * _LOADINGS)
+        log_size = np.log(draws["sd"][:, 1:] / gain) + shift
+        spread = draws["shock_spread"] * _LOADINGS
+        log_sd = predictive_sd(log_size, spread[:, 1:])
         sizes = [
             {"median": median, "log_sd": sd}
             for median, sd in zip(np.exp(log_size.mean(axis=0)), log_sd, strict=True)
         ]
-        level_sd = predictive_sd(draws["level"], draws["level_spread"])[0]
+        level_sd = predictive_sd(draws["level"], draws["sd"][:, :1] * np.exp(spread[:, :1] ** 2))[0]
         return {
             "level_pull": pull,
             "net": {
@@ -97,12 +102,11 @@ class PooledNetMigration:
         }
 
     def _log_likelihood(self, world: Mapping[str, Tensor], variances: Tensor) -> Tensor:
-        """The states are level, trend and deviation. `variances` are those of the last two."""
+        """The states are level, trend and deviation. `variances` are their stationary ones."""
         rho = correlation(_HIGHEST_PHI * pt.sigmoid(world["logit_phi"]), MEAN, pt)
-        kept = pt.concatenate([np.ones(1), pt.exp(-SPELL * world["pull"]), rho])
+        kept = pt.concatenate([np.ones(1), pt.exp(-SPELL * (_LEAST_PULL + world["pull"])), rho])
         ones = np.ones((len(self.coords["population"]), 1))
-        stationary = pt.concatenate([ones * world["level_spread"] ** 2, variances], axis=1)
-        mean, spread = ones * np.eye(3)[0] * world["level"], stationary[..., None] * np.eye(3)
+        mean, spread = ones * np.eye(3)[0] * world["level"], variances[..., None] * np.eye(3)
         renewed, total = spread * (1 - kept**2), 0.0
         for rates in self.rates:
             seen, with_rate = np.isfinite(rates).astype(float), spread.sum(axis=-1)
