@@ -16,11 +16,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
-from bayespop.inference.sampling import sample_components
 from scipy import stats
 
 import bayespop as bp
-from bayespop.model.model_file import override
+from bayespop.inference.fitting import fit_sampled
 from bayespop.model.posterior import element_names
 from bayespop.model.registry import component
 from bayespop.official.model_file import load_settings
@@ -28,7 +27,7 @@ from bayespop.progress import progress_bars
 from bayespop.reporting.figures import BLUE, png, titled
 
 REPEATS = {"fertility": 100, "migration": 50, "mortality": 50}
-MODEL = {"window": {"years": 20}, "sampler": {"chains": 2, "tune": 300, "draws": 300, "retries": 0}}
+MODEL = {"window": {"years": 20}, "sampler": {"chains": 2, "tune": 200, "draws": 300, "retries": 0}}
 RANKED_DRAWS = 99
 NARROWED = 0.7
 """The control: posteriors shrunk to this share of their width must be found out."""
@@ -36,27 +35,31 @@ NARROWED = 0.7
 
 def quantities(made, draws: xr.Dataset) -> pd.DataFrame:
     """By sample: the parameters, the last latent states, and the misfit, which joins them all."""
-    arrays = [draws[name] for name in (*made.series.priors, "constants") if name in draws]
+    arrays = [draws[name] for name in made.dynamics.priors | {"constants": 0} if name in draws]
     columns = {}
     last = [draws[name].isel(year=-1, drop=True) for name in ("path", "passing") if name in draws]
     for array in arrays + last:
         values = array.to_numpy().reshape(array.sizes["chain"] * array.sizes["draw"], -1)
         columns |= dict(zip(element_names(array), values.T, strict=True))
-    rates = made.predict(made.sampled(draws))
-    return pd.DataFrame(columns | {"misfit": [made.likelihood.misfit(rate) for rate in rates]})
+    term = made.path_terms[0]
+    rates = term.predict(made.values(draws))
+    return pd.DataFrame(columns | {"misfit": [term.likelihood.log_kernel(r).sum() for r in rates]})
 
 
 def repeats(name: str):
     """The component with simulated counts, and the truth behind them."""
     made = component(name, bp.example().observations, load_settings(MODEL))
     prior = bp.prior_predictive(bp.example(), name, MODEL, draws=3 * REPEATS[name])
-    exposure = made.likelihood.exposure
+    _, exposure = made.inputs, made.observed.exposure
     for i, count in enumerate(prior["prior_predictive"][made.events].to_numpy()[0]):
         # Explosive draws give absurd data. A choice by the data alone keeps ranks uniform.
         totals = count.reshape(len(count), -1).sum(axis=1)
         if np.all(count <= 1000 * exposure + 10) and 0 < totals.max() < 30 * totals.min():
             one = copy.copy(made)
-            one.likelihood = replace(made.likelihood, count=count.astype(float))
+            vars(one).pop("quadratic", None)
+            one.observed = replace(made.observed, value=count.astype(float))
+            one.used = count * 1.0 if name == "migration" else replace(made.used, count=count * 1.0)
+            # The spline's basis stays that of the example's deaths.
             yield i, one, prior["prior"].to_dataset().isel(draw=[i])
 
 
@@ -67,14 +70,14 @@ def ranks(name: str, path: Path) -> pd.DataFrame:
     for i, made, truth in repeats(name):
         if i in done or len(done) >= REPEATS[name]:
             continue
-        settings = override(load_settings(MODEL), {"seed": i})
+        settings = load_settings(MODEL)
         with progress_bars(False) as bars:
-            tree, diagnosis = sample_components({name: made}, settings, bars, {})[name]
+            tree, diagnosis = fit_sampled([made], settings, i, bars, {})[name]
         posterior = tree["posterior"].to_dataset().isel(draw=slice(None, None, 6))
         draws, true = quantities(made, posterior)[:RANKED_DRAWS], quantities(made, truth).iloc[0]
         narrowed = draws.median() + NARROWED * (draws - draws.median())
         table = pd.DataFrame({"rank": (draws < true).sum(), "control": (narrowed < true).sum()})
-        table = table.assign(repeat=i, divergences=diagnosis.divergences)
+        table = table.assign(repeat=i, divergences=diagnosis.figures["divergences"])
         table.rename_axis("quantity").to_csv(path, mode="a", header=not done)
         done.add(i)
         print(name, len(done), flush=True)

@@ -46,7 +46,7 @@ def fit_components(
     diagnoses: dict[str, Diagnosis] = {}
     if sampled:
         seed = settings.keyed(settings.seed, observations)
-        results = _fit(sampled, settings, seed, progress, pymc_models)
+        results = fit_sampled(sampled, settings, seed, progress, pymc_models)
         for one in sampled:
             name, model = one.name, pymc_models.get(one.name)
             trees[name], diagnoses[name] = results[name]
@@ -76,7 +76,7 @@ def one_blas_thread() -> Any:
     return threadpool_limits(1)
 
 
-def _fit(
+def fit_sampled(
     components: list[BayesianComponent],
     settings: Settings,
     seed: int,

@@ -39,9 +39,11 @@ def giving_way(fixed: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, An
             change(place, shock_phi_correlation=0.0, **own_priors)
             if "phi" in given:
                 change((place[0], "coupling"), highest_modulus=1.0)
-        if "phi_sd" in _at(component, ("coupling",)) or "zeros" in _at(component, ("coupling",)):
+        coupling = _at(component, ("coupling",))
+        if coupling.keys() & {"phi_sd", "zeros"}:
             change((place[0], "coupling"), diagonal=False)
-        if place[-1] == "ratio" and (given.keys() - {"level"} or "moving" in component):
+        moves = given.keys() - {"level"} or "moving" in component or "zeros" in coupling
+        if place[-1] == "ratio" and moves:
             change(place[:1], constant_ratios=[])
         if logit or given.keys() & {"shock", "level_shock"}:
             change((place[0], "coupling"), log_shock_by_level=False, turbulence=0.0)

@@ -44,6 +44,8 @@ def write_folder(
                 others = pool.submit(write_all, writers)
                 write_all(meanwhile or {})
                 others.result()
+            if signals:
+                raise KeyboardInterrupt
             if folder.exists():
                 _keep_foreign(folder, new, owned)
                 folder.rename(old)

@@ -132,3 +132,12 @@ def test_observed_rates_and_migration_give_norways_population(norway):
     assert people.sum() == pytest.approx(actual.sum(), rel=0.0005)
     np.testing.assert_allclose(people.sum(axis=0)[:90], actual.sum(axis=0)[:90], rtol=0.005)
     assert people[:, 90:].sum() == pytest.approx(actual[:, 90:].sum(), rel=0.02)
+
+
+def test_migration_neither_compounds_nor_empties_a_cohort():
+    one, ages = np.ones(1), np.full((2, 3), 1 / 3)
+    flow = Flow(0 * one, 0.1 * one, one / 2, ages, most_growth=1.5)
+    totals = [flow.migrants(0, np.full((2, 3), n / 6), first=100).sum() for n in (100, 150, 300)]
+    assert totals == pytest.approx([10, 15, 7.5])
+    leaving = Flow(600 * one, 0 * one, one / 2, ages, most_leaving=0.2)
+    assert leaving.migrants(0, np.full((2, 3), 50.0)).max() == pytest.approx(10)

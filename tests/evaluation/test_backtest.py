@@ -7,8 +7,9 @@ import pytest
 import xarray as xr
 
 import bayespop as bp
-from bayespop.evaluation.backtest.jobs import Job, has_later_targets
+from bayespop.evaluation.backtest.jobs import Job, has_later_priors, has_later_targets
 from bayespop.evaluation.backtest.summary import pooled
+from bayespop.evaluation.simulator import simulate
 from bayespop.official.forecast import forecast_dataset
 from bayespop.official.model_file import load_settings
 
@@ -174,3 +175,25 @@ def test_mistakes_are_named(command, tmp_path, arguments, words):
 def test_another_folder_is_never_written_into(example, folder):
     with pytest.raises(bp.InputError, match="is not a back-test"):
         bp.backtest(example, 2004, out=folder)
+
+
+def test_priors_that_have_seen_the_outcomes_are_marked():
+    default, fixed, classical = map(load_settings, ("default", "fixed-priors", "classical"))
+    assert [has_later_priors(default, year) for year in (2005, 2023)] == [True, False]
+    assert has_later_priors(fixed, 2005)
+    assert not has_later_priors(classical, 2005)
+
+
+def test_the_defaults_priors_can_be_learnt_anew_up_to_each_origin(example, true_parameters, out):
+    world = {f"simulated {n}": simulate(true_parameters | {"seed": n}).data for n in range(3)}
+    classical = {"mortality": {"method": "lee-carter"}, "migration": {"method": "ar1"}}
+    models = [{"name": "mine", **classical}, {"name": "fixed", "base": "fixed-priors", **classical}]
+    folder = out.with_name("pooled")
+    study = bp.backtest(
+        example, 2004, models, inference="laplace", pool=world, out=folder, **OPTIONS
+    )
+    assert study.jobs["later_priors"].tolist() == [False, True]
+    assert "HINDSIGHT: fixed has priors that have seen the years after 2004" in repr(study)
+    assert "learnt from simulated data" in study.jobs["message"][0]
+    (kept,) = folder.rglob("pooled-*.toml")
+    assert load_settings(kept).pooled.last_year == 2004

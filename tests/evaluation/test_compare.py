@@ -62,7 +62,7 @@ def test_the_components_share_the_variance(cells):
 def test_two_stage_simulation_agrees_with_its_formula(cells, fit):
     """Over ten years alone: on the way to 2075 the bounds reject paths, which the formula keeps."""
     settings = override(fit.model, {"forecast": {"horizon": 10}})
-    futures = two_stage(fit.trees, fit.data.observations, settings).futures
+    futures = two_stage(fit.trees, fit.data.observations, settings).components
     drawn = Engine(futures, start_of(fit.data.observations, settings), 20_000, 1).drawn(
         "fertility", PLUG_IN
     )

@@ -13,6 +13,12 @@ from bayespop.evaluation.simulator import simulate
 from bayespop.model.migration_schedule import SHAPE_PARAMETERS
 
 
+@pytest.fixture(scope="module")
+def own_form(example):
+    """The example was simulated with the series and the dynamics of this model."""
+    return bp.fit(example, "fixed-priors", inference="laplace", progress=False)
+
+
 def z_scores(draws, truth):
     return ((draws.mean(["chain", "draw"]) - truth) / draws.std(["chain", "draw"])).to_numpy()
 
@@ -56,8 +62,8 @@ def test_migration_rates(fit, true_paths):
 
 
 @pytest.mark.parametrize("name", ["fertility", "mortality", "migration"])
-def test_time_series_parameters(fit, true_parameters, name):
-    posterior, true = getattr(fit, name)["posterior"], true_parameters[name]
+def test_time_series_parameters(own_form, true_parameters, name):
+    posterior, true = own_form.trees[name]["posterior"], true_parameters[name]
     phi = true["phi"] if np.ndim(true["phi"]) == 2 else np.diag(true["phi"])
     assert np.abs(z_scores(posterior["phi"], np.array(phi))).max() < 3
     variance = np.diagonal(posterior["innovation_cov"], axis1=-2, axis2=-1)
@@ -67,8 +73,8 @@ def test_time_series_parameters(fit, true_parameters, name):
     assert log_sd.std(["chain", "draw"]).min() < 0.25
 
 
-def test_mortality_drift_and_constants(fit, true_parameters):
-    posterior, true = fit.mortality["posterior"], true_parameters["mortality"]
+def test_mortality_drift_and_constants(own_form, true_parameters):
+    posterior, true = own_form.mortality["posterior"], true_parameters["mortality"]
     assert np.abs(z_scores(posterior["drift"], np.array(true["drift"][::2]))).max() < 3
     assert posterior["drift"].sel(drifting="G both").std() < 0.004
     for name, (both, ratio) in true["constant"].items():

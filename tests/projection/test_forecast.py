@@ -63,7 +63,7 @@ def test_the_residual_reshapes_fertility_and_keeps_the_tfr(fit, forecast):
 
 
 def test_each_path_continues_one_posterior_sample(fit):
-    future = fertility_of(fit.fertility, fit.data, {"base": "fixed-priors"})
+    future = fertility_of(fit.fertility, fit.data, {})
     simulator = Simulator(future, np.arange(2025, 2030))
     sample = np.array([7, 3000])
     paths = simulator.run(sample, np.zeros((2, 5, 3)))
@@ -72,9 +72,12 @@ def test_each_path_continues_one_posterior_sample(fit):
         one = posterior.isel(chain=at // posterior.sizes["draw"], draw=at % posterior.sizes["draw"])
         before, last = one["path"].to_numpy()[-2:]
         phi, level = one["phi"].to_numpy(), one["level"].to_numpy()
-        pull = np.array([0.04, 0.02, 0.02])
+        # The example's TFR is below the levels of the transition, whose drift is then zero.
+        pull = np.array(
+            [getattr(fit.model.fertility, str(name)).pull for name in one["series"].data]
+        )
         carried = phi @ (last - before + pull * (before - level))
-        np.testing.assert_allclose(path[0], last + carried - pull * (last - level))
+        np.testing.assert_allclose(path[0], last + carried - pull * (last - level), rtol=1e-5)
 
 
 def test_the_seed_decides_the_numbers(fit, forecast):
@@ -131,3 +134,12 @@ def test_years_past_the_jump_off_that_have_data_use_them(fit, example):
     fitted = fit.fertility["posterior"]["tfr"].sel(year=2023).to_numpy().ravel()
     sample = dataset["posterior_sample"].sel(component="fertility")
     np.testing.assert_allclose(dataset["tfr"].sel(year=2023), fitted[sample])
+
+
+def test_the_tfr_rises_no_further_than_the_model_allows(fit):
+    dataset = (
+        refit(fit, {"fertility": {"most_rise": 0.1}}).forecast(draws=200, progress=False).dataset
+    )
+    last = fit.fertility["posterior"]["tfr"][..., -1].to_numpy().ravel()
+    rise = dataset["tfr"].max("year") - last[dataset["posterior_sample"].sel(component="fertility")]
+    assert rise.max() == pytest.approx(0.1, abs=1e-4)

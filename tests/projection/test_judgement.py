@@ -89,7 +89,7 @@ def test_judgement_is_stored_with_the_run(judged, tmp_path):
 @pytest.mark.parametrize(
     ("model", "message"),
     [
-        ({"fertility": {"targets": {"tfr": {2050: 9.0}}}}, r"fertility\.bounds\.tfr"),
+        ({"fertility": {"targets": {"tfr": {2050: 90.0}}}}, r"fertility\.bounds\.tfr"),
         ({"fertility": {"targets": {"tfr": 1.8}}}, "Give years and values"),
         ({"fertility": {"targets": {"tfr": {"soon": 1.8}}}}, "'soon' is not a year"),
         ({"fertility": {"targets": {"tfr": {2950: 1.8}}}}, "over 300 years ahead"),

@@ -3,6 +3,7 @@ import pytest
 
 import bayespop as bp
 from bayespop.demography.life_table import life_table
+from bayespop.model.model_file import override
 
 
 def test_cohort_fertility_joins_observed_rates_to_each_path(forecast, fit):
@@ -44,7 +45,8 @@ def test_years_between_the_data_and_the_jump_off_are_simulated(fit, example):
     people = example.tables["population"]
     later = people.query("year == 2025").assign(year=2027)
     data = bp.load({**example.tables, "population": later})
-    moved = bp.Fit(fit.trees, data, fit.model, fit._diagnoses)
+    model = override(fit.model, {"seed_by_data": False, "forecast": {"precision": "full"}})
+    fit, moved = (bp.Fit(fit.trees, one, model, fit._diagnoses) for one in (fit.data, data))
     late = moved.forecast(to=2075, draws=50, progress=False).dataset
     usual = fit.forecast(to=2075, draws=50, progress=False).dataset
     for name in ("fertility_rate", "death_rate"):

@@ -87,10 +87,10 @@ def test_ctrl_c_while_writing_leaves_the_earlier_run(earlier, tmp_path, request)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="limits the size of files")
-@pytest.mark.parametrize("room", [1_000_000, 10_000_000, 45_000_000])
+@pytest.mark.parametrize("room", [1_000_000, 10_000_000, -100_000])
 def test_a_full_disk_leaves_the_earlier_run(earlier, tmp_path, room):
     """The operating system refuses the write inside HDF5: in a fit, or in forecast.nc."""
-    before = contents(tmp_path)
+    before, room = contents(tmp_path), room % (earlier / "forecast.nc").stat().st_size
     script = f"""
 import resource, sys, bayespop as bp
 from bayespop.results import store

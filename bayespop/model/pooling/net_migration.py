@@ -76,10 +76,8 @@ class PooledNetMigration:
 
     def keys(self, draws: Mapping[str, Array]) -> dict[str, Any]:
         """The predictive priors of a new population, as the keys of a model file's migration."""
-        pull, (shift, turbulence) = (
-            1 - np.exp(-_LEAST_PULL - draws["pull"].mean()),
-            log_factor(draws["degrees"]),
-        )
+        pull = 1 - np.exp(-_LEAST_PULL - draws["pull"].mean())
+        shift, turbulence = log_factor(draws["degrees"])
         phi = _HIGHEST_PHI * scipy.special.expit(draws["logit_phi"]).mean()
         gain = covariance(np.array([1 - pull, phi]), MEAN, 0) ** 0.5
         log_size = np.log(draws["sd"][:, 1:] / gain) + shift

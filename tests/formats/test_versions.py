@@ -1,6 +1,6 @@
-"""A run of format version 1, which every later release must open. Never make it again.
+"""A run of each format version, which every later release must open. Never make one again.
 
-It holds the simulated example, fitted to ten years with 20 posterior draws, and 3 paths to 2028.
+Each holds the simulated example, fitted to ten years with 20 posterior draws, and 3 paths to 2028.
 """
 
 import json
@@ -15,14 +15,19 @@ import xarray as xr
 import bayespop as bp
 from bayespop.data.io.reading.text import read_toml
 from bayespop.official.model_file import load_settings
+from bayespop.results.stored import FORMAT_VERSION
 
 COMPONENTS = ("fertility", "mortality", "migration")
 
 
-@pytest.fixture
-def old(tmp_path):
-    shutil.unpack_archive(Path(__file__).with_name("simulated-run-1.zip"), tmp_path / "old")
-    return tmp_path / "old"
+def unpacked(version, folder):
+    shutil.unpack_archive(Path(__file__).with_name(f"simulated-run-{version}.zip"), folder / "old")
+    return folder / "old"
+
+
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def old(request, tmp_path):
+    return unpacked(request.param, tmp_path)
 
 
 def test_it_opens_whole(old):
@@ -74,7 +79,7 @@ def test_it_forecasts_again_as_it_did(old):
     xr.testing.assert_allclose(stored.fit.forecast(progress=False).dataset, stored.dataset)
 
 
-def test_a_run_of_today_has_the_same_layout(old, stored):
+def test_a_run_of_today_has_the_same_layout(stored, tmp_path):
     """If this fails, the format has changed: raise its version, and add a run of the new one."""
 
     def layout(run):
@@ -85,4 +90,4 @@ def test_a_run_of_today_has_the_same_layout(old, stored):
                     found[file, node.path] = {name: node[name].dims for name in node.variables}
         return found
 
-    assert layout(stored) == layout(old)
+    assert layout(stored) == layout(unpacked(FORMAT_VERSION, tmp_path))
