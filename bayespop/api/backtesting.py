@@ -1,7 +1,7 @@
 """`backtest` and `Backtest`."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from bayespop.data.selection import Selection, select
 from bayespop.errors import InputError, suggest
 from bayespop.evaluation.backtest.jobs import Kept, uncertainties
 from bayespop.evaluation.backtest.study import priors_at, run_study
-from bayespop.evaluation.backtest.summary import case_table, job_table, pooled
+from bayespop.evaluation.backtest.summary import case_table, job_table, pooled, pooled_by_age
 from bayespop.evaluation.cluster import Cluster
 from bayespop.model.model_file import ModelSource, override
 from bayespop.model.settings import LONGEST_HORIZON, Inference, Settings
@@ -23,7 +23,13 @@ from bayespop.official.forecast import forecast_dataset
 from bayespop.official.model_file import load_settings
 from bayespop.progress import progress_bars
 from bayespop.reporting.backtest_page import render_backtest
-from bayespop.reporting.backtest_tables import description, pooled_leads, score_tables, study_flags
+from bayespop.reporting.backtest_tables import (
+    age_tables,
+    description,
+    pooled_leads,
+    score_tables,
+    study_flags,
+)
 from bayespop.reporting.export import inert_csv
 from bayespop.results.atomic import write_file
 from bayespop.results.netcdf import netcdf_bytes
@@ -40,7 +46,7 @@ class Backtest:
     ----------
     dataset : xarray.Dataset
         The outcomes, and every forecast's median, bounds and scores by (data, origin, model,
-        uncertainty, indicator, lead).
+        uncertainty, indicator, lead), and scores by sex and age.
     jobs : pandas.DataFrame
         How each fit went: its status, worst R-hat and ESS, retries, seconds and message.
     """
@@ -65,13 +71,34 @@ class Backtest:
             are of logarithms, but those of net migration are per 1,000 people at the origin. The
             indicator "overall" leaves out migration.
         """
+        return self._pooled(pooled, by, leads)
+
+    def by_age(self, by: str | Iterable[str] = (), leads: Selection = None) -> pd.DataFrame:
+        """Mean scores of the population, death rates and fertility rates at one sex and age.
+
+        Parameters
+        ----------
+        by : str or iterable of str, optional
+            As in `table`.
+        leads : int, str or iterable of int, optional
+            As in `table`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The CRPS and coverage by model, measure and band of 20 ages. A sampled model is scored
+            with its posterior.
+        """
+        return self._pooled(pooled_by_age, by, leads)
+
+    def _pooled(self, pool: Callable, by: str | Iterable[str], leads: Selection) -> pd.DataFrame:
         leads = pooled_leads(self.dataset) if leads is None else leads
         chosen = select(leads, self.dataset["lead"].to_numpy(), "lead").tolist()
-        table = pooled(self.dataset, chosen, split_dims(by))
+        table = pool(self.dataset, chosen, split_dims(by))
         return table.assign(simulated=bool(self.dataset.attrs["simulated"]))
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write backtest.nc, backtest.html, summary.csv, scores.csv and jobs.csv.
+        """Write backtest.nc, backtest.html, summary.csv, ages.csv, scores.csv and jobs.csv.
 
         Parameters
         ----------
@@ -85,6 +112,7 @@ class Backtest:
         path, simulated = _study_folder(folder), bool(self.dataset.attrs["simulated"])
         tables = {
             "summary": self.table(),
+            "ages": self.by_age(),
             "scores": case_table(self.dataset).assign(simulated=simulated),
             "jobs": self.jobs,
         }
@@ -97,6 +125,7 @@ class Backtest:
 
     def __repr__(self) -> str:
         tables = score_tables(self.table(), self.dataset.attrs["baseline"])
+        tables += age_tables(self.by_age(), self.dataset.attrs["baseline"])[:1]
         texts = [t.rename(columns=lambda c: c.replace("\n", ", ")).to_string() for t in tables]
         return "\n\n".join([description(self.dataset), *texts, *study_flags(self.dataset)])
 

@@ -59,6 +59,8 @@ class Forecast:
         per_sex: str | None = None,
         weights: Table | None = None,
         by: str | None = None,
+        abridged: bool = False,
+        interest: float | str | None = None,
     ) -> xr.DataArray:
         """Work out an indicator in every draw.
 
@@ -68,14 +70,17 @@ class Forecast:
             "population", "births", "deaths", "immigration", "emigration", "net_migration",
             "natural_increase", "growth", "growth_rate", "tfr", "mean_age", "e0", "life_expectancy",
             "median_age", "old_age_ratio", "youth_ratio", "dependency_ratio", "fertility_rate",
-            "death_rate", "cohort_fertility" or "cohort_life_expectancy".
+            "death_rate", "life_table", "survival", "annuity", "cohort_fertility" or
+            "cohort_life_expectancy".
         ages : int, str or iterable of int, optional
-            Numbers, or text such as "6-12" or "67+". Age 100 is 100 and over.
+            Numbers, or text such as "6-12" or "67+". Age 100 is 100 and over. Those of births are
+            the mothers', and "survival" is from the first to the last.
         sex : {"female", "male", "both"}, optional
         years : int, str or iterable of int, optional
             Written like `ages`, as in "2030,2050". By default all.
         cohorts : int, str or iterable of int, optional
-            Years of birth, written like `ages`.
+            Years of birth, written like `ages`. They turn death rates, and what follows from them,
+            from a year's into a cohort's.
         per_ages : int, str or iterable of int, optional
             Divide the population by the count of a group of these ages, by default of the same sex.
         per_sex : {"female", "male", "both"}, optional
@@ -83,12 +88,16 @@ class Forecast:
         weights : path or pandas.DataFrame, optional
             The columns age, weight and perhaps sex. They multiply the chosen people.
         by : {"age", "sex", "age,sex"}, optional
-            Split the population, which is otherwise summed over the chosen people.
+            Split the population or the events, which are otherwise summed over the chosen people.
+        abridged : bool, default False
+            Give a life table for the ages 0, 1-4, 5-9 and so on.
+        interest : float or str, optional
+            An annuity's yearly interest rate, as in 0.03 or "3%".
 
         Returns
         -------
         xarray.DataArray
-            By (draw, year or cohort[, sex][, age]).
+            By (draw, year or cohort[, sex][, age]). A life table also has `column`.
 
         Raises
         ------
@@ -99,7 +108,9 @@ class Forecast:
         --------
         >>> forecast.draws("population", ages="67+", per_ages="20-66")  # doctest: +SKIP
         """
-        question = Question(indicator, ages, sex, years, cohorts, per_ages, per_sex, weights, by)
+        question = Question(
+            indicator, ages, sex, years, cohorts, per_ages, per_sex, weights, by, abridged, interest
+        )
         values = indicator_draws(self.dataset, question, lambda: self._data.observations)
         return values.assign_attrs(note=note(self.dataset.attrs))
 
@@ -151,13 +162,14 @@ class Forecast:
             The costs of a plan that is one short or one over; the one left out is 1. Add plan, the
             number with the least expected cost.
         **people
-            The arguments of `draws`: ages, sex, cohorts, per_ages, per_sex, weights and by.
+            The arguments of `draws`, such as `ages`, `sex`, `cohorts` and `by`.
 
         Returns
         -------
         pandas.DataFrame
             The columns year or cohort, perhaps sex and age, median, mean, lower_80, upper_80 and so
-            on, and those added.
+            on, and those added. A life table has the medians mx, qx, lx, Lx and ex, and then
+            qx_lower_80 and so on.
 
         Examples
         --------
@@ -181,13 +193,18 @@ class Forecast:
             cost_too_few=cost_too_few,
             cost_too_many=cost_too_many,
         )
-        shown = None
+        shown, blocks, tables = None, [years], []
         if statistics.needs_all_years and years is not None:
-            draws = self.draws(indicator, **people)
-            shown = select(years, draws[draws.dims[1]].to_numpy(), str(draws.dims[1]))
-        else:
-            draws = self.draws(indicator, years=years, **people)
-        table = statistics.table(draws, shown)
+            shown, blocks = select(years, self.dataset["year"].to_numpy(), "year"), [None]
+        elif "table" in str(indicator) and people.get("cohorts") is None and statistics.is_yearly:
+            # The life tables of all years at once would take gigabytes.
+            blocks = list(select(years, self.dataset["year"].to_numpy(), "year"))
+        for block in blocks:
+            draws = self.draws(indicator, years=block, **people)
+            if shown is not None and "year" not in draws.dims:
+                raise InputError(f"'{indicator}' is of years or of cohorts. Choose one of the two.")
+            tables.append(statistics.table(draws, shown))
+        table = pd.concat(tables, ignore_index=True)
         table.attrs = dict(draws.attrs)
         return table
 
@@ -206,8 +223,6 @@ class Forecast:
         xarray.DataArray
             By (year[, sex][, age]).
         """
-        if str(indicator).startswith("cohort"):
-            raise InputError(f"'{indicator}' already holds the observed past. Use `query`.")
         values = indicator_draws(self._history, Question(indicator, **people))
         return values.isel(draw=0, drop=True).dropna("year", how="all")
 

@@ -47,7 +47,12 @@ def backtest(
     import bayespop as bp
     from bayespop.api.backtesting import split_dims
     from bayespop.cli.terminal import print_data, say, show_table, warn
-    from bayespop.reporting.backtest_tables import description, score_tables, study_flags
+    from bayespop.reporting.backtest_tables import (
+        age_tables,
+        description,
+        score_tables,
+        study_flags,
+    )
 
     dims = split_dims(by or ())
     result = bp.backtest(
@@ -72,6 +77,8 @@ def backtest(
                 say(", ".join(f"{d} {x}" for d, x in zip(dims, labels, strict=True)), "bold")
             for text in score_tables(part, result.dataset.attrs["baseline"]):
                 show_table(text)
+        for text in age_tables(result.by_age(), result.dataset.attrs["baseline"])[:1]:
+            show_table(text)
     else:
         print_data(table, form)
     say(f"Written to {out}. Start with {out / 'backtest.html'}.", stderr=True)

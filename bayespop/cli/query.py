@@ -19,7 +19,7 @@ def _number(help: str) -> Any:
 def query(
     run: options.Run,
     indicator: Annotated[
-        str, Argument(help="Such as population, births, tfr or median_age. A wrong one lists all.")
+        str, Argument(help="Such as population, deaths, tfr or life_table. A wrong one lists all.")
     ],
     ages: options.Ages = None,
     sex: options.Sex = None,
@@ -30,6 +30,12 @@ def query(
     weights: options.Weights = None,
     by: Annotated[
         str | None, Option(metavar="age,sex", help="A row for each, and not their sum.")
+    ] = None,
+    abridged: Annotated[
+        bool, Option("--abridged", help="A life table for the ages 0, 1-4, 5-9 and so on.")
+    ] = False,
+    interest: Annotated[
+        str | None, Option(metavar="3%", help="An annuity's yearly interest rate.")
     ] = None,
     levels: options.Levels = "67,80,95",
     relative: Annotated[bool, Option("--relative", help="Add widths over the median.")] = False,
@@ -67,6 +73,7 @@ def query(
 
     asked: dict[str, Any] = {"ages": ages, "sex": sex, "years": years, "cohorts": cohorts}
     asked |= {"per_ages": per_ages, "per_sex": per_sex, "weights": weights, "by": by}
+    asked |= {"abridged": abridged, "interest": interest}
     added: dict[str, Any] = {
         "relative": relative,
         "simultaneous": simultaneous,
@@ -91,7 +98,7 @@ def query(
     elif form == "table":
         table = forecast.query(indicator, **asked)
         say(f"{table.attrs['long_name']} ({table.attrs['units']})", "bold")
-        show_table(_as_text(table))
+        show_table(_as_text(table) if "median" in table else _life_table_text(table))
     else:
         print_data(forecast.query(indicator, **asked), form)
     warn(flags(forecast.dataset.attrs))
@@ -125,3 +132,19 @@ def _as_text(table: "pd.DataFrame") -> "pd.DataFrame":
             places = 3 if str(name).startswith(("p_", "relative_")) else decimals
             text[name] = column.map(f"{{:,.{places}f}}".format)
     return table.assign(**text).set_index(table.columns[0])
+
+
+def _life_table_text(table: "pd.DataFrame") -> "pd.DataFrame":
+    """The medians, and the widest interval of qx and ex. Files have all the intervals."""
+    level = max(float(name.rpartition("_")[2]) for name in table if name.startswith("ex_lower"))
+    decimals = {"mx": 6, "qx": 6, "lx": 0, "Lx": 0, "ex": 2}
+    text = table.iloc[:, : list(table).index("mx")].astype(str)
+    for name, places in decimals.items():
+        written = f"{{:,.{places}f}}".format
+        text[name] = table[name].map(written)
+        if name in ("qx", "ex"):
+            low, high = (
+                table[f"{name}_{end}_{level:g}"].map(written) for end in ("lower", "upper")
+            )
+            text[f"{name}, {level:g}%"] = low + "-" + high
+    return text.set_index(text.columns[0])

@@ -66,6 +66,23 @@ class Counted:
         return moved * wanted / np.where(found > 0, found, 1)
 
 
+@dataclass(frozen=True)
+class AgePattern:
+    """Net migration that the flows' schedules do not give. It leaves the total as it is."""
+
+    rate: Array
+    """(..., year, sex, age reached), for each member of the cohort."""
+    mobility: Array
+    """(sex, age reached): the cohorts that make up for the sum, for each of their members."""
+
+    def migrants(self, year: int, population: Array) -> Array:
+        cohorts = by_age_reached(population)
+        gained, mobile = self.rate[..., year, :, :] * cohorts, self.mobility * cohorts
+        excess, weight = (np.einsum("...sa->...", cells) for cells in (gained, mobile))
+        mobile *= (excess / np.maximum(weight, 1e-300))[..., None, None]
+        return np.subtract(gained, mobile, out=gained)
+
+
 def by_age_reached(people: Array) -> Array:
     """Each cohort at the age that it has at the year's end. Infants stand in for the newborn."""
     return np.concatenate([people[..., :1], people[..., :-1]], axis=-1)

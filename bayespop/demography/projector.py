@@ -4,10 +4,14 @@ Arrays end in (sex, age) and broadcast over any leading axes, such as draws. The
 """
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayespop.demography.grid import FEMALE, Array
+
+if TYPE_CHECKING:
+    from bayespop.demography.chance import Chance
 
 
 @dataclass(frozen=True)
@@ -88,6 +92,58 @@ def advance(
         immigration=_total(immigrants.early) + _total(immigrants.late),
         emigration=left_early + left_late - left_too_soon + left_newborn,
     )
+
+
+def advance_by_chance(
+    population: Array,
+    survival_ratio: Array,
+    fertility_rate: Array,
+    male_share_of_births: float,
+    immigrants: Array,
+    emigrants: Array,
+    chance: "Chance",
+) -> Step:
+    """One year of `advance`, by (draw, sex, age), in which every event is a matter of chance.
+
+    Migrants are expected numbers by the age reached. They move after the year's deaths, so that
+    those follow from the population at its start.
+    """
+    arriving = chance.poisson("immigration", immigrants)
+    leaving = chance.poisson("emigration", emigrants)
+    died = cohort_deaths(population, survival_ratio, chance)
+    present = arriving + one_year_older(population - died)
+    end = np.maximum(present - leaving, 0)
+
+    women = population[:, FEMALE] + end[:, FEMALE]
+    births = chance.poisson("births", np.vecdot(fertility_rate[:, 1:], women[:, 1:]) / 2)
+    born, died_newborn = newborn(births, male_share_of_births, survival_ratio, chance)
+    present[..., 0] += born - died_newborn
+    end[..., 0] = np.maximum(present[..., 0] - leaving[..., 0], 0)
+    deaths = _total(died) + died_newborn.sum(axis=-1)
+    return Step(end, births, deaths, _total(arriving), _total(present - end))
+
+
+def cohort_deaths(population: Array, survival_ratio: Array, chance: "Chance | None") -> Array:
+    """Among those present at the year's start, by their age then."""
+    dying = 1 - survival_ratio[..., 1:]
+    return chance.binomial("deaths", population, dying) if chance else population * dying
+
+
+def newborn(
+    births: Array, male_share: float, survival_ratio: Array, chance: "Chance | None"
+) -> tuple[Array, Array]:
+    """By sex: the births, and those of them who die before the year's end."""
+    boys = chance.binomial("boys", births, male_share) if chance else births * male_share
+    born, dying = np.stack([births - boys, boys], axis=-1), 1 - survival_ratio[..., 0]
+    return born, chance.binomial("newborn", born, dying) if chance else born * dying
+
+
+def one_year_older(people: Array) -> Array:
+    """With nobody at age 0."""
+    aged = np.empty_like(people)
+    aged[..., 0], aged[..., 1:] = 0, people[..., :-1]
+    aged[..., -1] += people[..., -1]
+    return aged
 
 
 def _move(people: Array, arriving: Array, leaving: Array) -> tuple[Array, Array]:

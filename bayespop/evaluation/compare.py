@@ -43,6 +43,8 @@ ARMS: dict[str, Arm] = {
     "plug-in": everywhere(PLUG_IN),
     "source 1": everywhere(replace(NOTHING, states=True)),
     "sources 1-2": everywhere(replace(NOTHING, states=True, curves=True)),
+    "without chance": everywhere(replace(POSTERIOR, chance=False)),
+    "chance alone": everywhere(replace(NOTHING, chance=True)),
     **{f"{name} alone": {**everywhere(NOTHING), name: POSTERIOR} for name in COMPONENTS},
 }
 _SAME_AS = {"sources 1-3": "plug-in", "sources 1-4": "posterior"}
@@ -70,7 +72,8 @@ def compare(
 ) -> Comparison:
     engine = _engine(fits, observations, settings)
     start, draws, seed = engine.start, engine.draws, engine.seed
-    task = progress.add_task("compare", total=len(ARMS) + len(_TWO_STAGE_ARMS), status="")
+    arms = {name: arm for name, arm in ARMS.items() if engine.chance or "chance" not in name}
+    task = progress.add_task("compare", total=len(arms) + len(_TWO_STAGE_ARMS), status="")
     values: dict[str, Array] = {}
     left_out = []
 
@@ -85,7 +88,7 @@ def compare(
         progress.advance(task)
 
     narrowing = _narrowing(engine)
-    for name, arm in ARMS.items():
+    for name, arm in arms.items():
         run(name, engine, arm)
 
     analytic, coefficients = [], pd.DataFrame()
@@ -108,7 +111,7 @@ def compare(
     table = widths(values, start.years, levels, _resamples(engine))
     copies = [table[table["arm"] == same].assign(arm=name) for name, same in _SAME_AS.items()]
     table = _with_ratios(pd.concat([table, *copies, *analytic], ignore_index=True), start.years[0])
-    progress.update(task, completed=len(ARMS) + len(_TWO_STAGE_ARMS), status="done")
+    progress.update(task, completed=len(arms) + len(_TWO_STAGE_ARMS), status="done")
     return Comparison(table, coefficients, narrowing, left_out)
 
 

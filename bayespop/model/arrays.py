@@ -13,6 +13,8 @@ def model_arrays(component: BayesianComponent) -> dict[str, Array]:
     arrays = component.inputs | {f"path_{name}": value for name, value in quadratic.items()}
     if component.transitory:
         arrays["period_of_year"] = component.transitory.in_years.argmax(axis=1)
+    if len(component.crisis_years):
+        arrays["crisis_rows"] = component.crisis_years - component.labels["year"][0]
     for term in (*component.path_terms, *component.other_terms):
         likelihood, name = term.likelihood, term.name
         if term.cell_map:

@@ -18,7 +18,7 @@ from bayespop.demography.grid import Array
 from bayespop.model.component import Component
 from bayespop.model.dynamics.by_level import TURBULENCE, spells
 from bayespop.model.dynamics.recursion import PathPrior, TimeSeries
-from bayespop.model.dynamics.transitory import DIM, NAME
+from bayespop.model.dynamics.transitory import DIM
 from bayespop.model.likelihood import Likelihood, Term
 from bayespop.model.posterior import samples, with_variables
 from bayespop.model.priors import Dims, Prior, Quantities, Values
@@ -98,7 +98,7 @@ class BayesianComponent(Component):
         """With `states`: the path plus the transitory shocks."""
         states = sampled["path"]
         if self.transitory:
-            states = states + self.transitory.shift(sampled[NAME])
+            states = states + self.past_shocks(sampled, self.labels["year"])
         return {**sampled, "states": states}
 
     def values(self, draws: xr.Dataset, at: Array | slice = slice(None)) -> dict[str, Array]:
@@ -125,7 +125,9 @@ class BayesianComponent(Component):
         typical, years = self.path_prior(self._medians), len(self.labels["year"])
         start = np.tile(typical.start_mean[: len(typical.step)], (years, 1))
         shocks, along = self.transitory, partial(typical.along, by_level=self.dynamics.by_level)
-        shifts = np.kron(shocks.in_years, shocks.place.T) if shocks else np.zeros((start.size, 0))
+        shifts: Array = np.kron(shocks.in_years, shocks.place.T) if shocks else np.zeros((start.size, 0))
+        in_crisis = self.labels["year"][:, None] == self.crisis_years
+        shifts = np.hstack([shifts, np.kron(in_crisis, np.eye(start.shape[1]))])
         return quadratic_likelihood(
             self.path_terms, self.inputs, along, start, self.constants, shifts
         )

@@ -10,11 +10,13 @@ import numpy as np
 import xarray as xr
 
 from bayespop.data.observations import Observations
-from bayespop.demography.grid import Array
+from bayespop.demography.grid import Array, Tensor
 from bayespop.model.dynamics.by_level import TURBULENCE
+from bayespop.model.dynamics.crisis import CRISIS
 from bayespop.model.dynamics.recursion import Dynamics, spectral_radius
 from bayespop.model.dynamics.transitory import NAME, TransitoryShocks
 from bayespop.model.posterior import samples
+from bayespop.model.priors import Values
 from bayespop.model.settings import Settings
 
 
@@ -56,6 +58,7 @@ class Component(ABC):
     name: str
     dynamics: Dynamics
     transitory: TransitoryShocks | None = None
+    crisis_years: Array = np.zeros(0, int)
     curve_constants: tuple[str, ...] = ()
     """The parameters of the age curves that do not change with time."""
     target_index: Mapping[str, int]
@@ -68,7 +71,14 @@ class Component(ABC):
     @property
     def states(self) -> tuple[str, ...]:
         """The variables that say where the curve stood in each fitted year."""
-        return ("path", NAME) if self.transitory else ("path",)
+        return "path", *[NAME] * bool(self.transitory), *[CRISIS] * bool(len(self.crisis_years))
+
+    def past_shocks(self, sampled: Values, years: Array) -> Tensor:
+        """What transitory shocks and a crisis add to the path in the fitted `years`."""
+        added = self.transitory.shift(sampled[NAME]) if self.transitory else 0.0
+        if len(self.crisis_years):
+            added = added + (years[:, None] == self.crisis_years) * 1.0 @ sampled[CRISIS]
+        return added
 
     def fitted(self, fit: xr.DataTree) -> Self:
         """The same with a fit's draws, ready to be run forward."""

@@ -78,10 +78,12 @@ class GammaFertility(BayesianComponent):
     def indicators(self, indices: Array, population: Array | float) -> dict[str, Array]:
         return self.parameters(indices)
 
-    def rates(self, paths: Paths) -> Array:
+    def rates(self, paths: Paths, misfit: Array | None = None) -> Array:
         """(draw, year, age) at all ages. The residuals reshape the curve and keep its TFR."""
         curve = self.curve({"states": self.judged_indices(paths)})
         shape = curve * carried_forward(self, paths.years)
+        if misfit is not None:
+            shape *= np.exp(misfit)
         rates = np.zeros((*curve.shape[:-1], len(AGES)))
         rates[..., self.used.ages] = shape * (curve.sum(axis=-1) / shape.sum(axis=-1))[..., None]
         return rates

@@ -5,30 +5,33 @@ small population that ratio is mostly noise, so here it is filtered over ages an
 events are many the result is the last year's ratio, and where they are few it is a smooth one.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import xarray as xr
 
 from bayespop.data.age_groups import smoothed
 from bayespop.data.events import Events
+from bayespop.demography.chance import Chance
 from bayespop.demography.grid import Array
 from bayespop.model.bayesian import BayesianComponent
 from bayespop.model.likelihood import Counts
 from bayespop.model.settings import JumpOff
 
+_VARIANCE_KEPT = 0.97
 
-def filtered_residuals(count: Array, expected: Array, settings: JumpOff) -> Array:
-    """The log ratio of the true rate to the curve's by (year, age), given the years so far.
+
+def filtered_residuals(count: Array, expected: Array, settings: JumpOff) -> tuple[Array, Array]:
+    """The log ratio of the true rate to the curve's by (year, age), given the years so far, and
+    the covariance of the last year's.
 
     The log ratios start as a Gaussian process over age, and take a random walk with the same
     correlation. Counts are Poisson, and each year's update is made at its mode.
     """
-    ages = np.arange(count.shape[-1])
-    identity = np.eye(len(ages))
-    smooth = np.exp(-(((ages[:, None] - ages) / settings.smooth_ages) ** 2) / 2)
-    covariance = settings.smooth_sd**2 * smooth + settings.rough_sd**2 * identity
+    covariance = _prior_covariance(count.shape[-1], settings)
     step_covariance = covariance * (settings.yearly_change / settings.smooth_sd) ** 2
 
-    residual = np.zeros(len(ages))
+    residual = np.zeros(len(covariance))
     residuals = []
     for observed, curve in zip(count, expected, strict=True):
         before, precision = residual, np.linalg.inv(covariance)
@@ -41,7 +44,12 @@ def filtered_residuals(count: Array, expected: Array, settings: JumpOff) -> Arra
                 break
         residuals.append(residual)
         covariance = np.linalg.inv(curvature) + step_covariance
-    return np.array(residuals)
+    return np.array(residuals), covariance - step_covariance
+
+
+def _prior_covariance(ages: int, settings: JumpOff) -> Array:
+    apart = np.subtract.outer(np.arange(ages), np.arange(ages)) / settings.smooth_ages
+    return settings.smooth_sd**2 * np.exp(-(apart**2) / 2) + settings.rough_sd**2 * np.eye(ages)
 
 
 def fitted_rows(fitted_years: Array, years: Array) -> Array:
@@ -61,14 +69,21 @@ def events_groups(
         ratio = cells.totals(count) / np.maximum(cells.totals(expected), 1e-300)
         count = expected * ratio.ravel()[cells.place]
         count = count if used.group is None else smoothed(count, used.group, expected)
+    # A crisis has its own pattern by age, which passes with it.
+    usual = ~np.isin(used.years, component.crisis_years)
+    count, expected = ((cells.T * usual).T for cells in (count, expected))
+    own, covariance = component.settings.jump_off, np.empty((*curve.shape[1:], curve.shape[-1]))
     for sex in np.ndindex(curve.shape[1:-1]):
         at = (slice(None), *sex)
-        residual[at] = filtered_residuals(count[at], expected[at], component.settings.jump_off)
+        residual[at], covariance[sex] = filtered_residuals(count[at], expected[at], own)
     constant = {"exposure": observed.exposure, "fitted_rate": curve, "residual": residual}
     coords = {dim: component.labels[dim] for dim in dims}
+    variables = {name: (dims, values) for name, values in constant.items()}
+    if own.uncertain:
+        variables["residual_cov"] = ((*dims[1:], "other_age"), covariance)
     return {
         "observed_data": xr.Dataset({component.events: (dims, observed.value)}, coords),
-        "constant_data": xr.Dataset({name: (dims, v) for name, v in constant.items()}, coords),
+        "constant_data": xr.Dataset(variables, coords),
     }
 
 
@@ -78,3 +93,33 @@ def carried_forward(fitted: BayesianComponent, years: Array) -> Array:
     ahead = np.maximum(years - fitted.fitted_years[-1], 0)
     fade = 0.5 ** (ahead / fitted.settings.jump_off.half_life)
     return np.exp(residuals * fade.reshape(-1, *[1] * (residuals.ndim - 1)))
+
+
+def misfit_errors(
+    fitted: BayesianComponent, years: Array, unknown: bool, changing: bool
+) -> Callable[[Chance], Array]:
+    """Gives the error in the logarithm of `carried_forward`, by (draw, year, ..., age).
+
+    The misfit is `unknown` in the last fitted year, and goes on `changing` as in the filter.
+    """
+    own, covariance = fitted.settings.jump_off, fitted.constant_data["residual_cov"].to_numpy()
+    *sexes, ages = covariance.shape[:-1]
+    first = (unknown * np.linalg.cholesky(covariance).mT).astype(np.float32)
+    smooth = _prior_covariance(ages, own.model_copy(update={"rough_sd": 0.0, "smooth_sd": 1.0}))
+    values, vectors = np.linalg.eigh(smooth)
+    kept = values.cumsum() > (1 - _VARIANCE_KEPT) * values.sum()
+    # A symmetric function's eigenvectors have no natural sign.
+    modes = (vectors * np.sign(vectors[0]))[:, kept] * values[kept] ** 0.5
+    modes = (changing * own.yearly_change * modes.T).astype(np.float32)
+    ahead, fade = np.maximum(years - fitted.fitted_years[-1], 0), 0.5 ** (1 / own.half_life)
+
+    def errors(chance: Chance) -> Array:
+        start = chance.normal(f"{fitted.name} misfit", *sexes, ages).swapaxes(0, -2) @ first
+        steps = chance.normal(f"{fitted.name} changes", ahead[-1] + 1, *sexes, len(modes))
+        path = (steps.reshape(-1, len(modes)) @ modes).reshape(*steps.shape[:-1], ages)
+        path[:, 0] = start.swapaxes(0, -2)
+        for year in range(ahead[-1]):
+            path[:, year + 1] += np.float32(fade) * path[:, year]
+        return path[:, ahead[0] :] if np.diff(ahead).all() else path[:, ahead]
+
+    return errors

@@ -10,11 +10,12 @@ import xarray as xr
 from bayespop.chunks import in_chunks
 from bayespop.data.observations import Observations
 from bayespop.demography.grid import FEMALE, MALE, SEXES, Array, Tensor
-from bayespop.demography.life_table import symbolic_e0
+from bayespop.demography.life_table import life_table, symbolic_e0
 from bayespop.demography.survival import life_expectancy, with_e0
 from bayespop.errors import InputError
 from bayespop.model.bayesian import BayesianComponent
 from bayespop.model.component import Component, Paths
+from bayespop.model.dynamics.crisis import CRISIS, crisis_years
 from bayespop.model.dynamics.differences import DifferenceVar
 from bayespop.model.dynamics.e0 import E0Series, measured_log_e0
 from bayespop.model.dynamics.stack import Stack
@@ -22,7 +23,7 @@ from bayespop.model.dynamics.transitory import TransitoryShocks
 from bayespop.model.jump_off import carried_forward, events_groups
 from bayespop.model.likelihood import Counts, Term, at_period_means
 from bayespop.model.mortality_curve import MortalityCurve, spline_basis
-from bayespop.model.priors import Quantities, Values
+from bayespop.model.priors import Prior, Quantities, Values
 from bayespop.model.settings import Settings
 
 
@@ -83,6 +84,22 @@ class HeligmanPollard(DeathRates, BayesianComponent):
             columns = self.dynamics.coords[self.dynamics.path_dim]
             period = self.used.years if self.used.period is None else self.used.period
             self.transitory = TransitoryShocks.of(own.passing, sizes, columns, period)
+            if own.passing.crisis and self.transitory and len(years := crisis_years(self.used)):
+                self.crisis_years = self.labels["crisis_year"] = years
+
+    @property
+    def other_priors(self) -> dict[str, Prior]:
+        if not len(self.crisis_years):
+            return {}
+        sizes, dim = self.settings.passing.crisis, self.dynamics.path_dim
+        sd = np.tile(
+            [
+                sizes.get(name.split()[0], 1e-3) / (3 if name.endswith("ratio") else 1)
+                for name in self.dynamics.coords[dim]
+            ],
+            (len(self.crisis_years), 1),
+        )
+        return {CRISIS: Prior(0 * sd, sd, ("crisis_year", dim))}
 
     @cached_property
     def inputs(self) -> dict[str, Array]:
@@ -110,6 +127,23 @@ class HeligmanPollard(DeathRates, BayesianComponent):
             else:
                 derived[name] = (("sex",), value[..., 0, :, 0])
         return derived
+
+    def rates(self, paths: Paths, misfit: Array | None = None) -> Array:
+        """Errors in the misfit reshape the schedule. To first order they keep its e0."""
+        if misfit is None:
+            return super().rates(paths)
+        misfit -= np.vecdot(misfit, self._share_of_e0)[..., None]
+        rates = np.multiply(self.schedule(paths), np.exp(misfit, out=misfit), out=misfit)
+        if paths.indices is None and not self.has_e0_series:
+            return rates
+        return with_e0(rates, np.exp(self.judged_indices(paths)))
+
+    @cached_property
+    def _share_of_e0(self) -> Array:
+        """Of each age, in the change of e0 with the logarithm of all the last fitted rates."""
+        last = self.constant_data["fitted_rate"].to_numpy()[-1]
+        effect = life_table(last).e0_gradient * last
+        return (effect / effect.sum(axis=-1, keepdims=True)).astype(np.float32)
 
     def data_groups(self, values: Values) -> dict[str, xr.Dataset]:
         mean = {name: values[name].mean(axis=0) for name in ("states", "constants")}

@@ -126,6 +126,7 @@ class JumpOff(Section):
     rough_sd: Positive
     yearly_change: Positive
     half_life: Positive
+    uncertain: Switch = False
 
 
 class FertilityBounds(Section):
@@ -218,6 +219,7 @@ class Transitory(Section):
     size: dict[CurveParameter, Annotated[Number, Field(ge=0, le=1)]]
     degrees: Annotated[Number, Field(ge=1)]
     limits: Range
+    crisis: dict[CurveParameter, Positive] | Literal[False] = False
 
 
 class Mortality(Judged):
@@ -295,6 +297,14 @@ class Arma(Section):
     drift: Normal
 
 
+class Departures(Section):
+    years: Annotated[Whole, Field(ge=3)]
+    smooth_ages: Positive
+    gain: Share
+    half_life: Positive
+    size_log_sd: Annotated[Number, Field(ge=0, le=2)]
+
+
 class Migration(Judged):
     method: Literal["bayesian", "ar1", "random-walk"] = "bayesian"
     flows: Literal["auto", "gross", "net"]
@@ -310,6 +320,7 @@ class Migration(Judged):
     most_growth: Annotated[Number, Field(ge=1)] | Literal[False] = False
     most_leaving: Annotated[Number, Field(gt=0, le=1)] | Literal[False] = False
     arma: Arma | Literal[False] = False
+    departures: Departures | Literal[False] = False
 
 
 class SharedYears(Section):
@@ -346,6 +357,7 @@ class Projection(Section):
     draws: Annotated[Whole, Field(ge=1, le=MOST_DRAWS)]
     uncertainty: Uncertainty
     precision: Literal["full", "compact"] = "full"
+    chance: Switch = False
     age_group_sd: Annotated[Number, Field(ge=0, le=0.5)] = 0.0
     seed: Seed | None = None
 

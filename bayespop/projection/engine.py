@@ -1,15 +1,18 @@
 """The paths of all three components, with any of their sources of uncertainty switched off."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bayespop.chunks import in_chunks
+from bayespop.demography.chance import Chance
 from bayespop.demography.grid import Array
 from bayespop.errors import InputError
 from bayespop.model.component import Component
+from bayespop.model.departures import PastDepartures
+from bayespop.model.jump_off import misfit_errors
 from bayespop.model.registry import Components
 from bayespop.model.settings import COMPONENTS, LONGEST_HORIZON
 from bayespop.projection.judgement import Judgement, targets_of
@@ -29,8 +32,10 @@ class Sources:
     phi: bool = True
     other_parameters: bool = True
     """Of the time series: covariance, drift and level."""
+    chance: bool = True
+    """In the numbers of events. An arm has it only if all its components do."""
 
-    def applied_to(self, component: Component) -> Component:
+    def applied_to[C: Component](self, component: C) -> C:
         known = [] if self.states else [*component.states]
         known += [] if self.curves else component.curve_constants
         for name in component.dynamics.parameters:
@@ -40,7 +45,7 @@ class Sources:
 
 POSTERIOR = Sources()
 PLUG_IN = Sources(phi=False, other_parameters=False)
-NOTHING = Sources(False, False, False, False, False)
+NOTHING = Sources(False, False, False, False, False, False)
 
 type Arm = Mapping[str, Sources]
 """The sources of each component."""
@@ -54,9 +59,17 @@ class Engine:
     """Draws each component once for each choice of sources, always with the same random numbers."""
 
     def __init__(
-        self, components: Components, start: Start, draws: int, seed: int, age_group_sd: float = 0
+        self,
+        components: Components,
+        start: Start,
+        draws: int,
+        seed: int,
+        age_group_sd: float = 0,
+        chance: bool = False,
+        departures: PastDepartures | None = None,
     ) -> None:
-        self.age_group_sd = age_group_sd
+        self.age_group_sd, self.chance, self.departures = age_group_sd, chance, departures
+        self.chance_seed = int(stream(seed, "chance").integers(2**63))
         self.components, self.start, self.draws, self.seed = components, start, draws, seed
         self._drawn: dict[tuple[str, Sources], Drawn] = {}
         self._under: dict[tuple[str, Sources], Any] = {}
@@ -71,12 +84,14 @@ class Engine:
 
     def under(self, name: str, sources: Sources) -> Any:
         """The fitted component with only those sources of uncertainty."""
+        sources = replace(sources, chance=True)
         if (name, sources) not in self._under:
             self._under[name, sources] = sources.applied_to(getattr(self.components, name))
         return self._under[name, sources]
 
     def drawn(self, name: str, sources: Sources) -> Drawn:
         """From the jump-off, or the year after the data if that is earlier, to the last target."""
+        sources = replace(sources, chance=True)
         if (name, sources) not in self._drawn:
             component = self.under(name, sources)
             years = self._years(component)
@@ -89,7 +104,8 @@ class Engine:
 
     def meet_migration_targets(self, arm: Arm) -> None:
         """Targets are in people and migration is a rate: find the population that they give."""
-        migration, key = self.components.migration, ("migration", arm["migration"])
+        migration = self.components.migration
+        key = "migration", replace(arm["migration"], chance=True)
         targets = self.drawn(*key).judgement.targets
         if not (targets and migration.settings.per_capita):
             return
@@ -109,24 +125,39 @@ class Engine:
 
     def source(self, arm: Arm, years: Array | None = None) -> RateSource:
         years = self.start.years if years is None else years
-        paths = {name: self.drawn(name, arm[name]).paths.in_years(years) for name in COMPONENTS}
-        fertility, mortality, migration = (self.under(name, arm[name]) for name in COMPONENTS)
+        flows = self.drawn("migration", arm["migration"]).paths.in_years(years)
+        fertility, mortality = (self.rates(n, arm[n], years) for n in ("fertility", "mortality"))
+        migration, shocks = self.under("migration", arm["migration"]), arm["migration"].shocks
         noise = stream(self.seed, "migrants' sex").standard_normal((len(years), self.draws, 2))
-        sex_noise = noise.swapaxes(0, 1) * arm["migration"].shocks
-
+        sex_noise = noise.swapaxes(0, 1) * shocks
+        by_chance = self.chance and all(one.chance for one in arm.values())
         factor = self._within_groups() if all(one.states for one in arm.values()) else None
 
         def source(at: slice) -> Rates:
-            arriving, leaving = migration.rates(paths["migration"][at], sex_noise[at])
+            arriving, leaving = migration.rates(flows[at], sex_noise[at])
+            chance, past = self._chance(at), self.departures
             return Rates(
-                fertility.rates(paths["fertility"][at]),
-                mortality.rates(paths["mortality"][at]),
+                fertility(at),
+                mortality(at),
                 arriving,
                 leaving,
                 jump_off_factor=1.0 if factor is None else factor[at],
+                age_pattern=past.pattern(len(years), chance, shocks) if past else None,
+                chance=chance if by_chance else None,
             )
 
         return source
+
+    def rates(self, name: str, sources: Sources, years: Array) -> Callable[[slice], Array]:
+        """Gives fertility's or mortality's for a slice of the draws."""
+        one, paths = self.under(name, sources), self.drawn(name, sources).paths.in_years(years)
+        if "residual_cov" not in one.constant_data:
+            return lambda at: one.rates(paths[at])
+        errors = misfit_errors(one, years, sources.curves, sources.shocks)
+        return lambda at: one.rates(paths[at], errors(self._chance(at)))
+
+    def _chance(self, draws: slice) -> Chance:
+        return Chance(self.chance_seed, np.arange(self.draws)[draws])
 
     def _within_groups(self) -> Array | None:
         """Factors by (draw, sex, age) that move people between the ages of a group.

@@ -10,11 +10,11 @@ from rich.progress import Progress
 
 from bayespop.chunks import in_chunks
 from bayespop.data.observations import Observations
+from bayespop.model.departures import PastDepartures
 from bayespop.model.registry import fitted_components
 from bayespop.model.settings import COMPONENTS, Settings
 from bayespop.projection.effects import effects
-from bayespop.projection.engine import PLUG_IN, POSTERIOR, Engine, everywhere
-from bayespop.projection.paths import Drawn
+from bayespop.projection.engine import NOTHING, PLUG_IN, POSTERIOR, Engine, Sources, everywhere
 from bayespop.projection.population import Start, earlier_rates, project, require_room
 
 
@@ -30,18 +30,26 @@ def start_of(observations: Observations, settings: Settings) -> Start:
         observations.date,
         observations.jump_off_groups,
         settings.forecast.precision == "compact",
+        bool(settings.forecast.chance or settings.migration.departures),
     )
 
 
 def engine_of(
     fits: Mapping[str, xr.DataTree], observations: Observations, settings: Settings
 ) -> Engine:
+    components, departures = fitted_components(fits, observations, settings), None
+    if settings.migration.departures:
+        known = NOTHING.applied_to(components.migration)
+        sex_ratio, chance = settings.fertility.sex_ratio_at_birth, settings.forecast.chance
+        departures = PastDepartures.of(known, observations, sex_ratio, chance)
     return Engine(
-        fitted_components(fits, observations, settings),
+        components,
         start_of(observations, settings),
         settings.forecast.draws,
         settings.keyed(settings.forecast_seed, observations),
         settings.forecast.age_group_sd,
+        settings.forecast.chance,
+        departures,
     )
 
 
@@ -65,7 +73,9 @@ def forecast_dataset(
     progress.update(task, status="projecting")
     source = engine.source(everywhere(sources))
     dataset = project(start, source, draws, advanced, scratch)
-    dataset.update(_before_the_jump_off(engine, drawn))
+    dataset.update(_before_the_jump_off(engine, sources))
+    if engine.chance:
+        dataset.attrs["chance_seed"] = str(engine.chance_seed)
     dataset.attrs["judgement"] = "\n".join(
         sentence
         for name, component in zip(COMPONENTS, engine.components, strict=True)
@@ -89,14 +99,12 @@ def forecast_dataset(
     return dataset.assign_coords(component=list(COMPONENTS))
 
 
-def _before_the_jump_off(engine: Engine, drawn: Mapping[str, Drawn]) -> xr.Dataset:
+def _before_the_jump_off(engine: Engine, sources: Sources) -> xr.Dataset:
     """The simulated rates of years between a component's data and the jump-off, for cohorts."""
     earlier = xr.Dataset()
     for name, ages in (("fertility", engine.start.mother_ages), ("mortality", slice(None))):
-        component, paths = getattr(engine.components, name), drawn[name].paths
-        years = paths.years[paths.years < engine.start.years[0]]
-        if len(years):
-            paths = paths.in_years(years)
-            rates = in_chunks(lambda at: component.rates(paths[at])[..., ages], engine.draws)  # noqa: B023
+        years = engine.drawn(name, sources).paths.years
+        if len(years := years[years < engine.start.years[0]]):
+            rates = in_chunks(engine.rates(name, sources, years), engine.draws)[..., ages]
             earlier.update(earlier_rates(name, years, rates))
     return earlier

@@ -86,7 +86,8 @@ class Simulator:
         )
         state = np.concatenate([fitted, ahead], axis=1)
         if transitory is not None and (shocks := self.component.transitory):
-            past = shocks.shift(self.component.draws[NAME][sample])
+            own = {name: self.component.draws[name][sample] for name in self.component.states[1:]}
+            past = self.component.past_shocks(own, self.component.fitted_years)
             state += np.concatenate([past, transitory @ shocks.place], axis=1)
         return Paths(
             self.years, sample, state[:, np.maximum(self.years - self.component.fitted_years[0], 0)]

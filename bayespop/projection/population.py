@@ -15,7 +15,7 @@ import xarray as xr
 from bayespop.chunks import chunks, draws_at_a_time, side_by_side
 from bayespop.data.periods import population_day
 from bayespop.demography.grid import AGES, SEXES, Array
-from bayespop.demography.projector import Movers, advance
+from bayespop.demography.projector import Movers, Step, advance, advance_by_chance
 from bayespop.demography.survival import survival
 from bayespop.errors import InputError
 from bayespop.projection.packed import Packed
@@ -41,6 +41,7 @@ _VARIABLES: dict[str, tuple[tuple[str, ...], type, str, str]] = {
     "e0": (("sex",), np.float64, "years of life", "period life expectancy at birth"),
     "fertility_rate": (("mother_age",), np.float32, "births per woman-year", "fertility rate"),
     "death_rate": (("sex", "age"), np.float32, "deaths per person-year", "central death rate"),
+    "last_population": (("sex", "age"), np.float64, _PEOPLE, "population at the last year's end"),
 }
 
 _DEFLATED = {"zlib": True, "complevel": 1, "shuffle": True}
@@ -65,6 +66,8 @@ class Start:
     """The first age of each cell's age group, where `population` was spread from groups."""
     compact: bool = False
     """Whether rates are rounded to `_KEPT_BITS`, and people to single precision."""
+    keeps_end: bool = False
+    """Whether the last year's end is stored, which its events need where they are irregular."""
 
 
 def project(
@@ -87,7 +90,7 @@ def project(
     }
     arrays, room, encodings = {}, MOST_IN_MEMORY, _ENCODINGS if start.compact else {}
     for name, (dims, dtype, _, _) in _VARIABLES.items():
-        shape = tuple(np.size(coords[dim]) for dim in ("draw", "year", *dims))  # type: ignore[arg-type]
+        shape = tuple(np.size(coords[dim]) for dim in _dims(name))  # type: ignore[arg-type]
         stored = np.dtype(encodings.get(name, {}).get("dtype", dtype))
         size = prod(shape) * stored.itemsize * ("age" in dims or "mother_age" in dims)
         arrays[name] = Packed(shape, dtype, stored, size > room, scratch)
@@ -104,19 +107,26 @@ def project(
     dataset = xr.Dataset(
         {
             name: (
-                ("draw", "year", *dims),
+                _dims(name),
                 arrays[name].for_xarray(),
                 {"units": units, "long_name": about},
                 encodings.get(name),
             )
-            for name, (dims, _, units, about) in _VARIABLES.items()
+            for name, (_, _, units, about) in _VARIABLES.items()
         },
         coords,
     )
+    if not start.keeps_end:
+        del dataset["last_population"]
+    dataset.attrs["male_share_of_births"] = start.male_share_of_births
     dataset.attrs["population_date"] = start.date
     dataset["population"].attrs["long_name"] += f" on {population_day(dataset.attrs)}"
     dataset["age"].attrs["long_name"] = f"completed years of age; {AGES[-1]} is {AGES[-1]} or more"
     return dataset
+
+
+def _dims(name: str) -> tuple[str, ...]:
+    return "draw", *["year"] * (name != "last_population"), *_VARIABLES[name][0]
 
 
 def project_chunk(start: Start, rates: Rates) -> dict[str, Array]:
@@ -133,17 +143,9 @@ def project_chunk(start: Start, rates: Rates) -> dict[str, Array]:
     people = np.broadcast_to(start.population * rates.jump_off_factor, population[:, 0].shape)
     if start.compact:
         people = people.astype(np.float32).astype(float)
-    first = start.population.sum()
     for year in range(len(start.years)):
         population[:, year] = people
-        step = advance(
-            people,
-            survival_ratio[:, year],
-            rates.fertility_rate[:, year],
-            start.male_share_of_births,
-            Movers.by_cohort(rates.immigration.migrants(year, people, first=first)),
-            Movers.by_cohort(rates.emigration.migrants(year, people, start.population, first)),
-        )
+        step = _step(start, rates, year, people, survival_ratio[:, year])
         people = step.population
         for name, totals in events.items():
             totals[:, year] = getattr(step, name)
@@ -155,6 +157,7 @@ def project_chunk(start: Start, rates: Rates) -> dict[str, Array]:
     tfr = rates.fertility_rate.sum(axis=-1, dtype=float)
     return events | {
         "population": population,
+        "last_population": people,
         "net_migration": events["immigration"] - events["emigration"],
         "tfr": tfr,
         "mean_age": np.vecdot(rates.fertility_rate, AGES + 0.5) / tfr,
@@ -162,6 +165,28 @@ def project_chunk(start: Start, rates: Rates) -> dict[str, Array]:
         "fertility_rate": rates.fertility_rate[..., start.mother_ages],
         "death_rate": rates.death_rate,
     }
+
+
+def _step(start: Start, rates: Rates, year: int, people: Array, survival_ratio: Array) -> Step:
+    first = start.population.sum()
+    arriving = rates.immigration.migrants(year, people, first=first)
+    leaving = rates.emigration.migrants(year, people, start.population, first)
+    if rates.age_pattern:
+        moved = rates.age_pattern.migrants(year, people)
+        gained = np.maximum(moved, 0)
+        arriving, leaving = arriving + gained, leaving + (gained - moved)
+    given = people, survival_ratio, rates.fertility_rate[:, year], start.male_share_of_births
+    if rates.chance:
+        chance = replace(rates.chance, year=start.years[year])
+        step = advance_by_chance(*given, arriving, leaving, chance)
+    else:
+        step = advance(*given, Movers.by_cohort(arriving), Movers.by_cohort(leaving))
+    if not rates.age_pattern:
+        return step
+    # What one age gains and another loses is no part of the gross flows.
+    both = np.einsum("dsa->d", gained)
+    both = np.minimum.reduce([both.round(), step.immigration, step.emigration])
+    return replace(step, immigration=step.immigration - both, emigration=step.emigration - both)
 
 
 def _rounded(rates: Array, bits: int) -> Array:

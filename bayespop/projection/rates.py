@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from bayespop.demography.flows import Counted, Flow
+from bayespop.demography.chance import Chance
+from bayespop.demography.flows import AgePattern, Counted, Flow
 from bayespop.demography.grid import Array
 
 
@@ -19,6 +20,9 @@ class Rates:
     emigration: Flow | Counted
     jump_off_factor: Array | float = 1.0
     """(draw, sex, age), on the first population, where that is uncertain."""
+    age_pattern: AgePattern | None = None
+    chance: Chance | None = None
+    """Without it, events equal their expected numbers."""
 
 
 type RateSource = Callable[[slice], Rates]

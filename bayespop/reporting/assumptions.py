@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from bayespop.data.periods import population_day
+from bayespop.data.selection import written
 from bayespop.model.component import was_sampled
 
 
@@ -36,6 +37,9 @@ def _fitted_span(name: str, fit: xr.DataTree) -> str:
         method = f", by the method '{fit.attrs['method']}'"
     if added := fit.attrs.get("extended"):
         method += f", in a PyMC model that was extended with {added}"
+    if "crisis_year" in posterior.dims:
+        crisis = written(posterior["crisis_year"].to_numpy())
+        method += f". Its sudden rise in {crisis} is taken for a crisis that passes"
     return f"{name.capitalize()} is fitted to {years[0]}-{years[-1]}{basis}{method}"
 
 

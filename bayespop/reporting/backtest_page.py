@@ -8,10 +8,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bayespop.demography.grid import Array
+from bayespop.evaluation.backtest.ages import MEASURES
 from bayespop.evaluation.backtest.indicators import MIGRATION, SCORED
-from bayespop.evaluation.backtest.summary import HINDSIGHT, OVERALL, pooled
+from bayespop.evaluation.backtest.summary import HINDSIGHT, OVERALL, pooled, pooled_by_age
 from bayespop.reporting.backtest_tables import (
     TITLES,
+    age_tables,
     arm_label,
     description,
     pooled_leads,
@@ -51,6 +54,8 @@ def render_backtest(dataset: xr.Dataset) -> str:
         crps=svg_url(by_lead(dataset, "crps")),
         coverage=svg_url(by_lead(dataset, "coverage_80")),
         pit=svg_url(pit_histograms(dataset)),
+        by_age=age_tables(pooled_by_age(dataset, leads), baseline),
+        heat_map=svg_url(by_age_and_lead(dataset)),
         outcomes={
             name: svg_url(against_outcomes(dataset, name)) for name in dataset["data"].values
         },
@@ -81,15 +86,44 @@ def pit_histograms(dataset: xr.Dataset) -> Figure:
     arms = list(_arms(dataset.sel(lead=pooled_leads(dataset)).drop_sel(indicator=MIGRATION)))
     figure, panels = _grid(len(arms))
     for ax, arm in zip(panels, arms, strict=True):
-        pit = arm.scores["pit"].to_numpy()
-        pit = pit[np.isfinite(pit)]
-        shares = np.full(len(pit), 100 / max(len(pit), 1))
-        ax.hist(pit, 10, range=(0, 1), weights=shares, color=arm.colour, rwidth=0.92)
-        ax.axhline(10, color=INK, linewidth=0.8)
+        _histogram(ax, arm.scores["pit"].to_numpy(), arm.colour)
         ax.sharey(panels[0])
         finish(ax, arm.label, "share of draws below the outcome", "% of outcomes", _note(dataset))
     panels[0].autoscale(axis="y")
     return figure
+
+
+def by_age_and_lead(dataset: xr.Dataset) -> Figure:
+    """The first model's coverage by age and lead, and its outcomes' ranks at the pooled leads."""
+    own, figure = dataset.isel(model=0), Figure(figsize=(12, 6.4), layout="constrained")
+    maps, ranks = figure.subplots(2, len(MEASURES), height_ratios=[3, 2])
+    for (measure, title), above, below in zip(MEASURES.items(), maps, ranks, strict=True):
+        held = own["coverage_80_by_age"].sel(measure=measure).mean(["data", "origin", "sex"])
+        cells = above.imshow(
+            100 * held.T,
+            cmap="PuOr",
+            vmin=60,
+            vmax=100,
+            origin="lower",
+            aspect="auto",
+            extent=(0.5, dataset.sizes["lead"] + 0.5, -0.5, dataset.sizes["age"] - 0.5),
+            interpolation="none",
+        )
+        whole_numbers(above.xaxis)
+        finish(above, f"{title}: {own['model'].item()}", "years ahead", "age", _note(dataset))
+        above.grid(False)
+        pit = own["pit_by_age"].sel(measure=measure, lead=pooled_leads(dataset)).to_numpy()
+        _histogram(below, pit, BLUE)
+        finish(below, title, "share of draws below the outcome", "% of outcomes", _note(dataset))
+    figure.colorbar(cells, ax=maps, label="% inside the 80% interval", extend="min")
+    return figure
+
+
+def _histogram(ax: Axes, pit: Array, colour: str) -> None:
+    pit = pit[np.isfinite(pit)]
+    shares = np.full(len(pit), 100 / max(len(pit), 1))
+    ax.hist(pit, 10, range=(0, 1), weights=shares, color=colour, rwidth=0.92)
+    ax.axhline(10, color=INK, linewidth=0.8)
 
 
 def against_outcomes(dataset: xr.Dataset, name: str) -> Figure:

@@ -1,8 +1,11 @@
 """A back-test's results as text, and the warnings that must go with them."""
 
+from typing import Any
+
 import pandas as pd
 import xarray as xr
 
+from bayespop.evaluation.backtest.ages import MEASURES
 from bayespop.evaluation.backtest.indicators import SCORED
 from bayespop.evaluation.backtest.scores import LEVELS
 from bayespop.evaluation.backtest.summary import ARM, HINDSIGHT, OVERALL, job_table
@@ -30,6 +33,24 @@ def score_tables(table: pd.DataFrame, baseline: str, rows: str = "indicator") ->
         pd.DataFrame(cells).reindex(_order(table, rows)).fillna("-").rename_axis(heading)
         for cells, heading in zip((crps, held), headings, strict=True)
     ]
+
+
+def age_tables(table: pd.DataFrame, baseline: str) -> list[pd.DataFrame]:
+    """For each measure: coverage with its interval, and the CRPS ratio, by ages and model."""
+
+    def cell(row: Any) -> str:
+        low, high = 100 * row.coverage_80_lower, 100 * row.coverage_80_upper
+        bounds = f" ({low:.0f}-{high:.0f})" if pd.notna(low) else ""
+        ratio = f"{row.crps_ratio:.2f}" if pd.notna(row.crps_ratio) else "-"
+        return f"{100 * row.coverage_80:.0f}{bounds} / {100 * row.coverage_95:.0f} / {ratio}"
+
+    tables = []
+    for measure, rows in table.groupby("measure", sort=False):
+        cells = rows.assign(cell=list(map(cell, rows.itertuples())))
+        wide = cells.set_index(["ages", "model"])["cell"].unstack(fill_value="-", sort=False)
+        heading = f"{MEASURES[measure]} at one age: % in 80% / 95% / CRPS over {baseline}'s"
+        tables.append(wide.rename_axis(index=heading, columns=None))
+    return tables
 
 
 def _order(table: pd.DataFrame, rows: str) -> list[str]:

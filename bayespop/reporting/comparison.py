@@ -16,7 +16,7 @@ _DRAWN = {
     "two-stage, phi known": (ORANGE, "--"),
 }
 _ORDER = (
-    *("posterior", "phi known", "phi uncertain", "plug-in"),
+    *("posterior", "phi known", "phi uncertain", "plug-in", "without chance"),
     *("source 1", "sources 1-2", "sources 1-3", "sources 1-4"),
     *("two-stage, phi drawn", "two-stage, phi known"),
     *("two-stage weighted, analytic", "two-stage unweighted, analytic"),
@@ -80,7 +80,7 @@ def comparison_figure(table: pd.DataFrame, note: str) -> Figure:
         axes.set(ylabel="ratio of widths", ylim=(0, None))
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
     for (arm, rows), colour in zip(
-        _shares(table).groupby("arm"), (PURPLE, "grey", "black"), strict=False
+        _shares(table).groupby("arm"), (PURPLE, "grey", "black", SKY), strict=False
     ):
         last.plot(rows["year"], rows["variance_share"], color=colour, label=arm)
     last.set_title("Share of the population's variance", loc="left")

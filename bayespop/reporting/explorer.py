@@ -1,4 +1,4 @@
-"""The numbers behind the report's pyramid and age-range picker.
+"""The numbers behind the report's pyramid, age-range picker and tables by age.
 
 Bounds of single ages cannot be added up, and the draws are too many to put in a page. So the
 quantiles of every possible range of ages are worked out here, from all draws, for some years.
@@ -10,11 +10,19 @@ import numpy as np
 import xarray as xr
 
 from bayespop.chunks import side_by_side
-from bayespop.demography.grid import AGES, Array
+from bayespop.data.selection import written
+from bayespop.demography.grid import AGES, OPEN_AGE, Array
+from bayespop.reporting.results import Results
 from bayespop.reporting.selection import quantiles_of_sums
 
 _PROBABILITIES = np.array([0.5, 0.1, 0.9, 0.025, 0.975])
 _MOST_YEARS = 11
+_EVENTS = {"deaths": "Deaths", "net_migration": "Net migration", "births": "Births by mother's age"}
+_COLUMNS = {
+    "qx": ("Chance of dying (qx)", 5),
+    "lx": ("Survivors of 100,000 (lx)", 0),
+    "ex": ("Life expectancy (ex)", 1),
+}
 
 
 def explorer_data(population: xr.DataArray) -> dict:
@@ -67,3 +75,40 @@ def _sums(people: Array, first: Array, last: Array) -> Array:
 
 def _packed(whole: Array) -> list:
     return [[row[0], *map(sub, row[1:], row)] for row in whole.tolist()]
+
+
+def tables_by_age(forecast: Results) -> dict:
+    """Events and the abridged life table in a few years, as text for the page.
+
+    `tables` is by measure, year and sex, with rows of the ages, the median and both intervals.
+    """
+    picked = picker_years(forecast.dataset["year"].to_numpy())
+    years = sorted({picked[0], picked[len(picked) // 2], picked[-1]})
+    found = {}
+    for name, title in _EVENTS.items():
+        cells = forecast.draws(name, years=years, by="age" if name == "births" else "sex,age")
+        starts = np.unique(cells["age"] // 5, return_index=True)[1]
+        grouped = np.add.reduceat(cells.to_numpy(), starts, axis=-1)
+        ages = cells["age"].to_numpy()
+        found[title] = _rows(grouped, ages[starts], ages[-1], 0)
+    table = forecast.draws("life_table", years=years, abridged=True)
+    for column, (title, decimals) in _COLUMNS.items():
+        values = table.sel(column=column).to_numpy()
+        found[title] = _rows(values, table["age"].to_numpy(), AGES[-1], decimals, column != "qx")
+    return {"years": years, "tables": found}
+
+
+def _rows(draws: Array, starts: Array, last: int, decimals: int, exact: bool = False) -> list:
+    ends = starts if exact else [*(starts[1:] - 1), last]
+    labels = [
+        written(np.arange(a, b + 1), None if exact else OPEN_AGE)
+        for a, b in zip(starts, ends, strict=True)
+    ]
+    draws = draws.reshape(*draws.shape[:2], -1, len(starts))
+    bounds = np.moveaxis(np.quantile(draws, _PROBABILITIES, axis=0), 0, -1)
+
+    def row(label: str, values: Array) -> list[str]:
+        median, a, b, c, d = (f"{value:z,.{decimals}f}" for value in values)
+        return [label, median, f"{a} to {b}", f"{c} to {d}"]
+
+    return [[list(map(row, labels, sex)) for sex in year] for year in bounds]

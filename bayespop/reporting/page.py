@@ -11,7 +11,7 @@ from bayespop.errors import InputError
 from bayespop.model.settings import COMPONENTS
 from bayespop.reporting import age_plots, time_plots
 from bayespop.reporting.assumptions import assumptions, bounds_in_force, describe
-from bayespop.reporting.explorer import explorer_data
+from bayespop.reporting.explorer import explorer_data, tables_by_age
 from bayespop.reporting.figures import svg_url
 from bayespop.reporting.findings import chance_table, findings, plug_in_table
 from bayespop.reporting.html import render
@@ -25,7 +25,8 @@ def render_report(forecast: Results, title: str | None = None) -> str:
     # Drawing holds Python's lock and the explorer's arithmetic does not, so they go side by side.
     with ThreadPoolExecutor(1) as pool:
         explorer = pool.submit(explorer_data, forecast.dataset["population"])
-        return render("report.html", **_contents(forecast, title), explorer=explorer.result())
+        by_age, contents = pool.submit(tables_by_age, forecast), _contents(forecast, title)
+        return render("report.html", **contents, explorer=explorer.result(), by_age=by_age.result())
 
 
 def _contents(forecast: Results, title: str | None) -> dict[str, Any]:

@@ -91,11 +91,11 @@ def advice(name: str, diagnosis: Diagnosis, checks: Checks) -> list[str]:
 _MEANING = {
     "fertility": "the Gamma curve misses the rate at a typical mother's age by {:.0%} beyond "
     "chance. The forecast starts from the last year's misfit and keeps the TFR, so the total of "
-    "births is little affected. The intervals of rates at single ages leave out how that misfit "
-    "will change, and are too narrow.",
+    "births is little affected. The intervals of rates at single ages allow for how that misfit "
+    "will change only with jump_off.uncertain, which the default sets.",
     "mortality": "the curve misses the rate at a typical age at death by {:.0%} more than the "
-    "model allows. The forecast starts from the last year's misfit, so e0 is little affected, but "
-    "the intervals of rates at single ages are too narrow.",
+    "model allows. The forecast starts from the last year's misfit, so e0 is little affected. "
+    "Rates at single ages allow for it only with jump_off.uncertain, which the default sets.",
     "migration": "the fitted flows miss a typical year's by {:.0%} beyond chance, so the size of "
     "the yearly shocks may be misjudged.",
 }

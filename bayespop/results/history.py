@@ -41,6 +41,11 @@ def history(
         "fertility_rate": fertility,
         "death_rate": mortality,
     }
+    variables |= {
+        "births_by_age": fertility * 0 + births.count,
+        "deaths_by_age": mortality * 0 + deaths.count,
+        "net_migration_by_age": observations.net_residual(),
+    }
     if len(flows) == 1:
         variables["net_migration"] = flows.popitem()[1]
     else:

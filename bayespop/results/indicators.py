@@ -12,8 +12,9 @@ from bayespop.data.selection import select, written
 from bayespop.demography.grid import AGES, OPEN_AGE, SEXES, Array
 from bayespop.demography.life_table import life_expectancy_from
 from bayespop.errors import InputError
+from bayespop.results.life_tables import measure_of_deaths
 from bayespop.results.query_files import read_weights
-from bayespop.results.question import BIRTH_YEARS, PENSION_AGE, WORKING_AGE, Question
+from bayespop.results.question import BIRTH_YEARS, EVENTS, PENSION_AGE, WORKING_AGE, Question
 
 _CELLS_AT_A_TIME = 1_000_000
 _DEPENDANTS = {
@@ -28,10 +29,16 @@ def indicator_draws(
 ) -> xr.DataArray:
     """By draw, year or cohort, and any sex and age that are kept apart. Cohorts need data."""
     question = question.checked(dataset)
-    if question.indicator.startswith("cohort_") and observations:
+    if question.is_of_cohorts:
         from bayespop.results.cohorts import cohort_draws
 
+        if not observations:
+            raise InputError("A cohort's rates already hold the observed past. Use `query`.")
         values = cohort_draws(dataset, observations(), question)
+    elif question.indicator in EVENTS and (
+        question.by or question.sex or question.ages is not None
+    ):
+        values = _events(dataset, question)
     else:
         values = _period_draws(dataset.sel(year=_years(dataset, question)), question)
     if question.sex and "sex" in values.dims and "sex" not in question.split:
@@ -52,6 +59,12 @@ def _period_draws(dataset: xr.Dataset, question: Question) -> xr.DataArray:
             return _reduced(dataset["population"], lambda people: _median_age(sexes @ people))
         case "life_expectancy":
             return _life_expectancy(dataset, question)
+        case "life_table" | "survival" | "annuity":
+            measure = measure_of_deaths(question)
+            needed = slice(measure.ages[0], measure.ages[-1] + 1)
+            return _reduced(
+                dataset["death_rate"], lambda m: measure.of(m[..., needed]), **measure.labels
+            )
         case "natural_increase":
             return dataset["births"] - dataset["deaths"]
         case "growth" | "growth_rate":
@@ -133,6 +146,35 @@ def _people(dataset: xr.Dataset, question: Question) -> xr.DataArray:
 
     labels = {dim: dataset[dim].to_numpy()[mask] for dim, mask in kept.items()}
     return _reduced(dataset["population"], count, **labels)
+
+
+def _events(dataset: xr.Dataset, question: Question) -> xr.DataArray:
+    """The sum over the chosen cells, or each of them."""
+    from bayespop.results.events import events_by_age
+
+    name, available = question.indicator, dataset["year"].to_numpy()
+    ages = dataset["mother_age"].to_numpy() if name == "births" else AGES
+    kept = {} if name == "births" else {"sex": (np.array(SEXES), _sexes(question.sex))}
+    kept["age"] = ages, np.isin(ages, select(question.ages, ages, "age"))
+    years = select(question.years, available, "year")
+
+    def of_year(row: int, at: slice) -> Array:
+        if (observed := f"{name}_by_age") in dataset:
+            cells = dataset[observed].to_numpy()[at, row]
+        else:
+            cells = events_by_age(dataset, name, row, at)
+        for axis, (dim, (_, mask)) in enumerate(kept.items(), start=-len(kept)):
+            cells = cells.compress(mask, axis)
+            cells = cells if dim in question.split else cells.sum(axis, keepdims=True)
+        return cells
+
+    def of_draws(at: slice) -> Array:
+        return np.stack([of_year(row, at) for row in np.searchsorted(available, years)], axis=1)
+
+    coords = {"draw": np.arange(dataset.sizes["draw"]), "year": years}
+    coords |= {dim: labels[mask] for dim, (labels, mask) in kept.items() if dim in question.split}
+    values = in_chunks(of_draws, len(coords["draw"]), 1000)
+    return xr.DataArray(values.reshape([len(v) for v in coords.values()]), coords, list(coords))
 
 
 def _weights(question: Question, needed: Array) -> Array:

@@ -1,5 +1,6 @@
 """What can be asked of a forecast, and whether a question makes sense."""
 
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -12,6 +13,8 @@ from bayespop.errors import InputError, suggest
 
 WORKING_AGE, PENSION_AGE = 20, 67
 """Of the dependency ratios, as in Keilman, Pham and Hetland (2001)."""
+ANNUITY_AGE = 65
+EVENTS = ("births", "deaths", "net_migration")
 
 
 @dataclass(frozen=True)
@@ -22,16 +25,17 @@ class Indicator:
 
 
 _BY_SEX, _BY_AGE = ("years", "sex"), ("years", "sex", "ages")
+_OF_DEATHS = (*_BY_AGE, "cohorts")
 _A_YEAR, _PER_WORKER = "people a year", f"per person aged {WORKING_AGE}-{PENSION_AGE - 1}"
 INDICATORS = {
     "population": Indicator(
         "Population", "people", (*_BY_AGE, "cohorts", "per_ages", "per_sex", "weights", "by")
     ),
-    "births": Indicator("Births", _A_YEAR),
-    "deaths": Indicator("Deaths", _A_YEAR),
+    "births": Indicator("Births", _A_YEAR, ("years", "ages", "by")),
+    "deaths": Indicator("Deaths", _A_YEAR, (*_BY_AGE, "by")),
     "immigration": Indicator("Immigration", _A_YEAR),
     "emigration": Indicator("Emigration", _A_YEAR),
-    "net_migration": Indicator("Net migration", _A_YEAR),
+    "net_migration": Indicator("Net migration", _A_YEAR, (*_BY_AGE, "by")),
     "natural_increase": Indicator("Births less deaths", _A_YEAR),
     "growth": Indicator("Growth", _A_YEAR),
     "growth_rate": Indicator("Growth rate", "per cent a year"),
@@ -44,7 +48,10 @@ INDICATORS = {
     "youth_ratio": Indicator(f"Youth ratio (0-{WORKING_AGE - 1})", _PER_WORKER, _BY_SEX),
     "dependency_ratio": Indicator("Dependency ratio (young and old)", _PER_WORKER, _BY_SEX),
     "fertility_rate": Indicator("Fertility rate", "births per woman-year", ("years", "ages")),
-    "death_rate": Indicator("Death rate", "deaths per person-year", _BY_AGE),
+    "death_rate": Indicator("Death rate", "deaths per person-year", _OF_DEATHS),
+    "life_table": Indicator("Life table", "of 100,000 at its first age", (*_OF_DEATHS, "abridged")),
+    "survival": Indicator("Chance of surviving", "probability", _OF_DEATHS),
+    "annuity": Indicator("Life annuity", "for 1 a year, in advance", (*_OF_DEATHS, "interest")),
     "cohort_fertility": Indicator("Completed fertility", "children per woman", ("cohorts",)),
     "cohort_life_expectancy": Indicator(
         "Cohort life expectancy", "years", ("cohorts", "sex", "ages")
@@ -67,6 +74,8 @@ class Question:
     per_sex: str | None = None
     weights: Table | None = None
     by: str | None = None
+    abridged: bool | None = None
+    interest: float | str | None = None
 
     def checked(self, dataset: xr.Dataset) -> "Question":
         name = str(self.indicator).lower().replace("-", "_")
@@ -78,18 +87,40 @@ class Question:
             )
         takes = INDICATORS[name].takes
         for field in fields(self)[1:]:
-            if getattr(self, field.name) is not None and field.name not in takes:
+            value = getattr(self, field.name)
+            if value is not None and value is not False and field.name not in takes:
                 raise InputError(f"'{name}' takes no '{field.name}'. It takes: {', '.join(takes)}.")
         for sex in (self.sex, self.per_sex):
             if sex not in (None, *SEXES, "both"):
                 raise InputError(f"'{sex}' is not a sex. {suggest(str(sex), [*SEXES, 'both'])}")
         if self.by is not None and not set(self.split) <= {"age", "sex"}:
             raise InputError(f"by is '{self.by}'. Choose age, sex, or age,sex.")
+        if name == "births" and "sex" in self.split:
+            raise InputError("Births are split by the mother's age alone. Choose by age.")
+        if name != "population" and self.years is not None and self.cohorts is not None:
+            raise InputError(f"'{name}' is of years or of cohorts. Choose one of the two.")
         return replace(self, indicator=name, sex=None if self.sex == "both" else self.sex)
 
     @property
     def split(self) -> list[str]:
         return [] if self.by is None else [part.strip() for part in str(self.by).split(",")]
+
+    @property
+    def is_of_cohorts(self) -> bool:
+        chosen = self.cohorts is not None and self.indicator != "population"
+        return chosen or self.indicator.startswith("cohort_")
+
+    @property
+    def interest_rate(self) -> float:
+        text, rate = str(self.interest).strip(), np.nan
+        with suppress(ValueError):
+            rate = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+        if not -0.05 <= rate <= 0.24:
+            raise InputError(
+                "An annuity needs a yearly interest rate from -5% to 24%, written as in "
+                f"--interest 3% or 0.03{'' if self.interest is None else f', not {text}'}."
+            )
+        return rate
 
     @property
     def is_ratio(self) -> bool:
@@ -100,6 +131,10 @@ class Question:
         about, group = INDICATORS[self.indicator], _group(self.sex, self.ages)
         if self.cohorts is not None and self.indicator == "population":
             group.append("born " + written(select(self.cohorts, BIRTH_YEARS, "cohort")))
+        if self.indicator == "annuity":
+            group.append(f"at {100 * self.interest_rate:g}% interest")
+        if self.indicator == "births" and group:
+            group[0] = f"to mothers {group[0]}"
         title, units = ", ".join([about.title, *group]), about.units
         if self.weights is not None:
             title, units = f"{title}, weighted", "weighted sum"

@@ -40,6 +40,11 @@ class Statistics:
     def needs_all_years(self) -> bool:
         return self.peak or self.first_above is not None or self.first_below is not None
 
+    @property
+    def is_yearly(self) -> bool:
+        """Whether a year's rows depend on that year alone."""
+        return not (self.needs_all_years or self.simultaneous or self.between is not None)
+
     def table(self, draws: xr.DataArray, shown: Array | None = None) -> pd.DataFrame:
         """A row for each cell of `draws` (draw, year or cohort, ...), or for the years `shown`.
 
@@ -65,6 +70,12 @@ class Statistics:
         columns |= self._probabilities(paths, draws[time].to_numpy()) | timing | self._plan(ordered)
 
         labels = {dim: draws[dim].to_numpy() for dim in draws.dims[1:]}
+        if "column" in labels:
+            names = list(enumerate(labels.pop("column")))
+            median = columns.pop("median")
+            columns = {name: median[..., i] for i, name in names} | {
+                f"{name}_{kind}": v[..., i] for i, name in names for kind, v in columns.items()
+            }
         index = pd.MultiIndex.from_product(labels.values(), names=list(labels))
         return pd.DataFrame({name: v.ravel() for name, v in columns.items()}, index).reset_index()
 

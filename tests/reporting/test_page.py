@@ -87,6 +87,19 @@ def test_the_picker_explains_a_wrong_range(visit, stored):
     assert page.locator("#range tbody tr").count() == 0
 
 
+def test_the_tables_by_age_agree_with_queries(visit, stored, forecast):
+    page = visit(stored / "report.html")
+    page.select_option("#by-age-year", "2075")
+    page.select_option("#by-age-sex", "men")
+    cells = page.locator("#by-age tbody tr").nth(16).locator("th, td").all_inner_texts()
+    row = forecast.query("deaths", ages="80-84", sex="male", years=2075).iloc[0]
+    bounds = f"{row['lower_80']:,.0f} to {row['upper_80']:,.0f}"
+    assert cells[:3] == ["80-84", f"{row['median']:,.0f}", bounds]
+    page.select_option("#by-age-measure", "Life expectancy (ex)")
+    e0 = forecast.query("e0", sex="male", years=2075)["median"].item()
+    assert page.locator("#by-age tbody td").first.inner_text() == f"{e0:.1f}"
+
+
 def test_the_slider_moves_the_pyramid(visit, stored, forecast):
     page = visit(stored / "report.html")
     page.fill("#pyramid-year", "2071")

@@ -19,6 +19,7 @@ from bayespop.data.dataset import Data
 from bayespop.data.io.reading.text import read_toml
 from bayespop.demography.grid import GROSS
 from bayespop.errors import InputError
+from bayespop.evaluation.backtest.ages import DIMS, quantiles_by_age
 from bayespop.evaluation.backtest.indicators import by_year
 from bayespop.inference.fitting import fit_components
 from bayespop.model.model_file import override, readable_toml, to_toml
@@ -78,25 +79,30 @@ class Job:
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:24]
 
     def __call__(self) -> xr.Dataset:
-        """`draws` by (uncertainty, indicator, lead, draw), and the fit's verdict as attributes."""
+        """`draws` by (uncertainty, indicator, lead, draw), the first arm's quantiles `by_age`, and
+        the fit's verdict as attributes."""
         began, (settings, note) = perf_counter(), self._usable_settings()
         note += require_sound(self.data)
         start_of(self.data.observations, settings)
-        arms = []
+        arms: list[xr.DataArray] = []
         with progress_bars(False) as bars:
             trees, diagnoses = fit_components(self.data.observations, settings, bars)
             note += [f"Doubtful priors: {one}" for one in doubts_of_priors(trees, settings)]
             for uncertainty in uncertainties(settings):
                 arm = override(settings, {"forecast": {"uncertainty": uncertainty}})
-                arms.append(
-                    by_year(self.forecaster(trees, self.data.observations, arm, bars))[:, :-1]
-                )
+                forecast = self.forecaster(trees, self.data.observations, arm, bars)
+                if not arms:
+                    by_age = (*DIMS, "quantile"), quantiles_by_age(forecast)
+                arms.append(by_year(forecast)[:, :-1])
         summaries = [diagnosis.summary() for diagnosis in diagnoses.values()]
         problems = [
             f"{n}: {'; '.join(d.misses.values())}" for n, d in diagnoses.items() if d.misses
         ]
         return xr.Dataset(
-            {"draws": (("uncertainty", "indicator", "lead", "draw"), np.stack(arms))},
+            {
+                "draws": (("uncertainty", "indicator", "lead", "draw"), np.stack(arms)),
+                "by_age": by_age,
+            },
             {
                 "uncertainty": list(uncertainties(settings)),
                 "indicator": arms[0]["indicator"].to_numpy(),

@@ -10,8 +10,9 @@ import xarray as xr
 from rich.progress import Progress
 
 from bayespop.data.dataset import Data
-from bayespop.demography.grid import Array
+from bayespop.demography.grid import AGES, SEXES, Array
 from bayespop.errors import InputError
+from bayespop.evaluation.backtest import ages
 from bayespop.evaluation.backtest.indicators import MIGRATION, SCORED, outcomes
 from bayespop.evaluation.backtest.jobs import (
     UNCERTAINTIES,
@@ -81,6 +82,9 @@ def run_study(
         "uncertainty": list(UNCERTAINTIES),
         "indicator": list(SCORED),
         "lead": leads,
+        "measure": list(ages.MEASURES),
+        "sex": list(SEXES),
+        "age": AGES,
     }
     dataset = xr.Dataset({"observed": (("data", "origin", "indicator", "lead"), observed)}, coords)
     dataset.update(_job_table(results, models_at).to_xarray().reindex_like(dataset))
@@ -92,6 +96,9 @@ def run_study(
                 result["draws"],
                 jobs[case].data.observations.jump_off_population.sum(),
             )
+            by_age = ages.outcomes_by_age(data[case[0]].observations, case[1] + leads)
+            for name, score in ages.scores_by_age(result["by_age"].to_numpy(), *by_age).items():
+                _put(dataset, name, (*JOB_DIMS, *ages.DIMS), case, score.astype("float32"))
     return dataset
 
 
@@ -138,13 +145,17 @@ def _enter(dataset: xr.Dataset, case: Case, draws: xr.DataArray, people: float) 
             logs = np.log(np.where(values > 0, values, np.nan))
         return np.where(plain.reshape(-1, *[1] * (values.ndim - 2)), values * 1000 / people, logs)
 
-    place = dict(zip(JOB_DIMS, case, strict=True))
     values = draws.to_numpy()
     observed = dataset["observed"].sel(data=case[0], origin=case[1]).to_numpy()[None]
     found = {"median": np.median(values, axis=-1)}
     for level in LEVELS:
         found[f"lower_{level}"], found[f"upper_{level}"] = interval(values, level)
     for name, array in (found | scores(scaled(values), scaled(observed))).items():
-        if name not in dataset:
-            dataset[name] = (_DIMS, np.full([dataset.sizes[dim] for dim in _DIMS], np.nan))
-        dataset[name].loc[place | {"uncertainty": draws["uncertainty"].to_numpy()}] = array
+        _put(dataset, name, _DIMS, (*case, draws["uncertainty"].to_numpy()), array)
+
+
+def _put(dataset: xr.Dataset, name: str, dims: tuple, place: tuple, values: Array) -> None:
+    if name not in dataset:
+        empty = np.full([dataset.sizes[dim] for dim in dims], np.nan, values.dtype)
+        dataset[name] = (dims, empty, {}, {"zlib": True, "complevel": 1})
+    dataset[name].loc[place] = values

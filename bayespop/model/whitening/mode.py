@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import block_diag, cho_factor, cho_solve
 
 from bayespop.demography.grid import Array, Tensor
+from bayespop.model.dynamics.crisis import CRISIS
 from bayespop.model.dynamics.recursion import PathPrior
 from bayespop.model.dynamics.transitory import NAME
 from bayespop.model.likelihood import Term
@@ -27,7 +28,7 @@ _CLOSE = 0.1
 class Quadratic(NamedTuple):
     """The log likelihood of the path x is about h'x - x'Ix / 2 - x'Jc.
 
-    c holds the constants and then the transitory shocks.
+    c holds the constants, the transitory shocks and those of a crisis.
     """
 
     mode: Tensor
@@ -46,7 +47,9 @@ class Quadratic(NamedTuple):
         """h - Jc."""
         leading = sampled["path"].shape[:-2] if xp is np else ()
         given = [
-            sampled[name].reshape((*leading, -1)) for name in ("constants", NAME) if name in sampled
+            sampled[name].reshape((*leading, -1))
+            for name in ("constants", NAME, CRISIS)
+            if name in sampled
         ]
         if not given:
             return self.linear

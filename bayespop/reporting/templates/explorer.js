@@ -1,4 +1,4 @@
-// The pyramid and the age-range picker. reporting/explorer.py describes the data.
+// The pyramid, the age-range picker and the tables by age. reporting/explorer.py describes the data.
 (() => {
   "use strict";
   const byId = (id) => document.getElementById(id);
@@ -87,6 +87,22 @@
     });
   }
 
+  const byAge = JSON.parse(byId("by-age-data").textContent);
+  function fillByAge() {
+    const sexes = byAge[byId("by-age-measure").value][byId("by-age-year").selectedIndex];
+    const body = byId("by-age").tBodies[0], sex = byId("by-age-sex");
+    sex.disabled = sexes.length === 1;
+    if (sex.disabled) sex.selectedIndex = 0;
+    body.replaceChildren();
+    for (const [ages, ...cells] of sexes[sex.selectedIndex]) {
+      const row = body.insertRow();
+      row.appendChild(document.createElement("th")).textContent = ages;
+      for (const text of cells) row.insertCell().textContent = text;
+    }
+  }
+
+  for (const part of ["measure", "year", "sex"]) byId(`by-age-${part}`).addEventListener("input", fillByAge);
+  fillByAge();
   byId("pyramid-year").addEventListener("input", drawPyramid);
   for (const id of ["first-age", "last-age", "sex"]) byId(id).addEventListener("input", fillRange);
   drawPyramid();

@@ -1,0 +1,116 @@
+"""How net migration by sex and age departs from its schedules, as a population's own past shows.
+
+The cohort residual holds all that the schedules lack: students, the retired, and corrections after
+censuses. Its lasting part is followed by exponential smoothing, and the future draws on the errors
+that this made in the past, a whole year's sexes and ages at a time.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import scipy
+
+from bayespop.data.observations import Observations
+from bayespop.demography.chance import Chance
+from bayespop.demography.flows import AgePattern, by_age_reached
+from bayespop.demography.grid import Array
+from bayespop.model.component import Paths
+from bayespop.model.migration import Flows
+from bayespop.model.settings import Departures
+
+_HIGHEST_RATE = 0.15
+"""Of a past departure, for each member of the cohort."""
+_FEWEST_PEOPLE = 20
+"""Added to each cohort, so that one person's move is no rate."""
+_BAND = 9
+"""The ages over which a variance is pooled."""
+
+
+@dataclass(frozen=True)
+class PastDepartures:
+    """Rates for each member of a cohort, by (..., sex, age reached)."""
+
+    settings: Departures
+    lasting: Array
+    """In the last year."""
+    errors: Array
+    """Of each past year, without what chance accounts for."""
+    mobility: Array
+
+    @classmethod
+    def of(
+        cls, migration: Flows, observations: Observations, sex_ratio: float, chance: bool
+    ) -> Self | None:
+        """From migration at its posterior mean. None where no year's accounts can be drawn up."""
+        own, net = migration.settings.departures, observations.net_residual(sex_ratio)
+        years = np.intersect1d(net["year"], migration.fitted_years)
+        years = np.setdiff1d(years, migration.window.skip_years)[-own.years :]
+        if not len(years):
+            return None
+        people = observations.filled_population.sel(year=years).to_numpy()
+        arriving, leaving, shares = _scheduled(migration, years, people)
+        moved = net.sel(year=years).to_numpy() - arriving + leaving
+        moved -= moved.sum(axis=(1, 2), keepdims=True) * shares
+        cohorts = by_age_reached(people) + _FEWEST_PEOPLE
+        rates = np.clip(moved / cohorts, -_HIGHEST_RATE, _HIGHEST_RATE)
+
+        lasting, errors = np.zeros_like(rates[0]), np.empty_like(rates)
+        for year, rate in enumerate(rates):
+            errors[year] = rate - _fade(own) * lasting
+            lasting = _fade(own) * lasting + own.gain * _smooth(errors[year], own)
+
+        # A year of age holds two cohorts, and chance in how its deaths are shared shows here too.
+        deaths = observations.deaths()
+        died = deaths.count[np.isin(deaths.years, years)].sum(axis=0) / len(years)
+        noise = ((arriving + leaving + died / 2) / cohorts**2).mean(axis=0)
+        smooth = _smooth(errors, own)
+        in_smooth = (_smooth(np.eye(people.shape[-1]), own) ** 2).sum(axis=1)
+        signal = _beyond(smooth, noise * in_smooth)
+        if chance:
+            errors = smooth * signal + (errors - smooth) * _beyond(errors - smooth, noise)
+        return cls(own, lasting * signal, errors, shares / cohorts[-1])
+
+    def pattern(self, years: int, chance: Chance, shocks: bool) -> AgePattern:
+        """Each year takes a past year's errors, of either sign, times the path's own factor."""
+        own, past = self.settings, len(self.errors)
+        normal = chance.normal("departures", 1 + 2 * years)
+        size = shocks * np.exp(own.size_log_sd * normal[:, :1]) * np.sign(normal[:, 1::2])
+        which = (scipy.special.ndtr(normal[:, 2::2]) * past).astype(int)
+        # The weights of the past errors, of their smooth parts and of the last lasting pattern.
+        weights = np.zeros((len(normal), years, 2 * past + 1), np.float32)
+        np.put_along_axis(weights, which[..., None], size[..., None], axis=-1)
+        weights[:, 0, -1] = _fade(own)
+        for year in range(years - 1):
+            weights[:, year + 1, past:] = _fade(own) * weights[:, year, past:]
+            weights[:, year + 1, past:-1] += _fade(own) * own.gain * weights[:, year, :past]
+        fields = np.concatenate([self.errors, _smooth(self.errors, own), [self.lasting]])
+        rate = weights.reshape(-1, len(fields)) @ fields.reshape(len(fields), -1).astype(np.float32)
+        return AgePattern(rate.reshape(len(normal), years, *self.lasting.shape), self.mobility)
+
+
+def _scheduled(migration: Flows, years: Array, people: Array) -> tuple[Array, Array, Array]:
+    """The immigrants and emigrants that the schedules give for the counts of those years, and the
+    immigrants' shares."""
+    state = migration.draws["path"][:1, years - migration.fitted_years[0]]
+    flows = migration.rates(Paths(years, np.zeros(1, int), state), np.zeros((1, len(years), 2)))
+    arriving, leaving = (
+        np.concatenate([flow.migrants(i, one, usual) for i, one in enumerate(people)])
+        for flow, usual in zip(flows, (None, people[-1]), strict=True)
+    )
+    return arriving, leaving, flows[0].age_share[0] / 2
+
+
+def _fade(settings: Departures) -> float:
+    return 0.5 ** (1 / settings.half_life)
+
+
+def _smooth(rates: Array, settings: Departures) -> Array:
+    return scipy.ndimage.gaussian_filter1d(rates, settings.smooth_ages, mode="nearest")
+
+
+def _beyond(errors: Array, noise: Array) -> Array:
+    """The factor, by sex and age, that takes the variance `noise` out of the errors."""
+    total = (errors**2).mean(axis=0) + 1e-30
+    share = scipy.ndimage.uniform_filter1d(np.minimum(noise / total, 2), _BAND)
+    return np.sqrt(np.clip(1 - share, 0, 1))

@@ -1,0 +1,86 @@
+"""Births, deaths and net migration by age and sex, derived again from what a forecast stores."""
+
+import numpy as np
+import xarray as xr
+
+from bayespop.demography.chance import Chance
+from bayespop.demography.grid import FEMALE, Array
+from bayespop.demography.life_table import life_table
+from bayespop.demography.projector import cohort_deaths, newborn, one_year_older
+from bayespop.demography.survival import survival
+
+_USUAL_MALE_SHARE = 1.05 / 2.05
+
+
+def events_by_age(dataset: xr.Dataset, name: str, row: int, draws: slice) -> Array:
+    """Of the year in that row: by (draw, sex, age), or for births by (draw, mother's age).
+
+    Deaths are by completed age, and migrants by the age reached at the year's end.
+    """
+    year = _Year(dataset, row, draws)
+    cells, total = getattr(year, name)(), year.stored(name)
+    # Only rounding is left, or what a cohort that ran out of people did not send.
+    axes, size = tuple(range(1, cells.ndim)), np.abs(cells) + 1e-12
+    rest = (total - cells.sum(axis=axes)) / size.sum(axis=axes)
+    return cells + np.expand_dims(rest, axes) * size
+
+
+class _Year:
+    def __init__(self, dataset: xr.Dataset, row: int, draws: slice) -> None:
+        self.dataset, self.row, self.draws = dataset, row, draws
+        self.chance, self.start, self.end = None, self.stored("population"), None
+        if seed := dataset.attrs.get("chance_seed"):
+            labels = dataset["draw"].to_numpy()[draws].astype(int)
+            self.chance = Chance(int(seed), labels, int(dataset["year"].to_numpy()[row]))
+        if row + 1 < dataset.sizes["year"]:
+            self.end = np.asarray(dataset["population"].variable[draws, row + 1])
+        elif "last_population" in dataset:
+            self.end = np.asarray(dataset["last_population"].variable[draws])
+
+    def stored(self, name: str) -> Array:
+        return np.asarray(self.dataset[name].variable[self.draws, self.row])
+
+    def births(self) -> Array:
+        end = self.start if self.end is None else self.end
+        women = (self.start + end)[:, FEMALE, self.dataset["mother_age"].to_numpy()]
+        expected = self.stored("fertility_rate") * women / 2
+        if self.chance:
+            return self.chance.multinomial("mothers", self.stored("births"), expected)
+        return expected
+
+    def deaths(self) -> Array:
+        """A cohort dies at two ages in a year, which the life table tells apart."""
+        rates = self.stored("death_rate")
+        died, infants, _ = self._accounts(rates)
+        table = life_table(rates.astype(float))
+        lived, reaching = table.person_years, table.survivors[..., 1:]
+        after = lived[..., 1:].copy()
+        after[..., -1] *= 1 - np.exp(-table.death_rate[..., -1])
+        older = np.zeros_like(died)
+        older[..., :-1] = (reaching - after) / np.maximum(lived[..., :-1] - after, 1e-300)
+        older = older.clip(0, 1)
+        older = self.chance.binomial("birthdays", died, older) if self.chance else died * older
+        deaths = died - older + one_year_older(older)
+        deaths[..., 0] += infants
+        return deaths
+
+    def net_migration(self) -> Array:
+        if self.end is None:
+            # The last year's end is not stored where the schedules are the same in every year.
+            return _Year(self.dataset, self.row - 1, self.draws).net_migration()
+        return self._accounts(self.stored("death_rate"))[2]
+
+    def _accounts(self, death_rate: Array) -> tuple[Array, Array, Array]:
+        """Deaths by age at the year's start, deaths of the newborn, and net migration."""
+        ratio = survival(death_rate)[1]
+        male_share = self.dataset.attrs.get("male_share_of_births", _USUAL_MALE_SHARE)
+        died = cohort_deaths(self.start, ratio, self.chance)
+        born, infants = newborn(self.stored("births"), male_share, ratio, self.chance)
+        stayed = one_year_older(self.start - died)
+        stayed[..., 0] = born - infants
+        net = 0 * stayed if self.end is None else self.end - stayed
+        if not self.chance:
+            # Half of the migrants moved at the year's start, and were exposed.
+            net[..., 1:] *= 2 / (1 + ratio[..., 1:-1])
+            died[..., :-1] += net[..., 1:] / 2 * (1 - ratio[..., 1:-1])
+        return np.maximum(died, 0), infants, net
