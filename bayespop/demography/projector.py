@@ -99,17 +99,15 @@ def advance_by_chance(
     survival_ratio: Array,
     fertility_rate: Array,
     male_share_of_births: float,
-    immigrants: Array,
-    emigrants: Array,
+    arriving: Array,
+    leaving: Array,
     chance: "Chance",
 ) -> Step:
-    """One year of `advance`, by (draw, sex, age), in which every event is a matter of chance.
+    """One year of `advance`, by (draw, sex, age), with births and deaths by chance.
 
-    Migrants are expected numbers by the age reached. They move after the year's deaths, so that
+    Migrants are by the age reached. They move after the year's deaths, so that
     those follow from the population at its start.
     """
-    arriving = chance.poisson("immigration", immigrants)
-    leaving = chance.poisson("emigration", emigrants)
     died = cohort_deaths(population, survival_ratio, chance)
     present = arriving + one_year_older(population - died)
     end = np.maximum(present - leaving, 0)

@@ -106,17 +106,23 @@ def two_stage(
 
 def _with_the_papers_dynamics(settings: Settings) -> Settings:
     # Only the form of the series is used, and none of the priors' values.
-    drifting = {"pull": 0.0, "drift": {"mean": 0.0, "sd": 1.0}}
+    still = {"pull": 0.0, "drift": False, "drift_by_level": False, "shock_phi_correlation": 0.0}
+    drifting = still | {"drift": {"mean": 0.0, "sd": 1.0}}
     e0_model = read_model(Settings, "keilman2001").mortality.model_dump()["e0_model"]
-    no_zeros: dict = {"coupling": {"zeros": []}}
+    plain = {
+        "coupling": {"zeros": [], "diagonal": False, "log_shock_by_level": False, "turbulence": 0},
+        "jump_off": {"uncertain": False},
+    }
     return override(
         settings,
         {
-            "fertility": {name: {"pull": 0.0, "drift": False} for name in SERIES}
-            | {"logit": False},
+            "fertility": dict.fromkeys(SERIES, still)
+            | {"logit": False, "most_rise": False}
+            | plain,
             "mortality": {name: {"both": drifting, "ratio": drifting} for name in HP_LIMITS}
-            | {"moving": list(HP_LIMITS), "e0_model": e0_model, "passing": False}
-            | no_zeros,
+            | {"moving": list(HP_LIMITS), "constant_ratios": []}
+            | {"e0_model": e0_model, "passing": False}
+            | plain,
         },
     )
 

@@ -146,7 +146,8 @@ def judged_tree(
     posterior = groups["posterior"]
     table = measures(_at_the_jump_off(posterior) if inference == "laplace" else posterior)
     if inference == "laplace":
-        table = table[["mean", "sd"]].assign(mc_error=table["ess_bulk"] ** -0.5)
+        moved = table["sd"] > 1e-9 * abs(table["mean"])
+        table = table[["mean", "sd"]].assign(mc_error=table["ess_bulk"].where(moved) ** -0.5)
     coords = {dim: posterior[dim] for dim in ("chain", "draw")}
     sample_stats = xr.Dataset({name: (tuple(coords), v) for name, v in stats.items()}, coords)
     tree = xr.DataTree.from_dict({**groups, GROUP: table, "sample_stats": sample_stats})

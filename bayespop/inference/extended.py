@@ -1,5 +1,6 @@
 """What only the PyMC model itself can tell of a fit, as when a user has extended it."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -35,13 +36,16 @@ def record(tree: xr.DataTree, model: Any, component: BayesianComponent, seed: in
         return
     posterior = tree["posterior"].to_dataset()[[v.name for v in model.free_RVs]].astype(float)
     step = -(-posterior.sizes["chain"] * posterior.sizes["draw"] // REPLICATES)
-    drawn = pm.sample_posterior_predictive(
-        posterior.isel(draw=slice(None, None, step)),
-        model,
-        var_names=[main.name],
-        random_seed=stream(seed, "replicate", component.name),
-        **_PLAIN,
-    )
+    with warnings.catch_warnings():
+        # They have had their effect: every free variable comes from the posterior.
+        warnings.filterwarnings("ignore", "The effect of Potentials")
+        drawn = pm.sample_posterior_predictive(
+            posterior.isel(draw=slice(None, None, step)),
+            model,
+            var_names=[main.name],
+            random_seed=stream(seed, "replicate", component.name),
+            **_PLAIN,
+        )
     replicates = drawn["posterior_predictive"][main.name].to_numpy()
     observed, seen = (
         drawn["observed_data"][main.name].to_numpy(),

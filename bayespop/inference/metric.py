@@ -12,7 +12,9 @@ from bayespop.errors import InputError
 type LogDensity = Callable[[Array], tuple[float, Array]]
 """From a point to the log density and its gradient."""
 
-_STEP = 1e-5
+_STEP = 1e-6
+_ASIDE = 3e-3
+"""A mode often lies on a corner of a broken line, where differences give any curvature."""
 _MOST_DIRECTIONS = 96
 _ROUND_ENOUGH = 1.2
 _FLATTEST = 0.02
@@ -57,11 +59,13 @@ def laplace_metric(density: LogDensity, start: Array) -> Metric:
 
     options = {"maxiter": 1000, "ftol": 1e-9, "gtol": 0.02}
     mode = scipy.optimize.minimize(cost, start, jac=True, method="L-BFGS-B", options=options).x
-    slopes = np.array([density(mode + nudge)[1] for nudge in _STEP * np.eye(len(mode))])
-    curvature = np.nan_to_num((density(mode)[1] - slopes) / _STEP, posinf=0, neginf=0)
+    near = mode + _ASIDE * np.random.default_rng(0).standard_normal(len(mode))
+    slopes = np.array([density(near + nudge)[1] for nudge in _STEP * np.eye(len(mode))])
+    curvature = np.nan_to_num((density(near)[1] - slopes) / _STEP, posinf=0, neginf=0)
     scale = np.maximum(curvature.diagonal(), _FLATTEST) ** -0.5
     values, vectors = np.linalg.eigh((curvature + curvature.T) / 2 * np.outer(scale, scale))
-    values = np.maximum(np.abs(values), _FLATTEST / np.maximum(scale.min() ** -2, 1))
+    # With a unit diagonal, no true curvature passes the dimension. More would freeze a direction.
+    values = np.clip(np.abs(values), _FLATTEST / np.maximum(scale.min() ** -2, 1), len(mode))
     flaw = np.abs(np.log(values))
     count = np.clip((flaw > np.log(_ROUND_ENOUGH)).sum(), 1, _MOST_DIRECTIONS)
     worst = np.argsort(-flaw, kind="stable")[:count]

@@ -125,7 +125,9 @@ class BayesianComponent(Component):
         typical, years = self.path_prior(self._medians), len(self.labels["year"])
         start = np.tile(typical.start_mean[: len(typical.step)], (years, 1))
         shocks, along = self.transitory, partial(typical.along, by_level=self.dynamics.by_level)
-        shifts: Array = np.kron(shocks.in_years, shocks.place.T) if shocks else np.zeros((start.size, 0))
+        shifts: Array = (
+            np.kron(shocks.in_years, shocks.place.T) if shocks else np.zeros((start.size, 0))
+        )
         in_crisis = self.labels["year"][:, None] == self.crisis_years
         shifts = np.hstack([shifts, np.kron(in_crisis, np.eye(start.shape[1]))])
         return quadratic_likelihood(

@@ -68,17 +68,19 @@ class Flows(Component):
             "net_migration": (arriving - leaving) * thousands,
         }
 
+    def counts(self, years: Array) -> Array:
+        """(year, flow), or NaN."""
+        stored = self.fit["observed_data"]["migrants"].to_numpy()
+        rows = years - self.fitted_years[0]
+        inside = (rows >= 0) & (rows < len(stored))
+        return np.where(inside[:, None], stored[rows * inside], np.nan)
+
     def rates(self, paths: Paths, sex_noise: Array) -> tuple[Flow, Flow]:
         """Immigration and emigration. `sex_noise` is standard normal, of shape (draw, year, 2).
 
         Years whose migrants have already been counted take the counts.
         """
-        stored, rows = (
-            self.fit["observed_data"]["migrants"].to_numpy(),
-            paths.years - self.fitted_years[0],
-        )
-        inside = (rows >= 0) & (rows < len(stored))
-        observed = np.where(inside[:, None], stored[rows * inside], np.nan)
+        observed = self.counts(paths.years)
         rates = self._in_and_out(
             self._natural(self.judged_indices(paths)) * np.isnan(observed) / PER
         )
@@ -124,7 +126,8 @@ class RogersCastro(Flows, BayesianComponent):
             self.dynamics = ArmaFlows(own.arma, own.gross.level)
         else:
             flow = own.gross if self.flows == GROSS else own.net
-            self.dynamics = WanderingLevel(self.flows, flow, own.level_pull, own.coupling)
+            pull = (self.flows != GROSS and own.net.pull) or own.level_pull
+            self.dynamics = WanderingLevel(self.flows, flow, pull, own.coupling)
 
     def curve(self, values: Values, xp: ModuleType = np) -> Tensor:
         """(..., year, flow). Gross flows move on the log scale, and net migration as it is."""

@@ -25,6 +25,8 @@ def giving_way(fixed: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, An
         logit = component.get("logit")
         if place[0] == "migration":
             change(place, **{key: usual[key] for key in usual if key in given})
+            if "level_pull" in component:
+                change(("migration", "net"), pull=False)
             if "level" in given:
                 change(place[:1], most_growth=False)
         elif logit or (given.keys() & _TREND and "drift_by_level" not in given):

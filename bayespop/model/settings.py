@@ -258,6 +258,7 @@ class NetFlow(Section):
     shock: LogNormal
     phi: Normal
     noise: Positive
+    pull: Annotated[Number, Field(gt=0, le=1)] | Literal[False] = False
 
 
 class Schedule(Section):

@@ -130,6 +130,7 @@ class Engine:
         migration, shocks = self.under("migration", arm["migration"]), arm["migration"].shocks
         noise = stream(self.seed, "migrants' sex").standard_normal((len(years), self.draws, 2))
         sex_noise = noise.swapaxes(0, 1) * shocks
+        counted = set(np.flatnonzero(np.isfinite(migration.counts(years)).all(axis=1)).tolist())
         by_chance = self.chance and all(one.chance for one in arm.values())
         factor = self._within_groups() if all(one.states for one in arm.values()) else None
 
@@ -144,6 +145,7 @@ class Engine:
                 jump_off_factor=1.0 if factor is None else factor[at],
                 age_pattern=past.pattern(len(years), chance, shocks) if past else None,
                 chance=chance if by_chance else None,
+                counted=counted,
             )
 
         return source

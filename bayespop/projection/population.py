@@ -23,8 +23,8 @@ from bayespop.projection.rates import Rates, RateSource
 
 MOST_IN_MEMORY = 260_000_000
 """Bytes of the variables by age: the populations of some 6,000 draws of 50 years."""
-_KEPT_BITS = {"fertility_rate": 15, "death_rate": 12}
-"""Of a compact forecast's rates, after the leading one: errors under 0.0016% and 0.013%."""
+_KEPT_BITS = 12
+"""Of a compact forecast's death rates, after the leading one: errors under 0.013%."""
 _BYTES_OF_PATHS = 400
 """For each draw and year, of the paths and totals, which are always in memory."""
 _PEOPLE = "persons"
@@ -48,7 +48,7 @@ _DEFLATED = {"zlib": True, "complevel": 1, "shuffle": True}
 _ENCODINGS: dict[str, dict[str, Any]] = {
     # The factor makes readers decode it to double precision, in which its sums are exact.
     "population": {"dtype": "float32", "scale_factor": np.float64(1), **_DEFLATED},
-    **dict.fromkeys(_KEPT_BITS, _DEFLATED),
+    **dict.fromkeys(("fertility_rate", "death_rate"), _DEFLATED),
 }
 
 
@@ -65,7 +65,7 @@ class Start:
     groups: Array | None = None
     """The first age of each cell's age group, where `population` was spread from groups."""
     compact: bool = False
-    """Whether rates are rounded to `_KEPT_BITS`, and people to single precision."""
+    """Whether death rates are rounded to `_KEPT_BITS`, and people to single precision."""
     keeps_end: bool = False
     """Whether the last year's end is stored, which its events need where they are irregular."""
 
@@ -132,8 +132,7 @@ def _dims(name: str) -> tuple[str, ...]:
 def project_chunk(start: Start, rates: Rates) -> dict[str, Array]:
     """The variables of the dataset, for the draws of `rates`."""
     if start.compact:
-        rounded: dict = {name: _rounded(getattr(rates, name), n) for name, n in _KEPT_BITS.items()}
-        rates = replace(rates, **rounded)
+        rates = replace(rates, death_rate=_rounded(rates.death_rate, _KEPT_BITS))
     e0, survival_ratio = survival(rates.death_rate)
     population = np.empty(rates.death_rate.shape)
     events = {
@@ -168,16 +167,20 @@ def project_chunk(start: Start, rates: Rates) -> dict[str, Array]:
 
 
 def _step(start: Start, rates: Rates, year: int, people: Array, survival_ratio: Array) -> Step:
-    first = start.population.sum()
-    arriving = rates.immigration.migrants(year, people, first=first)
-    leaving = rates.emigration.migrants(year, people, start.population, first)
+    first, chance = start.population.sum(), rates.chance
+    is_counted = chance is not None and year in rates.counted
+    whole = _in_whole_people if is_counted else np.asarray
+    arriving = whole(rates.immigration.migrants(year, people, first=first))
+    leaving = whole(rates.emigration.migrants(year, people, start.population, first))
     if rates.age_pattern:
         moved = rates.age_pattern.migrants(year, people)
         gained = np.maximum(moved, 0)
-        arriving, leaving = arriving + gained, leaving + (gained - moved)
+        arriving, leaving = arriving + whole(gained), leaving + whole(gained - moved)
     given = people, survival_ratio, rates.fertility_rate[:, year], start.male_share_of_births
-    if rates.chance:
-        chance = replace(rates.chance, year=start.years[year])
+    if chance:
+        chance = replace(chance, year=start.years[year])
+        if not is_counted:
+            arriving, leaving = chance.poisson("in", arriving), chance.poisson("out", leaving)
         step = advance_by_chance(*given, arriving, leaving, chance)
     else:
         step = advance(*given, Movers.by_cohort(arriving), Movers.by_cohort(leaving))
@@ -185,8 +188,14 @@ def _step(start: Start, rates: Rates, year: int, people: Array, survival_ratio: 
         return step
     # What one age gains and another loses is no part of the gross flows.
     both = np.einsum("dsa->d", gained)
-    both = np.minimum.reduce([both.round(), step.immigration, step.emigration])
+    both = np.minimum.reduce([both.round() if chance else both, step.immigration, step.emigration])
     return replace(step, immigration=step.immigration - both, emigration=step.emigration - both)
+
+
+def _in_whole_people(cells: Array) -> Array:
+    """Each draw's total is only rounded."""
+    so_far = cells.reshape(len(cells), -1).cumsum(axis=1).round()
+    return np.diff(so_far, prepend=0).reshape(cells.shape)
 
 
 def _rounded(rates: Array, bits: int) -> Array:

@@ -1,6 +1,6 @@
 """What the projector needs of any source of future rates."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from bayespop.demography.chance import Chance
@@ -23,6 +23,8 @@ class Rates:
     age_pattern: AgePattern | None = None
     chance: Chance | None = None
     """Without it, events equal their expected numbers."""
+    counted: Collection[int] = ()
+    """The indices of the years whose migrants have been counted, and are no matter of chance."""
 
 
 type RateSource = Callable[[slice], Rates]

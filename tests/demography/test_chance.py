@@ -54,7 +54,7 @@ def test_a_village_moves_in_whole_people_around_the_expected_step():
     movers = (Movers.by_cohort(share * flows) for share in (1, 0.5))
     expected = advance(people, ratio, fertility, 0.51, *movers)
     many = [np.repeat(a[None], DRAWS, 0) for a in (people, ratio, fertility, flows, flows / 2)]
-    step = advance_by_chance(*many[:3], 0.51, *many[3:], CHANCE)
+    step = advance_by_chance(*many[:3], 0.51, *map(CHANCE.poisson, "ab", many[3:]), CHANCE)
     assert (step.population == step.population.round()).all()
     assert step.population.min() == 0
     change = step.births - step.deaths + step.immigration - step.emigration

@@ -62,8 +62,8 @@ def test_plots_never_replace_a_folder_of_the_users(command, stored, folder):
 @pytest.mark.parametrize(
     ("name", "events", "quantity", "typical"),
     [
-        ("fertility", "births", "tfr", 1.75),
-        ("mortality", "deaths", "e0", 76),
+        ("fertility", "births", "tfr", 3),
+        ("mortality", "deaths", "e0", 62),
         ("migration", "migrants", "rate", 8),
     ],
 )

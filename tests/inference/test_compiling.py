@@ -97,7 +97,7 @@ def test_a_kept_tape_serves_other_data_of_the_same_shapes(example, tmp_path, mon
 def normal_model(odd=False):
     with pm.Model() as model:
         mean = pm.Normal("mean", 0, 2)
-        pm.Normal("seen", pt.arcsinh(pt.sinh(mean)) if odd else mean, 1, observed=[3.0, 5.0])
+        pm.Normal("seen", mean + 1e-6 * pt.arctan(mean) if odd else mean, 1, observed=[3.0, 5.0])
     return model
 
 
@@ -108,7 +108,7 @@ def assert_known_posterior(tree):
 
 @pytest.mark.parametrize("inference", ["nuts", "laplace"])
 def test_a_model_that_tapes_cannot_hold_is_left_to_numba_and_says_why(fitted, inference):
-    with pytest.warns(bp.CompilingWarning, match="(?i)no instruction for .*sinh"):
+    with pytest.warns(bp.CompilingWarning, match="(?i)no instruction for .*arctan"):
         assert_known_posterior(fitted(normal_model(odd=True), inference)[0])
 
 

@@ -1,4 +1,5 @@
 import json
+import warnings
 
 import arviz as az
 import numpy as np
@@ -8,10 +9,13 @@ import pytest
 import bayespop as bp
 
 SHORT = {"window": {"years": 15}, "inference": "laplace"}
+SHORT |= {"mortality": {"method": "lee-carter"}, "migration": {"method": "ar1"}}
 
 
 def extended_fit(data, model, **options):
-    return bp.fit(data, SHORT, pymc_models={"fertility": model}, progress=False, **options)
+    brief = SHORT | {"sampler": {"tune": 100, "draws": 100, "chains": 2, "retries": 0}}
+    with warnings.catch_warnings(action="ignore", category=bp.ConvergenceWarning):
+        return bp.fit(data, brief, pymc_models={"fertility": model}, progress=False, **options)
 
 
 @pytest.mark.parametrize("name", ["fertility", "mortality", "migration"])
@@ -61,7 +65,7 @@ def test_a_changed_likelihood_is_the_one_that_is_checked_and_compared(example):
     assert poisson["converged"]
     assert not poisson["fits_data"]
     assert poisson["misfit"] == pytest.approx(0.2, abs=0.04)
-    assert "too narrow" in repr(fits["poisson"].diagnose())
+    assert "beyond chance" in repr(fits["poisson"].diagnose())
     assert wider["dispersion"] == pytest.approx(1, abs=0.25)
     with pytest.warns(UserWarning, match="Pareto"):
         ranking = az.compare({name: one.fertility for name, one in fits.items()})

@@ -115,7 +115,7 @@ def test_the_command_writes_a_model_file_that_says_what_it_has_seen(
 
 
 def test_too_few_populations_are_refused(example):
-    with pytest.raises(bp.InputError, match=r"needs 3 populations, and has 0\none: .*starts in"):
+    with pytest.raises(bp.InputError, match=r"needs 3 populations, and has 0.\none: .*starts in"):
         bp.pool({"one": example}, last_year=1900, progress=False)
 
 

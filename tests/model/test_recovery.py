@@ -16,7 +16,12 @@ from bayespop.model.migration_schedule import SHAPE_PARAMETERS
 @pytest.fixture(scope="module")
 def own_form(example):
     """The example was simulated with the series and the dynamics of this model."""
-    return bp.fit(example, "fixed-priors", inference="laplace", progress=False)
+    return bp.fit(
+        example,
+        {"base": "fixed-priors", "laplace": {"draws": 400}},
+        inference="laplace",
+        progress=False,
+    )
 
 
 def z_scores(draws, truth):

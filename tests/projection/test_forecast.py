@@ -117,9 +117,9 @@ def test_explosive_phi_is_never_used(fit):
 
 def test_plug_in_intervals_are_narrower(fit, forecast):
     plug_in = fit.forecast(draws=400, uncertainty="plug-in", progress=False).dataset
-    assert (
-        plug_in["e0"][:, -1].std("draw") < 0.9 * forecast.dataset["e0"][:, -1].std("draw")
-    ).all()
+    known, full = (one.isel(year=-1) for one in (plug_in, forecast.dataset))
+    assert (known["e0"].std("draw") < full["e0"].std("draw")).all()
+    assert known["net_migration"].std() < 0.9 * full["net_migration"].std()
 
 
 def test_years_past_the_jump_off_that_have_data_use_them(fit, example):

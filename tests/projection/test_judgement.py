@@ -4,6 +4,9 @@ import xarray as xr
 
 import bayespop as bp
 
+EXPECTED = {"forecast": {"chance": False}}
+"""Judgement acts on the expected numbers of migrants."""
+
 
 @pytest.fixture
 def judged(fit):
@@ -43,7 +46,7 @@ def test_targets_of_life_expectancy_reach_the_death_rates(judged, forecast):
 
 @pytest.mark.parametrize(("flow", "people"), [("immigration", 8000), ("net_migration", -500)])
 def test_targets_of_flows_are_in_people(judged, flow, people):
-    dataset = judged({"migration": {"targets": {flow: {2050: people}}}}).dataset
+    dataset = judged({"migration": {"targets": {flow: {2050: people}}}, **EXPECTED}).dataset
     assert dataset[flow].sel(year=2050).median() == pytest.approx(people, abs=10)
 
 
@@ -67,11 +70,13 @@ def test_targets_and_bounds_hold_together(judged):
     assert "left tfr 1.1 to 2.2" in result.dataset.attrs["judgement"]
 
 
-def test_a_width_is_held(judged, forecast):
-    dataset = judged({"migration": {"hold_width": {"from_year": 2026}}}).dataset
+def test_a_width_is_held(judged):
+    dataset = judged(
+        {"migration": {"hold_width": {"from_year": 2026}}, **EXPECTED}, to=2050
+    ).dataset
     held, free = (
         width(np.log(d["immigration"] / d["population"].sum(["sex", "age"])))
-        for d in (dataset, forecast.dataset)
+        for d in (dataset, judged(EXPECTED, to=2050).dataset)
     )
     np.testing.assert_allclose(held[:2], free[:2])
     assert (free[-1] > 1.2 * free[1]).all()
@@ -95,7 +100,7 @@ def test_judgement_is_stored_with_the_run(judged, tmp_path):
         ({"fertility": {"targets": {"tfr": {2950: 1.8}}}}, "over 300 years ahead"),
         ({"mortality": {"targets": {"e0": {2050: 85.0}}}}, "Did you mean|Choose from"),
         ({"migration": {"hold_width": {}}}, "from_year or after_years"),
-        ({"fertility": {"logit": [0.5, 4.0]}}, "needs a new fit"),
+        ({"fertility": {"minimum_age": 10}}, "needs a new fit"),
     ],
 )
 def test_judgement_that_cannot_be_used_is_named(judged, model, message):

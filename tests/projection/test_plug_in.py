@@ -18,7 +18,8 @@ def test_in_a_linear_gaussian_model_they_are_exact_draws_given_those_parameters(
     def prior(phi):
         recursion = Recursion(np.reshape(phi, (*np.shape(phi), 1, 1)), np.zeros(1))
         whitener = np.full((*np.shape(phi), 1, 1), 2.0)
-        return PathPrior.of(recursion, whitener, np.eye(1), np.zeros(1))
+        made = PathPrior.of(recursion, whitener, np.eye(1), np.zeros(1))
+        return made._replace(log_size=np.zeros(years - 1)).along(np.zeros((years, 1)), None)
 
     def law(phi):
         matrix, _ = prior(phi).as_regression(years)

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayespop as bp
@@ -44,7 +45,7 @@ def test_years_between_the_data_and_the_jump_off_are_simulated(fit, example):
     """The same fit, under a population that is two years later than the births and deaths."""
     people = example.tables["population"]
     later = people.query("year == 2025").assign(year=2027)
-    data = bp.load({**example.tables, "population": later})
+    data = bp.load({**example.tables, "population": pd.concat([people, later])})
     model = override(fit.model, {"seed_by_data": False, "forecast": {"precision": "full"}})
     fit, moved = (bp.Fit(fit.trees, one, model, fit._diagnoses) for one in (fit.data, data))
     late = moved.forecast(to=2075, draws=50, progress=False).dataset

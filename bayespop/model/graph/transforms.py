@@ -1,4 +1,7 @@
-"""Coordinates in which the posterior is nearly standard normal. They leave it as it is."""
+"""Coordinates in which the posterior is nearly standard normal. They leave it as it is.
+
+PyMC cannot find a variable again from a transform whose name has an underscore.
+"""
 
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
@@ -29,7 +32,7 @@ class Standardised(Transform):
 class StandardisedLog(Transform):
     """ln x = mean + sd z, for a log-normal variable."""
 
-    name = "standardised_log"
+    name = "logstandardised"
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         mean, sd = inputs[-2:]
@@ -47,7 +50,7 @@ class StandardisedLog(Transform):
 class StandardisedTails(Transform):
     """x = mean + size c sinh(z / c), which draws the tails of Student's t in."""
 
-    name, c = "standardised_tails", 1.5
+    name, c = "tails", 1.5
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         mean, size = inputs[-2:]

@@ -89,8 +89,8 @@ class PooledNetMigration:
         ]
         level_sd = predictive_sd(draws["level"], draws["sd"][:, :1] * np.exp(spread[:, :1] ** 2))[0]
         return {
-            "level_pull": pull,
             "net": {
+                "pull": pull,
                 "level": {"mean": draws["level"].mean(), "sd": level_sd},
                 "level_shock": sizes[0],
                 "shock": sizes[1],
