@@ -19,6 +19,8 @@ from bayespop.seeds import stream
 
 _ANGLES = (1.1, 1.9)
 """Of one trajectory. A quarter turn gives an independent draw from a Gaussian."""
+_LONGER = 3
+"""Three quarter turns do so too, and go three times as far where the posterior is wider."""
 _WARM_UP = 10
 _STEP_COUNTS = (2, 3, 4, 6, 9, 14, 20, 30)
 _GOOD_ACCEPTANCE = 0.75
@@ -55,9 +57,11 @@ def _fit(
             break
     z, accepted, n_steps = np.zeros((count, 0, len(metric.mode))), *np.zeros((2, count, 0))
     for retries in range(settings.sampler.retries + 1):
-        # After a miss the chains go on, to twice their length.
-        more = max(z.shape[1], settings.laplace.draws)
-        runs = [(*chain.run(more, steps), np.full(more, steps)) for chain in chains]
+        # After a miss the chains take longer trajectories, and then go on to twice their length.
+        if retries == 1:
+            z, accepted, n_steps = z[:, :0], accepted[:, :0], n_steps[:, :0]
+        more, turns = max(z.shape[1], settings.laplace.draws), _LONGER if retries else 1
+        runs = [(*chain.run(more, steps, turns), np.full(more, steps * turns)) for chain in chains]
         z, accepted, n_steps = (
             np.concatenate([before, new], axis=1)
             for before, new in zip((z, accepted, n_steps), zip(*runs, strict=True), strict=True)
@@ -86,14 +90,14 @@ class _Chain:
             self.z = self.z * 0.8
 
     @np.errstate(all="ignore")
-    def run(self, draws: int, steps: int) -> tuple[Array, Array]:
+    def run(self, draws: int, steps: int, turns: int = 1) -> tuple[Array, Array]:
         """The draws, and the probability with which each proposal was accepted."""
         points, accepted = np.empty((draws, len(self.z))), np.empty(draws)
         for i in range(draws):
             z, force, angle = self.z, self.force, self.rng.uniform(*_ANGLES) / steps
             momentum, cos, sin = self.rng.standard_normal(len(z)), np.cos(angle), np.sin(angle)
             before = self.logp - (z @ z + momentum @ momentum) / 2
-            for _ in range(steps):
+            for _ in range(steps * turns):
                 momentum = momentum + angle / 2 * force
                 z, momentum = cos * z + sin * momentum, cos * momentum - sin * z
                 logp, force = self._rest(z)

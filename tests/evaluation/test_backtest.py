@@ -37,6 +37,16 @@ def study(example, out):
     return bp.backtest({HOSTILE: example}, "1987,2004,2016", models, out=out, workers=2, **OPTIONS)
 
 
+def test_single_ages_are_scored_at_the_years_end(study, example):
+    made = bp.fit(example, "classical", last_year=2004, progress=False).forecast(2015, 100)
+    draws = made.dataset["population"].sel(year=2015, sex="male").to_numpy()
+    seen = example.tables["population"].query("year == 2015 and sex == 'male'")["count"].to_numpy()
+    case = {"origin": 2004, "model": "classical", "lead": 10, "sex": "male"}
+    pit = study.dataset["pit_by_age"].sel(case | {"measure": "population"})[0]
+    np.testing.assert_allclose(pit, (draws < seen[:101]).mean(axis=0), atol=0.03)
+    assert set(study.by_age()["measure"]) == {"population", "death_rate", "fertility_rate"}
+
+
 def test_scores_are_those_of_the_forecast_from_that_origin(study, example):
     fit = bp.fit(example, "classical", last_year=2004, progress=False)
     draws = fit.forecast(2015, 100, progress=False).dataset
