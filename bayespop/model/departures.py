@@ -23,6 +23,8 @@ _HIGHEST_RATE = 0.15
 """Of a past departure, for each member of the cohort."""
 _FEWEST_PEOPLE = 20
 """Added to each cohort, so that one person's move is no rate."""
+_FIRST_YEARS = 5
+"""They start the smoothing."""
 _BAND = 9
 """The ages over which a variance is pooled."""
 
@@ -55,7 +57,7 @@ class PastDepartures:
         cohorts = by_age_reached(people) + _FEWEST_PEOPLE
         rates = np.clip(moved / cohorts, -_HIGHEST_RATE, _HIGHEST_RATE)
 
-        lasting, errors = np.zeros_like(rates[0]), np.empty_like(rates)
+        lasting, errors = _smooth(np.median(rates[:_FIRST_YEARS], axis=0), own), 0 * rates
         for year, rate in enumerate(rates):
             errors[year] = rate - _fade(own) * lasting
             lasting = _fade(own) * lasting + own.gain * _smooth(errors[year], own)

@@ -42,8 +42,10 @@ _MOST_CARRIED = 0.8
 _HIGHEST_PHI = 0.8
 _OUTLIER = 6.0
 """In median absolute errors: four sds of a normal distribution."""
-_PHI_SD = 0.3
-"""Between populations, as a share of 1 - phi. Means over spells cannot tell it."""
+_PHI_SD = {"tfr": 1.0, "A both": 0.3}
+"""Between populations, as a share of 1 - phi, by leading series. Means over spells cannot tell it.
+Counts are rougher from year to year than estimates, and only mortality has transitory shocks to
+take that up."""
 
 
 class PooledChanges:
@@ -170,7 +172,7 @@ class PooledChanges:
         carried = (before * after).sum(axis=0) / np.sqrt((before**2).sum(0) * (after**2).sum(0))
         grid = np.linspace(0.01, _HIGHEST_PHI, 200)
         phi = np.interp(carried, correlation(grid, CHANGE), grid)
-        phi_sd = _PHI_SD * (1 - phi)
+        phi_sd = _PHI_SD[self.names[0]] * (1 - phi)
         # A population with a higher phi gets the same changes from smaller yearly shocks.
         gain, higher = (np.log(covariance(at, CHANGE, 0)) / 2 for at in (phi, phi + 1e-4))
         from_phi = (higher - gain) / 1e-4 * phi_sd
