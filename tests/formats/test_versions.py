@@ -76,7 +76,21 @@ def test_the_commands_work_on_it(old, command, tmp_path):
 
 def test_it_forecasts_again_as_it_did(old):
     stored = bp.open(old)
-    xr.testing.assert_allclose(stored.fit.forecast(progress=False).dataset, stored.dataset)
+    again = stored.fit.forecast(progress=False).dataset
+    assert set(again) == set(stored.dataset)
+    for name, values in stored.dataset.items():
+        # On another processor a count that lies on the edge may round the other way.
+        whole = "chance_seed" in again.attrs and values.attrs["units"] == "persons"
+        xr.testing.assert_allclose(again[name], values, atol=1.0 if whole else 1e-8)
+
+
+def test_its_events_by_age_sum_to_their_totals(old):
+    forecast = bp.open(old)
+    for name in ("births", "deaths", "net_migration"):
+        by_age = forecast.draws(name, by="age")
+        np.testing.assert_allclose(by_age.sum("age"), forecast.dataset[name])
+        if "chance_seed" in forecast.dataset.attrs:
+            np.testing.assert_array_equal(by_age, by_age.round())
 
 
 def test_a_run_of_today_has_the_same_layout(stored, tmp_path):

@@ -36,14 +36,21 @@ def test_chance_adds_the_variance_of_the_events_and_keeps_the_accounts(true_para
 def test_a_lasting_gain_of_students_goes_on_and_leaves_the_total_alone(example):
     """Every cohort gains a tenth on reaching 19, and loses it again at 25."""
     people = example.tables["population"]
-    students = people.assign(count=people["count"] * np.where(people["age"].between(19, 24), 1.1, 1))
+    students = people.assign(
+        count=people["count"] * np.where(people["age"].between(19, 24), 1.1, 1)
+    )
     data = bp.load({kind: example.tables[kind] for kind in NEEDED} | {"population": students})
     learnt, plain = (
         bp.fit(data, QUICK | EXPECTED | changes, progress=False).forecast(2027, 300, progress=False)
         for changes in ({}, {"migration": {"method": "ar1", "departures": False}})
     )
-    first = [one.draws("net_migration", years=2025, by="age").median("draw") for one in (learnt, plain)]
-    gained, cohort = (first[0] - first[1])[0], students.query("year == 2025 and age == 18")["count"].sum()
+    first = [
+        one.draws("net_migration", years=2025, by="age").median("draw") for one in (learnt, plain)
+    ]
+    gained, cohort = (
+        (first[0] - first[1])[0],
+        students.query("year == 2025 and age == 18")["count"].sum(),
+    )
     assert gained.sel(age=slice(15, 21)).sum() > 0.03 * cohort
     assert gained.sel(age=slice(23, 29)).sum() < -0.03 * cohort
     np.testing.assert_allclose(*(one.dataset["net_migration"][:, 0] for one in (learnt, plain)))
