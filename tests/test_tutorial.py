@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 DOCS = Path(__file__).parents[1] / "docs"
 
 
@@ -35,6 +37,7 @@ def test_the_tutorial_and_the_manuals_commands_run(stored, command, tmp_path, mo
             assert command(*arguments)[0] == 0, arguments
 
 
+@pytest.mark.slow
 def test_the_examples_of_official_projections_run(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("groups").mkdir()

@@ -37,8 +37,8 @@ def record(tree: xr.DataTree, model: Any, component: BayesianComponent, seed: in
     posterior = tree["posterior"].to_dataset()[[v.name for v in model.free_RVs]].astype(float)
     step = -(-posterior.sizes["chain"] * posterior.sizes["draw"] // REPLICATES)
     with warnings.catch_warnings():
-        # They have had their effect: every free variable comes from the posterior.
-        warnings.filterwarnings("ignore", "The effect of Potentials")
+        # Neither matters, as every free variable is meant to come from the posterior.
+        warnings.filterwarnings("ignore", "The effect of Potentials|.*were implicitly frozen")
         drawn = pm.sample_posterior_predictive(
             posterior.isel(draw=slice(None, None, step)),
             model,

@@ -126,7 +126,7 @@ class BayesianComponent(Component):
         start = np.tile(typical.start_mean[: len(typical.step)], (years, 1))
         shocks, along = self.transitory, partial(typical.along, by_level=self.dynamics.by_level)
         shifts: Array = (
-            np.kron(shocks.in_years, shocks.place.T) if shocks else np.zeros((start.size, 0))
+            np.kron(shocks.acting, shocks.place.T) if shocks else np.zeros((start.size, 0))
         )
         in_crisis = self.labels["year"][:, None] == self.crisis_years
         shifts = np.hstack([shifts, np.kron(in_crisis, np.eye(start.shape[1]))])

@@ -1,6 +1,7 @@
 """Mortality: a Heligman-Pollard curve for each sex whose parameters follow a VAR, and deaths."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from functools import cached_property
 from types import ModuleType
 
@@ -86,6 +87,7 @@ class HeligmanPollard(DeathRates, BayesianComponent):
             self.transitory = TransitoryShocks.of(own.passing, sizes, columns, period)
             if own.passing.crisis and self.transitory and len(years := crisis_years(self.used)):
                 self.crisis_years = self.labels["crisis_year"] = years
+                self.transitory = replace(self.transitory, idle=years)
 
     @property
     def other_priors(self) -> dict[str, Prior]:

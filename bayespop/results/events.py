@@ -22,7 +22,8 @@ def events_by_age(dataset: xr.Dataset, name: str, row: int, draws: slice) -> Arr
     # Only rounding is left, or what a cohort that ran out of people did not send.
     axes, size = tuple(range(1, cells.ndim)), np.abs(cells) + 1e-12
     rest = (total - cells.sum(axis=axes)) / size.sum(axis=axes)
-    return cells + np.expand_dims(rest, axes) * size
+    cells = cells + np.expand_dims(rest, axes) * size
+    return cells if name == "net_migration" else np.maximum(cells, 0)
 
 
 class _Year:

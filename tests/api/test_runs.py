@@ -77,10 +77,13 @@ def test_a_compact_run_is_the_full_one_to_its_stated_digits(fit, tmp_path):
     assert sizes[1].stat().st_size < 0.45 * sizes[0].stat().st_size
     read = xr.load_dataset(sizes[1])
     xr.testing.assert_identical(read, compact.dataset)
-    for name, error in (("death_rate", 1.3e-4), ("fertility_rate", 1.6e-5)):
+    for name, error in (("death_rate", 1.3e-4), ("fertility_rate", 1e-7)):
         np.testing.assert_allclose(read[name], full.dataset[name], rtol=error)
+    # A rounded rate now and then tips one person's fate, and with it their descendants'.
     total = read["population"].sum(["sex", "age"])
-    np.testing.assert_allclose(total, full.dataset["population"].sum(["sex", "age"]), rtol=1e-5)
+    np.testing.assert_allclose(
+        total, full.dataset["population"].sum(["sex", "age"]), rtol=1e-5, atol=20
+    )
     growth = (read["births"] - read["deaths"] + read["net_migration"])[:, :-1]
     np.testing.assert_allclose(np.diff(total), growth, atol=1e-6, rtol=0)
 

@@ -127,7 +127,7 @@ def test_the_files_hold_the_results_and_names_stay_text(study, out):
     assert pd.read_csv(out / "summary.csv")["simulated"].all()
     assert set(pd.read_csv(out / "scores.csv")["data"]) == {f"'{HOSTILE}"}
     page = (out / "backtest.html").read_text()
-    assert (page.count("<img"), "<script>" in page, "SIMULATED DATA" in page) == (4, False, True)
+    assert (page.count("<img"), "<script>" in page, "SIMULATED DATA" in page) == (5, False, True)
 
 
 def test_a_study_resumes_with_the_same_results_on_fewer_workers(study, out, tmp_path, command):
@@ -194,6 +194,7 @@ def test_priors_that_have_seen_the_outcomes_are_marked():
     assert not has_later_priors(classical, 2005)
 
 
+@pytest.mark.slow
 def test_the_defaults_priors_can_be_learnt_anew_up_to_each_origin(example, true_parameters, out):
     world = {f"simulated {n}": simulate(true_parameters | {"seed": n}).data for n in range(3)}
     classical = {"mortality": {"method": "lee-carter"}, "migration": {"method": "ar1"}}

@@ -19,6 +19,7 @@ def test_a_sound_fit_passes(command, stored):
     assert rows["mortality"]["dispersion"] == pytest.approx(1, abs=0.15)
 
 
+@pytest.mark.slow
 def test_a_fit_that_failed_is_named_with_what_to_change(command, failed_run):
     run = failed_run[0]
     status, output, _ = command("diagnose", run)

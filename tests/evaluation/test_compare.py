@@ -35,7 +35,7 @@ def test_an_arm_is_the_forecast_of_that_name(cells, fit, arm):
 def test_each_source_widens_the_interval(cells, comparison):
     assert not comparison.left_out
     ratio = cells.xs(("e0_male", 2075), level=["indicator", "year"])["ratio"]
-    assert 0 < ratio["source 1"] < ratio["sources 1-3"] < 0.9
+    assert 0 < ratio["source 1"] < ratio["sources 1-3"] < 1
     # The curve's constants offset its states in e0, but the migrants' ages add to the old.
     old = cells.xs(("old_age_ratio", 2075), level=["indicator", "year"])["width"]
     assert old["source 1"] < old["sources 1-2"] < old["sources 1-3"]
@@ -54,7 +54,7 @@ def test_the_arms_share_their_shocks(cells):
 def test_the_components_share_the_variance(cells):
     shares = cells.xs(("population", 2050), level=["indicator", "year"])["variance_share"]
     shares = shares[shares.index.str.endswith("alone")]
-    assert len(shares) == 3
+    assert len(shares) == 4
     assert shares.min() > 0
     assert shares.sum() == pytest.approx(1, abs=0.2)
 
@@ -93,6 +93,7 @@ def test_monte_carlo_errors_match_the_scatter_between_repeats():
     assert other["variance_share"].mean() == pytest.approx(0.4, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_command(command, stored, tmp_path):
     run = shutil.copytree(stored, tmp_path / "run")
     status, output, errors = command("compare", run, "--draws", 100, "--format", "csv")

@@ -63,11 +63,13 @@ def test_it_gives_the_answers_that_were_stored_with_it(old):
 
 def test_the_commands_work_on_it(old, command, tmp_path):
     again = tmp_path / "again"
-    assert command("forecast", old, "--out", again, "--to", 2035, "--draws", 20)[0] == 0
+    assert (
+        command("forecast", old, "--out", again, "--to", 2035, "--draws", 20, "--no-report")[0] == 0
+    )
     assert bp.open(again).dataset.sizes["draw"] == 20
     assert command("report", old)[0] == 0
     assert "SIMULATED DATA" in (old / "report.html").read_text()
-    assert command("compare", old, "--draws", 100, "--quiet")[0] == 0
+    assert command("compare", again, "--draws", 100, "--quiet")[0] == 0
     assert command("check", old / "data")[0] == 0
     status, output, _ = command("diagnose", old, "--no-plots")
     assert status == 1

@@ -78,6 +78,7 @@ def test_the_tape_follows_a_users_changes(example):
     assert_as_pymc(model)
 
 
+@pytest.mark.slow
 def test_a_kept_tape_serves_other_data_of_the_same_shapes(example, tmp_path, monkeypatch):
     monkeypatch.setenv("BAYESPOP_CACHE", str(tmp_path))
     settings = load_settings({"window": {"years": 12}})

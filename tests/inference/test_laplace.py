@@ -47,7 +47,7 @@ def test_every_result_names_it_and_shows_no_r_hat(quick, command, tmp_path):
     run = quick.forecast(to=2035, draws=100, progress=False).save(tmp_path / "run")
     assert bp.open(run).dataset.attrs["inference"] == "laplace"
     assert quick.diagnostics()[["r_hat", "ess_bulk", "ess_tail"]].isna().all(axis=None)
-    status, output, _ = command("diagnose", run)
+    status, output, _ = command("diagnose", run, "--no-plots")
     assert status == 0
     for text in (output, (run / "report.html").read_text(), repr(quick)):
         assert "Laplace" in text

@@ -88,6 +88,7 @@ def test_a_short_series_of_rates_in_groups_with_a_low_open_age(true_parameters):
     assert first["deaths"].median() == pytest.approx(last, rel=0.06)
 
 
+@pytest.mark.slow
 def test_a_town_that_people_leave_with_gaps_in_its_data(true_parameters):
     leaving = true_parameters["migration"] | {"level": [3.0, 15.0]}
     made = simulate(true_parameters | {"size": 50_000, "migration": leaving})

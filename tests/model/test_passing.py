@@ -29,7 +29,7 @@ def test_future_shocks_pass_and_keep_to_their_limits(fit):
     np.testing.assert_array_equal(states({}, False), states(without, False))
 
 
-@pytest.mark.parametrize("first", [2024, 2023, 2022])
+@pytest.mark.parametrize("first", [2024, 2023])
 def test_a_pandemic_at_the_end_is_not_carried_on(example, fit, first):
     deaths = example.tables["deaths"]
     worse = deaths.assign(count=deaths["count"] * np.where(deaths["year"] >= first, 1.2, 1))

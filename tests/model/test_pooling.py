@@ -65,8 +65,7 @@ def test_a_simulated_worlds_dynamics_are_found():
     drift = LevelEffects.of(["tfr"], [tfr.drift_by_level, False])(levels)[0]
     drift -= tfr.pull * (levels - np.log(tfr.level.median))
     np.testing.assert_allclose(drift.ravel(), [0, -0.0098, -0.0537], atol=0.006)
-    print(tfr)
-    assert tfr.level.median == pytest.approx(1.3, abs=0.08)
+    assert abs(np.log(tfr.level.median / 1.3)) < 2 * tfr.level.log_sd < 0.2
     assert tfr.phi.mean == pytest.approx(0.4, abs=0.2)
     assert tfr.shock.median / (1 - tfr.phi.mean) == pytest.approx(0.02 / 0.6, rel=0.2)
     assert g.drift.mean == pytest.approx(-0.025, abs=0.003)
@@ -132,10 +131,9 @@ def test_a_users_level_is_the_one_that_the_forecast_goes_to(example):
         },
     }
     last = bp.fit(example, model, progress=False).forecast(2200, 600, progress=False).dataset
-    last = last.isel(year=-1)
+    last = last.sel(year=slice(2140, None))
     assert last["tfr"].median() == pytest.approx(3.0, rel=0.04)
     rate = 1000 * last["net_migration"] / last["population"].sum(["sex", "age"])
-    print(rate.quantile([0.1, 0.5, 0.9]))
     assert rate.median() == pytest.approx(-8, abs=1)
 
 

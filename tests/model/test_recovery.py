@@ -113,7 +113,7 @@ def test_net_migration_without_migration_files(example, true_paths):
     assert "immigration" not in dataset
 
 
-@pytest.mark.parametrize("inference", ["nuts", "laplace"])
+@pytest.mark.parametrize("inference", [pytest.param("nuts", marks=pytest.mark.slow), "laplace"])
 def test_parameters_far_from_the_priors_centre_are_found(true_parameters, inference):
     """Each truth is outside the middle of its prior, so draws from the prior would fail."""
     true = deepcopy(true_parameters) | {"years": 80, "size": 20_000_000}

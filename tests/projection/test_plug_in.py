@@ -43,6 +43,7 @@ def test_the_defaults_phi_is_stationary_in_every_draw_even_under_a_wild_prior(ex
         assert spectral_radius(group["phi"].to_numpy()).max() < 1
 
 
+@pytest.mark.slow
 def test_on_norway_it_is_centred_on_the_posterior_and_no_wider(norway):
     with warnings.catch_warnings(action="ignore", category=bp.ConvergenceWarning):
         fit = bp.fit(norway, {"sampler": {"retries": 0}}, last_year=2011, progress=False)

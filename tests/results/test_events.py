@@ -37,11 +37,11 @@ def test_they_follow_the_rates(forecast, smooth):
         for ages in (slice(0, 0), slice(1, 59), slice(60, 79), slice(80, 94), slice(95, 100)):
             expected = (rates["death_rate"] * exposure).sel(sex="male", age=ages).sum("age").mean()
             found = one.draws("deaths", sex="male", ages=f"{ages.start}-{ages.stop}", years=2030)
-            assert found.mean() == pytest.approx(expected, rel=0.03, abs=0.7)
+            assert found.mean().item() == pytest.approx(expected.item(), rel=0.03, abs=0.7)
         women = exposure.sel(sex="female", age=slice(30, 34)).rename(age="mother_age")
         expected = (rates["fertility_rate"] * women).sum("mother_age").mean()
-        assert one.draws("births", ages="30-34", years=2030).mean() == pytest.approx(
-            expected, rel=0.005
+        assert one.draws("births", ages="30-34", years=2030).mean().item() == pytest.approx(
+            expected.item(), rel=0.005
         )
 
 
@@ -51,9 +51,9 @@ def test_migrants_are_what_deaths_leave_of_a_cohorts_change(forecast, smooth):
             one.draws("population", ages="21-40", years=2031)
             - one.draws("population", ages="20-39", years=2030).to_numpy()
         )
-        died = one.draws("deaths", ages="20-39", years=2030).mean()
-        moved = one.draws("net_migration", ages="21-40", years=2030).mean()
-        assert moved == pytest.approx(change.mean() + died, abs=0.1 * died)
+        died = one.draws("deaths", ages="20-39", years=2030).mean().item()
+        moved = one.draws("net_migration", ages="21-40", years=2030).mean().item()
+        assert moved == pytest.approx(change.mean().item() + died, abs=0.1 * died)
     assert np.abs(smooth.draws("net_migration", ages="92+")).max() < 0.01
 
 

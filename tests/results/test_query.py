@@ -120,8 +120,12 @@ def test_the_observed_past_answers_the_same_questions(forecast, example):
 
 @pytest.mark.parametrize("indicator", list(INDICATORS))
 def test_a_stored_run_answers_as_the_forecast_did(forecast, stored, indicator):
-    options = {"ages": 65} if indicator == "cohort_life_expectancy" else {}
-    if indicator in ("population", "death_rate", "median_age"):
+    options = {
+        "cohort_life_expectancy": {"ages": 65},
+        "survival": {"ages": "0-65"},
+        "annuity": {"interest": 0.02},
+    }.get(indicator, {})
+    if indicator in ("population", "death_rate", "median_age", "life_table"):
         options = {"years": "2030,2050"}
     draws = bp.open(stored).draws(indicator, **options)
     xr.testing.assert_identical(draws, forecast.draws(indicator, **options))

@@ -24,6 +24,8 @@ class TransitoryShocks:
     """(shock, column of the path)."""
     period: Array
     """Of each fitted year. A period of several has one shock: the mean of theirs."""
+    idle: Array | tuple = ()
+    """Years that have a crisis's shocks instead. The data could not tell the two apart."""
 
     @classmethod
     def of(
@@ -43,6 +45,10 @@ class TransitoryShocks:
         return (self.period[:, None] == np.unique(self.period)).astype(float)
 
     @property
+    def acting(self) -> Array:
+        return self.in_years * ~np.isin(self.period, self.idle)[:, None]
+
+    @property
     def dims(self) -> tuple[str, str]:
         return "year" if np.diff(self.period).all() else "period", DIM
 
@@ -52,7 +58,8 @@ class TransitoryShocks:
 
     def shift(self, past: Tensor) -> Tensor:
         """What they add to the fitted path."""
-        return (past if self.dims[0] == "year" else self.in_years @ past) @ self.place
+        is_plain = self.dims[0] == "year" and not len(self.idle)
+        return (past if is_plain else self.acting @ past) @ self.place
 
     def draw(self, rng: np.random.Generator, years: int, draws: int) -> Array:
         """Future shocks by (draw, year, shock)."""
