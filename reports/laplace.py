@@ -19,6 +19,8 @@ import bayespop as bp
 from bayespop.evaluation.backtest.indicators import MIGRATION, by_year
 
 LEADS = (5, 30)
+MODELS = {"nuts": {"sampler": {"draws": 400, "retries": 0}}, "laplace": {}}
+"""The chains of NUTS are short, as only their quantiles are needed."""
 
 
 def both(folder: Path) -> pd.DataFrame:
@@ -26,10 +28,13 @@ def both(folder: Path) -> pd.DataFrame:
     for inference in ("nuts", "laplace"):
         began = time.process_time()
         with warnings.catch_warnings(action="ignore"):
-            fit = bp.fit(data, inference=inference, progress=False)
+            fit = bp.fit(data, MODELS[inference], inference=inference, progress=False)
         about[f"{inference}_seconds"] = time.process_time() - began
-        about[f"{inference}_converged"] = fit.converged
-        draws = by_year(fit.forecast(data.jump_off + 31, progress=False).dataset)
+        if inference == "nuts":
+            about["nuts_r_hat"] = fit.diagnostics()["r_hat"].max()
+        else:
+            about["laplace_converged"] = fit.converged
+        draws = by_year(fit.forecast(data.jump_off + 31, 4000, progress=False).dataset)
         draws = draws.isel(year=list(LEADS)).drop_sel(indicator=MIGRATION)
         quantiles[inference] = draws.quantile([0.1, 0.5, 0.9], "draw")
     (low, median, high), (near_low, near, near_high) = quantiles.values()

@@ -20,7 +20,7 @@ from pathlib import Path
 import pandas as pd
 from studies import HERE
 
-REPEATS = 3
+REPEATS = 1
 Figures = dict[str, float]
 
 

@@ -152,9 +152,13 @@ class Engine:
 
     def rates(self, name: str, sources: Sources, years: Array) -> Callable[[slice], Array]:
         """Gives fertility's or mortality's for a slice of the draws."""
-        one, paths = self.under(name, sources), self.drawn(name, sources).paths.in_years(years)
+        one, drawn = self.under(name, sources), self.drawn(name, sources)
+        paths = drawn.paths.in_years(years)
         if "residual_cov" not in one.constant_data:
             return lambda at: one.rates(paths[at])
+        if drawn.rejections.share and paths.indices is None:
+            # Bounds are at work, so the misfit must keep the indices exactly.
+            paths = replace(drawn.paths, indices=drawn.raw_indices).in_years(years)
         errors = misfit_errors(one, years, sources.curves, sources.shocks)
         return lambda at: one.rates(paths[at], errors(self._chance(at)))
 

@@ -90,8 +90,7 @@ def test_paths_stay_sane_for_three_centuries(fit):
     dataset = fit.forecast(to=2325, draws=30, progress=False).dataset
     assert np.isfinite(dataset["population"]).all()
     assert 0.5 < dataset["tfr"][:, -1].median() < 4
-    # The bound is on the curve's e0, which a path's own misfit keeps to first order alone.
-    assert dataset["e0"].max() <= 135
+    assert dataset["e0"].max() <= 130.001
 
 
 def test_bounds_reject_whole_paths(fit):

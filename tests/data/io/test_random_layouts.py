@@ -125,7 +125,7 @@ class Layout:
 
 def test_a_known_table_comes_back_or_is_refused(read):
     refused = {}
-    for seed in range(100):
+    for seed in range(200):
         layout = Layout(seed)
         try:
             table = read(layout.file())
