@@ -59,6 +59,8 @@ class _Job:
         self.problem, self.settings, self.progress = problem, settings, progress
         self.task = progress.add_task(problem.name, total=None, status="waiting")
         self.retries, self.target_accept = 0, settings.sampler.target_accept
+        # Short trajectories suit only the Laplace metric, and need a retry to fall back on.
+        self.is_shallow = settings.sampler.retries > 0
         self.traces: dict[int, xr.DataTree] = {}
         self.done: dict[int, int] = {}
         self.metric: Metric | None = None
@@ -88,6 +90,7 @@ class _Job:
             tune=sampler.tune * longer,
             draws=sampler.draws * longer,
             target_accept=self.target_accept,
+            maxdepth=sampler.first_depth if self.metric and self.is_shallow else 10,
             seed=int(rng.integers(2**63)),
             save_warmup=False,
             blocking=False,
@@ -118,6 +121,7 @@ class _Job:
             self.progress.update(self.task, total=1, completed=1, status=diagnosis.status)
             return True
         self.retries, self.done = self.retries + 1, {}
+        self.is_shallow &= self.retries == 1 and "ess_bulk" not in diagnosis.misses
         if stats["diverging"].any():
             self.target_accept = 1 - (1 - self.target_accept) / 4
         return False

@@ -337,6 +337,7 @@ class Sampler(Section):
     draws: Annotated[Whole, Field(ge=10)]
     target_accept: Annotated[Number, Field(gt=0, lt=1)]
     retries: Annotated[Whole, Field(ge=0, le=5)]
+    first_depth: Annotated[Whole, Field(ge=1, le=10)] = 10
 
 
 class Laplace(Section):
