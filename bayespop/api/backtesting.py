@@ -14,6 +14,7 @@ from bayespop.api.sources import DataSources, loaded, named_sources, require_dis
 from bayespop.data.selection import Selection, select
 from bayespop.errors import InputError, suggest
 from bayespop.evaluation.backtest.jobs import Kept, uncertainties
+from bayespop.evaluation.backtest.regions import pooled_by_region
 from bayespop.evaluation.backtest.study import priors_at, run_study
 from bayespop.evaluation.backtest.summary import case_table, job_table, pooled, pooled_by_age
 from bayespop.evaluation.cluster import Cluster
@@ -27,6 +28,7 @@ from bayespop.reporting.backtest_tables import (
     age_tables,
     description,
     pooled_leads,
+    region_tables,
     score_tables,
     study_flags,
 )
@@ -91,6 +93,24 @@ class Backtest:
         """
         return self._pooled(pooled_by_age, by, leads)
 
+    def by_region(self, by: str | Iterable[str] = (), leads: Selection = None) -> pd.DataFrame:
+        """Mean scores of the regions' totals and five-year age groups, at every fifth lead.
+
+        Parameters
+        ----------
+        by : str or iterable of str, optional
+            As in `table`.
+        leads : int, str or iterable of int, optional
+            As in `table`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Errors in per cent and coverage, by model, both as forecast and scaled to the true
+            nation by sex and group. It is empty where there are no regions.
+        """
+        return self._pooled(pooled_by_region, by, leads)
+
     def _pooled(self, pool: Callable, by: str | Iterable[str], leads: Selection) -> pd.DataFrame:
         leads = pooled_leads(self.dataset) if leads is None else leads
         chosen = select(leads, self.dataset["lead"].to_numpy(), "lead").tolist()
@@ -116,6 +136,8 @@ class Backtest:
             "scores": case_table(self.dataset).assign(simulated=simulated),
             "jobs": self.jobs,
         }
+        if "regional" in self.dataset:
+            tables["regions"] = self.by_region(["data", "lead"])
         files = {f"{name}.csv": inert_csv(table) for name, table in tables.items()}
         files["backtest.html"] = render_backtest(self.dataset).encode(errors="replace")
         files["backtest.nc"] = netcdf_bytes(self.dataset)
@@ -126,6 +148,7 @@ class Backtest:
     def __repr__(self) -> str:
         tables = score_tables(self.table(), self.dataset.attrs["baseline"])
         tables += age_tables(self.by_age(), self.dataset.attrs["baseline"])[:1]
+        tables += region_tables(self.by_region())
         texts = [t.rename(columns=lambda c: c.replace("\n", ", ")).to_string() for t in tables]
         return "\n\n".join([description(self.dataset), *texts, *study_flags(self.dataset)])
 

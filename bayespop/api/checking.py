@@ -45,7 +45,7 @@ class Diagnostics:
         self._components, self._trees, self._diagnoses = components, trees, diagnoses
         self._attrs = attrs
         self._checks = {n: check(components[n], trees[n], int(attrs["seed"])) for n in trees}
-        self._verdicts = {n: verdict(n, diagnoses[n], self._checks[n]) for n in trees}
+        self._verdicts = {n: verdict(n, one, self._checks.get(n)) for n, one in diagnoses.items()}
         for name, tree in trees.items():
             if added := tree.attrs.get("extended"):
                 self._verdicts[name].insert(1, f"This is your extended model, with {added}.")
@@ -68,6 +68,9 @@ class Diagnostics:
             }
             for name, checks in self._checks.items()
         )
+        for name in diagnoses.keys() - trees.keys():
+            row = {"component": name, **diagnoses[name].summary(), "note": note(attrs)}
+            self.table = pd.concat([self.table, pd.DataFrame([row])], ignore_index=True)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write index.html with its plots, and every parameter's diagnostics as parameters.csv.
@@ -83,6 +86,7 @@ class Diagnostics:
         """
         path = _destination(folder, "parameters.csv")
         files: dict[str, bytes | str] = {}
+        plots: dict[str, bytes] = {}
         for name, tree in self._trees.items():
             draws = prior_scale_draws(self._components[name], tree)
             parts = (tree, self._diagnoses[name], self._checks[name], draws, note(self._attrs))
@@ -96,6 +100,7 @@ class Diagnostics:
             flags=flags(self._attrs),
             verdicts=self._verdicts,
             kinds=list(plots),
+            plotted=list(self._trees),
         )
         return _write(path, files)
 

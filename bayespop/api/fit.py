@@ -20,10 +20,11 @@ from bayespop.model import registry
 from bayespop.model.component import was_sampled
 from bayespop.model.model_file import Changes, override, with_judgement
 from bayespop.model.pooling.doubts import doubts_of_priors
-from bayespop.model.settings import LONGEST_HORIZON, Uncertainty
+from bayespop.model.settings import COMPONENTS, LONGEST_HORIZON, Uncertainty
 from bayespop.official.forecast import forecast_dataset
 from bayespop.official.model_file import OfficialSettings
 from bayespop.progress import progress_bars
+from bayespop.projection.regions import with_regions
 from bayespop.reporting.assumptions import fitted_spans
 from bayespop.reporting.html import notebook_summary
 from bayespop.reporting.summary import convergence_table, flags
@@ -43,7 +44,7 @@ class Fit:
     fertility, mortality, migration : xarray.DataTree
         Each component's fit, for ArviZ.
     trees : dict of xarray.DataTree
-        The same, by name.
+        The same, by name, and the hierarchy of any regions as "regions".
     data : Data
         The data, through the last year that was allowed.
     model : OfficialSettings
@@ -102,7 +103,9 @@ class Fit:
                 f"The model '{self.model.name}' samples nothing, so it has no diagnosis."
             )
         components = {
-            n: registry.component(n, self.data.observations, self.model) for n in self._diagnoses
+            name: registry.component(name, self.data.observations, self.model)
+            for name in self._diagnoses
+            if name in COMPONENTS
         }
         trees = {name: self.trees[name] for name in components}
         return Diagnostics(components, trees, self._diagnoses, self.attrs)
@@ -239,6 +242,10 @@ class Fit:
     ) -> Forecast:
         with progress_bars(progress) as bars:
             dataset = forecast_dataset(self.trees, self.data.observations, settings, bars, scratch)
+            seed = settings.keyed(settings.forecast_seed, self.data.observations)
+            dataset = with_regions(
+                dataset, self.trees, self.data.regions, settings, seed, bars, scratch
+            )
         dataset.attrs |= self.attrs | {
             "forecast_seed": settings.forecast_seed,
             "uncertainty": "scaled-error"
@@ -296,6 +303,11 @@ class Fit:
             "extended": ", ".join(n for n, tree in self.trees.items() if "extended" in tree.attrs),
             "doubts_of_priors": " ".join(doubts_of_priors(self.trees, self.model)),
         }
+        if self.data.regional and (implied := self.data.regional.implied):
+            method["doubts_of_priors"] += (
+                f" No table has {' and '.join(implied)} by age, so rates by age and e0 rest on a "
+                "standard curve and on the priors."
+            )
         return store.provenance(self.data, self.model) | verdict | method
 
 

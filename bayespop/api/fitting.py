@@ -22,6 +22,9 @@ from bayespop.progress import progress_bars
 from bayespop.results.store import provenance
 from bayespop.seeds import stream
 
+_REGIONAL_DRAWS = 1000
+"""In place of the default's, as each region takes as much room as the nation."""
+
 
 def fit(
     data: Data,
@@ -100,7 +103,9 @@ def checked_fit(data: Data, settings: OfficialSettings, progress: bool, *extras:
 
 def fit_resolved(data: Data, settings: OfficialSettings, progress: bool, *extras: Any) -> Fit:
     with progress_bars(progress) as bars:
-        trees, diagnoses = fit_components(data.observations, settings, bars, *extras)
+        trees, diagnoses = fit_components(
+            data.observations, settings, bars, *extras, regions=data.regions
+        )
     for tree in trees.values():
         tree.attrs.update(provenance(data, settings))
     return Fit(trees, data, settings, diagnoses)
@@ -209,6 +214,8 @@ def resolve(
     settings = override(
         load_settings(model), {"seed": seed, "window": window, "inference": inference}
     )
+    if data.regional and settings.forecast.draws == load_settings().forecast.draws:
+        settings = override(settings, {"forecast": {"draws": _REGIONAL_DRAWS}})
     return data.through(settings.window.last_year), settings
 
 

@@ -1,7 +1,7 @@
 """`Forecast`. Whatever a query does not need is imported only when it is used."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -61,13 +61,15 @@ class Forecast:
         by: str | None = None,
         abridged: bool = False,
         interest: float | str | None = None,
+        region: str | Iterable[str] | None = None,
     ) -> xr.DataArray:
         """Work out an indicator in every draw.
 
         Parameters
         ----------
         indicator : str
-            "population", "births", "deaths", "immigration", "emigration", "net_migration",
+            "population", "change", "share", "births", "deaths", "immigration", "emigration",
+            "net_migration",
             "natural_increase", "growth", "growth_rate", "tfr", "mean_age", "e0", "life_expectancy",
             "median_age", "old_age_ratio", "youth_ratio", "dependency_ratio", "fertility_rate",
             "death_rate", "life_table", "survival", "annuity", "cohort_fertility" or
@@ -87,17 +89,20 @@ class Forecast:
             The sex of that group, which by default has all ages. "both" gives a sex's share.
         weights : path or pandas.DataFrame, optional
             The columns age, weight and perhaps sex. They multiply the chosen people.
-        by : {"age", "sex", "age,sex"}, optional
-            Split the population or the events, which are otherwise summed over the chosen people.
+        by : str, optional
+            Any of "region", "parent", "sex" and "age", with commas between. It splits what is
+            otherwise summed.
         abridged : bool, default False
             Give a life table for the ages 0, 1-4, 5-9 and so on.
         interest : float or str, optional
             An annuity's yearly interest rate, as in 0.03 or "3%".
+        region : str or iterable of str, optional
+            Codes or names of regions or their parents, which are summed unless `by` has "region".
 
         Returns
         -------
         xarray.DataArray
-            By (draw, year or cohort[, sex][, age]). A life table also has `column`.
+            By (draw, year or cohort[, region][, sex][, age]). A life table has `column` too.
 
         Raises
         ------
@@ -108,9 +113,8 @@ class Forecast:
         --------
         >>> forecast.draws("population", ages="67+", per_ages="20-66")  # doctest: +SKIP
         """
-        question = Question(
-            indicator, ages, sex, years, cohorts, per_ages, per_sex, weights, by, abridged, interest
-        )
+        people = ages, sex, years, cohorts, per_ages, per_sex, weights
+        question = Question(indicator, *people, by, abridged, interest, region)
         values = indicator_draws(self.dataset, question, lambda: self._data.observations)
         return values.assign_attrs(note=note(self.dataset.attrs))
 
@@ -308,7 +312,12 @@ class Forecast:
         return self._summary.copy()
 
     def report(
-        self, file: str | os.PathLike[str], *, title: str | None = None, overwrite: bool = False
+        self,
+        file: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        geojson: str | os.PathLike[str] | None = None,
+        overwrite: bool = False,
     ) -> Path:
         """Write the report as one HTML file.
 
@@ -318,6 +327,8 @@ class Forecast:
             It must end in .html or .htm.
         title : str, optional
             In place of the forecast's own.
+        geojson : path, optional
+            The regions' borders, for a map. Some property of each feature has its code or name.
         overwrite : bool, default False
             Replace a file that is there.
 
@@ -330,7 +341,7 @@ class Forecast:
         from bayespop.results.atomic import write_file
 
         path = check_file(file, overwrite, (".html", ".htm"))
-        page = render_report(self, title).encode(errors="replace")
+        page = render_report(self, title, geojson).encode(errors="replace")
         write_file(path, partial(Path.write_bytes, data=page))
         return path
 
@@ -412,11 +423,14 @@ class Forecast:
 
     @cached_property
     def _history(self) -> xr.Dataset:
-        from bayespop.results.history import history
+        from bayespop.results.history import history, with_regional_history
 
         fit = self.fit
         migrants = fit.migration["observed_data"].to_dataset()["migrants"]
-        return history(fit.data.observations, fit.model.fertility.ages, migrants)
+        past = history(fit.data.observations, fit.model.fertility.ages, migrants)
+        if "region" not in self.dataset.dims:
+            return past
+        return with_regional_history(past, fit.data.regions, self.dataset)
 
     @cached_property
     def _summary(self) -> pd.DataFrame:

@@ -50,9 +50,9 @@ class Request:
         settings = forecast_settings(
             used, settings, self.to, draws=self.draws, uncertainty=self.uncertainty
         )
-        require_room(
-            settings.forecast.draws, len(start_of(used.observations, settings).years), scratch
-        )
+        years = len(start_of(used.observations, settings).years)
+        regions = used.regions.labels if used.regions and settings.regions.method != "none" else ()
+        require_room(settings.forecast.draws, years, scratch, len(regions))
         return used, settings
 
 

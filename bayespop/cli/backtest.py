@@ -50,6 +50,7 @@ def backtest(
     from bayespop.reporting.backtest_tables import (
         age_tables,
         description,
+        region_tables,
         score_tables,
         study_flags,
     )
@@ -78,6 +79,8 @@ def backtest(
             for text in score_tables(part, result.dataset.attrs["baseline"]):
                 show_table(text)
         for text in age_tables(result.by_age(), result.dataset.attrs["baseline"])[:1]:
+            show_table(text)
+        for text in region_tables(result.by_region()):
             show_table(text)
     else:
         print_data(table, form)

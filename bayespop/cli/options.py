@@ -24,6 +24,9 @@ PerSex = Annotated[str | None, Option(metavar="female|male|both", help="Divide b
 Weights = Annotated[
     Path | None, Option(metavar="FILE", help="A CSV of age, weight and perhaps sex.")
 ]
+Region = Annotated[
+    str | None, Option(metavar="NAME,...", help="Regions or their parents, by code or name.")
+]
 Title = Annotated[str | None, Option(metavar="TEXT", help="A title of your own.")]
 FirstYear = Annotated[int | None, Option(metavar="YEAR", help="The first year to fit.")]
 LastYear = Annotated[

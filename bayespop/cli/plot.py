@@ -9,7 +9,7 @@ from typer import Argument, Option
 from bayespop.cli import options
 from bayespop.errors import InputError
 
-_PEOPLE = {"ages", "sex", "years", "cohorts", "per_ages", "per_sex", "weights"}
+_PEOPLE = {"ages", "sex", "years", "cohorts", "per_ages", "per_sex", "weights", "region"}
 
 
 def plot(
@@ -29,6 +29,7 @@ def plot(
     per_ages: options.PerAges = None,
     per_sex: options.PerSex = None,
     weights: options.Weights = None,
+    region: options.Region = None,
     levels: Annotated[
         str | None, Option(metavar="80,95", help="Of the intervals, in per cent.")
     ] = None,
@@ -60,6 +61,7 @@ def plot(
         "per_ages": per_ages,
         "per_sex": per_sex,
         "weights": weights,
+        "region": region,
         "title": title,
     }
     if listed and "level" in takes and len(listed) > 1:

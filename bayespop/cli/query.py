@@ -28,8 +28,9 @@ def query(
     per_ages: options.PerAges = None,
     per_sex: options.PerSex = None,
     weights: options.Weights = None,
+    region: options.Region = None,
     by: Annotated[
-        str | None, Option(metavar="age,sex", help="A row for each, and not their sum.")
+        str | None, Option(metavar="region,sex,age", help="A row for each, and not their sum.")
     ] = None,
     abridged: Annotated[
         bool, Option("--abridged", help="A life table for the ages 0, 1-4, 5-9 and so on.")
@@ -73,7 +74,7 @@ def query(
 
     asked: dict[str, Any] = {"ages": ages, "sex": sex, "years": years, "cohorts": cohorts}
     asked |= {"per_ages": per_ages, "per_sex": per_sex, "weights": weights, "by": by}
-    asked |= {"abridged": abridged, "interest": interest}
+    asked |= {"abridged": abridged, "interest": interest, "region": region}
     added: dict[str, Any] = {
         "relative": relative,
         "simultaneous": simultaneous,
@@ -122,11 +123,11 @@ def _as_text(table: "pd.DataFrame") -> "pd.DataFrame":
     import numpy as np
 
     size = table["median"].abs()
-    size = size[size > 0].min() if "age" in table else size.max()
+    size = size[size > 0].min() if {"age", "region"} & set(table) else size.max()
     decimals = int(np.clip(3 - np.floor(np.log10(size)), 0, 9)) if size > 0 else 0
     text = {}
     for name, column in table.items():
-        if name in ("year", "cohort", "sex", "age"):
+        if name in ("year", "cohort", "region", "sex", "age"):
             text[name] = column.astype(str)
         else:
             places = 3 if str(name).startswith(("p_", "relative_")) else decimals

@@ -14,6 +14,9 @@ def report(
     out: Annotated[
         Path | None, Option(metavar="FILE", help="The page to write.  [default: RUN/report.html]")
     ] = None,
+    geojson: Annotated[
+        Path | None, Option("--map", metavar="FILE", help="The regions' borders, as GeoJSON.")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write the report of a stored run again."""
@@ -22,6 +25,7 @@ def report(
     from bayespop.reporting.summary import flags
 
     forecast = bp.open(run)
-    path = forecast.report(out or run / "report.html", title=title, overwrite=overwrite or not out)
+    file = out or run / "report.html"
+    path = forecast.report(file, title=title, geojson=geojson, overwrite=overwrite or not out)
     say(f"Written to {path}.", stderr=True)
     warn(flags(forecast.dataset.attrs))

@@ -39,6 +39,10 @@ def show_table(frame: "pd.DataFrame", label_width: int | None = None) -> None:
 def print_data(frame: "pd.DataFrame", form: str) -> None:
     if form == "json":
         print(frame.to_json(orient="records", double_precision=15))
+    elif "region" in frame:
+        from bayespop.reporting.export import inert_csv
+
+        print(inert_csv(frame).decode(), end="")
     else:
         print(frame.to_csv(index=False, lineterminator="\n"), end="")
 

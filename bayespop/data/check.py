@@ -54,7 +54,7 @@ def findings(data: Data) -> list[Finding]:
     try:
         found = list(_levels(data))
         if not any(finding.fatal for finding in found):
-            found += [*_rates(data), *_accounts(data)]
+            found += [*_rates(data), *_accounts(data), *_regions(data)]
     except InputError as error:
         return [Finding(True, str(error))]
     return found
@@ -192,3 +192,31 @@ def _accounts(data: Data) -> Iterator[Finding]:
             "a year per 1,000 people off the growth that births and deaths leave unexplained. To "
             'forecast from the latter, set migration.flows = "net".',
         )
+
+
+def _regions(data: Data) -> Iterator[Finding]:
+    if not (data.regional and (regions := data.regions)):
+        return
+    accounts = regions.accounts
+    if implied := " and ".join(data.regional.implied):
+        yield Finding(
+            False,
+            f"No table has {implied} by age. They follow a standard curve at the level that the "
+            "totals or the populations imply, so rates by age, e0 and their trends rest on that "
+            "curve and on the pooled priors.",
+        )
+    if changes := regions.changes:
+        text = f"The regions change: {'; '.join(changes[:5])}. They are fitted from"
+        yield Finding(
+            False, f"{text} {accounts.years[0]}. Add up regions that were joined or split."
+        )
+    for year, broken in zip(accounts.years, accounts.breaks, strict=True):
+        if broken.any():
+            where = (
+                "most regions" if broken.all() else ", ".join(np.array(regions.names)[broken][:5])
+            )
+            yield Finding(
+                False,
+                f"The population of {where} leaps during {year}, as at a census or a change of "
+                "borders. It is not read as migration, unless regions.find_breaks is false.",
+            )

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +14,8 @@ import tomli_w
 from bayespop.bundled import bundled
 from bayespop.data.io.reading.text import read_toml
 from bayespop.data.observations import Observations
+from bayespop.data.regional_tables import OTHER_FILES, RegionalTables, until, without_regions
+from bayespop.data.regions import Regions
 from bayespop.data.tables import LAYOUTS, as_csv, check_table, read_table
 from bayespop.errors import InputError, suggest
 
@@ -50,6 +52,8 @@ class Data:
         The day on which people are counted.
     event_year : {"population-date", "calendar"}
         Whether single years of events start on that day, or are calendar years.
+    regional : RegionalTables or None
+        Its `tables` are those by region, if there are any. `tables` above are then their sums.
     """
 
     tables: Mapping[str, pd.DataFrame]
@@ -58,6 +62,7 @@ class Data:
     simulated: bool = False
     population_date: str = "1-january"
     event_year: str = "population-date"
+    regional: RegionalTables | None = None
 
     @property
     def jump_off(self) -> int:
@@ -68,6 +73,11 @@ class Data:
     def observations(self) -> Observations:
         """The tables as arrays, prepared when they are first asked for."""
         return Observations(self.tables, self.population_date, self.event_year)
+
+    @cached_property
+    def regions(self) -> Regions | None:
+        """The regions' tables as arrays, or None where there are no regions."""
+        return Regions(self.regional, self.observations) if self.regional else None
 
     @property
     def label(self) -> str:
@@ -84,6 +94,8 @@ class Data:
             for _, column in table.items():
                 numbers = column == "male" if column.name == "sex" else column
                 digest.update(numbers.to_numpy(float).tobytes())
+        for kind, table in sorted(self.regional.tables.items()) if self.regional else ():
+            digest.update(kind.encode() + as_csv(table).encode(errors="replace"))
         return digest.hexdigest()
 
     @property
@@ -114,16 +126,16 @@ class Data:
             return replace(self)
         tables = {}
         for kind, table in self.tables.items():
-            kept = table[
-                table.get("last_year", table["year"]) <= last_year + (kind == "population")
-            ]
-            if len(kept):
+            if len(kept := until(table, kind, last_year)):
                 tables[kind] = kept
-            elif LAYOUTS[kind].needed:
+            elif LAYOUTS[kind].needed and (kind == "population" or not self.regional):
                 raise InputError(
                     f"{kind}.csv starts in {table['year'].min()}, after the last year asked for "
                     f"({last_year}). Choose a later last year."
                 )
+        if self.regional:
+            regional = self.regional.through(last_year)
+            return replace(self, tables=regional.nation(), regional=regional)
         return replace(self, tables=tables)
 
     def __repr__(self) -> str:
@@ -131,7 +143,8 @@ class Data:
             f"  {kind}: {table['year'].min()}-{table.get('last_year', table['year']).max()}"
             for kind, table in self.tables.items()
         )
-        return "\n".join([f"Data: {self.label}", *spans])
+        regions = f", in {len(self.regions.labels)} regions" if self.regions else ""
+        return "\n".join([f"Data: {self.label}{regions}", *spans])
 
 
 def load(
@@ -186,7 +199,7 @@ def _from_folder(source: str | os.PathLike[str]) -> Data:
     about = _about(folder / ABOUT_FILE)
     decimal, paths = about.pop("decimal", None), table_files(folder)
     tables = {kind: read_table(path, kind, decimal) for kind, path in paths.items()}
-    missing = [kind for kind, layout in LAYOUTS.items() if layout.needed and kind not in tables]
+    missing = _missing(tables)
     databases = [*folder.glob("*.[tT][xX][tT]"), *folder.glob("*/*.[tT][xX][tT]")]
     if databases:
         from bayespop.data.io.importing.convert import database_tables
@@ -201,29 +214,49 @@ def _from_folder(source: str | os.PathLike[str]) -> Data:
                 + instead
             )
     tables = {kind: tables[kind] for kind in LAYOUTS if kind in tables}
-    return replace(Data(tables, name=folder.resolve().name), **about)
+    data = _assembled(tables, table_files(folder, OTHER_FILES))
+    return replace(data, **{"name": folder.resolve().name} | about)
 
 
-def table_files(folder: Path) -> dict[str, Path]:
+def _missing(tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    """Regions can do without births and deaths, as offices often have none for them."""
+    if "region" in tables.get("population", ()):
+        return []
+    return [kind for kind, layout in LAYOUTS.items() if layout.needed and kind not in tables]
+
+
+def _assembled(tables: Mapping[str, pd.DataFrame], others: Mapping[str, Any]) -> Data:
+    if "region" not in tables["population"]:
+        return Data(without_regions(tables))
+    regional = RegionalTables.of(tables, others)
+    return Data(regional.nation(), regional=regional)
+
+
+def table_files(folder: Path, kinds: Collection[str] = LAYOUTS) -> dict[str, Path]:
     """By kind. Letter case does not matter, and a file may be gzipped."""
     found: dict[str, Path] = {}
     for path in sorted(folder.iterdir()):
         kind, _, suffix = path.name.lower().partition(".")
-        if kind in LAYOUTS and suffix.removesuffix(".gz") in ("csv", "tsv"):
+        if kind in kinds and suffix.removesuffix(".gz") in ("csv", "tsv"):
             if kind in found:
                 raise InputError(f"{folder} has both {found[kind].name} and {path.name}. Keep one.")
             found[kind] = path
     return found
 
 
-def example() -> Data:
+def example(regions: bool = False) -> Data:
     """Load a small, simulated, Norway-like population that ships with the package.
+
+    Parameters
+    ----------
+    regions : bool, default False
+        Load a simulated country of six regions instead.
 
     Returns
     -------
     Data
     """
-    return load(bundled("data") / "example")
+    return load(bundled("data") / ("regions" if regions else "example"))
 
 
 def write_data(data: Data, folder: Path) -> None:
@@ -234,7 +267,8 @@ def write_data(data: Data, folder: Path) -> None:
 
 
 def folder_files(data: Data) -> dict[str, bytes]:
-    texts = {f"{kind}.csv": as_csv(table) for kind, table in data.tables.items()}
+    given = {**data.regional.tables, **data.regional.own} if data.regional else data.tables
+    texts = {f"{kind}.csv": as_csv(table) for kind, table in given.items()}
     texts[ABOUT_FILE] = tomli_w.dumps(
         {key: getattr(data, key) for key in _ABOUT_KEYS} | data._dates
     )
@@ -243,14 +277,14 @@ def folder_files(data: Data) -> dict[str, bytes]:
 
 def _from_frames(frames: Mapping[str, pd.DataFrame]) -> Data:
     for kind, frame in frames.items():
-        if kind not in LAYOUTS:
+        if kind not in (*LAYOUTS, *OTHER_FILES):
             raise InputError(f"'{kind}' is not a kind of table. {suggest(str(kind), LAYOUTS)}")
         if not isinstance(frame, pd.DataFrame):
             raise InputError(f"'{kind}' must be a pandas DataFrame, not {type(frame).__name__}.")
-    for kind, layout in LAYOUTS.items():
-        if layout.needed and kind not in frames:
-            raise InputError(f"The table '{kind}' is missing.")
-    return Data({kind: check_table(frames[kind], kind, kind) for kind in LAYOUTS if kind in frames})
+    tables = {k: check_table(frames[k], k, k, regional=True) for k in LAYOUTS if k in frames}
+    for kind in _missing(tables)[:1]:
+        raise InputError(f"The table '{kind}' is missing.")
+    return _assembled(tables, {kind: frames[kind] for kind in OTHER_FILES if kind in frames})
 
 
 def _require_choice(key: str, value: object, where: str = "") -> None:

@@ -10,6 +10,7 @@ import pandas as pd
 from bayespop.data.io.reading import labels
 from bayespop.data.io.reading.columns import Columns, normalised, read_columns, require_columns
 from bayespop.data.io.reading.labels import OLDEST
+from bayespop.data.io.reading.tidy import composed
 from bayespop.data.periods import first_and_last_years, period_label, require_apart
 from bayespop.demography.grid import OPEN_AGE
 from bayespop.errors import InputError
@@ -41,23 +42,25 @@ _MOTHER_AGES = (15, 49)
 
 def read_table(path: Path, kind: str, decimal: str | None = None) -> pd.DataFrame:
     """The checked table in a CSV file."""
-    check = partial(_columns, kind=kind, source=str(path))
+    check = partial(_columns, kind=kind, source=str(path), regional=True)
     columns = read_columns(path, check, partial(_renamed, kind=kind))
     mend = 'Say which in about.toml, with decimal = "." or decimal = ","'
-    return checked_columns(replace(columns, decimal=decimal, mend=mend), kind, str(path))
+    return checked_columns(replace(columns, decimal=decimal, mend=mend), kind, str(path), True)
 
 
-def check_table(frame: pd.DataFrame, kind: str, source: str) -> pd.DataFrame:
+def check_table(
+    frame: pd.DataFrame, kind: str, source: str, regional: bool = False
+) -> pd.DataFrame:
     """A sorted copy of `frame` with the layout's columns alone. Unobserved values are NaN.
 
     A table with age groups gets `last_age`, which is OLDEST in an open group below 100. A
     population whose territory changed gets `count_before`, the count on the old territory. One
-    with periods gets `last_year`.
+    with periods gets `last_year`. If `regional`, a column with several regions stays.
     """
     if any(name is not None for name in frame.index.names):
         frame = frame.reset_index(drop=all(name in frame.columns for name in frame.index.names))
     frame = frame.set_axis(_renamed(list(frame.columns), kind), axis="columns")
-    return checked_columns(Columns(frame, f"{source}, row"), kind, source)
+    return checked_columns(Columns(frame, f"{source}, row"), kind, source, regional)
 
 
 def as_csv(table: pd.DataFrame) -> str:
@@ -79,7 +82,16 @@ def _renamed(header: list[str], kind: str) -> list[str]:
     return names
 
 
-def _columns(found: list[str], kind: str, source: str) -> list[str]:
+def _keys(found: list[str], kind: str, regional: bool) -> list[str]:
+    """Births and deaths by region may be totals."""
+    keys = list(LAYOUTS[kind].keys)
+    if not (regional and "region" in found):
+        return keys
+    are_totals = LAYOUTS[kind].has_rates and "age" not in found
+    return ["region", *(key for key in keys if key == "year" or key in found or not are_totals)]
+
+
+def _columns(found: list[str], kind: str, source: str, regional: bool) -> list[str]:
     """The columns of values to read, of those found."""
     layout = LAYOUTS[kind]
     wanted = list(layout.values)
@@ -91,7 +103,7 @@ def _columns(found: list[str], kind: str, source: str) -> list[str]:
     if kind == "population" and "count_before" in found:
         wanted.append("count_before")
     try:
-        require_columns(found, [*layout.keys, *wanted], source, layout.has_rates)
+        require_columns(found, [*_keys(found, kind, regional), *wanted], source, layout.has_rates)
     except InputError as error:
         swapped = kind == "deaths" and {"year", "age"} <= set(found) and "sex" not in found
         hint = "Is it the file of births?" if swapped else "`bayespop import` reads other layouts."
@@ -99,16 +111,21 @@ def _columns(found: list[str], kind: str, source: str) -> list[str]:
     return wanted
 
 
-def checked_columns(columns: Columns, kind: str, source: str) -> pd.DataFrame:
-    keys = list(LAYOUTS[kind].keys)
-    values = _columns(list(columns.frame.columns), kind, source)
-    columns = replace(columns, frame=_without_totals(columns.frame, keys))
+def checked_columns(
+    columns: Columns, kind: str, source: str, regional: bool = False
+) -> pd.DataFrame:
+    found = list(columns.frame.columns)
+    regional = regional and found.count("region") == 1 and columns.frame["region"].nunique() > 1
+    keys, values = _keys(found, kind, regional), _columns(found, kind, source, regional)
+    columns = replace(columns, frame=_without_totals(columns.frame, keys[regional:]))
     frame = columns.frame
     if frame.empty:
         raise InputError(f"{source} has no rows, or none but totals.")
 
     first, last = first_and_last_years(columns)
     table = pd.DataFrame({"year": first})
+    if regional:
+        table.insert(0, "region", region_names(columns, "region"))
     if kind == "population":
         columns.refuse("year", last > first, "is a period, but a population is counted on one day")
     elif (last > first).any():
@@ -139,6 +156,10 @@ def checked_columns(columns: Columns, kind: str, source: str) -> pd.DataFrame:
         table = table[~before].drop(columns="count_before", errors="ignore").join(old, on=keys)
     table = table.sort_values(keys, ignore_index=True)
     return _with_groups(table, kind, source) if "age" in keys else table
+
+
+def region_names(columns: Columns, name: str) -> np.ndarray:
+    return columns.meanings(name, lambda word: composed(word) or None, "is empty")
 
 
 def _without_totals(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -185,7 +206,7 @@ def _with_groups(table: pd.DataFrame, kind: str, source: str) -> pd.DataFrame:
             table.loc[table["age"] == ages[-1], "last_age"] = OLDEST
         table["last_age"] = table["last_age"].where(table["age"] < OPEN_AGE, table["age"])
 
-    others = [key for key in ("year", "sex") if key in table]
+    others = [key for key in ("region", "year", "sex") if key in table]
     overlap = table["age"] <= table.groupby(others)["last_age"].shift()
     if overlap.any():
         at = int(overlap.to_numpy().argmax())

@@ -14,11 +14,14 @@ from rich.progress import Progress
 from threadpoolctl import threadpool_limits
 
 from bayespop.data.observations import Observations
+from bayespop.data.regions import Regions
 from bayespop.inference import extended
 from bayespop.inference.diagnostics import Diagnosis
 from bayespop.model import registry
 from bayespop.model.bayesian import BayesianComponent
+from bayespop.model.regions.hierarchy import NAME, RegionalHierarchy
 from bayespop.model.settings import COMPONENTS, Settings
+from bayespop.seeds import stream
 
 
 def fit_components(
@@ -27,8 +30,9 @@ def fit_components(
     progress: Progress,
     pymc_models: Mapping[str, Any] = MappingProxyType({}),
     log_likelihood: bool = False,
+    regions: Regions | None = None,
 ) -> tuple[dict[str, xr.DataTree], dict[str, Diagnosis]]:
-    """All three fits, and the diagnoses of those that were sampled.
+    """All three fits, that of any `regions`, and the diagnoses of those that were sampled.
 
     `pymc_models` stand in for the models of the components that they name.
     """
@@ -54,7 +58,23 @@ def fit_components(
                 extended.record(trees[name], model, one, seed)
             if log_likelihood:
                 extended.add_log_likelihood(trees[name], model, one)
-    return {name: trees[name] for name in COMPONENTS}, diagnoses
+    trees = {name: trees[name] for name in COMPONENTS}
+    if regions and settings.regions.method == "bayesian":
+        seed = settings.keyed(settings.seed, observations)
+        trees[NAME], diagnoses[NAME] = _fit_regions(regions, settings, seed, progress)
+    return trees, diagnoses
+
+
+def _fit_regions(
+    regions: Regions, settings: Settings, seed: int, progress: Progress
+) -> tuple[xr.DataTree, Diagnosis]:
+    from bayespop.inference.compiling import model_density
+    from bayespop.inference.problem import Problem
+
+    made = RegionalHierarchy(regions, settings.regions)
+    groups = partial(made.groups, rng=stream(seed, NAME))
+    problem = Problem(NAME, made.model, model_density(made.model()), made.coords, groups, seed)
+    return infer([problem], settings, progress)[0]
 
 
 def infer(

@@ -21,7 +21,7 @@ from bayespop.model.settings import Departures
 
 _HIGHEST_RATE = 0.15
 """Of a past departure, for each member of the cohort."""
-_FEWEST_PEOPLE = 20
+FEWEST_PEOPLE = 20
 """Added to each cohort, so that one person's move is no rate."""
 _FIRST_YEARS = 5
 """They start the smoothing."""
@@ -54,7 +54,7 @@ class PastDepartures:
         arriving, leaving, shares = _scheduled(migration, years, people)
         moved = net.sel(year=years).to_numpy() - arriving + leaving
         moved -= moved.sum(axis=(1, 2), keepdims=True) * shares
-        cohorts = by_age_reached(people) + _FEWEST_PEOPLE
+        cohorts = by_age_reached(people) + FEWEST_PEOPLE
         rates = np.clip(moved / cohorts, -_HIGHEST_RATE, _HIGHEST_RATE)
 
         lasting, errors = _smooth(np.median(rates[:_FIRST_YEARS], axis=0), own), 0 * rates
@@ -68,9 +68,9 @@ class PastDepartures:
         noise = ((arriving + leaving + died / 2) / cohorts**2).mean(axis=0)
         smooth = _smooth(errors, own)
         in_smooth = (_smooth(np.eye(people.shape[-1]), own) ** 2).sum(axis=1)
-        signal = _beyond(smooth, noise * in_smooth)
+        signal = beyond_noise(smooth, noise * in_smooth)
         if chance:
-            errors = smooth * signal + (errors - smooth) * _beyond(errors - smooth, noise)
+            errors = smooth * signal + (errors - smooth) * beyond_noise(errors - smooth, noise)
         return cls(own, lasting * signal, errors, shares / cohorts[-1])
 
     def pattern(self, years: int, chance: Chance, shocks: bool) -> AgePattern:
@@ -111,7 +111,7 @@ def _smooth(rates: Array, settings: Departures) -> Array:
     return scipy.ndimage.gaussian_filter1d(rates, settings.smooth_ages, mode="nearest")
 
 
-def _beyond(errors: Array, noise: Array) -> Array:
+def beyond_noise(errors: Array, noise: Array) -> Array:
     """The factor, by sex and age, that takes the variance `noise` out of the errors."""
     total = (errors**2).mean(axis=0) + 1e-30
     share = scipy.ndimage.uniform_filter1d(np.minimum(noise / total, 2), _BAND)

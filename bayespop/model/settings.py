@@ -364,6 +364,30 @@ class Projection(Section):
     seed: Seed | None = None
 
 
+class RegionalSeries(Section):
+    """Priors of the sds of the regions' lasting departures and of their yearly shocks."""
+
+    level: LogNormal
+    shock: LogNormal
+
+
+def _regional(level: float, shock: float) -> RegionalSeries:
+    return RegionalSeries(
+        level=LogNormal(median=level, log_sd=0.7), shock=LogNormal(median=shock, log_sd=0.7)
+    )
+
+
+class Regional(Section):
+    method: Literal["bayesian", "hamilton-perry", "none"] = "bayesian"
+    years: Annotated[Whole, Field(ge=3, le=30)] = 20
+    skip_years: tuple[Whole, ...] = ()
+    find_breaks: Switch = True
+    half_life: Positive = 50.0
+    fertility: RegionalSeries = _regional(0.07, 0.012)
+    mortality: RegionalSeries = _regional(0.06, 0.008)
+    migration: RegionalSeries = _regional(3.0, 1.5)
+
+
 class Pooled(Section):
     """Where a model's priors were learnt."""
 
@@ -393,6 +417,7 @@ class Settings(Section):
     fertility: Fertility
     mortality: Mortality
     migration: Migration
+    regions: Regional = Regional()
 
     FORECAST_SECTIONS: ClassVar[tuple[str, ...]] = ()
     """Sections that a subclass adds, and that can change without a new fit."""

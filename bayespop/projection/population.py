@@ -45,7 +45,7 @@ _VARIABLES: dict[str, tuple[tuple[str, ...], type, str, str]] = {
 }
 
 _DEFLATED = {"zlib": True, "complevel": 1, "shuffle": True}
-_ENCODINGS: dict[str, dict[str, Any]] = {
+ENCODINGS: dict[str, dict[str, Any]] = {
     # The factor makes readers decode it to double precision, in which its sums are exact.
     "population": {"dtype": "float32", "scale_factor": np.float64(1), **_DEFLATED},
     **dict.fromkeys(("fertility_rate", "death_rate"), _DEFLATED),
@@ -88,7 +88,7 @@ def project(
         "age": AGES,
         "mother_age": start.mother_ages,
     }
-    arrays, room, encodings = {}, MOST_IN_MEMORY, _ENCODINGS if start.compact else {}
+    arrays, room, encodings = {}, MOST_IN_MEMORY, ENCODINGS if start.compact else {}
     for name, (dims, dtype, _, _) in _VARIABLES.items():
         shape = tuple(np.size(coords[dim]) for dim in _dims(name))  # type: ignore[arg-type]
         stored = np.dtype(encodings.get(name, {}).get("dtype", dtype))
@@ -213,9 +213,9 @@ def earlier_rates(component: str, years: Array, rates: Array) -> xr.Dataset:
     return xr.Dataset({f"earlier_{variable}": values}, {dim: years})
 
 
-def require_room(draws: int, years: int, scratch: Path | None = None) -> None:
+def require_room(draws: int, years: int, scratch: Path | None = None, regions: int = 0) -> None:
     """Refuse at once a forecast that this machine could never hold."""
-    needed, folder = _bytes(draws, years), scratch or tempfile.gettempdir()
+    needed, folder = _bytes(draws, years) * (1 + regions / 3), scratch or tempfile.gettempdir()
     in_memory = draws * years * _BYTES_OF_PATHS
     if hasattr(os, "sysconf") and in_memory > os.sysconf("SC_PHYS_PAGES") * os.sysconf(
         "SC_PAGE_SIZE"

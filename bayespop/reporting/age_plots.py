@@ -33,6 +33,7 @@ def pyramid(
     ax: Axes | None = None,
     levels: Levels = (80, 95),
     title: str | None = None,
+    region: str | None = None,
 ) -> Axes:
     """Plot the population by sex and age, with intervals.
 
@@ -46,6 +47,8 @@ def pyramid(
     levels : float or iterable of float, default (80, 95)
         The intervals' probabilities, in per cent.
     title : str, optional
+    region : str, optional
+        A region, a parent, or several to be summed.
 
     Returns
     -------
@@ -53,8 +56,8 @@ def pyramid(
     """
     years, levels = forecast.dataset["year"].to_numpy(), sorted(percentages(levels))
     year = _one_year(years[-1] if year is None else year, years)
-    table = forecast.query("population", years=year, by="age,sex", levels=levels)
-    start = forecast.observed("population", by="age,sex").sel(year=years[0])
+    table = forecast.query("population", years=year, by="age,sex", levels=levels, region=region)
+    start = forecast.observed("population", by="age,sex", region=region).sel(year=years[0])
     ax = axes_or_new(ax, (6.0, 5.5))
     for sex, side in zip(SEXES, (1, -1), strict=True):
         (colour, name, _), rows, last = SEX_STYLES[sex], table[table["sex"] == sex], side < 0
@@ -74,7 +77,8 @@ def pyramid(
     ax.axvline(0, color=INK, linewidth=0.6)
     x = in_round_units(ax.xaxis, "people at each age", signed=False)
     below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "ncols": 4, "columnspacing": 1}
-    title = title or f"Population on {population_day(forecast.dataset.attrs)} {year}"
+    where = f" of {region}" if region else ""
+    title = title or f"Population{where} on {population_day(forecast.dataset.attrs)} {year}"
     return finish(ax, title, x, "age (100 is 100+)", table.attrs["note"], **below)
 
 

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from bayespop.demography.grid import Array
 from bayespop.evaluation.backtest.ages import MEASURES
 from bayespop.evaluation.backtest.indicators import MIGRATION, SCORED
+from bayespop.evaluation.backtest.regions import pooled_by_region
 from bayespop.evaluation.backtest.summary import HINDSIGHT, OVERALL, pooled, pooled_by_age
 from bayespop.reporting.backtest_tables import (
     TITLES,
@@ -18,6 +19,7 @@ from bayespop.reporting.backtest_tables import (
     arm_label,
     description,
     pooled_leads,
+    region_tables,
     score_tables,
     study_flags,
 )
@@ -49,7 +51,8 @@ def render_backtest(dataset: xr.Dataset) -> str:
         title="Back-test",
         flags=study_flags(dataset),
         description=description(dataset),
-        tables=score_tables(pooled(dataset, leads), baseline),
+        tables=score_tables(pooled(dataset, leads), baseline)
+        + region_tables(pooled_by_region(dataset, leads)),
         breakdowns=breakdowns,
         crps=svg_url(by_lead(dataset, "crps")),
         coverage=svg_url(by_lead(dataset, "coverage_80")),

@@ -53,6 +53,18 @@ def age_tables(table: pd.DataFrame, baseline: str) -> list[pd.DataFrame]:
     return tables
 
 
+def region_tables(table: pd.DataFrame) -> list[pd.DataFrame]:
+    """One table, or none where there are no regions."""
+    if table.empty:
+        return []
+    text = {}
+    for part in ("totals", "ages"):
+        text[f"% error of {part}"] = table[f"error_{part}"].map("{:.2f}".format)
+        text[f"% of {part} inside 80%"] = (100 * table[f"coverage_80_{part}"]).map("{:.0f}".format)
+    rows = pd.Index(table["model"] + ", " + table["scaling"], name="Regions")
+    return [pd.DataFrame(text).set_axis(rows)]
+
+
 def _order(table: pd.DataFrame, rows: str) -> list[str]:
     labels = table[rows].unique()
     if rows == "indicator":

@@ -4,6 +4,7 @@ import os
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -47,8 +48,11 @@ def write_files(
 
 def inert_csv(table: pd.DataFrame) -> bytes:
     """A name that a spreadsheet would take for a formula gets an apostrophe before it."""
-    inert = table.replace(r"^([=+\-@\t\r])", r"'\1", regex=True)
-    return inert.to_csv(index=False, lineterminator="\n").encode(errors="replace")
+    return _inert(table).to_csv(index=False, lineterminator="\n").encode(errors="replace")
+
+
+def _inert(text: Any) -> Any:
+    return text.replace(r"^([=+\-@\t\r])", r"'\1", regex=True)
 
 
 def export_table(table: pd.DataFrame, path: Path, dataset: xr.Dataset) -> None:
@@ -87,6 +91,8 @@ def _export(
 def _csv(parts: Iterator[pd.DataFrame], about: dict[str, str], path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         for i, part in enumerate(parts):
+            if "region" in part:
+                part = part.assign(region=_inert(part["region"]))
             part.to_csv(file, index=False, header=not i, lineterminator="\n")
 
 

@@ -15,18 +15,26 @@ from bayespop.reporting.explorer import explorer_data, tables_by_age
 from bayespop.reporting.figures import svg_url
 from bayespop.reporting.findings import chance_table, findings, plug_in_table
 from bayespop.reporting.html import render
+from bayespop.reporting.regions import regions_data
 from bayespop.reporting.results import Results
 from bayespop.reporting.summary import convergence_table, flags, headline_table
 
 _PANEL = (5.0, 3.5)
 
 
-def render_report(forecast: Results, title: str | None = None) -> str:
+def render_report(forecast: Results, title: str | None = None, geojson: Any = None) -> str:
+    regions = regions_data(forecast, geojson)
     # Drawing holds Python's lock and the explorer's arithmetic does not, so they go side by side.
     with ThreadPoolExecutor(1) as pool:
         explorer = pool.submit(explorer_data, forecast.dataset["population"])
         by_age, contents = pool.submit(tables_by_age, forecast), _contents(forecast, title)
-        return render("report.html", **contents, explorer=explorer.result(), by_age=by_age.result())
+        return render(
+            "report.html",
+            **contents,
+            regions=regions,
+            explorer=explorer.result(),
+            by_age=by_age.result(),
+        )
 
 
 def _contents(forecast: Results, title: str | None) -> dict[str, Any]:

@@ -67,6 +67,8 @@ def fan(
     >>> bp.plots.fan(forecast, "population", ages="80+")  # doctest: +SKIP
     """
     draws, levels = forecast.draws(indicator, **people), sorted(percentages(levels))
+    if "region" in draws.dims:
+        raise InputError("A fan chart shows one region, or the sum of several. Leave out by.")
     if "column" in draws.dims:
         raise InputError("A life table has no fan chart. Plot death_rate or life_expectancy.")
     if draws.sizes.get("age", 1) > 1:

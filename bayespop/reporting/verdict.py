@@ -10,9 +10,13 @@ _NOTABLE_DISPERSION = 1.25
 _MANY_NOT_STATIONARY = 0.1
 
 
-def verdict(name: str, diagnosis: Diagnosis, checks: Checks) -> list[str]:
+def verdict(name: str, diagnosis: Diagnosis, checks: Checks | None) -> list[str]:
     """Lines of text: whether the draws stand for the model, and then whether it fits the data."""
-    title, figures, is_nuts = name.capitalize(), diagnosis.figures, diagnosis.inference == "nuts"
+    title, figures, is_nuts = (
+        name.replace("regions", "the regional model").capitalize(),
+        diagnosis.figures,
+        diagnosis.inference == "nuts",
+    )
     if not diagnosis.converged:
         lines = [f"{title} has NOT CONVERGED: do not rely on its results."]
         lines += [f"Missed: {miss}." for miss in diagnosis.misses.values()]
@@ -33,6 +37,8 @@ def verdict(name: str, diagnosis: Diagnosis, checks: Checks) -> list[str]:
             f"{_listed(diagnosis.worst('mc_error', 3), '.2f')}.",
             f"Each of {chains} accepts at least {figures['acceptance']:.0%} of the proposals.",
         ]
+    if checks is None:
+        return lines
     if checks.not_stationary:
         lines += [
             f"{checks.not_stationary:.1%} of the draws of phi are not stationary; no path uses "

@@ -6,6 +6,7 @@ import xarray as xr
 from bayespop.data.events import ALL_YEARS
 from bayespop.data.observations import Observations
 from bayespop.data.periods import is_middle
+from bayespop.data.regions import Regions
 from bayespop.demography.grid import AGES, SEXES
 from bayespop.demography.life_table import life_table
 
@@ -54,3 +55,23 @@ def history(
     years = np.arange(years.min(), years.max() + 1)
     aligned = {name: values.reindex(year=years) for name, values in variables.items()}
     return xr.Dataset(aligned).expand_dims(draw=[0])
+
+
+def with_regional_history(past: xr.Dataset, regions: Regions, forecast: xr.Dataset) -> xr.Dataset:
+    """With the populations and events of the `forecast`'s regions."""
+    accounts, dims = regions.accounts, ("year", "region", "sex", "age")
+    counted = past["population"].notnull().any(["draw", "sex", "age"])
+    people = xr.DataArray(regions.population, {"year": regions.years}, dims).reindex(
+        year=past["year"]
+    )
+    people = people.where(counted)
+    births, deaths = (
+        xr.DataArray(events, {"year": accounts.years}, dims[:2]).reindex(year=past["year"])
+        for events in (accounts.births, accounts.deaths)
+    )
+    total = people.sum(["sex", "age"], skipna=False)
+    net = total.shift(year=-1) - total - births + deaths
+    variables = {"population": people, "total": total, "births": births, "deaths": deaths}
+    variables |= {"net_migration": net, "tfr": total * np.nan, "e0": people.sum("age") * np.nan}
+    named = {f"regional_{name}": one.expand_dims(draw=[0]) for name, one in variables.items()}
+    return past.assign(named).assign_coords(forecast["region"].coords)

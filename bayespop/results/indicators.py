@@ -15,6 +15,7 @@ from bayespop.errors import InputError
 from bayespop.results.life_tables import measure_of_deaths
 from bayespop.results.query_files import read_weights
 from bayespop.results.question import BIRTH_YEARS, EVENTS, PENSION_AGE, WORKING_AGE, Question
+from bayespop.results.regions import regional_draws
 
 _CELLS_AT_A_TIME = 1_000_000
 _DEPENDANTS = {
@@ -29,7 +30,12 @@ def indicator_draws(
 ) -> xr.DataArray:
     """By draw, year or cohort, and any sex and age that are kept apart. Cohorts need data."""
     question = question.checked(dataset)
-    if question.is_of_cohorts:
+    if question.indicator in ("change", "share"):
+        values = _relative(dataset, question)
+    elif question.is_regional:
+        years = _years(dataset, question)
+        values = regional_draws(dataset.sel(year=years), question, _period_draws)
+    elif question.is_of_cohorts:
         from bayespop.results.cohorts import cohort_draws
 
         if not observations:
@@ -44,6 +50,17 @@ def indicator_draws(
     if question.sex and "sex" in values.dims and "sex" not in question.split:
         values = values.sel(sex=question.sex, drop=True)
     return values.rename(question.indicator).drop_attrs().assign_attrs(question.attrs)
+
+
+def _relative(dataset: xr.Dataset, question: Question) -> xr.DataArray:
+    people = replace(question, indicator="population")
+    if question.indicator == "share":
+        nation = indicator_draws(dataset, people.within_a_region)
+        return 100 * indicator_draws(dataset, people) / nation
+    if "jump_off" not in dataset.attrs and len(dataset["draw"]) == 1:
+        raise InputError("'change' is from the jump-off, so the data have none.")
+    first = indicator_draws(dataset, replace(people, years=int(dataset["year"][0])))
+    return 100 * (indicator_draws(dataset, people) / first.isel(year=0, drop=True) - 1)
 
 
 def _period_draws(dataset: xr.Dataset, question: Question) -> xr.DataArray:

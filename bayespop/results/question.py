@@ -1,5 +1,6 @@
 """What can be asked of a forecast, and whether a question makes sense."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 
@@ -31,6 +32,8 @@ INDICATORS = {
     "population": Indicator(
         "Population", "people", (*_BY_AGE, "cohorts", "per_ages", "per_sex", "weights", "by")
     ),
+    "change": Indicator("Change since the jump-off", "per cent", (*_BY_AGE, "by")),
+    "share": Indicator("Share of the nation", "per cent", (*_BY_AGE, "by")),
     "births": Indicator("Births", _A_YEAR, ("years", "ages", "by")),
     "deaths": Indicator("Deaths", _A_YEAR, (*_BY_AGE, "by")),
     "immigration": Indicator("Immigration", _A_YEAR),
@@ -57,6 +60,10 @@ INDICATORS = {
         "Cohort life expectancy", "years", ("cohorts", "sex", "ages")
     ),
 }
+BY_REGION = (
+    *("population", "change", "share", *EVENTS, "natural_increase", "growth", "growth_rate", "tfr"),
+    *("e0", "median_age", "old_age_ratio", "youth_ratio", "dependency_ratio"),
+)
 BIRTH_YEARS = np.arange(800, 3400)
 _GROSS_FLOWS = ("immigration", "emigration")
 
@@ -76,6 +83,7 @@ class Question:
     by: str | None = None
     abridged: bool | None = None
     interest: float | str | None = None
+    region: str | Iterable[str] | None = None
 
     def checked(self, dataset: xr.Dataset) -> "Question":
         name = str(self.indicator).lower().replace("-", "_")
@@ -86,6 +94,17 @@ class Question:
                 f"This forecast has no indicator '{self.indicator}'. {suggest(name, known)}"
             )
         takes = INDICATORS[name].takes
+        if self.is_regional or name == "share":
+            if "region" not in dataset.dims:
+                raise InputError("This forecast has no regions. Give its data a column `region`.")
+            if name not in BY_REGION:
+                raise InputError(
+                    f"'{name}' is the nation's alone. By region: {', '.join(BY_REGION)}."
+                )
+            within = replace(self.within_a_region, indicator=name.replace("share", "population"))
+            if name in EVENTS and (within.by or within.sex or within.ages is not None):
+                raise InputError(f"A region's {name} are not given by age or sex.")
+            return replace(self, indicator=name, sex=within.checked(dataset).sex)
         for field in fields(self)[1:]:
             value = getattr(self, field.name)
             if value is not None and value is not False and field.name not in takes:
@@ -94,7 +113,7 @@ class Question:
             if sex not in (None, *SEXES, "both"):
                 raise InputError(f"'{sex}' is not a sex. {suggest(str(sex), [*SEXES, 'both'])}")
         if self.by is not None and not set(self.split) <= {"age", "sex"}:
-            raise InputError(f"by is '{self.by}'. Choose age, sex, or age,sex.")
+            raise InputError(f"by is '{self.by}'. Choose from age, sex, region and parent.")
         if name == "births" and "sex" in self.split:
             raise InputError("Births are split by the mother's age alone. Choose by age.")
         if name != "population" and self.years is not None and self.cohorts is not None:
@@ -104,6 +123,15 @@ class Question:
     @property
     def split(self) -> list[str]:
         return [] if self.by is None else [part.strip() for part in str(self.by).split(",")]
+
+    @property
+    def is_regional(self) -> bool:
+        return self.region is not None or bool({"region", "parent"} & set(self.split))
+
+    @property
+    def within_a_region(self) -> "Question":
+        by = ",".join(part for part in self.split if part not in ("region", "parent"))
+        return replace(self, region=None, by=by or None)
 
     @property
     def is_of_cohorts(self) -> bool:
@@ -131,6 +159,10 @@ class Question:
         about, group = INDICATORS[self.indicator], _group(self.sex, self.ages)
         if self.cohorts is not None and self.indicator == "population":
             group.append("born " + written(select(self.cohorts, BIRTH_YEARS, "cohort")))
+        if self.region is not None:
+            group.append(
+                self.region if isinstance(self.region, str) else ", ".join(map(str, self.region))
+            )
         if self.indicator == "annuity":
             group.append(f"at {100 * self.interest_rate:g}% interest")
         if self.indicator == "births" and group:

@@ -148,7 +148,7 @@ def holds(folder: Path, data: Data, settings: Settings) -> bool:
 
 def read_fits(folder: Path) -> dict[str, xr.DataTree]:
     fits = {}
-    for name in COMPONENTS:
+    for name in (*COMPONENTS, *["regions"] * (folder / "fits" / "regions.nc").exists()):
         path = folder / "fits" / f"{name}.nc"
         with reading(path), xr.open_datatree(path, engine="h5netcdf") as tree:
             fits[name] = tree.load()

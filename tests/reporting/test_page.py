@@ -1,47 +1,14 @@
 """The report, as a reader meets it in headless Chromium."""
 
 import re
-import shutil
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
 from bayespop.reporting.explorer import picker_years
 from bayespop.reporting.findings import count
 
 TITLE = "</title><script>document.title = 'run'</script> & <b>$x$</b>"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if not program:
-        pytest.skip("Chromium is not installed")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a page on a phone's screen, and fails if it raises an error or asks for a file."""
-    context, problems = (
-        browser.new_context(viewport={"width": 375, "height": 700}, offline=True),
-        [],
-    )
-
-    def open_page(path):
-        page = context.new_page()
-        page.on("pageerror", lambda error: problems.append(error))
-        page.on("request", lambda asked: asked.url == path.as_uri() or problems.append(asked.url))
-        page.goto(path.as_uri())
-        return page
-
-    yield open_page
-    context.close()
-    assert not problems
 
 
 def numbers(text):

@@ -118,7 +118,7 @@ def test_the_observed_past_answers_the_same_questions(forecast, example):
     np.testing.assert_allclose(forecast.observed("growth"), np.diff(totals))
 
 
-@pytest.mark.parametrize("indicator", list(INDICATORS))
+@pytest.mark.parametrize("indicator", [name for name in INDICATORS if name != "share"])
 def test_a_stored_run_answers_as_the_forecast_did(forecast, stored, indicator):
     options = {
         "cohort_life_expectancy": {"ages": 65},

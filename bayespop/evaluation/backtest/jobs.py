@@ -21,12 +21,14 @@ from bayespop.demography.grid import GROSS
 from bayespop.errors import InputError
 from bayespop.evaluation.backtest.ages import DIMS, quantiles_by_age
 from bayespop.evaluation.backtest.indicators import by_year
+from bayespop.evaluation.backtest.regions import DRAWS, regional_groups
 from bayespop.inference.fitting import fit_components
 from bayespop.model.model_file import override, readable_toml, to_toml
 from bayespop.model.pooling.doubts import doubts_of_priors
 from bayespop.model.settings import COMPONENTS, Settings
 from bayespop.progress import progress_bars
 from bayespop.projection.forecast import start_of
+from bayespop.projection.regions import with_regions
 from bayespop.results.atomic import write_file
 from bayespop.results.netcdf import netcdf_bytes
 
@@ -86,13 +88,16 @@ class Job:
         start_of(self.data.observations, settings)
         arms: list[xr.DataArray] = []
         with progress_bars(False) as bars:
-            trees, diagnoses = fit_components(self.data.observations, settings, bars)
+            trees, diagnoses = fit_components(
+                self.data.observations, settings, bars, regions=self.data.regions
+            )
             note += [f"Doubtful priors: {one}" for one in doubts_of_priors(trees, settings)]
             for uncertainty in uncertainties(settings):
                 arm = override(settings, {"forecast": {"uncertainty": uncertainty}})
                 forecast = self.forecaster(trees, self.data.observations, arm, bars)
                 if not arms:
-                    by_age = (*DIMS, "quantile"), quantiles_by_age(forecast)
+                    parts = {"by_age": ((*DIMS, "quantile"), quantiles_by_age(forecast))}
+                    parts |= self._by_region(forecast, trees, arm, bars)
                 arms.append(by_year(forecast)[:, :-1])
         summaries = [diagnosis.summary() for diagnosis in diagnoses.values()]
         problems = [
@@ -101,7 +106,7 @@ class Job:
         return xr.Dataset(
             {
                 "draws": (("uncertainty", "indicator", "lead", "draw"), np.stack(arms)),
-                "by_age": by_age,
+                **parts,
             },
             {
                 "uncertainty": list(uncertainties(settings)),
@@ -118,6 +123,12 @@ class Job:
                 "simulated": int(self.data.simulated),
             },
         )
+
+    def _by_region(self, nation: xr.Dataset, fits: Any, settings: Settings, bars: Any) -> dict:
+        seed = settings.keyed(settings.forecast_seed, self.data.observations)
+        some = nation.isel(draw=slice(DRAWS))
+        forecast = with_regions(some, fits, self.data.regions, settings, seed, bars)
+        return {"by_region": regional_groups(forecast)} if "region" in forecast.dims else {}
 
     def _usable_settings(self) -> tuple[Settings, list[str]]:
         targets = self.settings.migration.targets

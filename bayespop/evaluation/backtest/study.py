@@ -12,7 +12,7 @@ from rich.progress import Progress
 from bayespop.data.dataset import Data
 from bayespop.demography.grid import AGES, SEXES, Array
 from bayespop.errors import InputError
-from bayespop.evaluation.backtest import ages
+from bayespop.evaluation.backtest import ages, regions
 from bayespop.evaluation.backtest.indicators import MIGRATION, SCORED, outcomes
 from bayespop.evaluation.backtest.jobs import (
     UNCERTAINTIES,
@@ -99,6 +99,14 @@ def run_study(
             by_age = ages.outcomes_by_age(data[case[0]].observations, case[1] + leads)
             for name, score in ages.scores_by_age(result["by_age"].to_numpy(), *by_age).items():
                 _put(dataset, name, (*JOB_DIMS, *ages.DIMS), case, score.astype("float32"))
+            if "by_region" in result:
+                dataset.coords.update(
+                    {"scaling": list(regions.SCALINGS), "score": list(regions.SCORES)}
+                )
+                found = regions.regional_scores(
+                    result["by_region"], data[case[0]], case[1], last_lead
+                )
+                _put(dataset, "regional", (*JOB_DIMS, "lead", "scaling", "score"), case, found)
     return dataset
 
 

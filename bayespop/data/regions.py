@@ -1,0 +1,211 @@
+"""The regions' tables as arrays, and their accounts beside the nation's."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayespop.data.events import Events
+from bayespop.data.gridding import by_age, fold
+from bayespop.data.observations import Observations
+from bayespop.data.periods import between_counts, in_model_years
+from bayespop.data.regional_tables import RegionalTables
+from bayespop.data.selection import written
+from bayespop.demography.flows import by_age_reached
+from bayespop.demography.grid import FEMALE, GROSS, OPEN_AGE, Array
+from bayespop.demography.life_table import life_table
+from bayespop.demography.projector import one_year_older
+from bayespop.errors import InputError
+
+MOST_YEARS = 30
+_FEWEST_YEARS = 3
+_BREAK_SDS, _LEAST_BREAK = 6.0, 0.02
+_CENSUS_SDS, _MANY_REGIONS = 2.0, 15
+
+
+@dataclass(frozen=True)
+class Accounts:
+    """Arrays are by (year, region, ...). Counts of events are NaN where unknown."""
+
+    years: Array
+    start: Array
+    births: Array
+    deaths: Array
+    expected_births: Array
+    """At the nation's rates, and with the same total as the regions' own."""
+    expected_deaths: Array
+    older_mothers: Array
+    """(region,): how much older its mothers are than the nation's rates would make them."""
+    net: Array
+    """(..., sex, age reached): the cohort residual."""
+    reach: Array
+    """(region,): how many international migrants it has for its size, with 1 for the usual."""
+
+    @cached_property
+    def moved(self) -> Array:
+        """`net` less a share of the nation's. It sums to zero over the regions."""
+        weights = self.reach[:, None, None] * (by_age_reached(self.start) + 1e-6)
+        return self.net - self.net.sum(1, keepdims=True) * weights / weights.sum(1, keepdims=True)
+
+    @property
+    def people(self) -> Array:
+        return self.start.sum(axis=(2, 3))
+
+    @cached_property
+    def breaks(self) -> Array:
+        """(year, region): a change far beyond the region's usual ones, alone or in many at once."""
+        rate = self.moved.sum(axis=(2, 3)) / (self.people + 1)
+        if len(rate) < 6:
+            return np.zeros(rate.shape, bool)
+        around = pd.DataFrame(rate).rolling(5, center=True, min_periods=1).median().to_numpy()
+        step = np.median(np.abs(np.diff(rate, axis=0)), axis=0)
+        z = np.abs(rate - around) / np.maximum(step, 0.2 / np.sqrt(self.people[-1] + 1))
+        most = np.quantile(z, 0.6, axis=1, keepdims=True)
+        census = (most > _CENSUS_SDS) & (rate.shape[1] >= _MANY_REGIONS) | (most > 2 * _CENSUS_SDS)
+        return census | ((z > _BREAK_SDS) & (np.abs(rate - around) > _LEAST_BREAK))
+
+
+class Regions:
+    """Those of the last population, in the years since the set of regions last changed."""
+
+    def __init__(self, regional: RegionalTables, nation: Observations) -> None:
+        self._regional, self._nation = regional, nation
+        people = regional.tables["population"].dropna(subset="count")
+        self._present = people.groupby(["year", "region"]).size().unstack().notna()
+        last = self._present.iloc[-1]
+        self.labels = [str(name) for name in last.index[last]]
+        changed = self._present.index[(self._present != last).any(axis=1)]
+        self._first = self._present.index[self._present.index > max(changed, default=0)][0]
+        about = regional.tables.get("regions", pd.DataFrame(columns=["region", "name", "parent"]))
+        about = about.set_index("region").reindex(self.labels).fillna("")
+        self.names = [name or label for name, label in zip(about["name"], self.labels, strict=True)]
+        self.parents = list(about["parent"])
+
+    @property
+    def changes(self) -> list[str]:
+        """In words, the regions that appear or vanish."""
+        return [
+            f"'{name}' is counted only in {written(seen.index[seen].to_numpy())}"
+            for name, seen in self._present.items()
+            if not seen.all()
+        ]
+
+    @cached_property
+    def years(self) -> Array:
+        """Those of `population`."""
+        counted = self._present.index[self._present.index >= self._first]
+        return np.arange(counted[counted >= counted[-1] - MOST_YEARS][0], counted[-1] + 1)
+
+    @cached_property
+    def population(self) -> Array:
+        """(year, region, sex, age), interpolated between counts."""
+        people = self._people("count", self.years)
+        for region, sex, age in np.argwhere(np.isnan(people[-1]))[:1]:
+            raise InputError(
+                f"population.csv has no count for '{self.labels[region]}', {('women', 'men')[sex]} "
+                f"aged {age}, in {self.years[-1]}. Add the row, with 0 if need be."
+            )
+        return people
+
+    @property
+    def last_population(self) -> Array:
+        """The same as `population[-1]`, without the work of the other years."""
+        return self._people("count", self.years[-1:])[0]
+
+    @cached_property
+    def accounts(self) -> Accounts:
+        whole = np.isfinite(self.population).all(axis=(1, 2, 3))
+        first = max(np.flatnonzero(~whole), default=-1) + 1
+        years, start, end = (
+            self.years[first:-1],
+            self.population[first:-1],
+            self.population[first + 1 :],
+        )
+        if len(years) < _FEWEST_YEARS:
+            raise InputError(
+                f"Regions need whole populations over {_FEWEST_YEARS} years, and have them from "
+                f"{self.years[first]} alone. {'; '.join(self.changes[:3])}"
+                + ". Add up regions that were joined or split, in all years."
+                * bool(self.changes)
+            )
+        if "count_before" in self._regional.tables["population"]:
+            end = self._people("count_before", self.years)[first + 1 :]
+        births, deaths = self._nation.births(), self._nation.deaths()
+        women = (start + end)[:, :, FEMALE, births.ages] / 2
+        by_mother = women * _nearest(births, births.fertility_rates(), years)[:, None]
+        dying = (
+            1 - life_table(_nearest(deaths, deaths.death_rates(), years)).survival_ratio[:, None]
+        )
+        lost, infants = start * dying[..., 1:], end[..., 0] / (1 - dying[..., 0])
+
+        born, died = self._totals("births", years), self._totals("deaths", years)
+        if np.isnan(born[-5:]).any():
+            born = infants.sum(axis=-1)
+        expected = [by_mother.sum(axis=-1), lost.sum(axis=(2, 3))]
+        for events, usual in zip((born, died), expected, strict=True):
+            usual *= np.nan_to_num(events.sum(axis=1) / usual.sum(axis=1), nan=1)[:, None]
+        factor = pd.DataFrame((died + 1) / (expected[1] + 1)).ffill().bfill().fillna(1).to_numpy()
+        net = end - one_year_older(start - lost * factor[..., None, None])
+        own = np.where(np.isnan(born), infants.sum(axis=-1), born)
+        net[..., 0] -= (
+            end[..., 0].sum(1, keepdims=True) * (own / own.sum(1, keepdims=True))[..., None]
+        )
+        older = self._older_mothers(years[-5:], by_mother[-5:].sum(axis=0), births.ages)
+        reach = self._reach(years, net.sum(axis=(2, 3)), start.sum(axis=(2, 3)))
+        return Accounts(years, start, born, died, *expected, older, net, reach)
+
+    def _people(self, column: str, years: Array) -> Array:
+        table = self._regional.tables["population"]
+        table = table[table["year"] >= years[0]]
+        table = table.assign(count=table[column].fillna(table["count"]))
+        parts = dict(list(table.groupby("region")))
+        grids = (
+            fold(by_age(parts[name], "count", "population"), 0, OPEN_AGE) for name in self.labels
+        )
+        return np.stack([between_counts(one).reindex(year=years) for one in grids], axis=1)
+
+    def _totals(self, kind: str, years: Array, column: str = "count") -> Array:
+        """(year, region). A year counts only if every region has it."""
+        if kind not in self._regional.tables:
+            return np.full((len(years), len(self.labels)), np.nan)
+        table = in_model_years(self._regional.tables[kind], False)
+        totals = table.groupby(["year", "region"])[column].sum(min_count=1).unstack()
+        return totals.reindex(columns=self.labels).dropna().reindex(years).to_numpy(float)
+
+    def _older_mothers(self, years: Array, expected: Array, ages: Array) -> Array:
+        table = self._regional.tables.get("births", pd.DataFrame())
+        if "age" not in table or not len(table := table[table["year"].isin(years)]):
+            return np.zeros(len(self.labels))
+        age = (table["age"] + np.minimum(table.get("last_age", table["age"]), table["age"] + 4)) / 2
+        sums = table.assign(years=age * table["count"]).groupby("region")[["years", "count"]].sum()
+        summed, count = sums.reindex(self.labels).fillna(0).to_numpy().T
+        own = (summed - count * summed.sum() / count.sum()) / (count + 30)
+        usual = expected @ ages / (expected.sum(axis=-1) + 1e-9)
+        return own - (usual - np.average(usual, weights=count)) * count / (count + 30)
+
+    def _reach(self, years: Array, net: Array, people: Array) -> Array:
+        """From the last ten years' flows across the border, or from what the moves leave."""
+        share, tables = people[-1] / people[-1].sum(), self._regional.tables
+        flows = sum(self._totals("migration_totals", years, flow) for flow in GROSS)
+        flows = np.where(np.isnan(flows), sum(self._totals(flow, years) for flow in GROSS), flows)
+        if (crossing := np.nansum(flows[-10:], axis=0)).any():
+            return (crossing + 10 * share) / (crossing.sum() + 10) / (share + 1e-12)
+        if "moves" in tables:
+            arrived, left = (
+                tables["moves"].groupby(["year", end])["count"].sum().unstack()
+                for end in ("destination", "origin")
+            )
+            within = arrived.sub(left, fill_value=0).reindex(columns=self.labels).fillna(0)
+            net = (net - within.reindex(years).to_numpy())[np.isin(years, within.index)]
+        # How a region's migration swings with the nation's, drawn towards its size.
+        swing = (net - net.mean(axis=0)) if len(net) else np.zeros((1, len(share)))
+        nation = swing.sum(axis=1)
+        excess = swing / (share + 1e-12) - nation[:, None]
+        slope = nation @ excess / (nation @ nation + excess.var(axis=0) / 0.3**2 + 1e-9)
+        return np.clip(1 + slope, 0.2, 3)
+
+
+def _nearest(events: Events, rates: Array, years: Array) -> Array:
+    seen = np.flatnonzero(np.isfinite(rates).reshape(len(rates), -1).all(axis=1))
+    return rates[seen[np.abs(events.years[seen] - years[:, None]).argmin(axis=1)]]

@@ -1,0 +1,96 @@
+"""The numbers behind the report's table, charts and map of regions."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayespop.data.io.reading.text import read_text
+from bayespop.demography.grid import Array
+from bayespop.errors import InputError
+from bayespop.model.regions.hamilton_perry import in_groups
+from bayespop.reporting.results import Results
+
+_PROBABILITIES = [0.5, 0.1, 0.9, 0.025, 0.975]
+_MAP_SIZE = 600
+
+
+def regions_data(forecast: Results, geojson: str | os.PathLike[str] | None) -> dict | None:
+    """For each region: its past, the quantiles of its total by year, and its last pyramid."""
+    dataset = forecast.dataset
+    if "region" not in dataset.dims:
+        if geojson is not None:
+            raise InputError("This forecast has no regions to map.")
+        return None
+    totals, past = (
+        dataset["regional_total"].to_numpy(),
+        forecast.observed("population", by="region"),
+    )
+    people, codes = dataset["regional_population"].variable, dataset["region"].to_numpy().tolist()
+    first = in_groups(np.asarray(people[0, 0]))
+    last = [in_groups(np.asarray(people[at : at + 100, -1])) for at in range(0, len(people), 100)]
+    fans, pyramids = (
+        np.quantile(v, _PROBABILITIES, axis=0) for v in (totals, np.concatenate(last))
+    )
+    names = dataset["region_name"].to_numpy().tolist()
+    outlines = [""] * len(codes) if geojson is None else _outlines(Path(geojson), codes, names)
+    return {
+        "years": dataset["year"].to_numpy().tolist(),
+        "pastYears": past["year"].to_numpy().tolist(),
+        "regions": [
+            {
+                "name": name,
+                "shrinks": round(100 * float((totals[:, -1, i] < totals[:, 0, i]).mean())),
+                "past": _whole(past[:, i].to_numpy()),
+                "fan": _whole(fans[..., i]),
+                "first": _whole(first[i]),
+                "pyramid": _whole(pyramids[:3, i].swapaxes(0, 1)),
+                "outline": outlines[i],
+            }
+            for i, name in enumerate(names)
+        ],
+    }
+
+
+def _whole(values: Array) -> list:
+    return np.rint(values).astype(np.int64).tolist()
+
+
+def _outlines(path: Path, codes: list[str], names: list[str]) -> list[str]:
+    """SVG paths. Longitudes are narrowed as at the map's middle."""
+    try:
+        features = json.loads(read_text(path))["features"]
+        place = {label: i for labels in (names, codes) for i, label in enumerate(labels)}
+        keys = {key for one in features for key in one["properties"] or ()} | {None}
+
+        def label(feature: Any, key: str | None) -> str:
+            return str(feature.get("id") if key is None else (feature["properties"] or {}).get(key))
+
+        key = max(
+            sorted(keys, key=str), key=lambda k: len({label(f, k) for f in features} & set(place))
+        )
+        rings: list[list[Array]] = [[] for _ in codes]
+        for feature in features:
+            shape, at = feature["geometry"], place.get(label(feature, key))
+            if at is not None and shape and "Polygon" in shape["type"]:
+                parts = (
+                    [shape["coordinates"]] if shape["type"] == "Polygon" else shape["coordinates"]
+                )
+                rings[at] += [np.array(ring, float)[:, :2] for part in parts for ring in part]
+    except (ValueError, KeyError, TypeError, IndexError, AttributeError) as error:
+        raise InputError(f"{path} is not a GeoJSON FeatureCollection ({error}).") from None
+    if not any(rings):
+        raise InputError(f"No polygon in {path} has a region's code or name, such as '{codes[0]}'.")
+    points = np.concatenate([ring for own in rings for ring in own])
+    in_degrees = np.abs(points[:, 1]).max() <= 90
+    stretch = np.array([np.cos(np.radians(points[:, 1].mean())) if in_degrees else 1, -1])
+    corner, size = (points * stretch).min(axis=0), np.ptp(points * stretch, axis=0).max() + 1e-12
+
+    def outline(ring: Array) -> str:
+        whole = np.rint((ring * stretch - corner) * _MAP_SIZE / size).astype(int)
+        whole = whole[np.r_[True, np.diff(whole, axis=0).any(axis=1)]]
+        return "M" + " ".join(map(str, whole.ravel())) + "Z"
+
+    return ["".join(map(outline, own)) for own in rings]

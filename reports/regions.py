@@ -1,0 +1,59 @@
+"""The regional model against Hamilton-Perry, on five sets of regions.
+
+    python reports/regions.py DATA WORK
+
+The nation is forecast classically in both, as its division is what is scored. Writes regions.csv
+beside this script.
+"""
+
+import sys
+from pathlib import Path
+
+import pandas as pd
+from studies import verdicts, write
+
+import bayespop as bp
+
+POPULATIONS_OF = {
+    "SWE": (1986, 1996, 2006),
+    "BAVARIA": (2012,),
+    "NZL": (2006,),
+    "SCO": (2008,),
+    "ISL": (2008,),
+}
+OURS = {"name": "regional", "base": "classical", "forecast": {"chance": True}}
+ALONE = "SWE, national events"
+
+if __name__ == "__main__":
+    data, work = map(Path, sys.argv[1:])
+    sets = {name: bp.load(data / "regions" / name) for name in POPULATIONS_OF}
+    people = {"population": sets["SWE"].regional.tables["population"]}
+    sets[ALONE], tables = bp.load({**sets["SWE"].tables, **people}), []
+    for name, one in sets.items():
+        origins = [year - 1 for year in POPULATIONS_OF[name.partition(",")[0]]]
+        options = {"leads": (5, 10, 15), "draws": 250, "inference": "laplace", "out": work / name}
+        study = bp.backtest({name: one}, origins, [OURS, "hamilton-perry"], workers=1, **options)
+        tables.append(study.by_region(["data", "lead"]).drop(columns="simulated"))
+        print(name, study.jobs["status"].tolist(), flush=True)
+    table = pd.concat(tables).set_index(["model", "scaling", "data", "lead"]).sort_index()
+    write(table, "regions")
+    ours, theirs = (
+        table.loc[name, "to the true nation"] for name in ("regional", "hamilton-perry")
+    )
+    ratios = (ours / theirs).filter(like="error").groupby("data").mean()
+    held = table.loc["regional"].filter(like="coverage").groupby(["scaling", "data"]).mean()
+    five = ratios.drop(ALONE)
+    print(ratios.round(2), five.mean().round(3), held.round(2), sep="\n")
+    verdicts(
+        {
+            "errors at most 0.95 of Hamilton-Perry's": five.mean().max() <= 0.95,
+            "no set above 1.1": five.max(axis=None) <= 1.1,
+            "Sweden with national events does not lose": ratios.loc[ALONE].max() <= 1,
+            "80% intervals hold 70-90%": held.drop(ALONE, level="data")
+            .groupby("scaling")
+            .mean()
+            .stack()
+            .between(0.7, 0.9)
+            .all(),
+        }
+    )

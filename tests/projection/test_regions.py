@@ -1,0 +1,211 @@
+"""Regions, from the folder to the report, on the simulated example."""
+
+import json
+import shutil
+from io import StringIO
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayespop as bp
+from bayespop.bundled import bundled
+
+pytestmark = pytest.mark.xdist_group("regions")
+FOLDER = bundled("data") / "regions"
+MODEL = {"base": "classical", "inference": "laplace", "forecast": {"chance": True}}
+TRUTH = pd.read_csv(FOLDER / "truth.csv", index_col="region").sort_index()
+
+
+@pytest.fixture(scope="module")
+def data():
+    return bp.example(regions=True)
+
+
+@pytest.fixture(scope="module")
+def regional(data):
+    return bp.fit(data, MODEL, progress=False).forecast(2045, 200, progress=False)
+
+
+@pytest.fixture(scope="module")
+def run(regional, tmp_path_factory):
+    return regional.save(tmp_path_factory.mktemp("regions") / "run", report=False)
+
+
+def changed(data, **tables):
+    given = {
+        kind: table for kind, table in (data.regional.tables | tables).items() if table is not None
+    }
+    return bp.load(given)
+
+
+def test_the_regions_known_departures_are_found(regional):
+    """The priors are centred on none."""
+    posterior = regional.fit.trees["regions"]["posterior"]
+    found = (posterior["level"] + posterior["deviation"]).mean(["chain", "draw"]).to_pandas().T
+    for name, error in (("fertility", 0.05), ("mortality", 0.06), ("migration", 5)):
+        miss = found[name] - TRUTH[name]
+        assert (miss - miss.mean()).abs().max() < error < TRUTH[name].abs().max() / 2
+
+
+def test_in_every_draw_they_add_up_to_the_nation_and_their_accounts_balance(regional, run):
+    for one in (regional, bp.open(run)):
+        people = one.draws("population", by="region,sex,age")
+        assert people.dims == ("draw", "year", "region", "sex", "age")
+        assert people.min() >= 0
+        np.testing.assert_allclose(people.sum("region"), one.dataset["population"], 1e-6, 1e-9)
+        growth = one.draws("growth", by="region")[:, :-1]
+        np.testing.assert_allclose(people.sum(["sex", "age"]).diff("year"), growth, atol=1e-6)
+        for name in ("births", "deaths", "net_migration"):
+            summed = one.draws(name, by="region").sum("region")
+            np.testing.assert_allclose(summed, one.dataset[name], atol=0.05)
+
+
+def test_a_campus_keeps_its_students(regional):
+    asked = {"ages": "21-23", "per_ages": "14-16", "years": 2045}
+    campus, islands = (
+        regional.draws("population", region=r, **asked) for r in ("Campus", "Islands")
+    )
+    assert campus.median() > 1.5 * islands.median()
+
+
+def test_sets_of_regions_are_summed_within_draws(regional):
+    each = regional.draws("population", ages="6-12", years=2040, by="region")
+    north = regional.draws("population", ages="6-12", years=2040, region="North")
+    np.testing.assert_allclose(
+        north, each.sel(region=["Coast", "Islands", "Valleys"]).sum("region")
+    )
+    shares = regional.draws("share", by="parent")
+    assert list(shares["region"]) == ["North", "South"]
+    np.testing.assert_allclose(shares.sum("region"), 100, rtol=1e-6)
+    shrinks = regional.query("change", by="region", years=2045, below=0).set_index("region")
+    assert shrinks.loc["Islands", "p_below"] > 0.8 > 0.4 > shrinks.loc["Capital", "p_below"]
+    tfr = regional.draws("tfr", by="region", years=2025).median("draw")[0]
+    assert np.log(tfr.sel(region="Valleys") / tfr.sel(region="Campus")).item() == pytest.approx(
+        0.4, abs=0.08
+    )
+    with pytest.raises(bp.InputError, match=r"no region 'Cost'\. Did you mean 'Coast'"):
+        regional.query("population", region="Cost")
+
+
+def test_the_commands_work_on_a_regional_run(run, regional, command, tmp_path):
+    line = (
+        "query",
+        run,
+        "population",
+        "--region",
+        "Coast,South",
+        "--by",
+        "region",
+        "--years",
+        2030,
+    )
+    table = pd.read_csv(StringIO(command(*line, "--format", "csv")[1]))
+    assert list(table["region"]) == ["Coast", "South"]
+    assert "Coast" in command(*line)[1]
+    for kind in ("fan", "pyramid"):
+        assert (
+            command("plot", run, kind, "--region", "Coast", "--out", tmp_path / f"{kind}.png")[0]
+            == 0
+        )
+    status, output, _ = command("diagnose", run)
+    assert (status, "The regional model has converged" in output) == (0, True)
+    assert command("forecast", run, "--out", tmp_path / "again", "--no-report", "--quiet")[0] == 0
+    again = bp.open(tmp_path / "again").dataset
+    np.testing.assert_allclose(again["regional_total"], regional.dataset["regional_total"])
+
+
+def test_the_report_has_a_sortable_table_charts_and_a_map(run, regional, command, visit, tmp_path):
+    def square(i, name):
+        ring = [[10 + i, 60], [11 + i, 60], [11 + i, 61], [10 + i, 60]]
+        return {
+            "properties": {"id": i, "navn": name},
+            "geometry": {"type": "Polygon", "coordinates": [ring]},
+        }
+
+    file, borders = tmp_path / "page.html", tmp_path / "map.json"
+    borders.write_text(json.dumps({"features": [square(*one) for one in enumerate(TRUTH.index)]}))
+    assert command("report", run, "--map", borders, "--out", file)[0] == 0
+    page = visit(file)
+    page.click("#regions thead th:nth-child(3) button")
+    medians = regional.query("population", by="region", years=2045).sort_values("median")[::-1]
+    assert page.locator("#regions tbody th").all_inner_texts() == list(medians["region"])
+    assert (
+        page.locator("#regions tbody td").nth(1).inner_text() == f"{medians['median'].iloc[0]:,.0f}"
+    )
+    page.click("#regions tbody button:text('Islands')")
+    assert page.inner_text("#region-name") == "Islands"
+    assert page.locator("#region-map path").count() == 6
+    borders.write_text("[]")
+    assert "not a GeoJSON" in command("report", run, "--map", borders)[2]
+
+
+def test_hamilton_perry_holds_the_last_ratios(data):
+    made = bp.fit(data, "hamilton-perry", progress=False).forecast(2030, 5, progress=False)
+    men = {"sex": "male", "by": "region"}
+    seen = {
+        (year, ages): made.observed("population", ages=ages, years=year, **men)[0].to_numpy()
+        for year, ages in ((2020, "20-24"), (2025, "25-29"), (2025, "20-24"))
+    }
+    expected = seen[2025, "20-24"] * seen[2025, "25-29"] / seen[2020, "20-24"]
+    shares = made.draws("share", ages="25-29", years=2030, **men)[0, 0]
+    np.testing.assert_allclose(shares, 100 * expected / expected.sum(), rtol=1e-5)
+
+
+def test_a_back_test_scores_the_division(data):
+    study = bp.backtest(data, 2014, "hamilton-perry", leads="5,10", draws=20, progress=False)
+    table = study.by_region("lead").set_index(["scaling", "lead"])
+    scaled = table.loc["to the true nation"]
+    assert (
+        0
+        < scaled.loc[5, "error_totals"]
+        < scaled.loc[5, "error_ages"]
+        < scaled.loc[10, "error_ages"]
+    )
+
+
+@pytest.mark.parametrize("name", ["Total", "Utopia"])
+def test_a_row_for_the_nation_is_recognised(data, name):
+    people = data.regional.tables["population"]
+    both = changed(
+        data, population=pd.concat([people, data.tables["population"].assign(region=name)])
+    )
+    assert both.digest == data.digest
+
+
+def test_totals_or_populations_alone_will_do_and_say_so(data):
+    totals = {
+        kind: data.regional.tables[kind].groupby(["region", "year"], as_index=False)["count"].sum()
+        for kind in ("births", "deaths")
+    }
+    for tables in (totals, dict.fromkeys(totals)):
+        few = changed(data, **tables)
+        assert "No table has deaths and births by age" in " ".join(bp.check(few).warnings)
+        for kind in totals:
+            implied, true = (getattr(d.observations, kind)().count.sum() for d in (few, data))
+            assert implied == pytest.approx(true, rel=0.1)
+
+
+def test_a_change_of_borders_is_found_and_can_be_marked(data):
+    people = data.regional.tables["population"].set_index(["region", "year", "sex", "age"])["count"]
+    moved = 0.1 * people["Coast"] * (people["Coast"].index.get_level_values("year") >= 2015)
+    shift = pd.concat({"Coast": -moved, "Valleys": moved}, names=["region"])
+    table = people.add(shift, fill_value=0).rename("count").reset_index()
+    assert "Coast, Valleys leaps during 2014" in " ".join(
+        bp.check(changed(data, population=table)).warnings
+    )
+    old = people.reset_index().query("year == 2015").assign(year="2015-")
+    marked = changed(data, population=pd.concat([table.astype({"year": str}), old]))
+    assert not bp.check(marked).warnings
+
+
+def test_a_region_that_appears_or_is_unknown_is_named(data, tmp_path):
+    people = data.regional.tables["population"]
+    late = people[(people["region"] != "Islands") | (people["year"] >= 2024)]
+    assert "'Islands' is counted only in 2024-2025" in " ".join(
+        bp.check(changed(data, population=late)).errors
+    )
+    folder = shutil.copytree(FOLDER, tmp_path / "data")
+    (folder / "moves.csv").write_text("origin,destination,year,count\nCoast,Capitol,2020,5\n")
+    with pytest.raises(bp.InputError, match=r"'Capitol', which population\.csv lacks"):
+        bp.load(folder)
