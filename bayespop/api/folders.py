@@ -99,6 +99,7 @@ def import_files(
     scale: float | None = None,
     decimal: str | None = None,
     ignore_totals: bool = False,
+    regions: str | None = None,
     overwrite: bool = False,
 ) -> DataReport:
     """Write downloaded tables into a data folder, as one of its tidy tables.
@@ -136,6 +137,8 @@ def import_files(
         The decimal mark, where the figures do not show it.
     ignore_totals : bool, default False
         Warn, and do not stop, where the figures miss the file's own totals.
+    regions : str, optional
+        A dimension to keep, as the column `region`.
     overwrite : bool, default False
         Replace a table of the folder that differs.
 
@@ -164,7 +167,15 @@ def import_files(
         raise InputError(f"{out} is a file. Name a folder for the data.")
     summed = [sum] if isinstance(sum, str) else list(sum)
     choices = Choices(
-        _texts(select), summed, _texts(rename), date, age_basis, scale, decimal, ignore_totals
+        _texts(select),
+        summed,
+        _texts(rename),
+        date,
+        age_basis,
+        scale,
+        decimal,
+        ignore_totals,
+        regions,
     )
     try:
         converted = convert(paths, kind, choices)

@@ -35,6 +35,9 @@ def import_files(
     summed: Annotated[
         list[str] | None, Option("--sum", metavar="region", help="Add up a dimension.")
     ] = None,
+    regions: Annotated[
+        str | None, Option(metavar="county", help="Keep this dimension, as the regions.")
+    ] = None,
     rename: Annotated[
         list[str] | None,
         Option(metavar="1=male", help="Say what a label or a column means, or LABEL=omit."),
@@ -69,6 +72,7 @@ def import_files(
         kind and kind.lower().replace("-", "_"),
         select=_pairs("--select", select),
         sum=summed or (),
+        regions=regions,
         rename=_pairs("--rename", rename),
         date=date,
         age_basis=age_basis,

@@ -215,7 +215,7 @@ def _from_folder(source: str | os.PathLike[str]) -> Data:
             )
     tables = {kind: tables[kind] for kind in LAYOUTS if kind in tables}
     data = _assembled(tables, table_files(folder, OTHER_FILES))
-    return replace(data, **{"name": folder.resolve().name} | about)
+    return replace(replace(data, name=folder.resolve().name), **about)
 
 
 def _missing(tables: Mapping[str, pd.DataFrame]) -> list[str]:

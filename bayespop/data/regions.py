@@ -153,7 +153,7 @@ class Regions:
         )
         older = self._older_mothers(years[-5:], by_mother[-5:].sum(axis=0), births.ages)
         reach = self._reach(years, net.sum(axis=(2, 3)), start.sum(axis=(2, 3)))
-        return Accounts(years, start, born, died, *expected, older, net, reach)
+        return Accounts(years, start, born, died, expected[0], expected[1], older, net, reach)
 
     def _people(self, column: str, years: Array) -> Array:
         table = self._regional.tables["population"]

@@ -30,6 +30,7 @@ def fit_components(
     progress: Progress,
     pymc_models: Mapping[str, Any] = MappingProxyType({}),
     log_likelihood: bool = False,
+    *,
     regions: Regions | None = None,
 ) -> tuple[dict[str, xr.DataTree], dict[str, Diagnosis]]:
     """All three fits, that of any `regions`, and the diagnoses of those that were sampled.

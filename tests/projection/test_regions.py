@@ -209,3 +209,20 @@ def test_a_region_that_appears_or_is_unknown_is_named(data, tmp_path):
     (folder / "moves.csv").write_text("origin,destination,year,count\nCoast,Capitol,2020,5\n")
     with pytest.raises(bp.InputError, match=r"'Capitol', which population\.csv lacks"):
         bp.load(folder)
+
+
+def test_import_keeps_a_dimension_as_the_regions(command, tmp_path):
+    rows = [
+        f"{county},{age},{2 * size},{3 * size}"
+        for county, size in (("Total", 75), ("East", 10), ("West", 25), ("North", 40))
+        for age in ("15-29", "30-49")
+    ]
+    (tmp_path / "b.csv").write_text("\n".join(["County,Age,2022,2023", *rows]))
+    line = ("import", tmp_path / "b.csv", "--as", "births", "--out", tmp_path / "data")
+    assert command(*line, "--regions", "county")[0] == 0
+    table = pd.read_csv(tmp_path / "data" / "births.csv").query("year == 2023 and age == '30-49'")
+    assert dict(zip(table["region"], table["count"], strict=True)) == {
+        "East": 30,
+        "West": 75,
+        "North": 120,
+    }

@@ -103,10 +103,10 @@ def run_study(
                 dataset.coords.update(
                     {"scaling": list(regions.SCALINGS), "score": list(regions.SCORES)}
                 )
-                found = regions.regional_scores(
+                scored = regions.regional_scores(
                     result["by_region"], data[case[0]], case[1], last_lead
                 )
-                _put(dataset, "regional", (*JOB_DIMS, "lead", "scaling", "score"), case, found)
+                _put(dataset, "regional", (*JOB_DIMS, "lead", "scaling", "score"), case, scored)
     return dataset
 
 

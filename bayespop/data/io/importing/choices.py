@@ -27,6 +27,7 @@ class Choices:
     scale: float | None = None
     decimal: str | None = None
     ignore_totals: bool = False
+    regions: str | None = None
 
     def __post_init__(self) -> None:
         if self.date is not None and not days.is_day(str(self.date)):
@@ -49,6 +50,7 @@ class Choices:
             *(("sum", name) for name in self.sum),
             *(("rename", f"{name}={value}") for name, value in self.rename.items()),
             *((name, getattr(self, name)) for name in ("date", "age_basis", "scale", "decimal")),
+            ("regions", self.regions),
         ]
         pairs = [(f"--{name.replace('_', '-')}", str(x)) for name, x in given if x is not None]
         return [word for pair in pairs for word in pair] + ["--ignore-totals"] * self.ignore_totals

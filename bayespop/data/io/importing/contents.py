@@ -22,7 +22,7 @@ def figures(
     extras = [dim for dim in cube.dims if dim not in roles.values()]
     found = {}
     for measure, part in _by_measure(cube, kind, extras, notes).items():
-        part = _with_numbers(part, choices, notes)
+        part = with_numbers(part, choices, notes)
         measure = measure or _measure_by_content(part, kind, choices, notes)
         found[measure] = _scaled(part, measure, extras, choices, notes)
     return found
@@ -83,7 +83,7 @@ def _named(texts: dict[str, str], kind: str, dim: str) -> dict[str, list[str]]:
     return named if plain or all(len(same) == 1 for same in named.values()) else {}
 
 
-def _with_numbers(cube: Cube, choices: Choices, notes: list[str]) -> Cube:
+def with_numbers(cube: Cube, choices: Choices, notes: list[str]) -> Cube:
     values = cube.frame[VALUE]
     if values.dtype.kind != "f" and (nil := values.isin(NIL)).any():
         notes.append(f"Read '-' as zero, {nil.sum():,} times.")

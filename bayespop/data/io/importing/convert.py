@@ -9,7 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bayespop.data.io.importing.choices import Choices, MissingOption
+from bayespop.data.io.importing.contents import with_numbers
 from bayespop.data.io.importing.cube import Cube, listed
+from bayespop.data.io.importing.dimensions import find_dim
+from bayespop.data.io.importing.extras import parts_of
 from bayespop.data.io.importing.formats import read_cubes
 from bayespop.data.io.importing.holes import holes
 from bayespop.data.io.importing.interpret import interpret
@@ -97,7 +100,32 @@ def of_cubes(cubes: Sequence[Cube], kind: str, choices: Choices) -> Converted:
 
 def _of_files(files: list[File], kind: str, choices: Choices) -> Converted:
     cubes = [cube for file in files for cube in read_cubes(file, choices, LAYOUTS[kind].keys)]
-    return of_cubes(cubes, kind, choices)
+    return (_by_region if choices.regions else of_cubes)(cubes, kind, choices)
+
+
+def _by_region(cubes: Sequence[Cube], kind: str, choices: Choices) -> Converted:
+    """Each region is read as a table of its own. Totals and subtotals are left out."""
+    regions: dict[str, list[Cube]] = {}
+    wholes: list[str] = []
+    for cube in cubes:
+        if (dim := find_dim(cube, str(choices.regions))) is None:
+            raise InputError(
+                f"{cube.source} has no dimension '{choices.regions}'. It has {listed(cube.dims)}."
+            )
+        keys = [other for other in cube.dims if other != dim]
+        parts = parts_of(with_numbers(cube, choices, []), dim, keys)
+        wholes += [x for x in cube.labels(dim) if x not in {*parts, *wholes}]
+        for name in parts:
+            regions.setdefault(name, []).append(cube.where(cube.frame[dim] == name))
+    found = {name: of_cubes(own, kind, choices) for name, own in regions.items()}
+    table = pd.concat({name: one.table for name, one in found.items()}, names=["region"])
+    for first, last in (("age", "last_age"), ("year", "last_year")):
+        if last in table:
+            table[last] = table[last].fillna(table[first]).astype(int)
+    notes = dict.fromkeys(note for one in found.values() for note in one.notes)
+    kept = f"Kept {len(found)} regions: {listed(list(found))}."
+    kept += f" Left out {listed(wholes)}, as sums of the others." if wholes else ""
+    return Converted(table.reset_index("region").reset_index(drop=True), [kept, *notes])
 
 
 def _joined(parts: list[pd.Series], source: str) -> pd.Series:

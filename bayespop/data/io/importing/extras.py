@@ -62,7 +62,7 @@ def without_extras(
             raise _undecided(cube, dim, counts)
         if not counts:
             raise InputError(f"{cube.source} holds rates, which cannot be added up. Use --select.")
-        parts = _parts(cube, dim, keys)
+        parts = parts_of(cube, dim, keys)
         kept = cube.frame[dim].isin(parts).to_numpy()
         cube, repeated = cube.where(kept), within[kept]
         keys.append(dim)
@@ -116,7 +116,7 @@ def _total(cube: Cube, dim: str, counts: bool) -> str | None:
     return None if short else totals[0]
 
 
-def _parts(cube: Cube, dim: str, keys: list[str]) -> list[str]:
+def parts_of(cube: Cube, dim: str, keys: list[str]) -> list[str]:
     """Without subtotals, which are known by their names, their codes or their figures."""
     sums = cube.frame.groupby(dim, observed=True, sort=False)[VALUE].sum()
     named = [x for x in sums.index if labels.is_subtotal(x) or re.search(r"(?i)\btotal\b", x)]
