@@ -1,9 +1,10 @@
 """The regional model against Hamilton-Perry, on five sets of regions.
 
-    python reports/regions.py DATA WORK
+    python reports/regions.py DATA WORK [scores|laplace]
 
-The nation is forecast classically in both, as its division is what is scored. Writes regions.csv
-beside this script.
+The nation is forecast classically in both, as its division is what is scored. `laplace` sets that
+inference beside NUTS on Iceland's regions. Writes regions.csv and regions_laplace.csv beside this
+script.
 """
 
 import sys
@@ -24,8 +25,8 @@ POPULATIONS_OF = {
 OURS = {"name": "regional", "base": "classical", "forecast": {"chance": True}}
 ALONE = "SWE, national events"
 
-if __name__ == "__main__":
-    data, work = map(Path, sys.argv[1:])
+
+def scores(data: Path, work: Path) -> None:
     sets = {name: bp.load(data / "regions" / name) for name in POPULATIONS_OF}
     people = {"population": sets["SWE"].regional.tables["population"]}
     sets[ALONE], tables = bp.load({**sets["SWE"].tables, **people}), []
@@ -57,3 +58,22 @@ if __name__ == "__main__":
             .all(),
         }
     )
+
+
+def laplace(data: Path, work: Path) -> None:
+    iceland, quantiles = bp.load(data / "regions" / "ISL"), []
+    for inference in ("nuts", "laplace"):
+        fit = bp.fit(iceland, OURS, inference=inference, progress=False)
+        draws = fit.forecast(iceland.jump_off + 30, 2000, progress=False).dataset["regional_total"]
+        quantiles.append(draws.isel(year=[5, 30]).quantile([0.1, 0.5, 0.9], "draw"))
+        print(inference, "converged" if fit.converged else "NOT CONVERGED")
+    (low, median, high), (near_low, near, near_high) = quantiles
+    shift, width = (near - median) / (high - low), (near_high - near_low) / (high - low)
+    table = pd.DataFrame({"shift": shift.to_series(), "width": width.to_series()})
+    write(table, "regions_laplace")
+    print(table.describe().round(3))
+
+
+if __name__ == "__main__":
+    for part in sys.argv[3:] or ("scores", "laplace"):
+        {"scores": scores, "laplace": laplace}[part](*map(Path, sys.argv[1:3]))

@@ -20,6 +20,25 @@ def one_more(folder):
     return {"processor seconds": np.median(seconds[1:])}
 
 
+def write_regions(folder, count):
+    from pathlib import Path
+
+    import pandas as pd
+
+    from bayespop.bundled import bundled
+    from bayespop.data.dataset import write_data
+    from bayespop.data.io.reading.text import read_toml
+    from bayespop.evaluation.simulated_regions import simulate_regions
+
+    sds = {"size": 0.7, "fertility": 0.1, "mortality": 0.08, "migration": 4, "students": 0.01}
+    values = np.random.default_rng(1).normal(0, list(sds.values()), (int(count), len(sds)))
+    truth = pd.DataFrame(values, [f"R{i}" for i in range(len(values))], list(sds))
+    nation = read_toml(bundled("data") / "example" / "true_parameters.toml")
+    nation |= {"first_year": 2005, "years": 20}
+    write_data(simulate_regions(nation, truth.assign(size=np.exp(truth["size"]))), Path(folder))
+    return {}
+
+
 def engine(folder, name):
     """All three models, to the end of one chain each. `chain` is the time of those chains alone."""
     if name == "tape without simd":
@@ -95,4 +114,5 @@ def lend_kernels_to_jax():
 
 
 if __name__ == "__main__":
-    print(json.dumps({"one_more": one_more, "engine": engine}[sys.argv[1]](*sys.argv[2:])))
+    probes = {one.__name__: one for one in (one_more, write_regions, engine)}
+    print(json.dumps(probes[sys.argv[1]](*sys.argv[2:])))

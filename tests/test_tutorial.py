@@ -1,8 +1,11 @@
+import json
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import pytest
@@ -11,7 +14,7 @@ DOCS = Path(__file__).parents[1] / "docs"
 
 
 def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
+    return re.findall(rf"```{language}\n(.*?)```", next(DOCS.rglob(page)).read_text(), re.DOTALL)
 
 
 def commands(page):
@@ -31,10 +34,39 @@ def test_the_tutorial_and_the_manuals_commands_run(stored, command, tmp_path, mo
         assert Path(name).stat().st_size > 1000
 
     Path("official.csv").write_text("year,low,high\n2040,500000,600000\n")
-    for page in ("tutorial.md", "query.md", "report.md"):
+    for page in ("tutorial.md", "query.md", "life-tables.md", "report.md", "commands.md"):
         assert commands(page)
         for arguments in commands(page):
             assert command(*arguments)[0] == 0, arguments
+
+
+@pytest.mark.slow
+def test_the_guides_commands_run(stored, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(stored, "run")
+    shutil.copytree(DOCS.parent / "data", "data")
+    square = {"type": "Polygon", "coordinates": [[[0, 0], [0, 1], [1, 1], [0, 0]]]}
+    feature = {"properties": {"name": "Coast"}, "geometry": square}
+    Path("borders.geojson").write_text(json.dumps({"features": [feature]}))
+    for page in ("country.md", "monitor.md", "regions.md"):
+        assert commands(page)
+        for arguments in commands(page):
+            status, _, errors = command(*arguments)
+            assert status == 0, (arguments, errors)
+
+
+@pytest.mark.slow
+def test_the_examples_of_extending_run(tmp_path):
+    (script := tmp_path / "guide.py").write_text("".join(blocks("extending.md", "python")))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*Pareto")
+        names = runpy.run_path(str(script))
+    assert names["ranking"].index[0] == "poisson"
+    plain, believed = (
+        names[fit].forecast(2075, 500, progress=False).query("tfr", years=2075)["median"].item()
+        for fit in ("plain", "believed")
+    )
+    assert abs(believed - 2) < abs(plain - 2) / 2
 
 
 @pytest.mark.slow
@@ -59,7 +91,7 @@ def test_the_examples_of_official_projections_run(command, tmp_path, monkeypatch
 
 
 def test_the_manuals_links_lead_somewhere():
-    for page in [DOCS.parent / "README.md", *DOCS.glob("*.md")]:
+    for page in [DOCS.parent / "README.md", *DOCS.rglob("*.md")]:
         for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
             target = page.parent / file if file else page
             assert target.exists(), (page.name, file)

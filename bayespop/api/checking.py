@@ -2,13 +2,11 @@
 
 import os
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
-from bayespop.errors import InputError
 from bayespop.evaluation import compare
 from bayespop.evaluation.checks import check, prior_scale_draws
 from bayespop.inference.diagnostics import Diagnosis, diagnostics_table
@@ -19,7 +17,7 @@ from bayespop.reporting.figures import png
 from bayespop.reporting.html import render
 from bayespop.reporting.summary import flags, note, usual_years
 from bayespop.reporting.verdict import advice, misfits, verdict
-from bayespop.results.atomic import write_folder
+from bayespop.results.atomic import write_results
 
 
 class Diagnostics:
@@ -84,7 +82,6 @@ class Diagnostics:
         -------
         pathlib.Path
         """
-        path = _destination(folder, "parameters.csv")
         files: dict[str, bytes | str] = {}
         plots: dict[str, bytes] = {}
         for name, tree in self._trees.items():
@@ -102,7 +99,7 @@ class Diagnostics:
             kinds=list(plots),
             plotted=list(self._trees),
         )
-        return _write(path, files)
+        return write_results(folder, files, "parameters.csv")
 
     def __repr__(self) -> str:
         return "\n\n".join("\n  ".join(lines) for lines in self._verdicts.values())
@@ -149,7 +146,7 @@ class Comparison:
             "narrowing.csv": self.narrowing.to_csv(index=False),
             "two_stage.csv": self.coefficients.to_csv(index=False),
         }
-        return _write(_destination(folder, "compare.csv"), files)
+        return write_results(folder, files, "compare.csv")
 
     def __repr__(self) -> str:
         years = usual_years(self.table["year"].unique())
@@ -159,20 +156,3 @@ class Comparison:
 
 def _worst(diagnosis: Diagnosis, measure: str) -> str:
     return diagnosis.worst(measure).index[0] if measure in diagnosis.parameters else ""
-
-
-def _destination(folder: str | os.PathLike[str], mark: str) -> Path:
-    """Replaces only an empty folder, or one that has the file `mark` from an earlier call."""
-    path = Path(folder).resolve()
-    if path.exists() and not (path / mark).is_file() and (path.is_file() or any(path.iterdir())):
-        raise InputError(f"{folder} exists and holds something else. Choose another name.")
-    return path
-
-
-def _write(path: Path, files: Mapping[str, bytes | str]) -> Path:
-    writers = {
-        name: partial(Path.write_bytes, data=data.encode() if isinstance(data, str) else data)
-        for name, data in files.items()
-    }
-    write_folder(path, writers)
-    return path

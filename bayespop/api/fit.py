@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from bayespop.api.forecast import Forecast
-from bayespop.data.dataset import Data
+from bayespop.data.dataset import Data, tied
 from bayespop.data.observations import Observations
 from bayespop.errors import InputError
 from bayespop.inference.diagnostics import Diagnosis, diagnose, diagnostics_table, problems_of
@@ -161,6 +161,47 @@ class Fit:
             uncertainty=uncertainty,
         )
         return self._forecast(settings, progress)
+
+    def with_regions(
+        self, data: Data, *, model: Changes | None = None, progress: bool = True
+    ) -> "Fit":
+        """Fit regions to this nation, whose own fits and draws stay as they are.
+
+        Parameters
+        ----------
+        data : Data
+            With a population by region in the nation's jump-off year. Later years are not used.
+        model : path or mapping, optional
+            What `forecast` takes, and the section [regions].
+        progress : bool, default True
+            Show progress bars.
+
+        Returns
+        -------
+        Fit
+
+        Raises
+        ------
+        InputError
+            Where the regions are of another date, or miss the nation's population by over 5%.
+
+        Examples
+        --------
+        >>> bp.open_fit("sweden").with_regions(bp.load("counties/")).forecast()  # doctest: +SKIP
+        """
+        from bayespop.inference.fitting import fit_regions
+
+        both, settings = tied(data, self.data), with_judgement(self.model, model or {}, ["regions"])
+        trees = {name: self.trees[name] for name in COMPONENTS}
+        diagnoses = {name: one for name, one in self._diagnoses.items() if name in trees}
+        if both.regions and settings.regions.method == "bayesian":
+            seed = settings.keyed(settings.seed, both.observations)
+            with progress_bars(progress) as bars:
+                trees["regions"], diagnoses["regions"] = fit_regions(
+                    both.regions, settings, seed, bars
+                )
+            trees["regions"].attrs.update(store.provenance(both, settings))
+        return Fit(trees, both, settings, diagnoses)
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the fits with their data and model, without a forecast.

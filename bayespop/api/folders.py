@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayespop.api.sources import DataSource, loaded
 from bayespop.data.check import coverage, findings
-from bayespop.data.dataset import ABOUT_FILE, folder_files, table_files
+from bayespop.data.dataset import ABOUT_FILE, NATION_FOLDER, folder_files, table_files
 from bayespop.data.io.importing.choices import Choices, MissingOption
 from bayespop.data.io.importing.convert import convert
 from bayespop.data.tables import as_csv
@@ -207,6 +207,7 @@ def fetch(
     *,
     select: Mapping[str, object] | None = None,
     files: PathLike | Iterable[PathLike] = (),
+    regions: bool = False,
     url: str | None = None,
     overwrite: bool = False,
     progress: bool = True,
@@ -229,6 +230,8 @@ def fetch(
         have that dimension.
     files : path or iterable of paths, optional
         For "wpp": bulk files that are already downloaded, or folders of them.
+    regions : bool, default False
+        Also get Eurostat's NUTS 2 regions, or Norway's counties.
     url : str, optional
         An address that stands in for the source's own.
     overwrite : bool, default False
@@ -269,15 +272,18 @@ def fetch(
             bars.update(task, status=status, completed=done, total=total and total + 1)
 
         try:
-            data, notes = fetch_data(source, str(country), url, _texts(select), _paths(files), show)
+            data, notes = fetch_data(
+                source, str(country), url, _texts(select), _paths(files), regions, show
+            )
         except MissingOption as error:
             options = ["--out", out, *(["--url", url] if url else []), *["--overwrite"] * overwrite]
-            options += Choices(_texts(select)).arguments()
+            options += Choices(_texts(select)).arguments() + ["--regions"] * regions
             raise error.after(["bayespop", "fetch", source, country, *options]) from None
         bars.update(task, total=1, completed=1, status="done")
     contents = folder_files(data)
     writers = {name: partial(Path.write_bytes, data=content) for name, content in contents.items()}
-    write_folder(folder, writers, owned=[ABOUT_FILE, *(path.name for path in old.values())])
+    owned = [ABOUT_FILE, NATION_FOLDER, *(path.name for path in old.values())]
+    write_folder(folder, writers, owned)
     read, checked = _report(data.tables, notes), check(data)
     return DataReport(read.coverage, read.notes, read.warnings + checked.warnings, checked.errors)
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayespop.data.dataset import Data
+from bayespop.data.dataset import Data, load
 from bayespop.data.io.reading.tidy import Table
 from bayespop.data.selection import Selection, select
 from bayespop.errors import InputError
@@ -20,9 +20,11 @@ from bayespop.results.indicators import indicator_draws
 from bayespop.results.query_files import read_range
 from bayespop.results.question import Question
 from bayespop.results.statistics import LEVELS, Levels, Statistics, percentages
+from bayespop.results.stored import is_run, open_forecast
 
 if TYPE_CHECKING:
     from bayespop.api.checking import Comparison
+    from bayespop.api.monitoring import Monitoring
     from bayespop.official.scenarios import Scenarios
 
 _PLUG_IN_DRAWS = 1000
@@ -69,11 +71,10 @@ class Forecast:
         ----------
         indicator : str
             "population", "change", "share", "births", "deaths", "immigration", "emigration",
-            "net_migration",
-            "natural_increase", "growth", "growth_rate", "tfr", "mean_age", "e0", "life_expectancy",
-            "median_age", "old_age_ratio", "youth_ratio", "dependency_ratio", "fertility_rate",
-            "death_rate", "life_table", "survival", "annuity", "cohort_fertility" or
-            "cohort_life_expectancy".
+            "net_migration", "natural_increase", "growth", "growth_rate", "tfr", "mean_age", "e0",
+            "life_expectancy", "median_age", "old_age_ratio", "youth_ratio", "dependency_ratio",
+            "fertility_rate", "death_rate", "life_table", "survival", "annuity", "cohort_fertility"
+            or "cohort_life_expectancy".
         ages : int, str or iterable of int, optional
             Numbers, or text such as "6-12" or "67+". Age 100 is 100 and over. Those of births are
             the mothers', and "survival" is from the first to the last.
@@ -300,6 +301,51 @@ class Forecast:
             fits, observations, settings = self.fit._with_draws(draws)
             result = compare(fits, observations, settings, percentages(levels), bars)
         return Comparison(result, self.dataset.attrs)
+
+    def monitor(
+        self,
+        data: "Data | Forecast | str | os.PathLike[str]",
+        *,
+        year: int | None = None,
+        alpha: float = 0.05,
+    ) -> "Monitoring":
+        """Say whether the forecast is on track, and why it missed or changed.
+
+        Parameters
+        ----------
+        data : Data, Forecast or path
+            Data with years after the jump-off, or a newer forecast, or the folder of either.
+        year : int, optional
+            The year whose population the verdict splits, by default the last. Tables have all.
+        alpha : float, default 0.05
+            The chance of a false alarm, over all indicators, years, ages and regions together.
+
+        Returns
+        -------
+        Monitoring
+
+        Raises
+        ------
+        InputError
+            Where the data hold nothing new, or are of another day of the year.
+
+        Examples
+        --------
+        >>> bp.open("norway-2005").monitor("norway/").on_track  # doctest: +SKIP
+        False
+        """
+        from bayespop.api.monitoring import Monitoring
+
+        newer = None
+        if isinstance(data, Forecast):
+            newer, data = data.dataset, data._data
+        elif isinstance(data, str | os.PathLike):
+            folder = Path(data)
+            newer = open_forecast(folder) if is_run(folder) else None
+            data = load(folder if newer is None else folder / "data")
+        elif not isinstance(data, Data):
+            raise InputError(f"Give data, a forecast or a folder, not {type(data).__name__}.")
+        return Monitoring(self.dataset, self._data, data, newer, year, alpha)
 
     def summary(self) -> pd.DataFrame:
         """The intervals of the headline indicators in every year, as in summary.csv.

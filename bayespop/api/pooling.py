@@ -23,7 +23,7 @@ from bayespop.results.atomic import write_file
 
 _HEADING = """\
 # Priors that `bayespop pool` learnt from the populations under [pooled]. Each is the predictive
-# prior of a new population. docs/pooling.md has the method, and docs/model-file.md the keys.
+# prior of a new population. The manual has the method and the keys.
 """
 
 

@@ -87,14 +87,21 @@ def going_on(cause: str, kept: Path, out: Path, overwrite: bool) -> str:
 
 
 def write_run_again(
-    earlier: Path, out: Path, request: Request, overwrite: bool, progress: bool
+    earlier: Path,
+    out: Path,
+    request: Request,
+    overwrite: bool,
+    progress: bool,
+    regions: Path | None = None,
 ) -> Forecast:
     """The request's model holds only what changes, and its seed is that of the paths."""
     assert not isinstance(request.model, Settings)
     scratch, fit = beside(check_destination(out, overwrite)), open_fit(earlier)
     changes = {"draws": request.draws, "seed": request.seed, "uncertainty": request.uncertainty}
-    settings = with_judgement(fit.model, request.model or {})
+    if regions:
+        fit = fit.with_regions(loaded(regions), model=request.model, progress=progress)
+    settings = fit.model if regions else with_judgement(fit.model, request.model or {})
     settings = forecast_settings(fit.data, settings, request.to, **changes)
     forecast = fit._forecast(settings, progress, scratch)
-    forecast._save(out, overwrite, request.report, earlier)
+    forecast._save(out, overwrite, request.report, None if regions else earlier)
     return forecast

@@ -95,6 +95,9 @@ def fetch(
         list[Path] | None,
         Option("--file", metavar="PATH", help="For wpp: a bulk file that you have, or a folder."),
     ] = None,
+    regions: Annotated[
+        bool, Option("--regions", help="Also get Eurostat's NUTS 2 regions, or Norway's counties.")
+    ] = False,
     url: Annotated[
         str | None, Option(metavar="URL", help="In place of the service's own address.")
     ] = None,
@@ -110,6 +113,7 @@ def fetch(
         out,
         select=_pairs("--select", select),
         files=files or (),
+        regions=regions,
         url=url,
         overwrite=overwrite,
         progress=not quiet,

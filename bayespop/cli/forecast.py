@@ -30,6 +30,10 @@ def forecast(
             "assumptions.  [default: default]",
         ),
     ] = None,
+    nation: Annotated[
+        Path | None,
+        Option(metavar="RUN", help="Divide this run's draws among the regions of DATA."),
+    ] = None,
     first_year: FirstYear = None,
     last_year: LastYear = None,
     to: To = None,
@@ -57,7 +61,14 @@ def forecast(
     request = Request(
         model, first_year, last_year, to, draws, seed, uncertainty, inference, not no_report
     )
-    if earlier := [folder for folder in data or () if is_run(folder)]:
+    if nation:
+        if len(data or ()) != 1 or scheduler or inference or first_year or last_year:
+            raise bp.InputError(
+                "--nation takes one data folder of regions, and the years and inference of its "
+                "run: leave out --first-year, --last-year, --inference and --scheduler."
+            )
+        result = write_run_again(nation, out, request, overwrite, not quiet, *data or ())
+    elif earlier := [folder for folder in data or () if is_run(folder)]:
         if len(data or ()) > 1 or scheduler or inference or (first_year, last_year) != (None, None):
             raise bp.InputError(
                 f"{earlier[0]} is a run, which is forecast again from its own fit: alone, and "

@@ -17,6 +17,7 @@ from bayespop.cli.diagnose import diagnose
 from bayespop.cli.folders import check, fetch, import_files
 from bayespop.cli.forecast import forecast
 from bayespop.cli.growth import growth
+from bayespop.cli.monitor import monitor
 from bayespop.cli.past_errors import past_errors
 from bayespop.cli.plot import plot
 from bayespop.cli.pool import pool
@@ -33,7 +34,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 _COMMANDS = (
-    *(forecast, query, plot, report, diagnose, compare, backtest, pool),
+    *(forecast, query, plot, report, diagnose, compare, monitor, backtest, pool),
     *(import_files, fetch, check),
     *(scenarios, past_errors, growth),
 )

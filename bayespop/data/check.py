@@ -1,4 +1,4 @@
-"""Whether the tables of a data folder can be true together. See docs/data.md."""
+"""Whether the tables of a data folder can be true together. See docs/reference/data.md."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -19,7 +19,9 @@ from bayespop.data.regions import Regions
 from bayespop.data.tables import LAYOUTS, as_csv, check_table, read_table
 from bayespop.errors import InputError, suggest
 
-ABOUT_FILE = "about.toml"
+ABOUT_FILE, NATION_FOLDER = "about.toml", "nation"
+_MOST_APART = 0.05
+"""Between a nation's own population and the sum of the regions that are tied to it."""
 _ABOUT_KEYS = {"name": str, "source": str, "simulated": bool}
 _CHOICES = {
     "population_date": ("1-january", "1-july"),
@@ -53,7 +55,7 @@ class Data:
     event_year : {"population-date", "calendar"}
         Whether single years of events start on that day, or are calendar years.
     regional : RegionalTables or None
-        Its `tables` are those by region, if there are any. `tables` above are then their sums.
+        Its `tables` are those by region, if there are any. `tables` above are the nation's.
     """
 
     tables: Mapping[str, pd.DataFrame]
@@ -99,6 +101,10 @@ class Data:
         return digest.hexdigest()
 
     @property
+    def _is_summed(self) -> bool:
+        return bool(self.regional and not self.regional.tied)
+
+    @property
     def _dates(self) -> dict[str, str]:
         """Those that are not the usual ones."""
         return {key: value for key in _DATES if (value := getattr(self, key)) != _CHOICES[key][0]}
@@ -128,14 +134,16 @@ class Data:
         for kind, table in self.tables.items():
             if len(kept := until(table, kind, last_year)):
                 tables[kind] = kept
-            elif LAYOUTS[kind].needed and (kind == "population" or not self.regional):
+            elif LAYOUTS[kind].needed and (kind == "population" or not self._is_summed):
                 raise InputError(
                     f"{kind}.csv starts in {table['year'].min()}, after the last year asked for "
                     f"({last_year}). Choose a later last year."
                 )
         if self.regional:
             regional = self.regional.through(last_year)
-            return replace(self, tables=regional.nation(), regional=regional)
+            return replace(
+                self, tables=tables if regional.tied else regional.nation(), regional=regional
+            )
         return replace(self, tables=tables)
 
     def __repr__(self) -> str:
@@ -215,7 +223,42 @@ def _from_folder(source: str | os.PathLike[str]) -> Data:
             )
     tables = {kind: tables[kind] for kind in LAYOUTS if kind in tables}
     data = _assembled(tables, table_files(folder, OTHER_FILES))
-    return replace(replace(data, name=folder.resolve().name), **about)
+    data = replace(replace(data, name=folder.resolve().name), **about)
+    if data.regional and (folder / NATION_FOLDER).is_dir():
+        return replace(tied(data, _from_folder(folder / NATION_FOLDER)), source=data.source)
+    return data
+
+
+def tied(regions: Data, nation: Data) -> Data:
+    """The nation's own data, with the regions up to its jump-off."""
+    if not regions.regional:
+        raise InputError(f"The population of {regions.name} has no column `region`.")
+    if regions.population_date != nation.population_date:
+        raise InputError(
+            f"The regions' populations are of {regions.population_date}, and the nation's of "
+            f"{nation.population_date}. Import both with one date."
+        )
+    sums = [
+        people.loc[people["year"] == nation.jump_off, "count"].sum()
+        for people in (regions.tables["population"], nation.tables["population"])
+    ]
+    if not sums[0]:
+        raise InputError(
+            f"The regions have no population of {nation.jump_off}, where the nation's forecast "
+            "starts. Add it, or end the nation's data in a year that the regions have."
+        )
+    if abs(sums[0] / sums[1] - 1) > _MOST_APART:
+        raise InputError(
+            f"The regions hold {sums[0]:,.0f} people in {nation.jump_off}, and the nation "
+            f"{sums[1]:,.0f}. Add the rest of the nation as a region, or name another nation."
+        )
+    return replace(
+        nation,
+        name=regions.name,
+        source=" ".join(dict.fromkeys((regions.source, nation.source))).strip(),
+        simulated=regions.simulated or nation.simulated,
+        regional=replace(regions.regional.through(nation.jump_off - 1), tied=True),
+    )
 
 
 def _missing(tables: Mapping[str, pd.DataFrame]) -> list[str]:
@@ -263,6 +306,7 @@ def write_data(data: Data, folder: Path) -> None:
     """Write a new data folder that `load` reads back to the same numbers."""
     folder.mkdir(parents=True)
     for name, content in folder_files(data).items():
+        (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_bytes(content)
 
 
@@ -272,7 +316,11 @@ def folder_files(data: Data) -> dict[str, bytes]:
     texts[ABOUT_FILE] = tomli_w.dumps(
         {key: getattr(data, key) for key in _ABOUT_KEYS} | data._dates
     )
-    return {name: text.encode(errors="replace") for name, text in texts.items()}
+    files = {name: text.encode(errors="replace") for name, text in texts.items()}
+    nation = (
+        folder_files(replace(data, regional=None)) if data.regional and data.regional.tied else {}
+    )
+    return files | {f"{NATION_FOLDER}/{name}": content for name, content in nation.items()}
 
 
 def _from_frames(frames: Mapping[str, pd.DataFrame]) -> Data:

@@ -23,6 +23,8 @@ class RegionalTables:
     """By kind, with the column `region`. Also `moves`, as yearly totals, and `regions`."""
     own: Mapping[str, pd.DataFrame]
     """The tables that were given for the nation alone."""
+    tied: bool = False
+    """Whether the nation has data of its own, and is not the sum of these."""
 
     @classmethod
     def of(cls, tables: Mapping[str, pd.DataFrame], others: Mapping[str, Table]) -> Self:
@@ -53,6 +55,8 @@ class RegionalTables:
     @property
     def implied(self) -> list[str]:
         """Those of births and deaths that no table gives by age."""
+        if self.tied:
+            return []
         given = {**self.tables, **self.own}
         return [kind for kind in ("deaths", "births") if not _is_whole(kind, given.get(kind))]
 

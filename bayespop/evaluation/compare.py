@@ -1,4 +1,4 @@
-"""How wide the intervals are when sources of uncertainty are left out. See docs/compare.md."""
+"""How wide the intervals are when sources of uncertainty are left out."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace

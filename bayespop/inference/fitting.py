@@ -62,11 +62,11 @@ def fit_components(
     trees = {name: trees[name] for name in COMPONENTS}
     if regions and settings.regions.method == "bayesian":
         seed = settings.keyed(settings.seed, observations)
-        trees[NAME], diagnoses[NAME] = _fit_regions(regions, settings, seed, progress)
+        trees[NAME], diagnoses[NAME] = fit_regions(regions, settings, seed, progress)
     return trees, diagnoses
 
 
-def _fit_regions(
+def fit_regions(
     regions: Regions, settings: Settings, seed: int, progress: Progress
 ) -> tuple[xr.DataTree, Diagnosis]:
     from bayespop.inference.compiling import model_density

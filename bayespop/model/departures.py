@@ -80,14 +80,15 @@ class PastDepartures:
         size = shocks * np.exp(own.size_log_sd * normal[:, :1]) * np.sign(normal[:, 1::2])
         which = (scipy.special.ndtr(normal[:, 2::2]) * past).astype(int)
         # The weights of the past errors, of their smooth parts and of the last lasting pattern.
-        weights = np.zeros((len(normal), years, 2 * past + 1), np.float32)
+        weights = np.zeros((len(normal), years, 2 * past + 1))
         np.put_along_axis(weights, which[..., None], size[..., None], axis=-1)
         weights[:, 0, -1] = _fade(own)
         for year in range(years - 1):
             weights[:, year + 1, past:] = _fade(own) * weights[:, year, past:]
             weights[:, year + 1, past:-1] += _fade(own) * own.gain * weights[:, year, :past]
         fields = np.concatenate([self.errors, _smooth(self.errors, own), [self.lasting]])
-        rate = weights.reshape(-1, len(fields)) @ fields.reshape(len(fields), -1).astype(np.float32)
+        # A product's last digit depends on its shape, and so on the horizon. Rounding drops it.
+        rate = (weights.reshape(-1, len(fields)) @ fields.reshape(len(fields), -1)).astype("f4")
         return AgePattern(rate.reshape(len(normal), years, *self.lasting.shape), self.mobility)
 
 

@@ -104,19 +104,21 @@ def misfit_errors(
     """
     own, covariance = fitted.settings.jump_off, fitted.constant_data["residual_cov"].to_numpy()
     *sexes, ages = covariance.shape[:-1]
-    first = (unknown * np.linalg.cholesky(covariance).mT).astype(np.float32)
+    first = unknown * np.linalg.cholesky(covariance).mT
     smooth = _prior_covariance(ages, own.model_copy(update={"rough_sd": 0.0, "smooth_sd": 1.0}))
     values, vectors = np.linalg.eigh(smooth)
     kept = values.cumsum() > (1 - _VARIANCE_KEPT) * values.sum()
     # A symmetric function's eigenvectors have no natural sign.
     modes = (vectors * np.sign(vectors[0]))[:, kept] * values[kept] ** 0.5
-    modes = (changing * own.yearly_change * modes.T).astype(np.float32)
+    modes = changing * own.yearly_change * modes.T
     ahead, fade = np.maximum(years - fitted.fitted_years[-1], 0), 0.5 ** (1 / own.half_life)
 
     def errors(chance: Chance) -> Array:
         start = chance.normal(f"{fitted.name} misfit", *sexes, ages).swapaxes(0, -2) @ first
         steps = chance.normal(f"{fitted.name} changes", ahead[-1] + 1, *sexes, len(modes))
-        path = (steps.reshape(-1, len(modes)) @ modes).reshape(*steps.shape[:-1], ages)
+        # A product's last digit depends on its shape, and so on the horizon. Rounding drops it.
+        path = (steps.reshape(-1, len(modes)) @ modes).astype(np.float32)
+        path = path.reshape(*steps.shape[:-1], ages)
         path[:, 0] = start.swapaxes(0, -2)
         for year in range(ahead[-1]):
             path[:, year + 1] += np.float32(fade) * path[:, year]

@@ -1,7 +1,7 @@
 """Reading, overriding and writing model files."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -54,8 +54,8 @@ def override[S: Settings](settings: S, changes: Mapping[str, Any], source: str =
     return validated(type(settings), _merge(settings.model_dump(), changes), source)
 
 
-def with_judgement[S: Settings](settings: S, changes: Changes) -> S:
-    """`override` by a mapping or a file, for only those keys that leave the fit as it is."""
+def with_judgement[S: Settings](settings: S, changes: Changes, also: Sequence[str] = ()) -> S:
+    """`override` by a mapping or a file, for the keys that leave the fit as it is, and `also`."""
     source, folder = "model", Path()
     if not isinstance(changes, Mapping):
         if not (isinstance(changes, str | os.PathLike) and Path(changes).is_file()):
@@ -69,7 +69,7 @@ def with_judgement[S: Settings](settings: S, changes: Changes) -> S:
         settings, {**settings.with_files_read(changes, folder), "base": None}, source
     )
     free = ("targets", "bounds", "hold_width")
-    exclude: dict = dict.fromkeys(("name", "targets_set_in", "forecast"), True)
+    exclude: dict = dict.fromkeys(("name", "targets_set_in", "forecast", *also), True)
     exclude |= dict.fromkeys(settings.FORECAST_SECTIONS, True) | {
         name: set(free) for name in COMPONENTS
     }

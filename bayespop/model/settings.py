@@ -1,4 +1,4 @@
-"""The schema of a model file. docs/model-file.md describes each key."""
+"""The schema of a model file. docs/reference/model-file.md describes each key."""
 
 from collections.abc import Mapping
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""Rates that follow a model file's assumptions, with no error. See docs/scenarios.md."""
+"""Rates that follow a model file's assumptions, with no error."""
 
 from collections.abc import Mapping
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""A folder that divides a population by immigrant background. See docs/groups.md."""
+"""A folder that divides a population by immigrant background. See docs/other-methods/groups.md."""
 
 import os
 from dataclasses import dataclass

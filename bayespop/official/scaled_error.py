@@ -1,4 +1,4 @@
-"""A forecast by the scaled model of error, around the central path. See docs/scaled-error.md."""
+"""A forecast by the scaled model of error, around the central path."""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,6 +1,6 @@
 """The sections [assumptions] and [scaled_error] of a model file.
 
-docs/scenarios.md and docs/scaled-error.md describe each key.
+docs/other-methods/scenarios.md and docs/other-methods/scaled-error.md describe each key.
 """
 
 import re

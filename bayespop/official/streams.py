@@ -1,4 +1,4 @@
-"""groups.toml, and the series that its streams of immigrants depend on. See docs/groups.md."""
+"""groups.toml, and the series that its streams of immigrants depend on."""
 
 import re
 from dataclasses import dataclass

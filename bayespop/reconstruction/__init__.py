@@ -1,1 +1,1 @@
-"""Mortality and fertility from age structures and totals. See docs/reconstruct.md."""
+"""Mortality and fertility from age structures and totals. See docs/other-methods/reconstruct.md."""

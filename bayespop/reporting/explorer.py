@@ -13,6 +13,7 @@ from bayespop.chunks import side_by_side
 from bayespop.data.selection import written
 from bayespop.demography.grid import AGES, OPEN_AGE, Array
 from bayespop.reporting.results import Results
+from bayespop.reporting.rounding import decimals_for, rounded
 from bayespop.reporting.selection import quantiles_of_sums
 
 _PROBABILITIES = np.array([0.5, 0.1, 0.9, 0.025, 0.975])
@@ -108,7 +109,9 @@ def _rows(draws: Array, starts: Array, last: int, decimals: int, exact: bool = F
     bounds = np.moveaxis(np.quantile(draws, _PROBABILITIES, axis=0), 0, -1)
 
     def row(label: str, values: Array) -> list[str]:
-        median, a, b, c, d = (f"{value:z,.{decimals}f}" for value in values)
+        median, a, b, c, d = (
+            rounded(x, decimals_for(values[2] - values[1], decimals)) for x in values
+        )
         return [label, median, f"{a} to {b}", f"{c} to {d}"]
 
     return [[list(map(row, labels, sex)) for sex in year] for year in bounds]

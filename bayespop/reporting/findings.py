@@ -1,6 +1,5 @@
 """A forecast's results in plain sentences."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayespop.reporting.results import Results
+from bayespop.reporting.rounding import count
 from bayespop.reporting.summary import COMPARED, HEADLINES
 from bayespop.results.question import PENSION_AGE, WORKING_AGE
 
@@ -29,10 +29,11 @@ def findings(forecast: Results) -> Findings:
     def outlook(indicator: str, form: Any, at: int = year, **people: Any) -> tuple[str, str, str]:
         row = forecast.query(indicator, years=at, levels=80, **people).iloc[0]
         past = forecast.observed(indicator, **people)
-        before = f"{form(past[-1].item())} in {past['year'][-1].item()}"
+        before = f"{form(past[-1].item(), 0)} in {past['year'][-1].item()}"
+        width = row["upper_80"] - row["lower_80"]
         return (
-            f"between {form(row['lower_80'])} and {form(row['upper_80'])}",
-            form(row["median"]),
+            f"between {form(row['lower_80'], width)} and {form(row['upper_80'], width)}",
+            form(row["median"], width),
             before,
         )
 
@@ -59,12 +60,12 @@ def findings(forecast: Results) -> Findings:
             f"for every 100 people aged {WORKING_AGE}-{PENSION_AGE - 1}, those who are older "
             "will number",
             "old_age_ratio",
-            lambda ratio: f"{100 * ratio:.0f}",
+            lambda ratio, _: f"{100 * ratio:.0f}",
             {},
         ),
-        ("the total fertility rate will be", "tfr", "{:.2f}".format, {}),
-        ("women's life expectancy will be", "e0", "{:.1f}".format, {"sex": "female"}),
-        ("men's life expectancy will be", "e0", "{:.1f}".format, {"sex": "male"}),
+        ("the total fertility rate will be", "tfr", HEADLINES["tfr"].format, {}),
+        ("women's life expectancy will be", "e0", HEADLINES["e0_female"].format, {"sex": "female"}),
+        ("men's life expectancy will be", "e0", HEADLINES["e0_male"].format, {"sex": "male"}),
         ("net migration will be", "net_migration", count, {}),
     ):
         between, _, before = outlook(indicator, form, year, **people)
@@ -80,7 +81,7 @@ def plug_in_table(table: pd.DataFrame) -> pd.DataFrame:
     )
     cells = {
         headline.title: [
-            *(headline.format(arm.loc[name, "width"]) for arm in (full, known)),
+            *(headline.format(*[arm.loc[name, "width"]] * 2) for arm in (full, known)),
             "-"
             if np.isnan(ratio := known.loc[name, "ratio"])
             else f"{ratio:.2f} ± {known.loc[name, 'ratio_se']:.2f}",
@@ -103,15 +104,6 @@ def chance_table(table: pd.DataFrame) -> pd.DataFrame:
     }
     columns = ["Low", "High", f"Holds in {year}", "Holds in every year"]
     return pd.DataFrame.from_dict(cells, "index", columns=columns).rename_axis("Range")
-
-
-def count(people: float) -> str:
-    """To three digits, which is all that a forecast can carry."""
-    if abs(people) >= 999_500:
-        scale, word = (1e9, "billion") if abs(people) >= 999.5e6 else (1e6, "million")
-        return f"{people / scale:#.3g}".rstrip(".") + f" {word}"
-    digits = 2 - math.floor(math.log10(max(abs(people), 100)))
-    return f"{int(round(people, digits)):,}"
 
 
 def chance(probability: float) -> str:

@@ -10,11 +10,12 @@ from bayespop.data.periods import population_day
 from bayespop.errors import InputError
 from bayespop.model.settings import COMPONENTS
 from bayespop.reporting import age_plots, time_plots
-from bayespop.reporting.assumptions import assumptions, bounds_in_force, describe
+from bayespop.reporting.assumptions import bounds_in_force, describe, fitted_spans
 from bayespop.reporting.explorer import explorer_data, tables_by_age
 from bayespop.reporting.figures import svg_url
 from bayespop.reporting.findings import chance_table, findings, plug_in_table
 from bayespop.reporting.html import render
+from bayespop.reporting.outlook import outlook, prior_tables, priors_from
 from bayespop.reporting.regions import regions_data
 from bayespop.reporting.results import Results
 from bayespop.reporting.summary import convergence_table, flags, headline_table
@@ -82,8 +83,12 @@ def _contents(forecast: Results, title: str | None) -> dict[str, Any]:
         "headlines": headline_table(forecast.summary(), dataset.attrs),
         "fans": fans,
         "widths": [panel(age_plots.relative_width)],
-        "assumptions": assumptions(dataset, fit.trees)
-        + ([] if is_scaled else bounds_in_force(dict(fit.model))),
+        "assumptions": []
+        if is_scaled
+        else fitted_spans(fit.trees) + bounds_in_force(dict(fit.model)),
+        "outlook": outlook(forecast) + dataset.attrs["judgement"].splitlines(),
+        "priors": [] if is_scaled else prior_tables(fit),
+        "priors_from": priors_from(fit.model),
         "chances": chance_table(scenarios.chances(forecast)) if scenarios else None,
         "is_scaled": is_scaled,
         "comparison": comparison,

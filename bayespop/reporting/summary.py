@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayespop.data.periods import population_day
+from bayespop.reporting.rounding import decimals_for, rounded
 from bayespop.results.indicators import indicator_draws
 from bayespop.results.question import Question
 from bayespop.results.statistics import Statistics
@@ -23,8 +24,9 @@ class Headline:
     def draws(self, dataset: xr.Dataset) -> xr.DataArray:
         return indicator_draws(dataset, Question(self.indicator, sex=self.sex))
 
-    def format(self, value: float) -> str:
-        return f"{value:,.{self.decimals}f}"
+    def format(self, value: float, width: float = 0) -> str:
+        """With the digits that an 80% interval of that `width` supports."""
+        return rounded(value, decimals_for(width, self.decimals))
 
 
 HEADLINES = {
@@ -83,10 +85,8 @@ def headline_table(summary: pd.DataFrame, attrs: Mapping, narrow: bool = False) 
     rows = summary.set_index(["indicator", "year"])
 
     def cell(name: str, year: int) -> str:
-        median, low, high = (
-            HEADLINES[name].format(rows.loc[(name, year), column])
-            for column in ("median", "lower_80", "upper_80")
-        )
+        values = rows.loc[(name, year), ["median", "lower_80", "upper_80"]].tolist()
+        median, low, high = (HEADLINES[name].format(x, values[2] - values[1]) for x in values)
         between = "-" if narrow and not low.startswith("-") else " to "
         return median if low == high else f"{median}\n{low}{between}{high}"
 

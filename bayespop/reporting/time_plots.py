@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from bayespop.errors import InputError, suggest
 from bayespop.reporting.figures import BLUE, RED
@@ -95,7 +96,8 @@ def fan(
         shade(ax, table, levels, colour, labelled=last)
         for i, (_, path) in enumerate(samples.items()):
             label = "sample paths" if last and not i else None
-            ax.plot(path, color=colour, linewidth=0.6, alpha=0.8, label=label)
+            # An artist, unlike a plotted line, leaves the limits to the intervals.
+            ax.add_artist(Line2D(path.index, path, lw=0.6, color=colour, alpha=0.8, label=label))
         if len(seen):
             gapped = seen.reindex(range(seen.index[0], seen.index[-1] + 1))
             label = "observed" if last else None

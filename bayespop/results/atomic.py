@@ -8,7 +8,10 @@ import threading
 from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+
+from bayespop.errors import InputError
 
 type Writer = Callable[[Path], object]
 
@@ -112,3 +115,21 @@ def _deferred_signals(stop_at_once: bool = False) -> Iterator[list[int]]:
             signal.signal(number, handler)
         if caught:
             signal.raise_signal(caught[0])
+
+
+def write_results(
+    folder: str | os.PathLike[str],
+    files: Mapping[str, bytes | str],
+    mark: str,
+    owned: Collection[str] = (),
+) -> Path:
+    """Replaces only an empty folder, or one that has the file `mark` from an earlier call."""
+    path = Path(folder).resolve()
+    if path.exists() and not (path / mark).is_file() and (path.is_file() or any(path.iterdir())):
+        raise InputError(f"{folder} exists and holds something else. Choose another name.")
+    writers = {
+        name: partial(Path.write_bytes, data=data.encode() if isinstance(data, str) else data)
+        for name, data in files.items()
+    }
+    write_folder(path, writers, owned)
+    return path

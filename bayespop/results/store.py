@@ -1,4 +1,4 @@
-"""The run folder: what it holds, and how it is written and read. See docs/runs.md."""
+"""The run folder: what it holds, and how it is written and read. See docs/reference/runs.md."""
 
 import json
 import os
@@ -24,7 +24,7 @@ from bayespop.results.stored import FORMAT_VERSION, MANIFEST, open_forecast, rea
 
 OWNED = (
     *("forecast.nc", "summary.csv", "report.html", "NOT-CONVERGED.txt"),
-    *("compare", "diagnose", "scenarios"),
+    *("compare", "diagnose", "monitor", "scenarios"),
 )
 """What a run may hold besides, and must not keep when it is replaced."""
 

@@ -8,12 +8,13 @@ import pytest
 
 import bayespop as bp
 from bayespop.api.checking import Comparison, Diagnostics
+from bayespop.api.monitoring import Monitoring
 
 _STARS = {inspect.Parameter.VAR_POSITIONAL: "*", inspect.Parameter.VAR_KEYWORD: "**"}
 
 
 def public_objects():
-    found = {"Comparison": Comparison, "Diagnostics": Diagnostics}
+    found = {"Comparison": Comparison, "Diagnostics": Diagnostics, "Monitoring": Monitoring}
     for module in (bp, bp.plots, bp.reconstruct):
         found |= {f"{module.__name__}.{name}": getattr(module, name) for name in module.__all__}
     members = {

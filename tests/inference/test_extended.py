@@ -52,9 +52,8 @@ def test_a_changed_likelihood_is_the_one_that_is_checked_and_compared(example):
         example.tables | {"births": births.assign(count=(births["count"] * noise).round())}
     )
     with bp.pymc_model(data, "fertility", SHORT) as model:
-        counted = model["births"]
-        expected = counted.owner.inputs[-3] * model["exposure"]
-        model.observed_RVs.remove(counted)
+        expected = model.expected["births"]
+        model.observed_RVs.remove(model["births"])
         pm.NegativeBinomial("wider", mu=expected, alpha=25, observed=model["count"].get_value())
     fits = {
         "poisson": bp.fit(data, SHORT, log_likelihood=True, progress=False),

@@ -126,12 +126,13 @@ def test_a_users_level_is_the_one_that_the_forecast_goes_to(example):
         "mortality": {"method": "lee-carter"},
         "migration": {
             "flows": "net",
+            "level_pull": 0.2,
             "net": {"level": {"mean": -8, "sd": 0.01}},
             "bounds": {"net_rate": [-1000, 1000]},
         },
     }
-    last = bp.fit(example, model, progress=False).forecast(2200, 600, progress=False).dataset
-    last = last.sel(year=slice(2140, None))
+    last = bp.fit(example, model, progress=False).forecast(2085, 600, progress=False).dataset
+    last = last.sel(year=slice(2065, None))
     assert last["tfr"].median() == pytest.approx(3.0, rel=0.04)
     rate = 1000 * last["net_migration"] / last["population"].sum(["sex", "age"])
     assert rate.median() == pytest.approx(-8, abs=1)

@@ -226,3 +226,34 @@ def test_import_keeps_a_dimension_as_the_regions(command, tmp_path):
         "West": 75,
         "North": 120,
     }
+
+
+def test_regions_divide_the_draws_of_a_stored_national_run(data, command, tmp_path):
+    """The nation's own population is 1% larger, and ends two years before the regions'."""
+    people = data.tables["population"]
+    own = bp.load({**data.tables, "population": people.assign(count=1.01 * people["count"])})
+    fit = bp.fit(own, MODEL, last_year=data.jump_off - 3, progress=False)
+    nation = fit.forecast(2035, 50, progress=False)
+    nation.save(tmp_path / "nation", report=False)
+    line = ("--nation", tmp_path / "nation", "--no-report", "--out")
+    assert command("forecast", FOLDER, *line, tmp_path / "tied")[0] == 0
+    stored = bp.open(tmp_path / "tied")
+    for one in (stored, stored.fit.forecast(progress=False)):
+        summed = one.draws("population", by="region,sex,age").sum("region")
+        np.testing.assert_allclose(summed, nation.dataset["population"], 1e-6, 1e-9)
+    assert stored.fit.data.regions.years[-1] == data.jump_off - 2
+    by_region = data.regional.tables["population"]
+    some = bp.load({"population": by_region[by_region["region"].isin(["Coast", "Campus"])]})
+    with pytest.raises(bp.InputError, match="Add the rest of the nation as a region"):
+        fit.with_regions(some)
+
+
+def test_monitoring_names_the_region_that_left_its_path(data, regional, run):
+    people = data.regional.tables["population"]
+    draw = regional.draws("population", by="region,sex,age", years=2026)[0]
+    draw = draw * (1 + 0.1 * (draw["region"] == "Islands"))
+    newer = draw.drop_vars("draw").to_series().rename("count").reset_index()
+    result = bp.open(run).monitor(changed(data, population=pd.concat([people, newer])))
+    assert result.on_track is False
+    assert result.tests.set_index("indicator")["region"]["population by region"] == "Islands"
+    assert result.by_region.set_index("region")["pit"]["Islands"] == 1

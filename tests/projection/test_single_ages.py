@@ -77,4 +77,8 @@ def test_each_path_has_its_own_misfit_which_keeps_its_tfr_and_e0(fit, forecast):
     np.testing.assert_allclose(found["tfr"], plain["fertility"].sum(axis=-1), rtol=1e-5)
     assert np.abs(found["e0"] - life_expectancy(plain["mortality"]))[:, :20].std() < 0.05
     at_60 = np.log(found["death_rate"][..., 1, 60] / plain["mortality"][..., 1, 60]).std("draw")
-    assert 0.01 < at_60[0] < 0.8 * at_60[20]
+    own, data = fit.model.mortality.jump_off, fit.mortality["constant_data"]
+    kept = 0.25 ** (np.array([1, 21]) / own.half_life)
+    new = own.yearly_change**2 * (1 - kept) / (1 - 0.25 ** (1 / own.half_life))
+    expected = np.sqrt(kept * data["residual_cov"][1, 60, 60].item() + new)
+    np.testing.assert_allclose(at_60[[0, 20]], expected, rtol=0.15)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bayespop.reporting.explorer import picker_years
-from bayespop.reporting.findings import count
+from bayespop.reporting.rounding import count, decimals_for, rounded
 
 TITLE = "</title><script>document.title = 'run'</script> & <b>$x$</b>"
 
@@ -19,9 +19,10 @@ def test_the_page_opens_with_its_flag_and_findings(visit, stored, forecast):
     page = visit(stored / "report.html")
     assert page.locator("h1 + .flag").inner_text().startswith("SIMULATED DATA")
     row = forecast.query("population", years=2050).iloc[0]
+    width = row["upper_80"] - row["lower_80"]
     assert (
         f"four chances in five that the population in 2050 will be between "
-        f"{count(row['lower_80'])} and {count(row['upper_80'])}"
+        f"{count(row['lower_80'], width)} and {count(row['upper_80'], width)}"
     ) in page.locator(".lead").inner_text()
     widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
     assert len(widths) == 14
@@ -34,7 +35,9 @@ def test_the_page_opens_with_its_flag_and_findings(visit, stored, forecast):
     ("first", "last", "sex", "label"),
     [(0, 100, None, "both"), (67, 79, "female", "women"), (100, 100, "male", "men")],
 )
-def test_the_picker_gives_exact_intervals(visit, stored, forecast, first, last, sex, label):
+def test_the_picker_gives_the_sums_intervals_to_two_digits_of_their_width(
+    visit, stored, forecast, first, last, sex, label
+):
     page = visit(stored / "report.html")
     page.fill("#first-age", str(first))
     page.fill("#last-age", str(last))
@@ -44,7 +47,10 @@ def test_the_picker_gives_exact_intervals(visit, stored, forecast, first, last, 
     table = forecast.query(
         "population", ages=f"{first}-{last}", sex=sex, years=shown[:, 0], levels=[80, 95]
     )
-    np.testing.assert_allclose(shown, table.drop(columns="mean"), rtol=0, atol=0.5001)
+    widths = table["upper_80"].round() - table["lower_80"].round()
+    step = np.array([[10 ** -decimals_for(width)] for width in widths])
+    assert (np.abs(shown - table.drop(columns="mean")) <= step / 2 + 0.5001).all(axis=None)
+    assert not (shown[:, 1:] % step).any()
 
 
 def test_the_picker_explains_a_wrong_range(visit, stored):
@@ -60,11 +66,25 @@ def test_the_tables_by_age_agree_with_queries(visit, stored, forecast):
     page.select_option("#by-age-sex", "men")
     cells = page.locator("#by-age tbody tr").nth(16).locator("th, td").all_inner_texts()
     row = forecast.query("deaths", ages="80-84", sex="male", years=2075).iloc[0]
-    bounds = f"{row['lower_80']:,.0f} to {row['upper_80']:,.0f}"
-    assert cells[:3] == ["80-84", f"{row['median']:,.0f}", bounds]
+    decimals = decimals_for(row["upper_80"] - row["lower_80"])
+    median, low, high = (rounded(x, decimals) for x in row[["median", "lower_80", "upper_80"]])
+    assert cells[:3] == ["80-84", median, f"{low} to {high}"]
     page.select_option("#by-age-measure", "Life expectancy (ex)")
     e0 = forecast.query("e0", sex="male", years=2075)["median"].item()
-    assert page.locator("#by-age tbody td").first.inner_text() == f"{e0:.1f}"
+    assert float(page.locator("#by-age tbody td").first.inner_text()) == pytest.approx(e0, abs=0.05)
+
+
+def test_the_assumptions_are_plain_and_the_priors_one_click_away(visit, stored, forecast):
+    page = visit(stored / "report.html")
+    tfr = forecast.query("tfr", years=2075)["median"].item()
+    said = re.search(r"children per woman in 2024 to ([\d.]+)", page.inner_text("#outlook"))
+    assert float(said[1]) == pytest.approx(tfr, abs=0.05)
+    row = page.locator("details tr", has_text="TFR: long-run level")
+    assert not row.is_visible()
+    page.click("summary")
+    prior = float(row.locator("td").first.inner_text().split()[0])
+    assert prior == pytest.approx(forecast.fit.model.fertility.tfr.level.median, abs=0.05)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
 
 def test_the_slider_moves_the_pyramid(visit, stored, forecast):
@@ -113,8 +133,18 @@ def test_counts_in_sentences(people, text):
     assert count(people) == text
 
 
+def test_a_wide_interval_takes_digits_away():
+    assert (count(6_314_000, 1_060_000), count(512_345, 290_000)) == ("6.3 million", "510,000")
+    assert [rounded(1.583, decimals_for(width, 2)) for width in (0, 0.7, 1.2)] == [
+        "1.58",
+        "1.58",
+        "1.6",
+    ]
+
+
 def test_summaries_in_a_terminal_and_a_notebook(fit, forecast):
-    median = f"{forecast.query('population', years=2075)['median'].item():,.0f}"
+    row = forecast.query("population", years=2075).iloc[0]
+    median = rounded(row["median"], decimals_for(row["upper_80"] - row["lower_80"]))
     for shown, figure in ((forecast, median), (fit, f"{fit.diagnostics()['r_hat'].max():.3f}")):
         for text in (repr(shown), shown._repr_html_()):
             assert figure in text

@@ -85,3 +85,9 @@ def test_plots_that_cannot_be_drawn(command, stored, tmp_path, arguments, messag
     status, _, errors = command("plot", stored, *arguments, "--out", tmp_path / "a.png")
     assert status == 2
     assert message in errors
+
+
+def test_sample_paths_do_not_stretch_the_axes(forecast):
+    bare, full = (bp.plots.fan(forecast, ax=Figure().subplots(), paths=n) for n in (0, 400))
+    assert full.get_ylim() == bare.get_ylim()
+    assert len(full.lines) == len(bare.lines) + 400

@@ -144,7 +144,7 @@ def test_a_stored_run_answers_as_the_forecast_did(forecast, stored, indicator):
         ("population", {"levels": 0.8}, "not a percentage"),
         ("population", {"cohorts": 1900}, "cohorts run from 1925 to 2074"),
         ("population", {"cohorts": 1950, "years": 2060}, "cannot be counted after 2050"),
-        ("population", {"by": "year"}, "Choose age, sex"),
+        ("population", {"by": "year"}, "Choose from age, sex"),
         ("population", {"above": float("nan")}, "must be a number"),
         ("population", {"between": (2, 1)}, "the lower first"),
         ("population", {"cost_too_few": 0}, "above zero"),

@@ -1,1 +1,1 @@
-"""Forecasts from past years, scored against what happened. See docs/backtest.md."""
+"""Forecasts from past years, scored against what happened. See docs/guides/backtest.md."""

@@ -44,7 +44,7 @@ def run_study(
     cluster: Cluster,
     progress: Progress,
 ) -> xr.Dataset:
-    """The dataset of docs/backtest.md, from the models of each origin.
+    """The dataset of docs/guides/backtest.md, from the models of each origin.
 
     A job that fails leaves NaN, and its cause in `message`.
     """

@@ -33,13 +33,14 @@ from bayespop.model.whitening.mode import Quadratic
 
 
 def build_model(component: BayesianComponent) -> Any:
-    """A new `pm.Model`. `model.own_names` are those that it has before a user adds any."""
+    """A new `pm.Model`. `model.own_names` are those that it has before a user adds any, and
+    `model.expected` holds the mean of each observed variable, for a likelihood of the user's."""
     with pm.Model(coords=component.coords) as model:
         arrays = model_arrays(component)
         data = {name: pm.Data(name, array, shape=array.shape) for name, array in arrays.items()}
         values = data | component.with_states(_latent_variables(component, data))
-        for term in (*component.path_terms, *component.other_terms):
-            _observe(term, values)
+        terms = (*component.path_terms, *component.other_terms)
+        model.expected = {term.name: _observe(term, values) for term in terms}
         for name, (dims, value) in component.derived(values, pt).items():
             pm.Deterministic(name, value, dims=dims)
     model.own_names = frozenset(model.named_vars)
@@ -122,7 +123,7 @@ def _latent_variables(component: BayesianComponent, data: Values) -> dict[str, T
     return sampled | {"path": pt.specify_shape(path, shape)}
 
 
-def _observe(term: Term, values: Values) -> None:
+def _observe(term: Term, values: Values) -> Tensor:
     name, likelihood, mean = term.name, term.likelihood, term.curve(values, pt)
     if term.cell_map:
         mean = CellMap(values[f"{name}_place"], values[f"{name}_share"]).means(mean, pt)
@@ -131,7 +132,7 @@ def _observe(term: Term, values: Values) -> None:
         if f"{name}_seen" in values:
             mean, dims = mean.ravel()[values[f"{name}_seen"]], None
         pm.Normal(name, mean, sd, observed=values[f"{name}_value"], dims=dims)
-        return
+        return mean
 
     def logp(count: Tensor, rate: Tensor, exposure: Tensor, constant: Tensor) -> Tensor:
         return replace(likelihood, value=count, exposure=exposure).log_kernel(rate, pt) + constant
@@ -145,6 +146,7 @@ def _observe(term: Term, values: Values) -> None:
     pm.CustomDist(
         name, *parameters, logp=logp, random=random, observed=values["count"], dims=term.dims
     )
+    return mean * values["exposure"]
 
 
 def _path_logp(

@@ -1,1 +1,1 @@
-"""Priors learnt from many populations. docs/pooling.md gives the method."""
+"""Priors learnt from many populations. docs/methods/pooling.md gives the method."""

@@ -80,7 +80,7 @@
     byId("range-label").textContent =
       `${["People", "Women", "Men"][group]} aged ${ages}: ${number(today)} in ${data.years[0]}.`;
     data.pickerYears.forEach((year, i) => {
-      const [median, a, b, c, d] = unpack(data.ranges[i][group][first]).map((q) => number(q[last - first]));
+      const [median, a, b, c, d] = supported(unpack(data.ranges[i][group][first]).map((q) => q[last - first]));
       const row = body.insertRow();
       row.appendChild(document.createElement("th")).textContent = year;
       for (const text of [median, `${a} to ${b}`, `${c} to ${d}`]) row.insertCell().textContent = text;

@@ -72,7 +72,7 @@
     const order = (a, b) => sign * (column ? key(a) - key(b) : a.name.localeCompare(b.name));
     body.replaceChildren();
     for (const region of [...regions].sort(order)) {
-      const row = body.insertRow(), [median, low, high] = region.fan.map((values) => number(values.at(-1)));
+      const row = body.insertRow(), [median, low, high] = supported(region.fan.map((values) => values.at(-1)));
       add(add(row, "th", {}), "button", {}, region.name).addEventListener("click", () => show(region));
       const cells = [number(region.fan[0][0]), median, `${low} to ${high}`, `${Math.round(change(region)) + 0}%`, `${region.shrinks}%`];
       for (const text of cells) row.insertCell().textContent = text;

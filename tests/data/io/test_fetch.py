@@ -75,6 +75,8 @@ def service(tables, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
 
     def answer(path, query):
+        if reply := getattr(state, "first", lambda *_: None)(path, query):
+            return reply
         parts = path.split("/")
         if "statistics" in parts and query["geo"] in (["DE"], ["DE_TOT"]):
             table = tables.get(parts[-1])
@@ -242,3 +244,38 @@ def test_mistakes_are_refused_before_any_request(service, tmp_path, source, coun
     with pytest.raises(bp.InputError, match=words):
         bp.fetch(source, country, tmp_path / "out", url=service.url, progress=False)
     assert service.calls == 0
+
+
+@pytest.mark.parametrize(("source", "codes"), [("eurostat", "NO02 NO08"), ("ssb", "F-03 F-11")])
+def test_regions_come_with_their_nation(service, tables, example, command, tmp_path, source, codes):
+    shares = dict(zip(codes.split(), (0.3, 0.7), strict=True))
+    others = {"SE11": 9.0, "NO01": np.nan, "NOXX": 1.0, "F-21": 0.0}
+    index = pd.MultiIndex.from_product([[*shares, *others], ["2025"]])
+    names = ["geo", "time"] if source == "eurostat" else ["Region", "Tid"]
+    latest = dataset(pd.Series([*shares.values(), *others.values()], index.set_names(names)), "")
+    national = {"demo_r_d2jan": "demo_pjan", "demo_r_magec": "demo_magec", "07459": "10211"}
+
+    def regional(path, query):
+        code = next((code for code in (*national, "demo_r_fagec") if code in path), None)
+        if code is None or path.endswith("metadata"):
+            return code and (200, {}, tables[national[code]] | {"value": []})
+        assert source == "eurostat" or query["codelist[Region]"] == ["agg_KommFylker"]
+        (place,) = query.get("geo") or query.get("valueCodes[Region]") or query["geoLevel"]
+        if place not in shares:
+            return 200, {}, latest
+        if not (table := tables.get(national.get(code))):
+            return NOT_FOUND
+        return 200, {}, table | {"value": {i: v * shares[place] for i, v in table["value"].items()}}
+
+    service.first = regional
+    line = ("fetch", source, "NO", "--out", tmp_path / "no", "--url", service.url)
+    status, _, errors = command(*line, "--regions")
+    assert status == 0, errors
+    assert ("the regions have no births.csv" in errors) == (source == "eurostat")
+    data = bp.load(tmp_path / "no")
+    assert data.regions.labels == list(shares)
+    people = example.observations.jump_off_population
+    np.testing.assert_allclose(data.regions.last_population, [0.3 * people, 0.7 * people])
+    pd.testing.assert_frame_equal(data.tables["deaths"], example.tables["deaths"])
+    assert command(*line, "--overwrite")[0] == 0
+    assert bp.load(tmp_path / "no").regions is None

@@ -1,1 +1,1 @@
-"""From a downloaded table in any layout to a tidy one. See docs/import.md."""
+"""From a downloaded table in any layout to a tidy one. See docs/guides/import.md."""

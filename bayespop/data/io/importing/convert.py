@@ -1,7 +1,7 @@
 """From files to checked tidy tables, with an account of what was understood."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -118,14 +118,19 @@ def _by_region(cubes: Sequence[Cube], kind: str, choices: Choices) -> Converted:
         for name in parts:
             regions.setdefault(name, []).append(cube.where(cube.frame[dim] == name))
     found = {name: of_cubes(own, kind, choices) for name, own in regions.items()}
-    table = pd.concat({name: one.table for name, one in found.items()}, names=["region"])
-    for first, last in (("age", "last_age"), ("year", "last_year")):
-        if last in table:
-            table[last] = table[last].fillna(table[first]).astype(int)
     notes = dict.fromkeys(note for one in found.values() for note in one.notes)
     kept = f"Kept {len(found)} regions: {listed(list(found))}."
     kept += f" Left out {listed(wholes)}, as sums of the others." if wholes else ""
-    return Converted(table.reset_index("region").reset_index(drop=True), [kept, *notes])
+    return Converted(of_regions({name: one.table for name, one in found.items()}), [kept, *notes])
+
+
+def of_regions(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """One table, with the column `region`."""
+    table = pd.concat(tables, names=["region"]).reset_index("region").reset_index(drop=True)
+    for first, last in (("age", "last_age"), ("year", "last_year")):
+        if last in table:
+            table[last] = table[last].fillna(table[first]).astype(int)
+    return table
 
 
 def _joined(parts: list[pd.Series], source: str) -> pd.Series:

@@ -1,4 +1,4 @@
-"""The most that is read. docs/data.md states these limits."""
+"""The most that is read. docs/reference/data.md states these limits."""
 
 from bayespop.errors import InputError
 

@@ -20,6 +20,8 @@ from bayespop.errors import InputError
 
 _FIRST_COMPLETE_SSB_MIGRATION = 1951
 """Before that, table 05803 counts overseas migration alone."""
+_COUNTIES = "agg_KommFylker"
+"""Statistics Norway's sums of municipalities within today's counties."""
 _EUROSTAT_CODES = {"GR": "EL", "GB": "UK"}
 
 
@@ -30,7 +32,10 @@ class Office:
     seconds_between: float
     tables: dict[str, str]
     ask: Callable[[Service, str, str, Collection[str]], dict]
-    """From a table's code, the country, and the dimensions that the user selects in."""
+    """From a table's code, the country or region, and the dimensions that the user selects in."""
+    regional_tables: dict[str, str]
+    last_by_region: Callable[[Service, str], tuple[dict, str, str]]
+    """The latest totals by region, their dimension, and a pattern of the country's codes."""
 
 
 def _eurostat(service: Service, table: str, country: str, selected: Collection[str]) -> dict:
@@ -47,7 +52,10 @@ def _eurostat(service: Service, table: str, country: str, selected: Collection[s
 
 def _ssb(service: Service, table: str, country: str, selected: Collection[str]) -> dict:
     """The variables' codes are read from the metadata."""
-    if country != "NO":
+    county = (
+        {"codelist[Region]": _COUNTIES, "valueCodes[Region]": country} if "-" in country else {}
+    )
+    if country != "NO" and not county:
         raise InputError(f"Statistics Norway has figures for NO alone, not for '{country}'.")
     metadata = service.get(f"tables/{table}/metadata", {"lang": "en"})
     if not isinstance(variables := metadata.get("id"), list):
@@ -55,8 +63,26 @@ def _ssb(service: Service, table: str, country: str, selected: Collection[str]) 
     wanted = (code for code in variables if not _is_spare(metadata, str(code), selected))
     everything = {f"valueCodes[{code}]": "*" for code in wanted}
     return service.get(
-        f"tables/{table}/data", {"lang": "en", "outputFormat": "json-stat2", **everything}
+        f"tables/{table}/data", {"lang": "en", "outputFormat": "json-stat2", **everything | county}
     )
+
+
+def _nuts_2(service: Service, country: str) -> tuple[dict, str, str]:
+    latest = {"geoLevel": "nuts2", "sex": "T", "age": "TOTAL", "lastTimePeriod": "2"}
+    document = service.get(
+        "statistics/1.0/data/demo_r_d2jan", {"format": "JSON", "lang": "EN"} | latest
+    )
+    return document, "geo", _EUROSTAT_CODES.get(country, country)[:2] + "(?!XX|ZZ)[0-9A-Z]{2}"
+
+
+def _counties(service: Service, country: str) -> tuple[dict, str, str]:
+    latest = {
+        "valueCodes[Region]": "*",
+        "valueCodes[ContentsCode]": "*",
+        "valueCodes[Tid]": "top(1)",
+    }
+    form = {"lang": "en", "outputFormat": "json-stat2", "codelist[Region]": _COUNTIES}
+    return service.get("tables/07459/data", form | latest), "Region", "F-[0-9]{2}"
 
 
 def _is_spare(metadata: dict, code: str, selected: Collection[str]) -> bool:
@@ -83,6 +109,8 @@ OFFICES = {
             "emigration": "migr_emi2",
         },
         _eurostat,
+        {"population": "demo_r_d2jan", "deaths": "demo_r_magec", "births": "demo_r_fagec"},
+        _nuts_2,
     ),
     "ssb": Office(
         "Statistics Norway",
@@ -90,6 +118,8 @@ OFFICES = {
         2.0,  # It allows 30 calls a minute.
         {"population": "10211", "deaths": "10325", "births": "06990", "migration_totals": "05803"},
         _ssb,
+        {"population": "07459"},
+        _counties,
     ),
 }
 

@@ -1,0 +1,1 @@
+"""A forecast beside what has happened since, and beside a newer forecast."""
