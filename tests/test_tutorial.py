@@ -22,6 +22,7 @@ def commands(page):
     return [shlex.split(line, comments=True)[1:] for line in lines]
 
 
+@pytest.mark.slow
 def test_the_tutorial_and_the_manuals_commands_run(stored, command, tmp_path, monkeypatch):
     """The suite's own fit of the example stands in for the tutorial's, which is the same."""
     monkeypatch.chdir(tmp_path)

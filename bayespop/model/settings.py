@@ -202,6 +202,11 @@ class MortalityBounds(Section):
     e0: Range
     sex_gap: Range
 
+    @property
+    def are_judgement(self) -> bool:
+        """Whether they exclude anything that is possible."""
+        return self.e0[0] > 0 or self.e0[1] < 130 or min(map(abs, self.sex_gap)) < 100
+
 
 class MortalityTargets(Section):
     e0_female: Target = False

@@ -156,8 +156,8 @@ class Engine:
         paths = drawn.paths.in_years(years)
         if "residual_cov" not in one.constant_data:
             return lambda at: one.rates(paths[at])
-        if drawn.rejections.share and paths.indices is None:
-            # Bounds are at work, so the misfit must keep the indices exactly.
+        if name == "mortality" and one.settings.bounds.are_judgement and paths.indices is None:
+            # The misfit must keep e0 exactly, or it would take some paths past the bounds.
             paths = replace(drawn.paths, indices=drawn.raw_indices).in_years(years)
         errors = misfit_errors(one, years, sources.curves, sources.shocks)
         return lambda at: one.rates(paths[at], errors(self._chance(at)))

@@ -95,7 +95,7 @@ def fan(
         ax.plot(table["median"], color=colour, linewidth=2, label=name, zorder=3)
         shade(ax, table, levels, colour, labelled=last)
         for i, (_, path) in enumerate(samples.items()):
-            label = "sample paths" if last and not i else None
+            label = "sample paths" if last and not i else "_path"
             # An artist, unlike a plotted line, leaves the limits to the intervals.
             ax.add_artist(Line2D(path.index, path, lw=0.6, color=colour, alpha=0.8, label=label))
         if len(seen):

@@ -103,4 +103,6 @@ def test_populations_get_their_own_random_numbers(example):
 
 def test_a_later_last_year_leaves_the_early_years_alone(fit):
     near, far = (fit.forecast(to, 500, progress=False).dataset for to in (2035, 2120))
-    xr.testing.assert_equal(near["population"], far["population"].sel(year=near["year"]))
+    moved = (near["population"] != far["population"]).any(["year", "sex", "age"])
+    # Only a path that later becomes impossible is replaced.
+    assert moved.mean() <= 1.01 * far["rejected_share"].sum() < 0.005

@@ -32,6 +32,7 @@ def test_it_gives_the_fits_forecast_without_pymc(fit, stored, tmp_path):
     xr.testing.assert_identical(new.fit.forecast(progress=False).dataset, expected.dataset)
 
 
+@pytest.mark.slow
 def test_a_run_can_replace_itself_and_keeps_no_stale_report(fit, stored, command, tmp_path):
     run = shutil.copytree(stored, tmp_path / "run")
     options = ["--to", 2030, "--draws", 100, "--overwrite", "--no-report"]

@@ -60,6 +60,7 @@ def test_bad_options_are_refused_before_sampling(command, tmp_path, options, mes
     assert message in errors
 
 
+@pytest.mark.slow
 def test_a_failed_fit_is_retried_flagged_and_repeatable(command, failed_run, folder, tmp_path):
     """The second run has later rows that it must not see."""
     path, options, output, errors = failed_run

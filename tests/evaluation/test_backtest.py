@@ -130,6 +130,7 @@ def test_the_files_hold_the_results_and_names_stay_text(study, out):
     assert (page.count("<img"), "<script>" in page, "SIMULATED DATA" in page) == (5, False, True)
 
 
+@pytest.mark.slow
 def test_a_study_resumes_with_the_same_results_on_fewer_workers(study, out, tmp_path, command):
     again = shutil.copytree(out, tmp_path / "again")
     kept = {path: path.stat().st_mtime_ns for path in (again / "backtest-jobs").iterdir()}

@@ -55,6 +55,7 @@ def remote(tmp_path):
         yield client, workers
 
 
+@pytest.mark.slow
 def test_killing_a_busy_worker_changes_no_result(remote, folder, monkeypatch):
     client, workers = remote
     # A relative path means nothing in the workers' folders.
@@ -78,6 +79,7 @@ def test_killing_a_busy_worker_changes_no_result(remote, folder, monkeypatch):
     xr.testing.assert_identical(*(d.drop_vars("seconds") for d in (result.dataset, undisturbed)))
 
 
+@pytest.mark.slow
 def test_many_folders_are_forecast_kept_and_failed_one_by_one(remote, folder, tmp_path, command):
     broken = shutil.copytree(folder, tmp_path / "broken")
     (broken / "births.csv").unlink()

@@ -69,6 +69,7 @@ def test_so_it_does_for_age_groups(example, name, kind):
     assert_as_pymc(bp.pymc_model(bp.load(tables), name, first_year=2008))
 
 
+@pytest.mark.slow
 def test_the_tape_follows_a_users_changes(example):
     with bp.pymc_model(example, "mortality", first_year=2008) as model:
         pm.set_data({"count": model["count"].get_value() + 3})
@@ -108,6 +109,7 @@ def assert_known_posterior(tree):
 
 
 @pytest.mark.parametrize("inference", ["nuts", "laplace"])
+@pytest.mark.slow
 def test_a_model_that_tapes_cannot_hold_is_left_to_numba_and_says_why(fitted, inference):
     with pytest.warns(bp.CompilingWarning, match="(?i)no instruction for .*arctan"):
         assert_known_posterior(fitted(normal_model(odd=True), inference)[0])

@@ -85,6 +85,7 @@ def test_what_a_yearly_ar1_implies_for_changes_between_spells(phi):
     assert correlation(np.array(phi), CHANGE) == pytest.approx(lagged, abs=0.015)
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_model_file_that_says_what_it_has_seen(
     true_parameters, command, tmp_path, example
 ):

@@ -26,6 +26,7 @@ def test_it_recovers_simulated_rates_and_continues_their_trends(example):
     assert e0.median("draw").data == pytest.approx(life_table(without_wave).e0, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_back_test_sets_it_beside_other_models(example):
     origin, models = example.jump_off - 11, [MODEL, "scaled-error", "classical"]
     result = bp.backtest(example, origin, models, leads=10, draws=100, workers=1, progress=False)

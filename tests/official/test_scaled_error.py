@@ -75,6 +75,7 @@ def test_gross_flows_and_the_jump_off(official, example):
     assert np.diff(total) == pytest.approx(change[:, :-1].to_numpy(), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_run_around_tables_stands_without_their_files(example, alternatives, tmp_path, command):
     high = alternatives.dataset.sel(scenario="HHH", drop=True)
     for name in ("fertility_rate", "death_rate"):

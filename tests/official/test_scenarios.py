@@ -63,6 +63,7 @@ def test_chances_count_the_draws_inside(official, alternatives):
     assert {"MMM", "LLL", "HHH"} <= {text.get_text() for text in ax.texts}
 
 
+@pytest.mark.slow
 def test_the_command(command, model, tmp_path):
     (tmp_path / "own.toml").write_text(to_toml(load_settings(model)))
     status, output, errors = command(

@@ -84,6 +84,7 @@ def test_a_width_is_held(judged):
     assert "widths are held from 2026" in dataset.attrs["judgement"]
 
 
+@pytest.mark.slow
 def test_judgement_is_stored_with_the_run(judged, tmp_path):
     result = judged({"fertility": {"targets": {"tfr": {2030: 1.3}}}}, to=2030)
     run = result.save(tmp_path / "run")

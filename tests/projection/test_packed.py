@@ -20,6 +20,7 @@ def _little_memory(monkeypatch):
 
 
 @pytest.mark.usefixtures("_little_memory")
+@pytest.mark.slow
 def test_a_forecast_on_disk_is_the_one_in_memory(fit, forecast, stored, tmp_path):
     large = fit.forecast(draws=400, progress=False)
     for choice in (

@@ -10,6 +10,7 @@ import pytest
 
 import bayespop as bp
 from bayespop.bundled import bundled
+from bayespop.reporting.rounding import decimals_for, rounded
 
 pytestmark = pytest.mark.xdist_group("regions")
 FOLDER = bundled("data") / "regions"
@@ -130,9 +131,9 @@ def test_the_report_has_a_sortable_table_charts_and_a_map(run, regional, command
     page.click("#regions thead th:nth-child(3) button")
     medians = regional.query("population", by="region", years=2045).sort_values("median")[::-1]
     assert page.locator("#regions tbody th").all_inner_texts() == list(medians["region"])
-    assert (
-        page.locator("#regions tbody td").nth(1).inner_text() == f"{medians['median'].iloc[0]:,.0f}"
-    )
+    first = medians.iloc[0]
+    shown = rounded(first["median"], decimals_for(first["upper_80"] - first["lower_80"]))
+    assert page.locator("#regions tbody td").nth(1).inner_text() == shown
     page.click("#regions tbody button:text('Islands')")
     assert page.inner_text("#region-name") == "Islands"
     assert page.locator("#region-map path").count() == 6

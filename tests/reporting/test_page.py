@@ -96,6 +96,7 @@ def test_the_slider_moves_the_pyramid(visit, stored, forecast):
     assert np.corrcoef(drawn, women)[0, 1] > 0.999999
 
 
+@pytest.mark.slow
 def test_a_failed_fit_is_flagged_and_a_title_stays_text(visit, command, failed_run, tmp_path):
     file = tmp_path / "mine.html"
     assert command("report", failed_run[0], "--title", TITLE, "--out", file)[0] == 0
@@ -104,6 +105,7 @@ def test_a_failed_fit_is_flagged_and_a_title_stays_text(visit, command, failed_r
     assert page.locator("h1 + .flag").inner_text().startswith("NOT CONVERGED")
 
 
+@pytest.mark.slow
 def test_the_report_of_a_stored_run_is_the_same_again(command, stored, tmp_path):
     assert command("report", stored, "--out", tmp_path / "again.html")[0] == 0
     assert (tmp_path / "again.html").read_bytes() == (stored / "report.html").read_bytes()

@@ -271,7 +271,7 @@ def test_regions_come_with_their_nation(service, tables, example, command, tmp_p
     line = ("fetch", source, "NO", "--out", tmp_path / "no", "--url", service.url)
     status, _, errors = command(*line, "--regions")
     assert status == 0, errors
-    assert ("the regions have no births.csv" in errors) == (source == "eurostat")
+    assert ("The regions have no births.csv" in errors) == (source == "eurostat")
     data = bp.load(tmp_path / "no")
     assert data.regions.labels == list(shares)
     people = example.observations.jump_off_population
