@@ -2,12 +2,13 @@
 
     python reports/regions.py DATA WORK [scores|laplace]
 
-The nation is forecast classically in both, as its division is what is scored. `laplace` sets that
-inference beside NUTS on Iceland's regions. Writes regions.csv and regions_laplace.csv beside this
-script.
+WORK is that of backtest.py: ours has the priors that it pooled at the last origin before each of
+these. `laplace` sets that inference beside NUTS on Iceland's regions, under a classical nation.
+Writes regions.csv and regions_laplace.csv beside this script.
 """
 
 import sys
+import tomllib
 from pathlib import Path
 
 import pandas as pd
@@ -22,7 +23,7 @@ POPULATIONS_OF = {
     "SCO": (2008,),
     "ISL": (2008,),
 }
-OURS = {"name": "regional", "base": "classical", "forecast": {"chance": True}}
+CLASSICAL = {"base": "classical", "forecast": {"chance": True, "uncertainty": "posterior"}}
 ALONE = "SWE, national events"
 
 
@@ -30,13 +31,17 @@ def scores(data: Path, work: Path) -> None:
     sets = {name: bp.load(data / "regions" / name) for name in POPULATIONS_OF}
     people = {"population": sets["SWE"].regional.tables["population"]}
     sets[ALONE], tables = bp.load({**sets["SWE"].tables, **people}), []
+    pooled = [tomllib.loads(file.read_text()) for file in work.rglob("pooled-*.toml")]
+    priors = {keys["pooled"]["last_year"]: keys | {"name": "regional"} for keys in pooled}
+    options = {"leads": (5, 10, 15), "draws": 250, "inference": "laplace", "workers": 1}
     for name, one in sets.items():
-        origins = [year - 1 for year in POPULATIONS_OF[name.partition(",")[0]]]
-        options = {"leads": (5, 10, 15), "draws": 250, "inference": "laplace", "out": work / name}
-        study = bp.backtest({name: one}, origins, [OURS, "hamilton-perry"], workers=1, **options)
-        tables.append(study.by_region(["data", "lead"]).drop(columns="simulated"))
-        print(name, study.jobs["status"].tolist(), flush=True)
-    table = pd.concat(tables).set_index(["model", "scaling", "data", "lead"]).sort_index()
+        for year in POPULATIONS_OF[name.partition(",")[0]]:
+            models = [priors[max(last for last in priors if last < year)], "hamilton-perry"]
+            out = work / "regions" / f"{name} {year}"
+            study = bp.backtest({name: one}, year - 1, models, out=out, **options)
+            tables.append(study.by_region(["data", "lead"]).drop(columns="simulated"))
+            print(name, year, study.jobs["status"].tolist(), flush=True)
+    table = pd.concat(tables).groupby(["model", "scaling", "data", "lead"]).mean()
     write(table, "regions")
     ours, theirs = (
         table.loc[name, "to the true nation"] for name in ("regional", "hamilton-perry")
@@ -63,7 +68,7 @@ def scores(data: Path, work: Path) -> None:
 def laplace(data: Path, work: Path) -> None:
     iceland, quantiles = bp.load(data / "regions" / "ISL"), []
     for inference in ("nuts", "laplace"):
-        fit = bp.fit(iceland, OURS, inference=inference, progress=False)
+        fit = bp.fit(iceland, CLASSICAL, inference=inference, progress=False)
         draws = fit.forecast(iceland.jump_off + 30, 2000, progress=False).dataset["regional_total"]
         quantiles.append(draws.isel(year=[5, 30]).quantile([0.1, 0.5, 0.9], "draw"))
         print(inference, "converged" if fit.converged else "NOT CONVERGED")

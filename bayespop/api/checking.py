@@ -11,12 +11,13 @@ from bayespop.evaluation import compare
 from bayespop.evaluation.checks import check, prior_scale_draws
 from bayespop.inference.diagnostics import Diagnosis, diagnostics_table
 from bayespop.model.bayesian import BayesianComponent
+from bayespop.model.regions.hierarchy import NAME
 from bayespop.reporting.comparison import comparison_figure, text_tables
 from bayespop.reporting.diagnostic_plots import diagnostic_plots
 from bayespop.reporting.figures import png
 from bayespop.reporting.html import render
 from bayespop.reporting.summary import flags, note, usual_years
-from bayespop.reporting.verdict import advice, misfits, verdict
+from bayespop.reporting.verdict import advice, misfits, regional_fit, verdict
 from bayespop.results.atomic import write_results
 
 
@@ -39,6 +40,7 @@ class Diagnostics:
         trees: Mapping[str, xr.DataTree],
         diagnoses: Mapping[str, Diagnosis],
         attrs: Mapping,
+        regional: pd.DataFrame | None = None,
     ) -> None:
         self._components, self._trees, self._diagnoses = components, trees, diagnoses
         self._attrs = attrs
@@ -66,8 +68,10 @@ class Diagnostics:
             }
             for name, checks in self._checks.items()
         )
-        for name in diagnoses.keys() - trees.keys():
-            row = {"component": name, **diagnoses[name].summary(), "note": note(attrs)}
+        if regional is not None:
+            self._verdicts[NAME] += regional_fit(regional)
+            row = {"component": NAME, **diagnoses[NAME].summary(), "note": note(attrs)}
+            row |= regional.filter(["coverage_95", "dispersion"]).mean().to_dict()
             self.table = pd.concat([self.table, pd.DataFrame([row])], ignore_index=True)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
@@ -117,19 +121,24 @@ class Comparison:
         The two-stage estimates.
     narrowing : pandas.DataFrame
         The posterior sd of each time-series parameter over its prior sd.
+    regions : pandas.DataFrame
+        A row for each level, arm, year and region's total. Empty without regions.
     left_out : list of str
         Why any arms could not be made.
     """
 
-    def __init__(self, result: compare.Comparison, attrs: Mapping) -> None:
+    def __init__(
+        self, result: compare.Comparison, attrs: Mapping, regions: pd.DataFrame | None = None
+    ) -> None:
         self._note = note(attrs)
+        self.regions = (pd.DataFrame() if regions is None else regions).assign(note=self._note)
         self.table = result.table.assign(note=self._note)
         self.coefficients = result.coefficients.assign(note=self._note)
         self.narrowing = result.narrowing.assign(note=self._note)
         self.left_out = result.left_out
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write compare.csv, compare.png, narrowing.csv and two_stage.csv.
+        """Write compare.csv, compare.png, narrowing.csv, two_stage.csv and any regions.csv.
 
         Parameters
         ----------
@@ -146,11 +155,15 @@ class Comparison:
             "narrowing.csv": self.narrowing.to_csv(index=False),
             "two_stage.csv": self.coefficients.to_csv(index=False),
         }
+        if len(self.regions):
+            files["regions.csv"] = self.regions.to_csv(index=False)
         return write_results(folder, files, "compare.csv")
 
     def __repr__(self) -> str:
         years = usual_years(self.table["year"].unique())
-        tables = text_tables(self.table[self.table["year"].isin(years)], self.narrowing)
+        tables = text_tables(
+            self.table[self.table["year"].isin(years)], self.narrowing, self.regions
+        )
         return "\n\n".join([*(table.to_string() for table in tables), *self.left_out, self._note])
 
 

@@ -20,6 +20,7 @@ from bayespop.model import registry
 from bayespop.model.component import was_sampled
 from bayespop.model.model_file import Changes, override, with_judgement
 from bayespop.model.pooling.doubts import doubts_of_priors
+from bayespop.model.regions.hierarchy import NAME, RegionalHierarchy
 from bayespop.model.settings import COMPONENTS, LONGEST_HORIZON, Uncertainty
 from bayespop.official.forecast import forecast_dataset
 from bayespop.official.model_file import OfficialSettings
@@ -97,6 +98,7 @@ class Fit:
             Where the model samples nothing.
         """
         from bayespop.api.checking import Diagnostics
+        from bayespop.evaluation.regional import check_regions
 
         if not self._diagnoses:
             raise InputError(
@@ -108,7 +110,11 @@ class Fit:
             if name in COMPONENTS
         }
         trees = {name: self.trees[name] for name in components}
-        return Diagnostics(components, trees, self._diagnoses, self.attrs)
+        regional = None
+        if self.data.regions and NAME in self._diagnoses:
+            hierarchy = RegionalHierarchy(self.data.regions, self.model.regions)
+            regional = check_regions(hierarchy, self.trees[NAME])
+        return Diagnostics(components, trees, self._diagnoses, self.attrs, regional)
 
     def forecast(
         self,

@@ -295,12 +295,22 @@ class Forecast:
         """
         from bayespop.api.checking import Comparison
         from bayespop.evaluation.compare import compare
+        from bayespop.evaluation.regional import regional_widths
         from bayespop.progress import progress_bars
 
         with progress_bars(progress) as bars:
             fits, observations, settings = self.fit._with_draws(draws)
             result = compare(fits, observations, settings, percentages(levels), bars)
-        return Comparison(result, self.dataset.attrs)
+        if "regional_total" not in self.dataset:
+            return Comparison(result, self.dataset.attrs)
+        posterior, plug_in = (
+            self.fit.forecast(draws=draws, uncertainty=arm, progress=progress).dataset[
+                "regional_total"
+            ]
+            for arm in ("posterior", "plug-in")
+        )
+        regions = regional_widths(posterior, plug_in, percentages(levels))
+        return Comparison(result, self.dataset.attrs, regions)
 
     def monitor(
         self,

@@ -37,7 +37,7 @@ def compare(
     table = result.table[result.table["year"].isin(shown)]
     if form == "table":
         say("Each cell: the interval's width, its ratio to the posterior's, ± Monte Carlo error.")
-        for text in text_tables(table, result.narrowing):
+        for text in text_tables(table, result.narrowing, result.regions):
             show_table(text)
     else:
         print_data(table, form)

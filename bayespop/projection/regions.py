@@ -18,7 +18,7 @@ from bayespop.demography.projector import cohort_deaths, one_year_older
 from bayespop.demography.survival import life_expectancy, survival
 from bayespop.model.posterior import samples
 from bayespop.model.regions.hamilton_perry import hamilton_perry_shares
-from bayespop.model.regions.hierarchy import NAME, RegionalHierarchy
+from bayespop.model.regions.hierarchy import CONTINUED, NAME, RegionalHierarchy
 from bayespop.model.regions.moves import pattern_of_moves
 from bayespop.model.settings import Settings
 from bayespop.projection.packed import Packed
@@ -97,8 +97,10 @@ class _Division:
             self.shares = hamilton_perry_shares(regions, nation.sizes["year"] + 1)
             return
         hierarchy = RegionalHierarchy(regions, settings.regions)
-        self.posterior = samples(
-            fit["posterior"], ["phi", "shock", "level", "deviation", "level_sd"]
+        self.posterior = (
+            hierarchy.continued(fit["posterior"], stream(seed, NAME, "plug-in"), plug_in=True)
+            if settings.forecast.uncertainty == "plug-in"
+            else samples(fit["posterior"], CONTINUED)
         )
         self.moves, self.shared = pattern_of_moves(hierarchy), hierarchy.shared_by_parent()[:, None]
         self.parent = np.unique(regions.parents, return_inverse=True)[1]

@@ -23,8 +23,10 @@ _ORDER = (
 )
 
 
-def text_tables(table: pd.DataFrame, narrowing: pd.DataFrame) -> list[pd.DataFrame]:
-    """Widths and ratios for each level and indicator; the variance shares; the narrowing."""
+def text_tables(
+    table: pd.DataFrame, narrowing: pd.DataFrame, regions: pd.DataFrame
+) -> list[pd.DataFrame]:
+    """Widths for each level and indicator; the variance shares; the narrowing; the regions."""
     tables = []
     for (level, indicator), rows in table.groupby(["level", "indicator"], sort=False):
         headline = COMPARED[indicator]
@@ -51,7 +53,16 @@ def text_tables(table: pd.DataFrame, narrowing: pd.DataFrame) -> list[pd.DataFra
         text = ratios.agg(lambda r: f"{r.median():.2f} ({r.min():.2f}-{r.max():.2f})")
         wide = text.unstack("component", fill_value="", sort=False).rename_axis(columns=None)
         tables.append(wide.rename_axis("Posterior sd over prior sd: median (range)"))
-    return tables
+    return [*tables, _regional_table(regions)] if len(regions) else tables
+
+
+def _regional_table(regions: pd.DataFrame) -> pd.DataFrame:
+    """The ratios of the last year and the first level."""
+    year, level = regions["year"].max(), regions["level"].iloc[0]
+    rows = regions[(regions["year"] == year) & (regions["level"] == level)]
+    wide = rows.pivot(index="region", columns="arm", values="ratio").drop(columns="posterior")
+    title = f"Regions in {year}, {level:g}%: width over the posterior's"
+    return wide.map("{:.2f}".format).rename_axis(index=title, columns=None)
 
 
 def comparison_figure(table: pd.DataFrame, note: str) -> Figure:

@@ -6,6 +6,7 @@ from bayespop.evaluation.checks import Checks
 from bayespop.inference.diagnostics import Diagnosis
 
 _CONFLICT_SDS = 3
+_OUTLYING_SDS = 4
 _NOTABLE_DISPERSION = 1.25
 _MANY_NOT_STATIONARY = 0.1
 
@@ -52,6 +53,18 @@ def verdict(name: str, diagnosis: Diagnosis, checks: Checks | None) -> list[str]
     if misfits(checks):
         lines.append(f"For the forecast: {_MEANING[name].format(checks.misfit)}")
     return lines + [f"To change: {text}" for text in advice(name, diagnosis, checks)]
+
+
+def regional_fit(checks: pd.DataFrame) -> list[str]:
+    """A line for each row of `check_regions`."""
+    return [
+        f"Regions' {name}: {row.coverage_95:.0%} of the years lie in the 95% interval of a year "
+        f"before, with a dispersion of {row.dispersion:.2f} (1 is ideal). Farthest is {row.region} "
+        f"in {row.year}, at {row.sds:+.1f} sds."
+        + " If that was a census or a change of borders, add the year to regions.skip_years."
+        * int(name == "migration" and abs(row.sds) > _OUTLYING_SDS)
+        for name, row in checks.iterrows()
+    ]
 
 
 def misfits(checks: Checks) -> bool:

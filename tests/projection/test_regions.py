@@ -14,7 +14,11 @@ from bayespop.reporting.rounding import decimals_for, rounded
 
 pytestmark = pytest.mark.xdist_group("regions")
 FOLDER = bundled("data") / "regions"
-MODEL = {"base": "classical", "inference": "laplace", "forecast": {"chance": True}}
+MODEL = {
+    "base": "classical",
+    "inference": "laplace",
+    "forecast": {"chance": True, "uncertainty": "posterior"},
+}
 TRUTH = pd.read_csv(FOLDER / "truth.csv", index_col="region").sort_index()
 
 
@@ -114,6 +118,33 @@ def test_the_commands_work_on_a_regional_run(run, regional, command, tmp_path):
     assert command("forecast", run, "--out", tmp_path / "again", "--no-report", "--quiet")[0] == 0
     again = bp.open(tmp_path / "again").dataset
     np.testing.assert_allclose(again["regional_total"], regional.dataset["regional_total"])
+
+
+def test_the_diagnosis_finds_a_year_that_the_hierarchy_cannot_explain(data, regional):
+    usual = regional.fit.diagnose()
+    assert 0.9 < usual.table.set_index("component").loc["regions", "coverage_95"] < 0.99
+    assert "skip_years" not in repr(usual)
+    people = data.regional.tables["population"]
+    lost = (people["region"] == "Coast") & (people["year"] >= 2015)
+    recounted = changed(data, population=people.assign(count=people["count"] * (1 - 0.1 * lost)))
+    with pytest.warns(bp.DataWarning, match="leaps during 2014"):
+        fit = bp.fit(recounted, MODEL | {"regions": {"find_breaks": False}}, progress=False)
+    line = repr(fit.diagnose()).splitlines()[-1]
+    assert "Coast in 2014" in line
+    assert "regions.skip_years" in line
+
+
+def test_the_comparison_has_each_regions_sources_of_width(regional, tmp_path):
+    result = regional.compare(80, progress=False)
+    last = pd.read_csv(result.save(tmp_path / "compare") / "regions.csv").query("year == 2045")
+    own = regional.query("population", by="region", years=2045)
+    ratios = last.pivot(index="region", columns="arm", values="ratio")
+    np.testing.assert_allclose(last.query("arm == 'posterior'")["lower"], own["lower_80"], 1e-5)
+    assert ratios["plug-in"].between(0.7, 1.15).all()
+    assert (ratios["plug-in"] != 1).all()
+    assert ratios.loc["Islands", "nation alone"] < ratios.loc["Capital", "nation alone"]
+    assert ratios.loc["Islands", "nation alone"] < ratios.loc["Islands", "division alone"]
+    assert "Regions in 2045" in repr(result)
 
 
 def test_the_report_has_a_sortable_table_charts_and_a_map(run, regional, command, visit, tmp_path):

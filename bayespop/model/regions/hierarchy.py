@@ -5,6 +5,8 @@ events over those at the nation's rates, and the third is net migration per 1,00
 region's share of the nation's. The states are integrated out, and filtered afterwards.
 """
 
+from collections import deque
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,7 @@ from bayespop.model.priors import Prior, Values
 from bayespop.model.settings import COMPONENTS, Regional
 
 NAME = "regions"
+CONTINUED = ("phi", "shock", "level", "deviation", "level_sd")
 _HIGHEST_PHI = 0.97
 _MOVERS = 0.06
 """The usual share of people who move in or out in a year, which sets the noise of net migration."""
@@ -96,16 +99,28 @@ class RegionalHierarchy:
 
     def groups(self, posterior: xr.Dataset, rng: np.random.Generator) -> dict[str, xr.Dataset]:
         """With each draw's `phi`, `shock` and last states."""
-        values = samples(posterior, [*self.priors, "volatility"])
-        phi, shock = self._dynamics(values, np)
-        level, deviation = self._last_states(values, phi[..., None], shock, rng)
-        each = tuple(self.coords)
-        derived = {"shock": (each, shock), "level": (each, level), "deviation": (each, deviation)}
+        each, found = tuple(self.coords), self.continued(posterior, rng)
+        derived = {name: (each, found[name]) for name in ("shock", "level", "deviation")}
         observed = {"departure": ((*each, "year"), self.series)}
         return {
-            "posterior": with_variables(posterior, derived | {"phi": (each[:1], phi)}),
+            "posterior": with_variables(posterior, derived | {"phi": (each[:1], found["phi"])}),
             "observed_data": xr.Dataset(observed, self.coords | {"year": self.years}),
         }
+
+    def continued(self, posterior: Any, rng: np.random.Generator, plug_in: bool = False) -> Values:
+        """What a forecast goes on from, by sample: `CONTINUED`."""
+        values = self._parameters(posterior, plug_in)
+        phi, shock = self._dynamics(values, np)
+        _, level, deviation, a, b, c = deque(self._filtered(values), 1).pop()
+        one, other = rng.standard_normal((2, *shock.shape))
+        deviation = deviation + b / a**0.5 * one + np.sqrt(np.maximum(c - b**2 / a, 0)) * other
+        parts = (phi, shock, level + a**0.5 * one, deviation, values["level_sd"])
+        return dict(zip(CONTINUED, parts, strict=True))
+
+    def surprises(self, posterior: Any) -> Array:
+        """Each departure less its forecast from the years before, in sds, at the posterior mean."""
+        values = {name: one[:1] for name, one in self._parameters(posterior, True).items()}
+        return np.stack([year[0][0] for year in self._filtered(values)], axis=-1)
 
     def shared_by_parent(self) -> Array:
         """(component,): the correlation of the yearly changes of regions with a common parent."""
@@ -120,19 +135,24 @@ class RegionalHierarchy:
         phi = _HIGHEST_PHI / (1 + xp.exp(-values["logit_phi"]))
         return phi, values["shock_sd"][..., None] * xp.exp(own)
 
-    def _last_states(
-        self, values: Values, phi: Array, shock: Array, rng: np.random.Generator
-    ) -> tuple[Array, Array]:
-        """A Kalman filter. `a` and `c` are the two states' variances, and `b` their covariance."""
-        level, deviation, b = np.zeros((3, *shock.shape))
+    def _parameters(self, posterior: Any, plug_in: bool) -> Values:
+        values = samples(posterior, [*self.priors, "volatility"])
+        if not plug_in:
+            return values
+        return {name: np.broadcast_to(one.mean(axis=0), one.shape) for name, one in values.items()}
+
+    def _filtered(self, values: Values) -> Iterator[tuple[Array, ...]]:
+        """A Kalman filter. Each year's standardised error, the means of the level and the
+        deviation, and `a`, `b`, `c`: the first one's variance, the covariance, and the other's."""
+        phi, shock = self._dynamics(values, np)
+        phi, (level, deviation, b) = phi[..., None], np.zeros((3, *shock.shape))
         a, c = values["level_sd"][..., None] ** 2 + b, shock**2 / (1 - phi**2)
         for seen, noise in zip(self.series.T.mT, self.noise.T.mT, strict=True):
             deviation, b, c = phi * deviation, phi * b, phi**2 * c + shock**2
             variance = a + 2 * b + c + noise * values["noise_factor"][..., None] ** 2
             weight, first, second = np.isfinite(seen) / variance, a + b, b + c
-            error = weight * (np.nan_to_num(seen) - level - deviation)
+            miss = seen - level - deviation
+            error = weight * np.nan_to_num(miss)
             level, deviation = level + first * error, deviation + second * error
             a, b, c = a - weight * first**2, b - weight * first * second, c - weight * second**2
-        one, other = rng.standard_normal((2, *shock.shape))
-        rest = np.sqrt(np.maximum(c - b**2 / a, 0))
-        return level + a**0.5 * one, deviation + b / a**0.5 * one + rest * other
+            yield miss / np.sqrt(variance), level, deviation, a, b, c

@@ -57,6 +57,7 @@ class Quadratic(NamedTuple):
         return self.linear - moved.reshape((*leading, *self.mode.shape))
 
 
+@np.errstate(all="ignore")
 def quadratic_likelihood(
     terms: Sequence[Term],
     inputs: Values,
@@ -78,7 +79,6 @@ def quadratic_likelihood(
         states = points[..., :n].reshape(*points.shape[:-1], years, k)
         return {**inputs, "states": states, "constants": points[..., n:]}
 
-    @np.errstate(all="ignore")
     def log_density(point: Array) -> float:
         fit = sum(term.likelihood.log_kernel(term.predict(values(point))).sum() for term in terms)
         return fit - ((matrix @ point - target) ** 2).sum() / 2
