@@ -52,6 +52,8 @@ def scores(cases: pd.DataFrame, who: str) -> pd.DataFrame:
         people, cases[who] - cases["outcome"]
     )
     inside = cases["outcome"].between(cases[f"{who}_lo80"], cases[f"{who}_hi80"])
+    # The UN gave no interval of e0 where AIDS was modelled apart.
+    inside = inside.astype(float).where(cases[f"{who}_lo80"].notna())
     table = pd.DataFrame({"error": error.abs(), "bias": error, "inside_80": inside})
     return table.groupby(cases["indicator"], sort=False).mean().add_prefix(f"{who}_")
 
