@@ -14,7 +14,7 @@ from bayespop.data.dataset import Data
 from bayespop.errors import ConvergenceWarning, DataWarning, InputError
 from bayespop.inference.fitting import fit_components
 from bayespop.model import registry
-from bayespop.model.model_file import ModelSource, override
+from bayespop.model.model_file import ModelSource, override, with_censuses
 from bayespop.model.settings import Inference
 from bayespop.official.model_file import OfficialSettings, load_settings
 from bayespop.official.scenarios import Scenarios, require_assumptions
@@ -216,7 +216,8 @@ def resolve(
     )
     if data.regional and settings.forecast.draws == load_settings().forecast.draws:
         settings = override(settings, {"forecast": {"draws": _REGIONAL_DRAWS}})
-    return data.through(settings.window.last_year), settings
+    used = data.through(settings.window.last_year)
+    return used, with_censuses(settings, used.regions)
 
 
 def scenarios(

@@ -63,7 +63,11 @@ def migrants(
     # A gap in the data is no period.
     period = np.where(np.isin(period, period[np.isnan(count[:, 0])]), years, period)
 
-    shapes = {flow: cells.fillna(0).to_numpy()[-recent_years:] for flow, cells in by_age.items()}
+    def recent(cells: xr.DataArray) -> Array:
+        kept = cells.drop_sel(year=list(window.skip_years), errors="ignore")
+        return kept.fillna(0).to_numpy()[-recent_years:]
+
+    shapes = {flow: recent(cells) for flow, cells in by_age.items()}
     shapes = {flow: cells for flow, cells in shapes.items() if cells.any()}
     found = Migrants(
         years=years,
@@ -71,7 +75,7 @@ def migrants(
         count=count,
         period=None if (period == years).all() else period,
         population=population,
-        by_age=shapes or {NET[0]: residual.to_numpy()[-recent_years:]},
+        by_age=shapes or {NET[0]: recent(residual)},
     )
     if cells := found.cell_map:
         return replace(found, count=cells.means(count / population[:, None]) * population[:, None])

@@ -9,6 +9,7 @@ import tomli_w
 
 from bayespop.bundled import bundled
 from bayespop.data.io.reading.text import read_toml
+from bayespop.data.regions import Regions
 from bayespop.errors import InputError, suggest
 from bayespop.model.own_keys import giving_way
 from bayespop.model.schema import validated
@@ -52,6 +53,14 @@ def read_model[S: Settings](
 def override[S: Settings](settings: S, changes: Mapping[str, Any], source: str = "arguments") -> S:
     """Settings with nested `changes` laid over them. A change to None is no change."""
     return validated(type(settings), _merge(settings.model_dump(), changes), source)
+
+
+def with_censuses[S: Settings](settings: S, regions: Regions | None) -> S:
+    """With the years in which most regions leap, as that is no migration of the nation's either."""
+    years = []
+    if regions and settings.regions.find_breaks:
+        years = regions.accounts.years[regions.accounts.breaks.all(axis=1)].tolist()
+    return override(settings, {"regions": {"censuses": years}})
 
 
 def with_judgement[S: Settings](settings: S, changes: Changes, also: Sequence[str] = ()) -> S:

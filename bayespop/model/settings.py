@@ -387,6 +387,7 @@ class Regional(Section):
     years: Annotated[Whole, Field(ge=3, le=30)] = 20
     skip_years: tuple[Whole, ...] = ()
     find_breaks: Switch = True
+    censuses: tuple[Whole, ...] = ()
     half_life: Positive = 50.0
     fertility: RegionalSeries = _regional(0.07, 0.012)
     mortality: RegionalSeries = _regional(0.06, 0.008)
@@ -440,10 +441,11 @@ class Settings(Section):
         """The later of the two first years, and the years that either leaves out."""
         own, shared = getattr(self, component).window, self.window
         firsts = [year for year in (own.first_year, shared.first_year) if year is not None]
+        breaks = self.regions.skip_years + self.regions.censuses if component == "migration" else ()
         return Window(
             years=own.years or shared.years,
             first_year=max(firsts, default=None),
-            skip_years=tuple(sorted({*own.skip_years, *shared.skip_years})),
+            skip_years=tuple(sorted({*own.skip_years, *shared.skip_years, *breaks})),
         )
 
     def births(self, observed: Observations) -> Events:

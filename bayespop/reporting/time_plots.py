@@ -100,7 +100,7 @@ def fan(
             ax.add_artist(Line2D(path.index, path, lw=0.6, color=colour, alpha=0.8, label=label))
         if len(seen):
             gapped = seen.reindex(range(seen.index[0], seen.index[-1] + 1))
-            label = "observed" if last else None
+            label = "observed" if last else "_observed"
             ax.plot(gapped, color=INK, marker=".", markersize=2, label=label, zorder=4)
     if scenarios is not None:
         values = scenarios.values(indicator, **(people | {"years": None}))

@@ -231,6 +231,24 @@ def test_a_change_of_borders_is_found_and_can_be_marked(data):
     assert not bp.check(marked).warnings
 
 
+def test_a_census_is_no_migration_of_the_nation(data, regional):
+    people = data.regional.tables["population"]
+    lost = people["region"].map(dict(zip(TRUTH.index, [0.01, 0.09] * 3, strict=True)))
+    lost *= (people["year"] == data.jump_off) * (1 + (people["age"] > 70))
+    recounted = changed(data, population=people.assign(count=people["count"] * (1 - lost)))
+    with pytest.warns(bp.DataWarning, match="most regions leaps"):
+        fit = bp.fit(recounted, MODEL | {"regions": {"method": "none"}}, progress=False)
+    before = bp.fit(data, MODEL, last_year=data.jump_off - 2, progress=False)
+    ours, theirs = (one.migration["observed_data"]["age_share"] for one in (fit, before))
+    np.testing.assert_allclose(ours, theirs)
+    found, true = (
+        one.query("net_migration", years=2035).iloc[0]
+        for one in (fit.forecast(2045, 200, progress=False), regional)
+    )
+    assert true["lower_80"] < found["median"] < true["upper_80"]
+    assert found["upper_80"] - found["lower_80"] < 1.5 * (true["upper_80"] - true["lower_80"])
+
+
 def test_a_region_that_appears_or_is_unknown_is_named(data, tmp_path):
     people = data.regional.tables["population"]
     late = people[(people["region"] != "Islands") | (people["year"] >= 2024)]

@@ -23,7 +23,7 @@ from bayespop.evaluation.backtest.ages import DIMS, quantiles_by_age
 from bayespop.evaluation.backtest.indicators import by_year
 from bayespop.evaluation.backtest.regions import DRAWS, regional_groups
 from bayespop.inference.fitting import fit_components
-from bayespop.model.model_file import override, readable_toml, to_toml
+from bayespop.model.model_file import override, readable_toml, to_toml, with_censuses
 from bayespop.model.pooling.doubts import doubts_of_priors
 from bayespop.model.settings import COMPONENTS, Settings
 from bayespop.progress import progress_bars
@@ -72,7 +72,8 @@ class Job:
         if known.jump_off != origin + 1:
             raise InputError(f"population.csv has no count for {origin + 1}.")
         changes = {"window": {"last_year": origin}, "forecast": {"horizon": leads}}
-        return cls(known, override(settings, changes), origin, forecaster)
+        settings = with_censuses(override(settings, changes), known.regions)
+        return cls(known, settings, origin, forecaster)
 
     @cached_property
     def key(self) -> str:
