@@ -21,6 +21,8 @@ from bayespop.evaluation.backtest.indicators import MIGRATION, by_year
 LEADS = (5, 30)
 MODELS = {"nuts": {"sampler": {"draws": 400, "retries": 0}}, "laplace": {}}
 """The chains of NUTS are short, as only their quantiles are needed."""
+STUCK = 1.05
+"""Above this R-hat, NUTS runs again with its usual chains and retries."""
 
 
 def both(folder: Path) -> pd.DataFrame:
@@ -29,6 +31,8 @@ def both(folder: Path) -> pd.DataFrame:
         began = time.process_time()
         with warnings.catch_warnings(action="ignore"):
             fit = bp.fit(data, MODELS[inference], inference=inference, progress=False)
+            if inference == "nuts" and fit.diagnostics()["r_hat"].max() > STUCK:
+                fit = bp.fit(data, progress=False)
         about[f"{inference}_seconds"] = time.process_time() - began
         if inference == "nuts":
             about["nuts_r_hat"] = fit.diagnostics()["r_hat"].max()
