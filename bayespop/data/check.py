@@ -205,6 +205,10 @@ def _regions(data: Data) -> Iterator[Finding]:
             "totals or the populations imply, so rates by age, e0 and their trends rest on that "
             "curve and on the pooled priors.",
         )
+    if any(regions.parents) and not all(regions.parents):
+        alone = [name for name, of in zip(regions.labels, regions.parents, strict=True) if not of]
+        text = f"regions.csv gives no parent for {', '.join(alone[:5])}"
+        yield Finding(False, f"{text}, so the parents do not add up to the nation.")
     if changes := regions.changes:
         text = f"The regions change: {'; '.join(changes[:5])}. They are fitted from"
         yield Finding(

@@ -249,6 +249,11 @@ def test_a_census_is_no_migration_of_the_nation(data, regional):
     assert found["upper_80"] - found["lower_80"] < 1.5 * (true["upper_80"] - true["lower_80"])
 
 
+def test_a_region_that_no_parent_holds_is_named(data):
+    misspelt = data.regional.tables["regions"].replace({"Suburbs": "Suburb"})
+    assert "no parent for Suburbs" in " ".join(bp.check(changed(data, regions=misspelt)).warnings)
+
+
 def test_a_region_that_appears_or_is_unknown_is_named(data, tmp_path):
     people = data.regional.tables["population"]
     late = people[(people["region"] != "Islands") | (people["year"] >= 2024)]
