@@ -3,9 +3,9 @@
     python reports/speed.py NORWAY WORK EARLIER_PYTHON [PART ...]
 
 EARLIER_PYTHON is the interpreter of an environment with commit 6a1a10f. The parts are release,
-large, regions and engines; the last needs JAX. Every measurement has a process of its own, and a
-cold one has empty caches of compiled code. Figures go to speed.csv beside this script, where those
-of the parts left out are kept. Needs Linux, and a machine that does nothing else.
+large, regions, engines, which needs JAX, and simd. Every measurement has a process of its own, and
+a cold one has empty caches of compiled code. Figures go to speed.csv beside this script, where
+those of the parts left out are kept. Needs Linux, and a machine that does nothing else.
 """
 
 import json
@@ -15,6 +15,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import ChainMap
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
@@ -55,8 +57,10 @@ def probe(*arguments: object, cache: str = "") -> Figures:
     return measure(HERE / "speed_probes.py", *arguments, cache=cache)
 
 
-def forecast(source: Path, out: Path, *options: object, **how: str) -> Figures:
-    line = ("-m", "bayespop", "forecast", source, "--out", out, "--overwrite", "--quiet")
+def forecast(
+    source: Path, out: Path, *options: object, program: tuple = ("-m", "bayespop"), **how: str
+) -> Figures:
+    line = (*program, "forecast", source, "--out", out, "--overwrite", "--quiet")
     figures = measure(*line, *options, **how)
     return figures | {"MB": sum(path.stat().st_size for path in out.rglob("*")) / 1e6}
 
@@ -107,15 +111,31 @@ def regions(data: Path, work: Path, earlier: str) -> dict[str, Figures]:
 
 
 def engines(data: Path, work: Path, earlier: str) -> dict[str, Figures]:
-    figures = {}
-    for engine in ("tape", "tape without simd", "numba", "jax"):
+    """Each has one core, so two run at a time. JAX keeps nothing, and is always cold."""
+
+    def cold_and_warm(engine: str) -> dict[str, Figures]:
         with tempfile.TemporaryDirectory(dir=work) as cache:
-            for state in ("cold", "warm")[: 1 if engine == "jax" else 2]:
-                figures[f"{engine}, {state}"] = probe("engine", data, engine, cache=cache)
+            states = ("cold", "warm")[: 1 if engine == "jax" else 2]
+            return {f"{engine}, {s}": probe("engine", data, engine, cache=cache) for s in states}
+
+    with ThreadPoolExecutor(2) as pool:
+        parts = pool.map(cold_and_warm, ("jax", "numba", "tape", "tape without simd"))
+        return dict(ChainMap(*parts))
+
+
+def simd(data: Path, work: Path, earlier: str) -> dict[str, Figures]:
+    """The whole command, warm. Where a fit needs retries, their number would swamp the gain."""
+    figures, brief = {}, work / "brief.toml"
+    brief.write_text("sampler = { draws = 20, retries = 0 }\nforecast.draws = 100")
+    with tempfile.TemporaryDirectory(dir=work) as cache:
+        plain = {"program": (HERE / "speed_probes.py", "without_simd"), "cache": cache}
+        for name, how in {"with": {}, "without": plain}.items():
+            forecast(data, work / "quick", "--model", brief, "--no-report", **how)
+            figures[f"{data.name} {name}"] = forecast(data, work / "quick", **how)
     return figures
 
 
-PARTS = {part.__name__: part for part in (release, large, regions, engines)}
+PARTS = {part.__name__: part for part in (release, large, regions, engines, simd)}
 
 if __name__ == "__main__":
     data, work, file = Path(sys.argv[1]), Path(sys.argv[2]), HERE / "speed.csv"

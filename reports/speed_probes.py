@@ -1,6 +1,7 @@
 """The measurements of speed.py. Each runs in a process of its own, and prints its figures."""
 
 import json
+import runpy
 import sys
 import time
 
@@ -39,12 +40,23 @@ def write_regions(folder, count):
     return {}
 
 
+def drop_simd():
+    """Give the interpreter NumPy's exp and log. It then needs a cache of its own."""
+    from bayespop.inference._speed import simd
+
+    simd.exp, simd.log = np.exp, np.log
+
+
+def without_simd(*arguments):
+    drop_simd()
+    sys.argv[1:] = arguments
+    runpy.run_module("bayespop", run_name="__main__")
+
+
 def engine(folder, name):
     """All three models, to the end of one chain each. `chain` is the time of those chains alone."""
     if name == "tape without simd":
-        from bayespop.inference._speed import simd
-
-        simd.exp, simd.log = np.exp, np.log
+        drop_simd()
     import nutpie
 
     from bayespop.api.fitting import resolve
@@ -103,7 +115,7 @@ def lend_kernels_to_jax():
 
         def call(*inputs):
             with np.errstate(all="ignore"):
-                results = kernel(*(np.ones(value.shape) for value in inputs))
+                results = kernel(*(np.ones(np.shape(value)) for value in inputs))
             shapes = tuple(jax.ShapeDtypeStruct(one.shape, one.dtype) for one in results)
             return jax.pure_callback(kernel, shapes, *inputs)
 
@@ -114,5 +126,5 @@ def lend_kernels_to_jax():
 
 
 if __name__ == "__main__":
-    probes = {one.__name__: one for one in (one_more, write_regions, engine)}
+    probes = {one.__name__: one for one in (one_more, write_regions, without_simd, engine)}
     print(json.dumps(probes[sys.argv[1]](*sys.argv[2:])))
