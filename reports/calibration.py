@@ -1,4 +1,4 @@
-"""Simulation-based calibration of the default model. All data are simulated.
+"""Simulation-based calibration of the model `fixed-priors`. All data are simulated.
 
     python reports/calibration.py WORK_FOLDER
 
@@ -27,7 +27,11 @@ from bayespop.progress import progress_bars
 from bayespop.reporting.figures import BLUE, png, titled
 
 REPEATS = {"fertility": 100, "migration": 50, "mortality": 50}
-MODEL = {"window": {"years": 20}, "sampler": {"chains": 2, "tune": 200, "draws": 300, "retries": 0}}
+MODEL = {
+    "base": "fixed-priors",
+    "window": {"years": 20},
+    "sampler": {"chains": 2, "tune": 200, "draws": 300, "retries": 0},
+}
 RANKED_DRAWS = 99
 NARROWED = 0.7
 """The control: posteriors shrunk to this share of their width must be found out."""
