@@ -202,10 +202,10 @@ class MortalityBounds(Section):
     e0: Range
     sex_gap: Range
 
-    @property
-    def are_judgement(self) -> bool:
-        """Whether they exclude anything that is possible."""
-        return self.e0[0] > 0 or self.e0[1] < 130 or min(map(abs, self.sex_gap)) < 100
+    def are_near(self, e0: Any) -> Any:
+        """For e0 by (..., sex). Bounds that exclude anything possible count as near everywhere."""
+        narrow = self.e0[0] > 0 or self.e0[1] < 130 or min(map(abs, self.sex_gap)) < 100
+        return (e0 > 120).any(axis=-1) | narrow
 
 
 class MortalityTargets(Section):

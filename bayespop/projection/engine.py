@@ -9,6 +9,7 @@ import numpy as np
 from bayespop.chunks import in_chunks
 from bayespop.demography.chance import Chance
 from bayespop.demography.grid import Array
+from bayespop.demography.survival import with_e0
 from bayespop.errors import InputError
 from bayespop.model.component import Component
 from bayespop.model.departures import PastDepartures
@@ -156,11 +157,20 @@ class Engine:
         paths = drawn.paths.in_years(years)
         if "residual_cov" not in one.constant_data:
             return lambda at: one.rates(paths[at])
-        if name == "mortality" and one.settings.bounds.are_judgement and paths.indices is None:
-            # The misfit must keep e0 exactly, or it would take some paths past the bounds.
-            paths = replace(drawn.paths, indices=drawn.raw_indices).in_years(years)
         errors = misfit_errors(one, years, sources.curves, sources.shocks)
-        return lambda at: one.rates(paths[at], errors(self._chance(at)))
+        if name != "mortality" or paths.indices is not None:
+            return lambda at: one.rates(paths[at], errors(self._chance(at)))
+        log_e0 = replace(drawn.paths, indices=drawn.raw_indices).in_years(years).indices
+        assert log_e0 is not None
+
+        def within_bounds(at: slice) -> Array:
+            """Near a bound the misfit must keep e0 exactly, or it would take some paths past it."""
+            rates, e0 = one.rates(paths[at], errors(self._chance(at))), np.exp(log_e0[at])
+            if (near := one.settings.bounds.are_near(e0)).any():
+                rates[near] = with_e0(rates[near], e0[near])
+            return rates
+
+        return within_bounds
 
     def _chance(self, draws: slice) -> Chance:
         return Chance(self.chance_seed, np.arange(self.draws)[draws])

@@ -83,7 +83,9 @@ def test_each_path_continues_one_posterior_sample(fit):
 def test_the_seed_decides_the_numbers(fit, forecast):
     xr.testing.assert_identical(fit.forecast(draws=400, progress=False).dataset, forecast.dataset)
     other = fit.forecast(draws=400, seed=5, progress=False).dataset
-    assert not np.isin(other["tfr"], forecast.dataset["tfr"]).any()
+    # Paths from one posterior sample share the ceiling of the TFR, whatever the seed.
+    below = other["tfr"].where(other["tfr"] < other["tfr"].max("year") - 1e-4)
+    assert not np.isin(below, forecast.dataset["tfr"]).any()
 
 
 def test_paths_stay_sane_for_three_centuries(fit):
