@@ -202,11 +202,6 @@ class MortalityBounds(Section):
     e0: Range
     sex_gap: Range
 
-    def are_near(self, e0: Any) -> Any:
-        """For e0 by (..., sex). Bounds that exclude anything possible count as near everywhere."""
-        narrow = self.e0[0] > 0 or self.e0[1] < 130 or min(map(abs, self.sex_gap)) < 100
-        return (e0 > 120).any(axis=-1) | narrow
-
 
 class MortalityTargets(Section):
     e0_female: Target = False

@@ -15,12 +15,15 @@ from bayespop.model.component import Component
 from bayespop.model.departures import PastDepartures
 from bayespop.model.jump_off import misfit_errors
 from bayespop.model.registry import Components
-from bayespop.model.settings import COMPONENTS, LONGEST_HORIZON
+from bayespop.model.settings import COMPONENTS, LONGEST_HORIZON, MortalityBounds
 from bayespop.projection.judgement import Judgement, targets_of
 from bayespop.projection.paths import Drawn, Simulator, draw_paths
 from bayespop.projection.population import Start, project_chunk
 from bayespop.projection.rates import Rates, RateSource
 from bayespop.seeds import stream
+
+_HIGHEST_E0, _NEAR_HIGHEST_E0 = 130, 120
+"""The default's bound, and the e0 from which a path's misfit could take it there."""
 
 
 @dataclass(frozen=True)
@@ -166,7 +169,7 @@ class Engine:
         def within_bounds(at: slice) -> Array:
             """Near a bound the misfit must keep e0 exactly, or it would take some paths past it."""
             rates, e0 = one.rates(paths[at], errors(self._chance(at))), np.exp(log_e0[at])
-            if (near := one.settings.bounds.are_near(e0)).any():
+            if (near := _near_bounds(one.settings.bounds, e0)).any():
                 rates[near] = with_e0(rates[near], e0[near])
             return rates
 
@@ -201,3 +204,9 @@ class Engine:
             y for by_year in targets_of(self.components.migration).values() for y in by_year
         ]
         return np.arange(first, max([self.start.years[-1], *targeted]) + 1)
+
+
+def _near_bounds(bounds: MortalityBounds, e0: Array) -> Array:
+    """For e0 by (..., sex). Bounds that exclude anything possible count as near everywhere."""
+    narrow = bounds.e0[0] > 0 or bounds.e0[1] < _HIGHEST_E0 or min(map(abs, bounds.sex_gap)) < 100
+    return (e0 > _NEAR_HIGHEST_E0).any(axis=-1) | narrow
