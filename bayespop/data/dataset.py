@@ -20,6 +20,8 @@ from bayespop.data.tables import LAYOUTS, as_csv, check_table, read_table
 from bayespop.errors import InputError, suggest
 
 ABOUT_FILE, NATION_FOLDER = "about.toml", "nation"
+IMPORT_TABLE = "import"
+"""The table of about.toml that holds the recipe of an import. `load` does not interpret it."""
 _MOST_APART = 0.05
 """Between a nation's own population and the sum of the regions that are tied to it."""
 _ABOUT_KEYS = {"name": str, "source": str, "simulated": bool}
@@ -344,6 +346,8 @@ def _about(path: Path) -> dict:
     if not path.exists():
         return {}
     about = read_toml(path)
+    if not isinstance(about.pop(IMPORT_TABLE, {}), dict):
+        raise InputError(f"{path}: '{IMPORT_TABLE}' must be a table, headed [{IMPORT_TABLE}].")
     for key, value in about.items():
         if key in _CHOICES:
             _require_choice(key, value, f"{path}: ")

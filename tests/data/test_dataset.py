@@ -80,3 +80,13 @@ def test_gross_flows_are_used_where_they_exist_and_else_the_residual(example):
     assert settings.migrants(bare.observations).flows == NET
     with pytest.raises(bp.InputError, match="asks for gross migration"):
         load_settings({"migration": {"flows": "gross"}}).migrants(bare.observations)
+
+
+def test_about_may_hold_the_recipe_of_an_import(example, folder):
+    about = folder / "about.toml"
+    about.write_text('name = "Here"\n[import.deaths]\nencoding = "cp1250"\n')
+    data = bp.load(folder)
+    assert (data.name, data.digest) == ("Here", example.digest)
+    about.write_text('import = "yes"\n')
+    with pytest.raises(bp.InputError, match="must be a table"):
+        bp.load(folder)
