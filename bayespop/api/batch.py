@@ -21,7 +21,7 @@ from bayespop.official.model_file import OfficialSettings
 from bayespop.progress import progress_bars
 from bayespop.reporting.summary import flags
 from bayespop.results import store
-from bayespop.results.atomic import write_folder
+from bayespop.results.atomic import occupant, write_folder
 from bayespop.results.stored import open_forecast
 
 
@@ -101,12 +101,13 @@ def write_runs(
     progress: bool,
 ) -> pd.DataFrame:
     jobs, failures, doubts, request = {}, {}, {}, request.with_model_read()
+    found: dict[Path, int | None] = {}
     for folder, source in runs.items():
         try:
             data, settings = request.resolved(loaded(source))
             doubts[folder] = require_sound(data)
             if overwrite or not store.holds(folder, data, settings):
-                store.check_destination(folder, overwrite)
+                found[folder] = occupant(store.check_destination(folder, overwrite))
                 jobs[folder] = partial(_files_of_run, data, settings, request.report)
         except InputError as error:
             failures[folder] = str(error)
@@ -121,7 +122,7 @@ def write_runs(
             failures[folder] = going_on(cause, place, folder, overwrite)
         writers = {name: partial(Path.write_bytes, data=part) for name, part in files.items()}
         try:
-            write_folder(store.check_destination(place, overwrite), writers, store.OWNED)
+            write_folder(place.resolve(), writers, store.OWNED, replacing=found.get(place))
         except (InputError, OSError) as error:
             failures[folder] = cause_of(error)
 

@@ -30,6 +30,7 @@ from bayespop.reporting.assumptions import fitted_spans
 from bayespop.reporting.html import notebook_summary
 from bayespop.reporting.summary import convergence_table, flags
 from bayespop.results import store
+from bayespop.results.atomic import occupant
 from bayespop.results.statistics import LEVELS, Levels, log_normal_table
 
 if TYPE_CHECKING:
@@ -224,7 +225,7 @@ class Fit:
         pathlib.Path
         """
         path = store.check_destination(folder, overwrite)
-        store.write_run(path, None, self.trees, self.data, self.model, {})
+        store.write_run(path, None, self.trees, self.data, self.model, {}, None, occupant(path))
         return path
 
     def scenarios(

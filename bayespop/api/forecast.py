@@ -419,15 +419,16 @@ class Forecast:
         -------
         pathlib.Path
         """
-        return self._save(folder, overwrite, report)
+        from bayespop.results import atomic, store
 
-    def _save(
-        self, folder: str | os.PathLike[str], overwrite: bool, report: bool, run: Path | None = None
-    ) -> Path:
+        path = store.check_destination(folder, overwrite)
+        return self._save(path, atomic.occupant(path), report)
+
+    def _save(self, path: Path, found: int | None, report: bool, run: Path | None = None) -> Path:
         """The fits are copied from `run`, if they have just been read from there."""
         from bayespop.results import store
 
-        path, fit = store.check_destination(folder, overwrite), self.fit
+        fit = self.fit
         documents = {"summary.csv": lambda: self._summary.to_csv(index=False, lineterminator="\n")}
         if report:
             from bayespop.reporting.page import render_report
@@ -435,7 +436,7 @@ class Forecast:
             documents["report.html"] = lambda: render_report(self)
         if not fit.converged:
             documents["NOT-CONVERGED.txt"] = lambda: "\n".join(flags(self.dataset.attrs)) + "\n"
-        store.write_run(path, self.dataset, fit.trees, fit.data, fit.model, documents, run)
+        store.write_run(path, self.dataset, fit.trees, fit.data, fit.model, documents, run, found)
         return path
 
     def __repr__(self) -> str:

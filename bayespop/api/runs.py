@@ -1,6 +1,5 @@
 """From data, or from an earlier run, to a run folder. A mistake is found before any sampling."""
 
-import shlex
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,7 +15,9 @@ from bayespop.model.settings import Inference, Settings, Uncertainty
 from bayespop.official.model_file import OfficialSettings, load_settings
 from bayespop.projection.forecast import start_of
 from bayespop.projection.population import require_room
+from bayespop.results.atomic import KeptElsewhere, occupant
 from bayespop.results.store import beside, check_destination, place_for_fits
+from bayespop.shell import command_line
 
 
 @dataclass(frozen=True)
@@ -62,13 +63,14 @@ def write_run(
     from bayespop.api.fitting import checked_fit
 
     request, scratch = request.with_model_read(), beside(check_destination(out, overwrite))
+    found = occupant(out)
     used, settings = request.resolved(loaded(data), scratch)
     fit = checked_fit(used, settings, progress)
     try:
         forecast = fit._forecast(settings, progress, scratch)
-        forecast._save(out, overwrite, request.report)
+        forecast._save(out.resolve(), found, request.report)
     except Exception as error:
-        if fit._diagnoses:
+        if fit._diagnoses and not isinstance(error, KeptElsewhere):
             with suppress(OSError, InputError):
                 kept = fit.save(place_for_fits(out.resolve()))
                 raise LaterError(going_on(cause_of(error), kept, out, overwrite)) from error
@@ -81,7 +83,7 @@ def going_on(cause: str, kept: Path, out: Path, overwrite: bool) -> str:
     command = ["bayespop", "forecast", str(kept), "--out", str(out), *["--overwrite"] * overwrite]
     return (
         f"{cause}\nThe fits are kept in {kept}. Go on from them, without sampling, by\n"
-        f"  {shlex.join(command)}\n"
+        f"  {command_line(command)}\n"
         "Add --model FILE for other bounds or targets, --to, --draws or --no-report as needed."
     )
 
@@ -97,11 +99,12 @@ def write_run_again(
     """The request's model holds only what changes, and its seed is that of the paths."""
     assert not isinstance(request.model, Settings)
     scratch, fit = beside(check_destination(out, overwrite)), open_fit(earlier)
+    found = occupant(out)
     changes = {"draws": request.draws, "seed": request.seed, "uncertainty": request.uncertainty}
     if regions:
         fit = fit.with_regions(loaded(regions), model=request.model, progress=progress)
     settings = fit.model if regions else with_judgement(fit.model, request.model or {})
     settings = forecast_settings(fit.data, settings, request.to, **changes)
     forecast = fit._forecast(settings, progress, scratch)
-    forecast._save(out, overwrite, request.report, None if regions else earlier)
+    forecast._save(out.resolve(), found, request.report, None if regions else earlier)
     return forecast

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import count
 from pathlib import Path
+from types import EllipsisType
 from typing import Any
 
 import xarray as xr
@@ -86,10 +87,11 @@ def write_run(
     settings: Settings,
     documents: Mapping[str, Callable[[], str]],
     earlier: Path | None = None,
+    replacing: int | EllipsisType | None = ...,
 ) -> None:
     """`documents` make text files, by name, while the arrays are written.
 
-    An `earlier` run of the same fits lends its files.
+    An `earlier` run of the same fits lends its files. `replacing` is as for `write_folder`.
     """
     manifest = {
         "format_version": FORMAT_VERSION,
@@ -133,7 +135,7 @@ def write_run(
     # xarray imports Dask when it first writes, which fails if two threads do it at once.
     netcdf_bytes(xr.Dataset({"first": 0.0}))
     meanwhile = {name: partial(document, make) for name, make in documents.items()}
-    write_folder(folder, writers, OWNED, meanwhile)
+    write_folder(folder, writers, OWNED, meanwhile, replacing)
 
 
 def holds(folder: Path, data: Data, settings: Settings) -> bool:

@@ -7,6 +7,8 @@ from types import SimpleNamespace
 
 import pytest
 
+import bayespop as bp
+from bayespop.api import fitting
 from bayespop.results import atomic
 from bayespop.results.atomic import KeptElsewhere, occupant, write_file, write_folder
 
@@ -98,3 +100,21 @@ def test_work_is_never_made_in_a_private_folder(tmp_path):
     write_folder(tmp_path / "run", {"a": write})
     write_file(tmp_path / "file", write)
     assert modes == {stat.S_IMODE(usual.stat().st_mode)}
+
+
+@pytest.mark.parametrize("options", [[], ["--overwrite"]])
+def test_a_run_that_ends_second_is_kept_beside_the_first(command, tmp_path, monkeypatch, options):
+    arguments = ["forecast", "--model", "scaled-error", "--out", tmp_path / "run", *options]
+    arguments += ["--to", "2027", "--no-report", "--quiet", "--draws"]
+    fit = fitting.checked_fit
+
+    def overtaken(*given):
+        monkeypatch.setattr(fitting, "checked_fit", fit)
+        assert command(*arguments, 20)[0] == 0
+        return fit(*given)
+
+    monkeypatch.setattr(fitting, "checked_fit", overtaken)
+    status, _, errors = command(*arguments, 30)
+    assert (status, "another process" in errors, "run-2" in errors) == (2, True, True)
+    draws = {run.name: bp.open(run).dataset.sizes["draw"] for run in tmp_path.iterdir()}
+    assert draws == {"run": 20, "run-2": 30}
