@@ -4,8 +4,10 @@ import hashlib
 import inspect
 import numbers
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from enum import EnumType
-from functools import partial
+from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -19,12 +21,29 @@ def cached(compiler: Callable[..., Any], function: Any) -> Any:
     """Numba itself sees a change only in the function's own file, and fails without a folder."""
     function.__qualname__ += f"_{fingerprint(function)}"
     try:
+        if hasattr(probe := numba.njit(cache=True)(function), "stats"):  # Unless JIT is disabled.
+            _remove_damaged(Path(probe.stats.cache_path))
         return compiler(cache=True, error_model="numpy")(function)
     except RuntimeError:
         return compiler(error_model="numpy")(function)
 
 
 kernel = partial(cached, partial(numba.njit, nogil=True))
+
+
+@cache
+def _remove_damaged(folder: Path) -> None:
+    """A crash or a full disk leaves cache files empty or cut short, and Numba then fails for good.
+
+    A whole one ends with a full stop. Those that are removed are compiled anew.
+    """
+    for path in folder.glob("*.nb[ic]"):
+        with suppress(OSError):
+            with path.open("rb") as file:
+                file.seek(max(path.stat().st_size - 1, 0))
+                whole = file.read() == b"."
+            if not whole:
+                path.unlink()
 
 
 def fingerprint(function: Any) -> str:

@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from bayespop.caches import cache_folder
 
 CALLER = """
@@ -42,3 +44,14 @@ def test_no_cache_folder_is_needed(tmp_path, monkeypatch):
     assert result(tmp_path, HOME=nowhere, XDG_CACHE_HOME=nowhere, NUMBA_CACHE_DIR=nowhere) == 2
     monkeypatch.setenv("BAYESPOP_CACHE", nowhere)
     assert cache_folder("models") is None
+
+
+@pytest.mark.parametrize(("files", "kept"), [("*.nb[ic]", 0), ("*.nbc", 20)])
+def test_empty_or_cut_cache_files_are_made_again(tmp_path, files, kept):
+    write(tmp_path, 1)
+    assert result(tmp_path) == 2
+    damaged = list(tmp_path.rglob(files))
+    for path in damaged:
+        path.write_bytes(path.read_bytes()[:kept])
+    assert result(tmp_path) == 2
+    assert min(path.stat().st_size for path in damaged) > 100
