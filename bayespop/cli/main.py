@@ -1,6 +1,7 @@
 """The `bayespop` command, and its exit statuses."""
 
 import gc
+import io
 import os
 import re
 import signal
@@ -80,6 +81,9 @@ def main() -> None:
     signal.signal(signal.SIGINT, _stop)
     # The libraries hold a million objects, which Python would search for cycles again and again.
     gc.set_threshold(100_000)
+    # Where output is redirected, Windows writes a code page that lacks most of the world's letters.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     status = run(sys.argv[1:])
     gc.freeze()
     sys.exit(status)

@@ -1,5 +1,7 @@
 """Tables and warnings in the terminal. Users' text is never read as markup."""
 
+import io
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -37,6 +39,9 @@ def show_table(frame: "pd.DataFrame", label_width: int | None = None) -> None:
 
 
 def print_data(frame: "pd.DataFrame", form: str) -> None:
+    """Data that go to a file or a pipe are UTF-8, whatever the system's code page."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
     if form == "json":
         print(frame.to_json(orient="records", double_precision=15))
     elif "region" in frame:
