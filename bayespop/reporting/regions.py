@@ -73,18 +73,16 @@ def _outlines(path: Path, codes: list[str], names: list[str]) -> list[str]:
         )
         rings: list[list[Array]] = [[] for _ in codes]
         for feature in features:
-            shape, at = feature["geometry"], place.get(label(feature, key))
-            if at is not None and shape and "Polygon" in shape["type"]:
-                parts = (
-                    [shape["coordinates"]] if shape["type"] == "Polygon" else shape["coordinates"]
-                )
-                rings[at] += [np.array(ring, float)[:, :2] for part in parts for ring in part]
-    except (ValueError, KeyError, TypeError, IndexError, AttributeError) as error:
+            if (at := place.get(label(feature, key))) is not None:
+                rings[at] += _rings(feature["geometry"])
+    except (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError) as error:
         raise InputError(f"{path} is not a GeoJSON FeatureCollection ({error}).") from None
     if not any(rings):
         raise InputError(f"No polygon in {path} has a region's code or name, such as '{codes[0]}'.")
-    points = np.concatenate([ring for own in rings for ring in own])
-    in_degrees = np.abs(points[:, 1]).max() <= 90
+    every = [ring for own in rings for ring in own]
+    if in_degrees := all((np.abs(ring) <= [360, 90]).all() for ring in every):
+        _join_across_180(every)
+    points = np.concatenate(every)
     stretch = np.array([np.cos(np.radians(points[:, 1].mean())) if in_degrees else 1, -1])
     corner, size = (points * stretch).min(axis=0), np.ptp(points * stretch, axis=0).max() + 1e-12
 
@@ -94,3 +92,28 @@ def _outlines(path: Path, codes: list[str], names: list[str]) -> list[str]:
         return "M" + " ".join(map(str, whole.ravel())) + "Z"
 
     return ["".join(map(outline, own)) for own in rings]
+
+
+def _rings(shape: Any) -> list[Array]:
+    """(point, longitude and latitude) for each ring of a geometry. Points and lines have none."""
+    if shape and shape["type"] == "GeometryCollection":
+        return [ring for part in shape["geometries"] for ring in _rings(part)]
+    if not shape or "Polygon" not in shape["type"]:
+        return []
+    parts = [shape["coordinates"]] if shape["type"] == "Polygon" else shape["coordinates"]
+    return [np.array([x[:2] for x in ring], float) for part in parts for ring in part if ring]
+
+
+def _join_across_180(rings: list[Array]) -> None:
+    """Moves longitudes by whole turns, so that the map is cut where it has its widest gap."""
+    longitudes = [np.unwrap(ring[:, 0], period=360) for ring in rings]
+    west, width = np.array([(one.min(), np.ptp(one)) for one in longitudes]).T
+    order = np.argsort(west % 360)
+    starts = west[order] % 360
+    reach = np.maximum.accumulate(starts + width[order])
+    gaps = starts - np.maximum(np.r_[-np.inf, reach[:-1]], reach[-1] - 360)
+    # A map that is no narrower for it, as of the whole world, keeps the file's own cut.
+    if 360 - gaps.max() < 0.9 * np.ptp(np.concatenate(rings)[:, 0]):
+        edge = starts[gaps.argmax()] - gaps.max() / 2
+        for ring, one in zip(rings, longitudes, strict=True):
+            ring[:, 0] = one - 360 * np.floor((one.min() - edge) / 360)
