@@ -96,7 +96,8 @@ def test_no_package_uses_the_private_names_of_another():
 def test_the_libraries_imported_are_those_declared():
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
     declared = {
-        re.fullmatch(r"([\w-]+)>=[\d.]+(,<[\d.]+)?", line)[1] for line in project["dependencies"]
+        re.fullmatch(r"([\w-]+)>=[\d.]+(,<[\d.]+)?(;.+)?", line)[1]
+        for line in project["dependencies"]
     }
     used = {name[0] for _, _, name in imports()} - sys.stdlib_module_names - {"bayespop"}
     assert {name.replace("_", "-") for name in used} == declared
