@@ -9,15 +9,21 @@ from typing import Any
 
 import pandas as pd
 
+from bayespop.api.imports import import_into
 from bayespop.api.sources import DataSource, loaded
 from bayespop.data.check import coverage, findings
-from bayespop.data.dataset import ABOUT_FILE, NATION_FOLDER, folder_files, table_files
+from bayespop.data.dataset import (
+    ABOUT_FILE,
+    NATION_FOLDER,
+    Data,
+    folder_files,
+    table_files,
+)
 from bayespop.data.io.importing.choices import Choices, MissingOption
-from bayespop.data.io.importing.convert import convert
-from bayespop.data.tables import as_csv
+from bayespop.data.io.importing.trying import with_command
 from bayespop.errors import InputError
 from bayespop.progress import progress_bars
-from bayespop.results.atomic import write_file, write_folder
+from bayespop.results.atomic import write_folder
 
 type PathLike = str | os.PathLike[str]
 
@@ -100,23 +106,30 @@ def import_files(
     decimal: str | None = None,
     ignore_totals: bool = False,
     regions: str | None = None,
+    cells: str | None = None,
+    header: str | Iterable[str] | None = None,
+    columns: str | Iterable[str] | None = None,
+    encoding: str | None = None,
+    population_date: str | None = None,
+    recipe: PathLike | None = None,
     overwrite: bool = False,
 ) -> DataReport:
     """Write downloaded tables into a data folder, as one of its tidy tables.
 
-    Nothing is written unless every file is understood.
+    Nothing is written unless every file is understood. The options are recorded in the folder's
+    about.toml, and serve again for a file of the same dimensions that is given without any.
 
     Parameters
     ----------
     files : path or iterable of paths
         Text tables, spreadsheets, PC-Axis or JSON-stat files, archives, or folders of files from
-        the Human Mortality and Fertility Databases. Several may bring other years, the other sex
-        or the exposures.
+        the Human Mortality and Fertility Databases or for R's bayesPop. Several may bring other
+        years, the other sex or the exposures.
     out : path
         The data folder, which is made if need be.
     kind : str, optional
         "population", "deaths", "births", "births_by_sex", "immigration", "emigration" or
-        "migration_totals". The two databases' files are known by their names, and need none.
+        "migration_totals". The two databases' files and bayesPop's are known by their names.
     select : mapping, optional
         For a dimension, the label or code to keep, as in ``{"region": "Oslo"}``. Several, with
         commas between them, are summed. "sheet" and "file" pick within a workbook or an archive,
@@ -128,7 +141,7 @@ def import_files(
         is renamed "omit" is left out.
     date : str, optional
         The day on which a population was counted, such as "1-july" or "31-december", in place of
-        what the file says. Populations are converted to 1 January.
+        what the file says. Populations are converted to the folder's `population_date`.
     age_basis : {"completed", "reached"}, optional
         Whether the file's ages are those at the event, or at the end of the year.
     scale : float, optional
@@ -139,6 +152,22 @@ def import_files(
         Warn, and do not stop, where the figures miss the file's own totals.
     regions : str, optional
         A dimension to keep, as the column `region`.
+    cells : str, optional
+        Where the table lies, with its header, as in "B5:K120". "B5:K" and "B5" leave the end open.
+    header : str or iterable of str, optional
+        What each row of the header holds: "year", "sex", "age", "omit" or a name of your own.
+        "none" says that there is no header.
+    columns : str or iterable of str, optional
+        What each column is. "year", "sex", "age" and names of your own hold labels. "value",
+        "count", "rate", "exposure", a sex, an age or a year hold figures, as do columns that are
+        left unnamed at the end. "omit" leaves one out.
+    encoding : str, optional
+        Of a text file, such as "cp1250" or "shift-jis".
+    population_date : {"1-january", "1-july"}, optional
+        The day of the folder's populations, on which its years start. By default it is the one
+        that the folder has. A new folder has 1 January, unless the file's years run from July.
+    recipe : path, optional
+        A data folder whose recorded options to use, under any that are given. "none" uses none.
     overwrite : bool, default False
         Replace a table of the folder that differs.
 
@@ -151,7 +180,7 @@ def import_files(
     ------
     InputError
         Where a file cannot be read, or is ambiguous. If an option would settle it, the message
-        gives the whole command.
+        gives the whole command, which has been tried.
 
     Examples
     --------
@@ -165,39 +194,26 @@ def import_files(
         raise InputError("Name at least one file.")
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{out} is a file. Name a folder for the data.")
-    summed = [sum] if isinstance(sum, str) else list(sum)
     choices = Choices(
-        _texts(select),
-        summed,
-        _texts(rename),
-        date,
-        age_basis,
-        scale,
-        decimal,
-        ignore_totals,
-        regions,
+        select=_texts(select),
+        sum=[sum] if isinstance(sum, str) else list(sum),
+        rename=_texts(rename),
+        date=date,
+        age_basis=age_basis,
+        scale=scale,
+        decimal=decimal,
+        ignore_totals=ignore_totals,
+        regions=regions,
+        cells=cells,
+        header=_with_commas(header),
+        columns=_with_commas(columns),
+        encoding=encoding,
+        population_date=population_date,
+    ).checked()
+    tables, notes = import_into(
+        folder, paths, kind, choices, str(recipe) if recipe else None, overwrite
     )
-    try:
-        converted = convert(paths, kind, choices)
-    except MissingOption as error:
-        options = [*(["--as", kind] if kind else []), "--out", out, *["--overwrite"] * overwrite]
-        raise error.after(["bayespop", "import", *paths, *options, *choices.arguments()]) from None
-
-    existing, contents = table_files(folder) if folder.exists() else {}, {}
-    for name, one in converted.items():
-        path, content = folder / f"{name}.csv", as_csv(one.table).encode()
-        if old := existing.get(name):
-            if any(old.samefile(source) for source in paths):
-                raise InputError(f"{old} is the file being imported. Choose another --out.")
-            if old != path:
-                raise InputError(f"{folder} already has {old.name}. Move it away first.")
-            if not overwrite and old.read_bytes() != content:
-                raise InputError(f"{old} exists. Replace it with --overwrite (overwrite=True).")
-        contents[path] = content
-    for path, content in contents.items():
-        write_file(path, partial(Path.write_bytes, data=content))
-    notes = [note for one in converted.values() for note in one.notes]
-    return _report({name: one.table for name, one in converted.items()}, notes)
+    return _report({name: one.table for name, one in tables.items()}, notes)
 
 
 def fetch(
@@ -271,14 +287,17 @@ def fetch(
             # A task that reaches its total stops its clock, and more steps follow.
             bars.update(task, status=status, completed=done, total=total and total + 1)
 
+        def attempt(tried: Choices) -> tuple[Data, list[str]]:
+            if tried != Choices(tried.select):
+                raise InputError("Download the table, and use `bayespop import`.")
+            return fetch_data(source, str(country), url, tried.select, _paths(files), regions, show)
+
         try:
-            data, notes = fetch_data(
-                source, str(country), url, _texts(select), _paths(files), regions, show
-            )
+            data, notes = attempt(choices := Choices(_texts(select)))
         except MissingOption as error:
-            options = ["--out", out, *(["--url", url] if url else []), *["--overwrite"] * overwrite]
-            options += Choices(_texts(select)).arguments() + ["--regions"] * regions
-            raise error.after(["bayespop", "fetch", source, country, *options]) from None
+            start = ["bayespop", "fetch", source, country, "--out", out, *["--regions"] * regions]
+            start += [*(["--url", url] if url else []), *["--overwrite"] * overwrite]
+            raise with_command(error, attempt, choices, start) from None
         bars.update(task, total=1, completed=1, status="done")
     contents = folder_files(data)
     writers = {name: partial(Path.write_bytes, data=content) for name, content in contents.items()}
@@ -290,6 +309,10 @@ def fetch(
 
 def _paths(files: PathLike | Iterable[PathLike]) -> list[Path]:
     return [Path(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
+
+
+def _with_commas(names: str | Iterable[str] | None) -> str | None:
+    return names if names is None or isinstance(names, str) else ",".join(map(str, names))
 
 
 def _texts(pairs: Mapping[Any, object] | None) -> dict[str, str]:

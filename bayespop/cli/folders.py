@@ -19,7 +19,7 @@ Select = Annotated[
 
 def import_files(
     files: Annotated[
-        list[Path], Argument(help="Tables, archives, or folders of HMD and HFD files.")
+        list[Path], Argument(help="Tables, archives, or folders of HMD, HFD or bayesPop files.")
     ],
     out: Out,
     kind: Annotated[
@@ -28,7 +28,7 @@ def import_files(
             "--as",
             metavar="KIND",
             help="population, deaths, births, births_by_sex, immigration, emigration or "
-            "migration_totals. HMD and HFD files need none.",
+            "migration_totals. HMD, HFD and bayesPop files need none.",
         ),
     ] = None,
     select: Select = None,
@@ -61,6 +61,29 @@ def import_files(
     ignore_totals: Annotated[
         bool, Option("--ignore-totals", help="Go on where the figures miss the file's own totals.")
     ] = False,
+    cells: Annotated[
+        str | None, Option(metavar="B5:K120", help="Where the table lies, with its header.")
+    ] = None,
+    header: Annotated[
+        str | None,
+        Option(metavar="year,sex", help="What each row of the header holds, or omit, or none."),
+    ] = None,
+    columns: Annotated[
+        str | None,
+        Option(
+            metavar="age,omit,male,female",
+            help="What each column is: year, sex, age, omit, a name, value, or a sex, age or year.",
+        ),
+    ] = None,
+    encoding: Annotated[str | None, Option(metavar="cp1250", help="Of a text file.")] = None,
+    population_date: Annotated[
+        Literal["1-january", "1-july"] | None,
+        Option(help="The day of the folder's populations, on which its years start."),
+    ] = None,
+    recipe: Annotated[
+        str | None,
+        Option(metavar="DATA|none", help="Use the options that a folder records, or use none."),
+    ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the folder's table.")] = False,
 ) -> None:
     """Turn downloaded tables into the tidy files of a data folder."""
@@ -79,6 +102,12 @@ def import_files(
         scale=scale,
         decimal=decimal,
         ignore_totals=ignore_totals,
+        cells=cells,
+        header=header,
+        columns=columns,
+        encoding=encoding,
+        population_date=population_date,
+        recipe=recipe,
         overwrite=overwrite,
     )
     _show(report, f"Written to {', '.join(str(out / f'{k}.csv') for k in report.coverage.index)}.")

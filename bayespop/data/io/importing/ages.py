@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayespop.data.io.importing.totals import TOLERANCE, Totals, in_words
-from bayespop.data.io.reading.labels import OLDEST, REST, TOTAL, UNKNOWN, age_label
+from bayespop.data.io.reading.labels import NEWBORN, OLDEST, REST, TOTAL, UNKNOWN, age_label
 from bayespop.demography.grid import SEXES
 from bayespop.demography.life_table import infant_years_lived
 from bayespop.errors import InputError
@@ -16,6 +16,11 @@ from bayespop.errors import InputError
 _MOST_UNKNOWN = 0.5
 _SHARE_OF_OPEN_GROUP = 0.2
 """Of an open group by the age reached, those whose completed age is below the group's first."""
+
+_AT_THE_START = (
+    "WARNING: added those of age -1, born during the year, to the youngest. The other ages are "
+    "those at the year's start, and so half a year too low"
+)
 
 type Ages = dict[tuple[int, int], float]
 
@@ -32,8 +37,11 @@ class AgeResolver:
         unobserved = {age for age, value in given.items() if isnan(value)}
         given = {age: value for age, value in given.items() if age not in unobserved}
         total, unknown = given.pop(TOTAL, None), given.pop(UNKNOWN, 0.0)
-        rest = given.pop((REST, OLDEST), None)
+        rest, newborn = given.pop((REST, OLDEST), None), given.pop(NEWBORN, 0.0)
         ages = self._finest(year, given)
+        if newborn and ages and self.counts:
+            ages[min(ages)] += newborn
+            self._years[_AT_THE_START].add(year)
         if ages and rest is not None and (last := max(ages)[1]) < OLDEST:
             ages[last + 1, OLDEST] = rest
         if total is not None and ages:
@@ -66,13 +74,17 @@ class AgeResolver:
                 if sum(b - a + 1 for a, b in inner) + len(free) < last - first + 1:
                     if not len(free):
                         continue
+                    if chain := _longest_chain(ordered):
+                        self._years["Left out groups that cut across the others"].add(year)
+                        return {span: given[span] for span in chain}
                     raise InputError(
                         f"{self.source}: the ages {age_label(first, last)} partly overlap others "
                         f"in {year}. Download one grouping of ages."
                     )
                 left = given[first, last] - sum(kept[span] for span in inner)
                 # Small groups are rounded or blurred, and a miss must matter to the whole.
-                if self.counts and not len(free) and abs(left) > TOLERANCE * sum(kept.values()):
+                miss = abs(left) if not len(free) else -left
+                if self.counts and miss > TOLERANCE * sum(kept.values()):
                     what, group = f"ages {age_label(first, last)}", given[first, last]
                     self._totals.compare(what, year, group, group - left, len(inner))
                 # A group that its single ages fill only in part gives the remainder.
@@ -93,6 +105,14 @@ class AgeResolver:
         found = [f"{what} ({in_words(years)})." for what, years in self._years.items()]
         spread = f"Spread {self._unknown:,.0f} of unknown age over the others, in proportion."
         return found + [spread] * bool(self._unknown)
+
+
+def _longest_chain(ordered: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """The most groups that run from the youngest age to the oldest, with no gap and no overlap."""
+    before: dict[int, list[tuple[int, int]]] = {ordered[0][0]: []}
+    for first, last in (span for span in ordered if span[0] in before):
+        before[last + 1] = max(before.get(last + 1, []), [*before[first], (first, last)], key=len)
+    return before.get(max(last for _, last in ordered) + 1, [])
 
 
 def _is_hole(age: tuple[int, int] | str, ages: Ages) -> bool:

@@ -1,11 +1,11 @@
 """Parting a sheet into the tables that stand on it, side by side or one under another."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
+from bayespop.data.io.importing.choices import Choices
 from bayespop.data.io.importing.cube import BLOCK, Cube, distinct
 from bayespop.data.io.importing.grid import Grid
 from bayespop.data.io.importing.header import extent, names_dimension
@@ -14,17 +14,14 @@ from bayespop.data.io.importing.layout import read_layout
 
 
 def read_sheet(
-    grid: Grid,
-    source: str,
-    form: str,
-    usual_decimal: str | None,
-    needed: Collection[str],
-    across: str = "",
+    grid: Grid, source: str, form: str, decimal: str | None, kind: str, said: Choices, across: str
 ) -> list[Cube]:
     """`across` names the dimension along the header, where the format says."""
+    if said.header or said.columns:
+        return [read_layout(grid, source, form, decimal, across, said)]
     _move_headings_left(grid)
     cubes = [
-        read_layout(table, source, form, usual_decimal, across)
+        read_layout(table, source, form, decimal, across, said)
         for panel in _side_by_side(grid, source)
         for table in _one_under_another(panel, source)
     ]
@@ -42,7 +39,7 @@ def read_sheet(
         for cube in cubes[1:]
     ]
     names = distinct([cube.title.rpartition("\n")[2] or BLOCK for cube in cubes])
-    return joined(dict(zip(names, cubes, strict=True)), BLOCK, source, needed)
+    return joined(dict(zip(names, cubes, strict=True)), BLOCK, source, kind)
 
 
 def _move_headings_left(grid: Grid) -> None:

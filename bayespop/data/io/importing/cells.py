@@ -6,7 +6,7 @@ import pandas as pd
 
 from bayespop.data.io.importing.choices import MissingOption
 from bayespop.data.io.importing.totals import Totals
-from bayespop.data.io.reading import days
+from bayespop.data.io.reading import days, labels
 from bayespop.data.io.reading.labels import PARTS_OF_YEAR, TOTAL, UNKNOWN, Period
 from bayespop.errors import InputError
 
@@ -14,9 +14,31 @@ CELL = ["reached", "year", "sex", "age"]
 _FEWEST_BIRTHS_TO_TELL = 500
 
 
-def by_year(cells: pd.DataFrame, source: str, notes: list[str]) -> pd.DataFrame:
-    """Events, with years as text. Months or quarters are added up where a year has no total."""
+def by_year(cells: pd.DataFrame, source: str, july: bool, notes: list[str]) -> pd.DataFrame:
+    """Events, with years as text. Months or quarters are added up where a year has no total.
+
+    With `july`, the folder's years run from 1 July.
+    """
     periods: list[Period] = list(cells["year"].unique())
+    spans = {p: f"{p.year}-{p.until}" if p.until else str(p.year) for p in periods}
+    if labels.split_years(spans.values()):
+        notes.append(f"Took {spans[periods[0]]} and its like as the twelve months from 1 July.")
+        first = cells.assign(year=cells["year"].map(lambda period: str(period.year)))
+        if july:
+            return first
+        notes.append("Each calendar year is the mean of the two years that overlap it.")
+        last = cells.assign(year=cells["year"].map(lambda period: str(period.until)))
+        both = added(pd.concat([first, last]).eval("value = value / 2"), 2, []).dropna()
+        if both.empty:
+            raise InputError(f"{source} needs two years in a row, or --population-date 1-july.")
+        return both
+    if any(period.until for period in periods):
+        return cells.assign(year=cells["year"].map(spans))
+    if july:
+        notes.append(
+            "WARNING: the folder's years run from 1 July. If these are calendar years, put "
+            'event_year = "calendar" in about.toml.'
+        )
     if len({(period.year, period.day) for period in periods}) > len({p.year for p in periods}):
         cells = cells.assign(year=cells["year"].map(_dates_as_parts(periods, source)))
         periods = list(cells["year"].unique())
@@ -81,7 +103,7 @@ def compare_sexes(cells: pd.DataFrame, aged: bool, totals: Totals) -> None:
         wide = wide.dropna(subset=["female", "male", TOTAL])
         for year, sums in wide.groupby("year").sum().iterrows():
             parts, count = sums.sum() - sums[TOTAL], 2 * len(wide) // len(wide.index.levels[0])
-            totals.compare("sexes", int(year.rstrip("-")), sums[TOTAL], parts, count)
+            totals.compare("sexes", int(year[:4]), sums[TOTAL], parts, count)
 
 
 def by_sex(
@@ -90,6 +112,8 @@ def by_sex(
     observed = cells[cells["value"].notna()]
     found = set(observed["sex"])
     if apart:
+        if found == {TOTAL}:
+            raise InputError(f"{source} has both sexes together only. Download the table by sex.")
         if TOTAL in found:
             notes.append("Left out the total of both sexes.")
         if unknown := observed.loc[observed["sex"] == UNKNOWN, "value"].sum():
@@ -100,13 +124,13 @@ def by_sex(
     if {"female", "male"} <= found:
         if not counts:
             message = f"{source} has rates for each sex. Pick one with --select sex=female."
-            raise MissingOption(message, "--select", "sex=female")
+            raise MissingOption(message, {"select": {"sex": "female"}})
         notes.append("Summed the sexes.")
         known = cells["sex"] != UNKNOWN
         both = added(cells[known].assign(sex=TOTAL), 2, notes).set_index(CELL)["value"]
         others = cells[~known].assign(sex=TOTAL).set_index(CELL)["value"]
         return (both + others.reindex(both.index).fillna(0)).reset_index()
-    if found:
+    if found and (counts or found != {"female"}):
         notes.append(f"WARNING: the figures are for one sex alone, {min(found)}.")
     return added(cells.assign(sex=TOTAL), 1, notes)
 

@@ -1,5 +1,9 @@
 """Making a cube's years, sexes and ages plain: one label for each meaning, and none unread."""
 
+import re
+from itertools import pairwise
+from statistics import mode
+
 import numpy as np
 import pandas as pd
 
@@ -7,8 +11,9 @@ from bayespop.data.io.importing import dimensions, measures
 from bayespop.data.io.importing.choices import OMIT, MissingOption
 from bayespop.data.io.importing.cube import VALUE, Cube, listed
 from bayespop.data.io.reading import labels
+from bayespop.data.io.reading.ages_within import ages_within
 from bayespop.data.io.reading.columns import Columns
-from bayespop.data.io.reading.labels import TOTAL, UNKNOWN
+from bayespop.data.io.reading.labels import NEWBORN, TOTAL, UNKNOWN
 from bayespop.data.io.reading.words import plain, words
 
 _PARTS_OF_YEARS = {
@@ -37,6 +42,33 @@ def with_parts_of_years(cube: Cube) -> Cube:
     return cube
 
 
+def with_ages_apart(cube: Cube, kind: str, notes: list[str]) -> Cube:
+    """With ages that stand inside longer labels as a dimension of their own."""
+    roles = dimensions.roles(cube)
+    for dim in (
+        [roles["age"]] if "age" in roles else [x for x in cube.dims if x not in roles.values()]
+    ):
+        found, parse = cube.labels(dim)[:1000], dimensions.meaning(cube, dim, "age")
+        if "age" in roles and all(map(parse, found)):
+            break
+        parts = ages_within(found, dim)
+        if 2 * sum(parse(x) == labels.age(age) for x, (age, _) in parts.items()) >= len(parts):
+            continue
+        usual = mode(rest for _, rest in parts.values())
+        for label in (x for x in found if x not in parts):
+            counted = kind in measures.subjects(label) and not measures.is_rate(label)
+            if not measures.is_derived(label) and (counted or parse(label) or "age" in roles):
+                parts[label] = TOTAL if counted else label, usual
+        if others := [x for x in found if x not in parts]:
+            notes.append(f"{dim}: left out {listed(others)}, with no age.")
+        cube = cube.where(cube.frame[dim].isin(list(parts)))
+        old, name = cube.frame[dim], "measure" if "age" in roles else dim
+        for new, at in ((name, 1), (roles.get("age", "age"), 0)):
+            cube = cube.with_column(new, old).relabelled(new, {x: y[at] for x, y in parts.items()})
+        break
+    return cube
+
+
 def _part(label: str, parts: int | None) -> str:
     if label.isdecimal():
         label = {12: f"M{label:0>2}", 4: f"Q{label}", None: ""}[parts]
@@ -50,6 +82,9 @@ def understood(cube: Cube, roles: dict[str, str], notes: list[str]) -> tuple[Cub
     for role, dim in roles.items():
         parse = dimensions.meaning(cube, dim, role)
         known = {label: parse(label) for label in cube.labels(dim)}
+        known |= labels.split_years(known) if role == "year" else {}
+        if role == "age":
+            cube = _with_odd_ages(cube, dim, known)
         beside = [
             label
             for label, meant in known.items()
@@ -77,6 +112,24 @@ def understood(cube: Cube, roles: dict[str, str], notes: list[str]) -> tuple[Cub
     return _without_subtotals(cube, roles, meanings), meanings
 
 
+def _with_odd_ages(cube: Cube, dim: str, known: dict[str, object]) -> Cube:
+    """Puts into `known` what only the other ages show. Drops the rows that a summary repeats."""
+    spans = {label: span for label, span in known.items() if isinstance(span, tuple)}
+    if sum(first == 0 for first, _ in spans.values()) > 1:
+        for label in (x for x in spans if re.fullmatch(r"- ?1( \D+)?", plain(x))):
+            # A bare -1 is as often a code.
+            known[label] = None if plain(label) == "-1" else NEWBORN
+    if any(a[1] >= b[0] for a, b in pairwise(sorted(set(spans.values())))):
+        return cube.where(~cube.frame.duplicated([*cube.dims, VALUE]))
+    # A label that makes up just what the ages lack of their total is that of unknown ages.
+    sums = cube.frame.groupby(dim, observed=True)[VALUE].sum()
+    gap = sums[[x for x in known if known[x] == TOTAL]].sum() - sums[list(spans)].sum()
+    for label in (x for x in known if known[x] is None and not re.search(r"\d", x)):
+        if 0 < gap < 0.02 * sums.sum() and np.isclose(sums[label], gap):
+            known[label] = UNKNOWN
+    return cube
+
+
 def _beside_all_ages(known: dict[str, object]) -> list[str]:
     """Such as "Working age". They can be left out where the file's total will check the rest."""
     unread = [label for label, meant in known.items() if meant is None]
@@ -93,7 +146,7 @@ def _coded_total(cube: Cube, dim: str, known: dict[str, object], role: str) -> s
         return None
     sums = cube.frame.groupby(dim, observed=True)[VALUE].sum()
     equal = abs(2 * sums.max() - sums.sum()) <= 0.001 * sums.max()
-    coded = sums.idxmax() in unread and (role == "sex" or sums.idxmax().isdecimal())
+    coded = sums.idxmax() in unread and (role == "sex" or sums.idxmax().lstrip("-").isdecimal())
     return sums.idxmax() if equal and coded else None
 
 
@@ -106,7 +159,7 @@ def _require_understood(cube: Cube, dim: str, known: dict[str, object], role: st
         raise MissingOption(
             f"{cube.source} does not say which of {listed(unread)} in {dim} is male, and which "
             f"female. Say so with --rename. {how if usual else 'Put male or female for SEX.'}",
-            *("--rename", f"{unread[0]}={first}", "--rename", f"{unread[1]}={second}"),
+            {"rename": {unread[0]: first, unread[1]: second}},
         )
     if unread:
         cause = (

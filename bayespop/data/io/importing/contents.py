@@ -11,6 +11,8 @@ from bayespop.data.tables import LAYOUTS
 from bayespop.errors import InputError
 
 _HIGHEST_RATE = 7
+_PEAK = 40, 450
+"""Of fertility rates per 1,000. Those per 100 stay below, and those per 10,000 reach above."""
 _MOST_CONTENTS = 200
 _SUBJECTS = {"births_by_sex": "births"}
 
@@ -23,9 +25,23 @@ def figures(
     found = {}
     for measure, part in _by_measure(cube, kind, extras, notes).items():
         part = with_numbers(part, choices, notes)
+        if kind == "births" and part.form != conventions.R_FORM:
+            _require_no_shares(part, roles["age"])
         measure = measure or _measure_by_content(part, kind, choices, notes)
-        found[measure] = _scaled(part, measure, extras, choices, notes)
+        found[measure] = _scaled(part, kind, measure, extras, choices, notes)
     return found
+
+
+def _require_no_shares(cube: Cube, age: str) -> None:
+    """They add up to 100 or 1 in every year, or to twice that beside their total."""
+    values = cube.frame[VALUE]
+    sums = values.groupby([cube.frame[x] for x in cube.dims if x != age], observed=True).sum()
+    sums, wholes = sums[sums > 0], (100, 200, 1, 2) if len(sums) > 2 else (100, 200)
+    if (values % 1 > 0).any() and any(np.allclose(sums, x, rtol=0.004) for x in wholes):
+        raise InputError(
+            f"{cube.source} holds each age's share, as they add up to {sums.mean():.0f}. Import "
+            "births or rates instead, or bayesPop's percentASFR together with its tfr."
+        )
 
 
 def _by_measure(cube: Cube, kind: str, extras: list[str], notes: list[str]) -> dict[str, Cube]:
@@ -139,11 +155,16 @@ def _measure_by_content(cube: Cube, kind: str, choices: Choices, notes: list[str
 
 
 def _scaled(
-    cube: Cube, measure: str, extras: list[str], choices: Choices, notes: list[str]
+    cube: Cube, kind: str, measure: str, extras: list[str], choices: Choices, notes: list[str]
 ) -> Cube:
     rate = measure in ("rate", "probability")
     factors, place = _factors(cube, rate, extras, choices)
     values = cube.frame[VALUE]
+    if rate and kind == "births" and not place and _PEAK[0] < values.max() < _PEAK[1]:
+        factors, place = (
+            np.array([0.001]),
+            f"as fertility rates up to {values.max():g} are per 1,000",
+        )
     if (factors != 1).any():
         used = " or ".join(f"{factor:.10g}" for factor in np.unique(factors))
         notes.append(f"Multiplied by {used}, {place}.")
@@ -152,7 +173,7 @@ def _scaled(
         message = f"{cube.source} has {'rates' if measure == 'rate' else 'probabilities'} as high "
         message += f"as {values.max():g}. If they are per 1,000, add --scale 0.001."
         fits = values.max() <= 1000 and (factors == 1).all()
-        raise MissingOption(message, "--scale", "0.001" if fits else "FACTOR")
+        raise MissingOption(message, *[{"scale": 0.001}] * bool(fits))
     return cube.with_column(VALUE, values)
 
 
@@ -161,7 +182,10 @@ def _factors(cube: Cube, rate: bool, extras: list[str], choices: Choices) -> tup
     if choices.scale:
         return np.array([choices.scale]), "as you said"
     if cube.form == conventions.WPP:
-        return np.array([0.001 if rate else 1000.0]), "the unit of World Population Prospects"
+        per = 0.001 if "births" in measures.subjects(conventions.shared_labels(cube)) else 1
+        return np.array([per if rate else 1000.0]), "the unit of World Population Prospects"
+    if cube.form == conventions.R_FORM and not rate and (cube.frame[VALUE] % 1 > 0).any():
+        return np.array([1000.0]), "as bayesPop's counts with decimals are thousands; see --scale"
     for dim in extras:
         if len(found := cube.labels(dim)) < _MOST_CONTENTS:
             of_unit = measures.names_unit(dim) or len(found) == 1 or dim in cube.details

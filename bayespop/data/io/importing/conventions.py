@@ -9,6 +9,7 @@ from bayespop.data.io.reading import days
 from bayespop.data.io.reading.words import plain
 
 WPP = "World Population Prospects CSV"
+R_FORM = "a file of R's bayesPop"
 
 _SWEDISH = (
     r"folkmngd|\bscb\b|statistics sweden|\b00 (sweden|riket)|^[a-z ]+, number by|"
@@ -74,6 +75,10 @@ def file_name(cube: Cube) -> str:
 
 def usual_day(cube: Cube) -> tuple[str, str] | None:
     """The day on which the file's office counts its population, and that office."""
+    if cube.form == R_FORM:
+        years = sorted({int(x) for x in re.findall(days.YEAR, " ".join(cube.labels("year")))})
+        yearly = years[1:2] == [years[0] + 1] or years[0] % 5
+        return days.YEAR_END if yearly else days.MID_YEAR, "bayesPop"
     text = f"{_everything(cube)} {plain(' '.join(map(str, cube.frame.iloc[0])))}"
     found = ((day, who) for who, (marks, day) in _USUAL_DAYS.items() if re.search(marks, text))
     return next(found, None)

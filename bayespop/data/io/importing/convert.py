@@ -2,20 +2,23 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from bayespop.data.io.importing import conventions, r_files
 from bayespop.data.io.importing.choices import Choices, MissingOption
 from bayespop.data.io.importing.contents import with_numbers
 from bayespop.data.io.importing.cube import Cube, listed
-from bayespop.data.io.importing.dimensions import find_dim
+from bayespop.data.io.importing.dimensions import find_dim, roles
 from bayespop.data.io.importing.extras import parts_of
 from bayespop.data.io.importing.formats import read_cubes
 from bayespop.data.io.importing.holes import holes
 from bayespop.data.io.importing.interpret import interpret
+from bayespop.data.io.importing.selection import chosen, selected_dim
+from bayespop.data.io.reading import days, labels
 from bayespop.data.io.reading.archives import File, files_in
 from bayespop.data.tables import LAYOUTS, check_table
 from bayespop.errors import InputError, suggest
@@ -38,32 +41,40 @@ _COUNTRY = "[a-z_]{3,8}(?<!tot)"
 class Converted:
     table: pd.DataFrame
     notes: list[str]
+    population_date: str | None = None
+    """Of the folder, if the table depends on it."""
+    dimensions: list[str] = field(default_factory=list)
 
 
 def convert(paths: Sequence[Path], kind: str | None, choices: Choices) -> dict[str, Converted]:
-    """By kind. Without `kind`, every table that the databases' file names show."""
+    """By kind. Without `kind`, every table that the files' names show."""
     if kind is not None and kind not in LAYOUTS:
         raise InputError(f"'{kind}' is not a kind of table. {suggest(kind, LAYOUTS)}")
     groups = [files_in(path) for path in paths]
-    if kind is not None:
-        files = [
-            file
-            for pair in zip(paths, groups, strict=True)
-            for file in _picked(*pair, kind, choices)
-        ]
-        return {kind: _of_files(files, kind, choices)}
     every = [file for group in groups for file in group]
-    by_kind = {kind: files for kind in _DATABASE_NAMES if (files := _database_files(every, kind))}
+    if kind is not None:
+        picked = (_picked(*pair, kind, choices) for pair in zip(paths, groups, strict=True))
+        by_kind = {kind: [file for files in picked for file in files]}
+    else:
+        by_kind = {name: files for name in _DATABASE_NAMES if (files := _known_files(every, name))}
     if not by_kind:
-        message = f"Say what the file holds, with --as and one of: {', '.join(LAYOUTS)}."
-        raise MissingOption(message, "--as", "KIND")
-    return {kind: _of_files(files, kind, choices) for kind, files in by_kind.items()}
+        raise InputError(f"Say what the file holds, with --as and one of: {', '.join(LAYOUTS)}.")
+    found: dict[str, Converted] = {}
+    for name, files in by_kind.items():
+        people = found["population"].table if "population" in found else None
+        found[name] = _of_files(files, name, choices, people)
+        choices = replace(choices, population_date=found[name].population_date)
+    used = [file for files in by_kind.values() for file in files]
+    if unused := [file.name for file in every if file not in used and not kind]:
+        named = "WARNING: " * any(path.name in unused for path in paths)
+        found[name].notes.append(f"{named}Did not read {listed(unused)}.")
+    return found
 
 
 def database_tables(folder: Path, kinds: Collection[str]) -> dict[str, pd.DataFrame]:
     every = files_in(folder)
     return {
-        kind: _of_files(files, kind, Choices()).table
+        kind: _of_files(files, kind, Choices(), None).table
         for kind in kinds
         if (files := _database_files(every, kind))
     }
@@ -98,29 +109,54 @@ def of_cubes(cubes: Sequence[Cube], kind: str, choices: Choices) -> Converted:
     return Converted(table, notes + holes(table, kind))
 
 
-def _of_files(files: list[File], kind: str, choices: Choices) -> Converted:
-    cubes = [cube for file in files for cube in read_cubes(file, choices, LAYOUTS[kind].keys)]
-    return (_by_region if choices.regions else of_cubes)(cubes, kind, choices)
+def _of_files(
+    files: list[File], kind: str, choices: Choices, people: pd.DataFrame | None
+) -> Converted:
+    """`people` is the population that the same command imports."""
+    cubes = [cube for file in files for cube in read_cubes(file, choices, kind)]
+    dimensions = sorted({dim for cube in cubes for dim in cube.dims})
+    if of_r := all(cube.form == conventions.R_FORM for cube in cubes):
+        cubes = r_files.with_tfr(cubes, choices) if kind == "births" else cubes
+        choices = r_files.with_regions(cubes[0], choices)
+    if not choices.population_date and any(_starts_in_july(cube, kind) for cube in cubes):
+        choices = replace(choices, population_date=days.MID_YEAR)
+    one = (_by_region if choices.regions else of_cubes)(cubes, kind, choices)
+    if of_r and kind != "population":
+        one = replace(one, table=r_files.observed(one.table, people, kind, one.notes))
+    return replace(one, population_date=choices.population_date, dimensions=dimensions)
+
+
+def _starts_in_july(cube: Cube, kind: str) -> bool:
+    """As the years such as 2020/21 do, and bayesPop's steps of five years."""
+    if kind == "population":
+        return conventions.usual_day(cube) == (days.MID_YEAR, "bayesPop")
+    years = cube.labels(time) if (time := roles(cube).get("year")) else []
+    return bool(labels.split_years(years))
 
 
 def _by_region(cubes: Sequence[Cube], kind: str, choices: Choices) -> Converted:
     """Each region is read as a table of its own. Totals and subtotals are left out."""
     regions: dict[str, list[Cube]] = {}
-    wholes: list[str] = []
+    said, picked = list[str](), dict[str, str]()
     for cube in cubes:
         if (dim := find_dim(cube, str(choices.regions))) is None:
             raise InputError(
                 f"{cube.source} has no dimension '{choices.regions}'. It has {listed(cube.dims)}."
             )
-        keys = [other for other in cube.dims if other != dim]
-        parts = parts_of(with_numbers(cube, choices, []), dim, keys)
-        wholes += [x for x in cube.labels(dim) if x not in {*parts, *wholes}]
-        for name in parts:
+        # The regions' codes and names, and their parents', are selected in before they are parted.
+        sizes = cube.frame.groupby(dim, observed=True)[cube.dims].nunique().max()
+        alike = [x for x in cube.dims if sizes[x] == 1 and x not in roles(cube).values()]
+        picked |= {x: y for x, y in choices.select.items() if selected_dim(cube, x, y) in alike}
+        cube = chosen(cube, Choices(picked))
+        keys = [other for other in cube.dims if other not in alike]
+        numbers = with_numbers(cube, choices, [])
+        rates = cube.form == conventions.R_FORM and kind != "population"
+        for name in cube.labels(dim) if rates else parts_of(numbers, dim, keys, choices, said):
             regions.setdefault(name, []).append(cube.where(cube.frame[dim] == name))
-    found = {name: of_cubes(own, kind, choices) for name, own in regions.items()}
-    notes = dict.fromkeys(note for one in found.values() for note in one.notes)
+    rest = replace(choices, select={x: y for x, y in choices.select.items() if x not in picked})
+    found = {name: of_cubes(own, kind, rest) for name, own in regions.items()}
+    notes = dict.fromkeys([*said, *(note for one in found.values() for note in one.notes)])
     kept = f"Kept {len(found)} regions: {listed(list(found))}."
-    kept += f" Left out {listed(wholes)}, as sums of the others." if wholes else ""
     return Converted(of_regions({name: one.table for name, one in found.items()}), [kept, *notes])
 
 
@@ -162,12 +198,19 @@ def _picked(path: Path, files: list[File], kind: str, choices: Choices) -> list[
         found = [file for file in files if file.name == wanted or file.source.endswith(wanted)]
     else:
         tables = [f for f in files if not re.search(r"readme|note|metadata|\.pdf$", f.name, re.I)]
-        found = _database_files(files, kind) or tables * (len(tables) == 1)
+        found = _known_files(files, kind) or tables * (len(tables) == 1)
     if not found:
         names = listed([file.name for file in files]) or "no files"
         message = f"{path} holds {names}. Pick one with --select file=NAME."
-        raise InputError(message) if wanted else MissingOption(message, "--select", "file=NAME")
+        ways = [{"select": {"file": file.name}} for file in files if not wanted]
+        raise MissingOption(message, *ways)
     return found
+
+
+def _known_files(files: list[File], kind: str) -> list[File]:
+    return _database_files(files, kind) or [
+        x for x in files if r_files.kind_by_name(x.name) == kind
+    ]
 
 
 def _database_files(files: list[File], kind: str) -> list[File]:

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bayespop.data.io.importing import dimensions, measures
-from bayespop.data.io.importing.choices import BLANK, Choices, MissingOption, quoted
+from bayespop.data.io.importing.choices import BLANK, Choices, MissingOption
 from bayespop.data.io.importing.cube import VALUE, Cube, listed
 from bayespop.data.io.importing.selection import selected_dim
 from bayespop.data.io.reading import labels
 from bayespop.data.io.reading.words import plain, tokens, words
 from bayespop.errors import InputError
+from bayespop.shell import quoted
 
 _PARTITIONS = words(
     "marital status, civil status, sivilstand, civilstånd, civilstand, siviilisääty, birth order, "
@@ -49,7 +50,7 @@ def without_extras(
     for dim in sorted((dim for dim in cube.dims if dim not in keys), key=rank):
         if not repeated.any():
             break
-        if len(found := cube.labels(dim)) == 1:
+        if len(cube.labels(dim)) == 1:
             continue
         if (within := cube.frame.duplicated([*keys, dim])).sum() == repeated.sum():
             continue
@@ -62,13 +63,11 @@ def without_extras(
             raise _undecided(cube, dim, counts)
         if not counts:
             raise InputError(f"{cube.source} holds rates, which cannot be added up. Use --select.")
-        parts = parts_of(cube, dim, keys)
+        parts = parts_of(cube, dim, keys, choices, notes)
         kept = cube.frame[dim].isin(parts).to_numpy()
         cube, repeated = cube.where(kept), within[kept]
         keys.append(dim)
         notes.append(f"{dim}: summed {listed(parts)}.")
-        if wholes := [x for x in found if x not in set(parts)]:
-            notes.append(f"{dim}: left out {listed(wholes)}, as sums of the others.")
     if repeated.any():
         raise InputError(
             f"{cube.source}, {cube.unit} {cube.frame.index[repeated.argmax()]}: the same year, sex "
@@ -79,14 +78,14 @@ def without_extras(
 
 def _undecided(cube: Cube, dim: str, counts: bool) -> MissingOption:
     found = cube.labels(dim)
-    first = next((x for x in found if not measures.is_derived(x)), found[0]) or BLANK
+    ranked = [x or BLANK for x in sorted(found, key=measures.is_derived)]
     named = {word for name in cube.spellings(dim, "") for word in tokens(name)}
     additive = counts and named & _ADDITIVE and not named & {"type", "level"}
-    adding = f", or add them up with --sum {quoted(dim)}" if additive else ""
     return MissingOption(
         f"{cube.source}: {dim} has {listed(found)}. Pick one, as with --select "
-        f"{quoted(f'{dim}={first}')}{adding}.",
-        *("--select", f"{dim}={first}"),
+        f"{quoted(f'{dim}={ranked[0]}')}.",
+        *({"select": {dim: label}} for label in ranked[:3]),
+        also=dim if additive else None,
     )
 
 
@@ -116,9 +115,40 @@ def _total(cube: Cube, dim: str, counts: bool) -> str | None:
     return None if short else totals[0]
 
 
-def parts_of(cube: Cube, dim: str, keys: list[str]) -> list[str]:
-    """Without subtotals, which are known by their names, their codes or their figures."""
+def parts_of(cube: Cube, dim: str, keys: list[str], said: Choices, notes: list[str]) -> list[str]:
+    """Labels that do not overlap, checked against any whole that is left out."""
     sums = cube.frame.groupby(dim, observed=True, sort=False)[VALUE].sum()
+    parts = _without_wholes(cube, dim, keys, sums)
+    if len(wholes := sums.drop(parts.index)):
+        notes.append(f"{dim}: left out {listed(list(wholes.index))}, as sums of the others.")
+    # Two divisions of one territory: its total is there, or else the first comes to half of all.
+    top, half = sums.idxmax(), parts.index[parts.cumsum() <= 0.501 * parts.sum()]
+    for whole in ([top], list(half) * (1 < len(half) < len(parts) - 1)):
+        rest = parts.drop(whole, errors="ignore")
+        times = round(rest.sum() / size) if (size := sums[whole].sum()) else 0
+        total = whole == [top] and _is_total(cube, dim, top) and labels.is_bare_total(top)
+        many = times >= 1 + (whole == [top]) and len(rest) >= 2 * times and rest.max() < size
+        if (total and rest.sum() > 1.005 * size + len(rest)) or (
+            many and _is_sum(cube, dim, keys, whole, list(rest.index), times, 0.002)
+        ):
+            message = f"{cube.source}: the parts of {dim} come to {rest.sum() / size:.3g} times "
+            message += f"{listed(whole)}" if whole == [top] else f"the sum of {listed(whole)}"
+            if not said.ignore_totals:
+                raise MissingOption(
+                    f"{message}, so some count the same people. Pick one set, with --select.",
+                    {"select": {dim: ",".join(list(half) or whole if said.regions else whole)}},
+                )
+            notes.append(f"WARNING: {message}.")
+    if len(wholes) and not wholes.max() * 0.995 <= parts.sum() <= wholes.sum() * 1.005:
+        notes.append(
+            f"WARNING: the parts of {dim} come to {parts.sum() / wholes.max():.3g} times "
+            f"'{wholes.idxmax()}'. If that is their whole, some are missing or overlap."
+        )
+    return list(parts.index)
+
+
+def _without_wholes(cube: Cube, dim: str, keys: list[str], sums: pd.Series) -> pd.Series:
+    """Subtotals are known by their names, their codes or their figures."""
     named = [x for x in sums.index if labels.is_subtotal(x) or re.search(r"(?i)\btotal\b", x)]
     sums = sums.drop(named) if len(named) < len(sums) else sums
     codes = {x: cube.code(dim, x) or x.split(" ")[0] for x in sums.index}
@@ -133,12 +163,12 @@ def parts_of(cube: Cube, dim: str, keys: list[str]) -> list[str]:
     parts = sums.drop(wholes)
     # Where the codes show the levels, the figures need only show the whole.
     while not wholes and (
-        equal := {x for x, run in _runs(parts) if _is_sum(cube, dim, keys, x, run)}
+        equal := {x for x, run in _runs(parts) if _is_sum(cube, dim, keys, [x], run)}
     ):
         parts = parts.drop(list(equal))
     if len(parts) > 2 and abs(2 * parts.max() - parts.sum()) <= 0.002 * parts.max():
         parts = parts.drop(parts.idxmax())
-    return list(parts.index)
+    return parts
 
 
 def _runs(sums: pd.Series) -> Iterator[tuple[str, list[str]]]:
@@ -152,11 +182,13 @@ def _runs(sums: pd.Series) -> Iterator[tuple[str, list[str]]]:
             yield ordered.index[at], list(ordered.index[at + 1 : ends[at] + 1])
 
 
-def _is_sum(cube: Cube, dim: str, keys: list[str], label: str, run: list[str]) -> bool:
-    """In every cell, as one sum may be equal by chance."""
+def _is_sum(
+    cube: Cube, dim: str, keys: list[str], one: list, run: list, times: int = 1, slack: float = 0
+) -> bool:
+    """Whether the `run` is so many `times` the `one` in every cell: one sum may be so by chance."""
     whole, parts = (
         cube.frame[cube.frame[dim].isin(some)].groupby(keys, observed=True)[VALUE].sum()
-        for some in ([label], run)
+        for some in (one, run)
     )
-    equal = np.allclose(whole.sub(parts, fill_value=0), 0, atol=1e-6)
+    equal = (times * whole).sub(parts, fill_value=0).abs().sum() <= slack * parts.sum() + 1e-4
     return equal and (whole > 0).sum() >= _FEWEST_CELLS_TO_COMPARE

@@ -10,35 +10,52 @@ from bayespop.data.io.importing.blocks import read_sheet
 from bayespop.data.io.importing.choices import Choices
 from bayespop.data.io.importing.conventions import WPP
 from bayespop.data.io.importing.cube import DATASET, SHEET, Cube, distinct, listed
-from bayespop.data.io.importing.grid import Grid
 from bayespop.data.io.importing.joining import joined
 from bayespop.data.io.importing.jsonstat import read_jsonstat
+from bayespop.data.io.importing.mending import mended
 from bayespop.data.io.importing.px import is_px, read_px
-from bayespop.data.io.reading import delimited, labels, limits
+from bayespop.data.io.importing.r_files import as_bayespop
+from bayespop.data.io.reading import delimited, limits
 from bayespop.data.io.reading.archives import File, is_spreadsheet
 from bayespop.data.io.reading.delimited import Rows
 from bayespop.data.io.reading.numbers import usual_decimal
-from bayespop.data.io.reading.text import decode
+from bayespop.data.io.reading.text import WESTERN, code_page, decode
 from bayespop.errors import InputError, suggest
 
+NOT_UNICODE = "The file is not Unicode, and was read as {}; --encoding names another encoding."
 
-def read_cubes(file: File, choices: Choices, needed: Collection[str]) -> list[Cube]:
-    """One, unless the file's tables differ in their dimensions. `needed` are year, sex or age."""
+
+def read_cubes(file: File, choices: Choices, kind: str) -> list[Cube]:
+    """One, unless the file's tables differ in their dimensions."""
     raw, source = file.read(), file.source
     if is_spreadsheet(raw, source):
-        return _workbook(spreadsheets.workbook_sheets(raw, source), source, choices, needed)
-    text = decode(raw, source)
+        if choices.encoding:
+            raise InputError(f"{source} is a spreadsheet, which needs no --encoding.")
+        return _workbook(spreadsheets.workbook_sheets(raw, source), source, choices, kind)
+    words = [*choices.select, *",".join(choices.select.values()).split(","), *choices.rename]
+    page = None if choices.encoding else code_page(raw, words)
+    text = decode(raw, source, choices.encoding or (page if page != WESTERN else None))
     del raw
+    said = [NOT_UNICODE.format(page)] * bool(page)
+    cubes = _of_text(text, source, choices, kind)
+    return [replace(as_bayespop(cube), remarks=[*said, *cube.remarks]) for cube in cubes]
+
+
+def _of_text(text: str, source: str, choices: Choices, kind: str) -> list[Cube]:
     if spreadsheets.is_spreadsheet_ml(text):
-        return _workbook(spreadsheets.xml_sheets(text, source), source, choices, needed)
+        return _workbook(spreadsheets.xml_sheets(text, source), source, choices, kind)
     if (is_json := bool(re.match(r"\s*[{\[]", text))) or is_px(text):
         limits.require_at_most(len(text), limits.MOST_DOCUMENT_BYTES, "bytes", source)
+        if choices.cells or choices.header or choices.columns:
+            raise InputError(
+                f"{source} states its own layout. Omit --cells, --header and --columns."
+            )
         if not is_json:
             return [read_px(text, source)]
         if len(datasets := read_jsonstat(text, source)) == 1:
             return list(datasets.values())
         names = _wanted(datasets, DATASET, source, choices)
-        return joined({name: datasets[name] for name in names}, DATASET, source, needed)
+        return joined({name: datasets[name] for name in names}, DATASET, source, kind)
 
     delimiter, rows = delimited.split(text, source)
     first = next(rows, (1, []))
@@ -51,16 +68,17 @@ def read_cubes(file: File, choices: Choices, needed: Collection[str]) -> list[Cu
         form = "SDMX-CSV"
     elif {"LocID", "AgeGrp"} <= set(first[1]):
         form = WPP
-    return read_sheet(_grid(rows, source, choices), source, form, decimal, needed, across)
+    return _sheet(rows, source, form, decimal, kind, choices, across)
 
 
-def _grid(rows: Rows, source: str, choices: Choices) -> Grid:
-    """A column that is renamed as the year, sex or age must be known as such to the layout."""
-    grid = Grid.of(rows, source)
-    for old, new in choices.rename.items():
-        if labels.role_of_name(new):
-            grid.words[(grid.words == old) & ~grid.numeric] = new
-    return grid
+def _sheet(
+    rows: Rows, source: str, form: str, decimal: str | None, kind: str, said: Choices, across: str
+) -> list[Cube]:
+    remarks: list[str] = []
+    cubes = read_sheet(
+        mended(rows, source, said, remarks), source, form, decimal, kind, said, across
+    )
+    return [replace(cube, remarks=[*remarks, *cube.remarks]) for cube in cubes]
 
 
 def _wanted(names: Collection[str], dim: str, source: str, choices: Choices) -> list[str]:
@@ -73,16 +91,13 @@ def _wanted(names: Collection[str], dim: str, source: str, choices: Choices) -> 
     return wanted
 
 
-def _workbook(
-    sheets: spreadsheets.Sheets, source: str, choices: Choices, needed: Collection[str]
-) -> list[Cube]:
+def _workbook(sheets: spreadsheets.Sheets, source: str, choices: Choices, kind: str) -> list[Cube]:
     cubes: dict[str, Cube] = {}
     errors = {}
     for name in _wanted(sheets, SHEET, source, choices):
         place = f"{source}, sheet '{name}'"
         try:
-            grid = _grid(sheets[name](), place, choices)
-            found = read_sheet(grid, place, "a spreadsheet", ".", needed)
+            found = _sheet(sheets[name](), place, "a spreadsheet", ".", kind, choices, "")
         except InputError as error:
             errors[name] = error
         else:
@@ -92,5 +107,5 @@ def _workbook(
     unread = [f"No table was read on sheet {listed(list(errors))}."] * bool(errors)
     return [
         replace(cube, unit="row", remarks=[*cube.remarks, *unread])
-        for cube in joined(cubes, SHEET, source, needed)
+        for cube in joined(cubes, SHEET, source, kind)
     ]

@@ -38,6 +38,8 @@ class Grid:
     lines: np.ndarray
     lengths: np.ndarray
     """How many cells each row had in the file."""
+    places: np.ndarray
+    """Which of the file's columns each column is."""
 
     @classmethod
     def of(cls, rows: Rows, source: str) -> "Grid":
@@ -56,7 +58,8 @@ class Grid:
         lengths, codes = np.asarray(counts), np.zeros((len(lines), width), np.int32)
         codes[np.arange(width) < lengths[:, None]] = flat
         words = np.fromiter(index.words, object, len(index.words))
-        return cls(codes[:, codes.any(axis=0)], words, np.asarray(lines), lengths)
+        places = np.flatnonzero(codes.any(axis=0))
+        return cls(codes[:, places], words, np.asarray(lines), lengths, places)
 
     @cached_property
     def numeric(self) -> np.ndarray:
@@ -73,9 +76,8 @@ class Grid:
 
     def with_codes(self, codes: np.ndarray, start: int = 0) -> "Grid":
         """A part from the row `start` on, which shares the words and what is known of them."""
-        stop = start + len(codes)
-        rows = codes[:, codes.any(axis=0)], self.words, self.lines[start:stop]
-        part = Grid(*rows, self.lengths[start:stop])
+        rows, used = slice(start, start + len(codes)), np.flatnonzero(codes.any(axis=0))
+        part = Grid(codes[:, used], self.words, self.lines[rows], self.lengths[rows], used)
         vars(part).update(numeric=self.numeric, value_like=self.value_like)
         return part
 

@@ -6,6 +6,8 @@ from itertools import takewhile
 
 import numpy as np
 
+from bayespop.data.io.importing import measures
+from bayespop.data.io.importing.choices import STATE_THE_LAYOUT, Choices, names_in
 from bayespop.data.io.importing.grid import MOST_HEADER_LINES, Grid
 from bayespop.data.io.reading import labels
 from bayespop.data.io.reading.days import YEAR
@@ -45,6 +47,14 @@ def extent(grid: Grid, source: str) -> Extent:
     return Extent(header, [], first, end)
 
 
+def stated_extent(grid: Grid, said: Choices, source: str) -> Extent:
+    rows = np.flatnonzero((grid.lines >= said.box[0].start) & grid.codes.any(axis=1)).tolist()
+    count = len(names_in(said.header))
+    if not grid.value_like[grid.codes[rows[count:], 1:]].any():
+        raise InputError(f"{source} has no figures under the {count} rows that --header names.")
+    return Extent(rows[:count], [], rows[count], _end(grid, rows[count]))
+
+
 def _header(grid: Grid, source: str) -> list[int]:
     header: list[int] = []
     dated = False
@@ -76,7 +86,7 @@ def _header(grid: Grid, source: str) -> list[int]:
             and ((dated and adjacent) or len(years) < 2 or not all(years))
             and not _counts_up([row[i] for i in numbers])
         ):
-            return _without_titles(grid, header, numbers[-1])
+            return _without_titles(grid, _without_body(grid, header, numbers), numbers[-1])
         header = [*header, at] if adjacent else [at]
         dated = (dated and adjacent) or any(
             labels.role_of_name(cell) == "year" or re.search(YEAR, cell)
@@ -85,8 +95,22 @@ def _header(grid: Grid, source: str) -> list[int]:
         )
     raise InputError(
         f"{source}: no table was found. It needs a header row, and under it rows of labels and "
-        "numbers."
+        f"numbers. {STATE_THE_LAYOUT}"
     )
+
+
+def _without_body(grid: Grid, header: list[int], numbers: np.ndarray) -> list[int]:
+    """The first rows of the body may have no figures, or only spoilt ones such as #DIV/0!."""
+    while any(_names(grid.row(at)) for at in header[:-1]):
+        last, below = grid.codes[header[-1]], grid.codes[header[-1] + 1 :][:5000]
+        row = grid.row(header[-1])
+        labelled = labels.period(row[0]) or isinstance(labels.age(row[0]), tuple)
+        recurs = row[0] and last[0] in below[:, 0] and not (below == last).all(axis=1).any()
+        headings = (row[i] for i in numbers if row[i] and row[i][0] != "#")
+        if not (labelled or recurs) or _names(row) or any(map(measures.names_values, headings)):
+            break
+        header = header[:-1]
+    return header
 
 
 def _counts_up(cells: list[str]) -> bool:

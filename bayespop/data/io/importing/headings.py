@@ -5,10 +5,13 @@ from collections.abc import Collection
 
 import numpy as np
 
+from bayespop.data.io.importing.choices import OMIT
 from bayespop.data.io.reading import labels
 from bayespop.data.io.reading.words import plain, shared_words
 
-_YEAR = re.compile(r"(?<!\d)[12]\d{3}(?:[QKMH]\d\d?|[-\u2013/](?:[12]\d)?\d\d(?![-/+]))?(?!\d)")
+_YEAR = re.compile(
+    r"(?<!\d)(?<!AGE|age)[12]\d{3}(?:[QKMH]\d\d?|[-\u2013/](?:[12]\d)?\d\d(?![-/+]))?(?!\d)"
+)
 """A span such as 2020-21 stays whole, so that it is not taken for a year and an age."""
 _LETTER_AND_AGE = re.compile(r"(?i)([mfwkt])[ _.]?(\d.*)")
 _BETWEEN_PARTS = re.compile(r"\s*(?:;|\||!!)\s*")
@@ -17,9 +20,12 @@ type Dimensions = list[tuple[str, list[str]]]
 
 
 def header_dimensions(
-    heads: list[list[str]], names: list[str], taken: Collection[str | None]
+    heads: list[list[str]], names: list[str], taken: Collection[str | None], stated: bool
 ) -> Dimensions:
-    """`heads` has the headings over the columns of values, and `names` what each row is called."""
+    """`heads` has the headings over the columns of values, and `names` what each row is called.
+
+    A row that is `stated` to be the year, sex or age is that, whatever it looks like.
+    """
     found: Dimensions = []
     spans = np.zeros(len(heads[0]), bool)
     for head, name in zip(heads, names, strict=True):
@@ -29,8 +35,11 @@ def header_dimensions(
         cells = carried(cells, (cells != "") | (spans & narrower))
         starts = cells != np.roll(cells, 1)
         spans |= starts & ~starts.all()
-        for row in _parted(cells.tolist()):
-            found += in_labels(row, name, taken)
+        if stated and name in ("year", "sex", "age"):
+            found.append((name, [year_in_label(x) or x if name == "year" else x for x in cells]))
+        elif not (stated and name == OMIT):
+            for row in _parted(cells.tolist()):
+                found += in_labels(row, name, [*taken, *names * stated])
     return _with_one_year(found)
 
 

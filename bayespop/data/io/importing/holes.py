@@ -15,7 +15,8 @@ def holes(table: pd.DataFrame, kind: str) -> list[str]:
     if known.empty:
         return []
     years, found = set(known["year"]), []
-    if missing := set(range(min(years), max(years))) - years:
+    stepped = "last_year" in known or (len(years) > 1 and set(np.diff(sorted(years))) <= {5, 10})
+    if not stepped and (missing := set(range(min(years), max(years))) - years):
         found.append(f"there are no figures for {in_words(missing)}.")
     if "sex" in known and known["sex"].nunique() == 1:
         found.append(f"all rows are {known['sex'].iloc[0]}. Import both sexes in one command.")

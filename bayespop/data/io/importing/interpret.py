@@ -9,14 +9,14 @@ import pandas as pd
 from bayespop.data.io.importing import cells as adding
 from bayespop.data.io.importing import coded, conventions, dimensions, measures
 from bayespop.data.io.importing.ages import AgeResolver, Ages, as_death_rates, as_rows, converted
-from bayespop.data.io.importing.choices import Choices, MissingOption
+from bayespop.data.io.importing.choices import STATE_THE_LAYOUT, Choices, MissingOption
 from bayespop.data.io.importing.contents import figures
 from bayespop.data.io.importing.cube import BREAK, VALUE, Cube, listed
 from bayespop.data.io.importing.extras import without_extras
 from bayespop.data.io.importing.joining import stated, with_captions
 from bayespop.data.io.importing.reference_date import end_of_other_year
 from bayespop.data.io.importing.selection import chosen
-from bayespop.data.io.importing.stocks import on_new_year
+from bayespop.data.io.importing.stocks import on_folder_day
 from bayespop.data.io.importing.totals import Totals, in_words
 from bayespop.data.io.reading import days
 from bayespop.data.io.reading.labels import TOTAL
@@ -34,6 +34,8 @@ def interpret(cube: Cube, kind: str, choices: Choices, notes: list[str]) -> dict
     if re.search(r"\(cohort", cube.title, re.I):
         raise InputError(f"{cube.source} is by cohort. Download the table by period.")
     cube = coded.with_parts_of_years(chosen(with_captions(cube), choices))
+    if "age" in LAYOUTS[kind].keys:
+        cube = coded.with_ages_apart(cube, kind, notes)
     cube, roles = _with_keys(cube, kind, notes)
     if "sex" in LAYOUTS[kind].keys:
         cube = _without_other_contents(cube, roles["sex"])
@@ -48,8 +50,11 @@ def _with_keys(cube: Cube, kind: str, notes: list[str]) -> tuple[Cube, dict[str,
     roles = dimensions.roles(cube)
     for key in (key for key in LAYOUTS[kind].keys if key not in roles):
         text = conventions.title(cube) if key == "year" else conventions.description(cube)
-        if key != "age" and (label := stated(key, text)):
-            notes.append(f"The {key} is {label}, from the title.")
+        name = conventions.file_name(cube) * (key == "sex")
+        if key != "age" and (label := stated(key, f"{name}\n{text}")):
+            notes.append(
+                f"The {key} is {label}, from the {'title' if stated(key, text) else 'name'}."
+            )
             cube, roles[key] = cube.with_label(key, label), key
             continue
         message = (
@@ -57,15 +62,15 @@ def _with_keys(cube: Cube, kind: str, notes: list[str]) -> tuple[Cube, dict[str,
             f"{listed(cube.dims)}. Name the column with --rename NAME={key}, "
         )
         if key == "age":
-            raise InputError(f"{message}or download the table by age.")
+            raise InputError(f"{message}or download the table by age. {STATE_THE_LAYOUT}")
         if key == "sex":
             raise InputError(
                 f"{message}or its labels with --rename LABEL=female --rename LABEL=male, or "
                 "download the table by sex. If all its figures are of one sex, say "
-                "which with --select sex=female or --select sex=male."
+                f"which with --select sex=female or --select sex=male. {STATE_THE_LAYOUT}"
             )
         raise MissingOption(
-            f"{message}or state it with --select year=2020.", "--select", "year=YEAR"
+            f"{message}or state it with --select year=2020.", {"select": {"year": "YEAR"}}
         )
     return cube, roles
 
@@ -93,13 +98,13 @@ def _tidy(
     cells = adding.over_other_dimensions(cells, notes)
     cells = cells.assign(**{role: meant[cells[role]] for role, (_, meant) in numbered.items()})
     if kind == "population":
-        cells = on_new_year(cells, cube, roles["year"], choices, notes)
+        cells = on_folder_day(cells, cube, roles["year"], choices, notes)
     else:
         if not counts and any(period.parts > 1 for period in cells["year"].unique()):
             raise InputError(
                 f"{cube.source} holds rates by month or quarter. Download them by year."
             )
-        cells = adding.by_year(cells, cube.source, notes)
+        cells = adding.by_year(cells, cube.source, choices.population_date == days.MID_YEAR, notes)
     cells = _without_projections(cells, cube, kind, notes)
     if kind == "births" and "sex" in roles:
         said = re.search(_OF_PARENTS, plain(f"{cube.title} {roles['sex']}"))
@@ -167,7 +172,7 @@ def _without_projections(
 ) -> pd.DataFrame:
     if projected := conventions.first_projected_year(cube):
         last = projected - (kind != "population")
-        if later := [year for year in cells["year"].unique() if int(year.rstrip("-")) > last]:
+        if later := [year for year in cells["year"].unique() if int(year[:4]) > last]:
             notes.append(f"Left out the projections, after {last}.")
             return cells[~cells["year"].isin(later)]
     elif cube.form == conventions.WPP:
@@ -190,7 +195,7 @@ def _by_age(
     for (reached, year, sex), given in sorted(groups.items(), key=lambda x: x[0][0] != wanted):
         if (year, sex) in resolved:
             continue
-        number, total = int(year.rstrip("-")), given.get(TOTAL, np.nan)
+        number, total = int(year[:4]), given.get(TOTAL, np.nan)
         if not aged and not isnan(total):
             resolved[year, sex] = {(0, 0): total}
         elif ages := resolve(number, given):
@@ -205,7 +210,7 @@ def _by_age(
         elif not isnan(total):
             with_total.add(year)
     notes += resolve.notes()
-    if lone := {int(year.rstrip("-")) for year in with_total - {year for year, _ in resolved}}:
+    if lone := {int(year[:4]) for year in with_total - {year for year, _ in resolved}}:
         instead = " They can go in migration_totals.csv." * wanted
         notes.append(
             f"WARNING: {kind}: left out {in_words(lone)}, with a total but no ages.{instead}"

@@ -1,36 +1,44 @@
 """Joining the tables of one file: the sheets of a workbook, or the blocks of a sheet."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 import pandas as pd
 
-from bayespop.data.io.importing import conventions
+from bayespop.data.io.importing import conventions, measures
 from bayespop.data.io.importing.choices import MissingOption
 from bayespop.data.io.importing.cube import BLOCK, BREAK, PARTS, VALUE, Cube, listed
 from bayespop.data.io.importing.dimensions import PARSERS, roles
 from bayespop.data.io.importing.reference_date import year_in
 from bayespop.data.io.reading import labels, limits
+from bayespop.data.tables import LAYOUTS
 
 
-def joined(
-    parts: Mapping[str, Cube], dim: str, source: str, needed: Collection[str] = ()
-) -> list[Cube]:
+def joined(parts: Mapping[str, Cube], dim: str, source: str, kind: str) -> list[Cube]:
     """One cube for the tables that have the same dimensions, with their names along `dim`.
 
-    Tables that lack some of the `needed` year, sex and age are left out, if others have them.
+    Tables that lack a year, sex or age that the `kind` needs are left out, if others have them.
+    So are those about something else, if others are about that kind.
     """
-    parts = {name: with_captions(cube) for name, cube in parts.items()}
+    about = {name: measures.subjects(f"{name}\n{cube.title}") for name, cube in parts.items()}
+    wanted = measures.subjects(kind.replace("_totals", " immigration emigration")) | {"exposure"}
+    some = any(found & wanted - {"exposure"} for found in about.values())
+    other = [name for name, found in about.items() if some and found and not found & wanted]
+    remarks = [f"Left out {dim} {listed(other)}, as not about {kind}."] * bool(other)
+    parts = {name: with_captions(cube) for name, cube in parts.items() if name not in other}
     for role in PARSERS:
         lacking = {name: cube for name, cube in parts.items() if role not in roles(cube)}
         said = {name: stated(role, f"{cube.title}\n{name}") for name, cube in lacking.items()}
         if len(set(said.values()) - {None}) > 1:
-            said |= {x: labels.TOTAL for x in said if role == "sex" and labels.is_bare_total(x)}
+            wholes = [
+                x for x in said if labels.is_bare_total(x) or labels.is_everyone(x.split(" ")[0])
+            ]
+            said |= dict.fromkeys(wholes * (role == "sex"), labels.TOTAL)
             parts |= {x: parts[x].with_label(role, label) for x, label in said.items() if label}
     found = {name: roles(cube) for name, cube in parts.items()}
     has = {
-        name: sum(key in found[name] or bool(stated(key, cube.title)) for key in needed)
+        name: sum(key in found[name] or bool(stated(key, cube.title)) for key in LAYOUTS[kind].keys)
         for name, cube in parts.items()
     }
     groups: dict[frozenset[str], dict[str, Cube]] = {}
@@ -43,10 +51,10 @@ def joined(
         raise MissingOption(
             f"{source} has tables of different kinds as {dim} {listed(kept)}. Pick one with "
             f"--select {dim}=NAME.",
-            *("--select", f"{dim}={kept[0]}"),
+            *({"select": {dim: name}} for name in kept),
         )
     left_out = [name for name in parts if name not in kept]
-    remarks = [f"Left out {dim} {listed(left_out)}, with too few dimensions."] * bool(left_out)
+    remarks += [f"Left out {dim} {listed(left_out)}, with too few dimensions."] * bool(left_out)
     return [_stacked(group, dim, source, remarks) for group in groups.values()]
 
 

@@ -77,12 +77,12 @@ def _axis(code: str, dimension: dict) -> Axis:
     category, more = dimension["category"], dimension.get("extension", {})
     named = category.get("label", {})
     index = category.get("index", list(named))
-    if isinstance(index, dict) and sorted(index.values()) != list(range(len(index))):
-        raise ValueError(f"the index of {code} has gaps")
-    codes = [
-        str(one)
-        for one in (sorted(index, key=index.__getitem__) if isinstance(index, dict) else index)
-    ]
+    if isinstance(index, dict):
+        places = {str(place): one for one, place in index.items()}
+        if set(places) != set(map(str, range(len(index)))):
+            raise ValueError(f"the index of {code} does not number its labels from 0")
+        index = [places[str(place)] for place in range(len(index))]
+    codes = [str(one) for one in index]
     labels = [str(named.get(one, one)) for one in codes]
 
     def details(one: str) -> str:

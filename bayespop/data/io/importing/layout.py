@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayespop.data.io.importing import measures
+from bayespop.data.io.importing.choices import OMIT, STATE_THE_LAYOUT, Choices, names_in
 from bayespop.data.io.importing.cube import BREAK, VALUE, Cube, distinct, is_break
 from bayespop.data.io.importing.grid import Grid
-from bayespop.data.io.importing.header import Extent, extent, names_dimension
-from bayespop.data.io.importing.headings import header_dimensions
+from bayespop.data.io.importing.header import Extent, extent, names_dimension, stated_extent
+from bayespop.data.io.importing.headings import header_dimensions, year_in_label
 from bayespop.data.io.importing.stubs import stub_dimensions
 from bayespop.data.io.reading import labels, limits
 from bayespop.data.io.reading.words import plain, words
@@ -18,41 +19,54 @@ from bayespop.errors import InputError
 _FLAGS = words("obs_flag, obs_status, flag, flags, flag and footnotes, status")
 _ATTRIBUTES = words(
     "conf_status, note, notes, comment, footnotes, value footnotes, dataflow, last update, "
-    "structure, structure_id, structure_name, sortorder, agegrpstart, agegrpspan, openinterval"
+    "structure, structure_id, structure_name, sortorder, agegrpstart, agegrpspan, openinterval, "
+    "last.observed, include_code"
 )
 _THE_VALUES = words("value, obs_value")
 """Beside a column of this name, other numbers only describe the figures."""
 
 
 def read_layout(
-    grid: Grid, source: str, form: str, usual_decimal: str | None, across: str = ""
+    grid: Grid, source: str, form: str, usual_decimal: str | None, across: str, said: Choices
 ) -> Cube:
-    found = extent(grid, source)
+    found = stated_extent(grid, said, source) if said.header else extent(grid, source)
     body = found.first + np.flatnonzero(grid.codes[found.first : found.end].any(axis=1))
-    body = body[(grid.codes[body] != grid.codes[found.header[-1]]).any(axis=1)]
+    for at in found.header[-1:]:
+        body = body[(grid.codes[body] != grid.codes[at]).any(axis=1)]
     cells, heads = grid.codes[body], [grid.row(at) for at in found.header]
+    heads = heads or [[""] * len(grid.places)]
     names = [" ".join(filter(None, column)) for column in zip(*heads, strict=True)]
     own = [next(filter(None, reversed(column)), "") for column in zip(*heads, strict=True)]
     values, stubs, flags = _columns(grid, cells, own, heads)
+    if said.columns:
+        names = own = _stated_names(grid, said, source)
+        values, flags = [i for i, name in enumerate(own) if _means_figures(name)], []
+        stubs = [i for i, name in enumerate(own) if i not in values and name != OMIT]
     if not values:
+        under = ", ".join(names)[:200]
         raise InputError(
-            f"{source}: no column of numbers was found under {', '.join(names)[:200]}."
+            f"{source}: no column of numbers was found under {under}. {STATE_THE_LAYOUT}"
         )
     _require_regular(grid, body, values, names, source)
     limits.require_at_most(len(body) * len(values), limits.MOST_VALUES, "values", source)
 
     _mark_totals(grid, cells, stubs, [i for i, x in enumerate(own) if plain(x) in _ATTRIBUTES])
     stub_names = [_stub_name(own[i], [heads[-1][j] for j in values], i) for i in stubs]
-    bare = ~cells[:, values].any(axis=1)
+    stub_names = [own[i] for i in stubs] if said.columns else stub_names
+    bare = np.count_nonzero(cells[:, values], axis=1) == 0
     rows, kept = stub_dimensions(stub_names, grid.words, cells[:, stubs], bare)
     corners = [next((head[i] for i in reversed(stubs) if head[i]), "") for head in heads[:-1]]
     # A corner that is merged downwards names the stub, and not the headings beside it.
-    corners = ["" if corner in stub_names else corner for corner in corners]
-    columns = header_dimensions(
-        [[head[i] for i in values] for head in heads],
-        [across or corner for corner in (*corners, "")],
-        {labels.role_of_name(name) for name, _ in rows},
-    )
+    # One that is a label, such as "Males", is the table's own title.
+    marks = [x for x in corners if _is_title(x) and x not in stub_names and not said.header]
+    corners = ["" if corner in (*stub_names, *marks) else corner for corner in corners]
+    row_names = names_in(said.header) or [across or corner for corner in (*corners, "")]
+    if said.columns and {own[i] for i in values} != {"value"}:
+        kept_rows = len(heads) * bool(said.header)
+        heads, row_names = [*heads[:kept_rows], own], [*row_names[:kept_rows], ""]
+    taken = {labels.role_of_name(name) for name, _ in rows}
+    headings = [[head[i] for i in values] for head in heads]
+    columns = header_dimensions(headings, row_names, taken, bool(said.header))
     columns += _metadata(grid, found, values)
 
     down, along = np.repeat(kept, len(values)), np.tile(np.arange(len(values)), len(kept))
@@ -63,10 +77,31 @@ def read_layout(
     if (breaks := _breaks(grid, cells, values, flags)).any():
         frame[BREAK] = breaks[kept].ravel()
 
-    above = range(found.header[0])
-    title, notes = grid.text(above), grid.text(range(found.end, len(grid.codes)))
+    above = range([*found.header, found.first][0])
+    title = "\n".join(filter(None, [grid.text(above), *marks]))
+    notes = grid.text(range(found.end, len(grid.codes)))
     captions = _captions([grid.row(at) for at in above])
     return Cube(frame, source, form, title, notes, usual_decimal=usual_decimal, captions=captions)
+
+
+def _stated_names(grid: Grid, said: Choices, source: str) -> list[str]:
+    """--columns counts from the table's first. Any further ones hold figures."""
+    names, places = names_in(said.columns), grid.places - said.box[1].start
+    if len(names) > places[-1] + 1:
+        raise InputError(
+            f"--columns names {len(names)} columns, and {source} has {places[-1] + 1}."
+        )
+    return [names[place] if place < len(names) else "value" for place in places]
+
+
+def _means_figures(name: str) -> bool:
+    measure = name in ("value", "count", "rate", "exposure", "immigration", "emigration")
+    return measure or bool(labels.sex(name) or labels.age(name) or year_in_label(name))
+
+
+def _is_title(corner: str) -> bool:
+    sexed = len(labels.sexes_named(corner)) == 1 and not labels.role_of_name(corner)
+    return sexed or labels.is_everyone(corner) or bool(labels.period(corner))
 
 
 def _columns(
@@ -76,7 +111,8 @@ def _columns(
     numeric: list[int] = []
     stubs: list[int] = []
     flags: list[int] = []
-    ages_across = sum(bool(labels.age(name)) for name in own if labels.role_of_name(name)) > 1
+    aged = [x for x in own if labels.role_of_name(x) and (labels.age(x) or re.search(r"\d", x))]
+    ages_across = sum(map(bool, map(labels.age, aged))) > 1 or len(set(aged)) > 3
     for i, name in enumerate(own):
         filled = cells[cells[:, i] > 0, i]
         if plain(name) in _ATTRIBUTES or not len(filled):
@@ -89,7 +125,7 @@ def _columns(
             x[0].isdigit() for x in grid.words[filled[:20]]
         )
         is_label = (
-            names_dimension(name)
+            (names_dimension(name) and not (len(set(aged)) > 3 and name in aged))
             or (labels.role_of_name(name) and not (ages_across or labels.is_total(name)))
             or not (spoilt or grid.value_like[filled].mean() >= 0.5)
         )
@@ -182,5 +218,6 @@ def _require_regular(
     if wrong.any():
         raise InputError(
             f"{source}, line {grid.lines[body[wrong.argmax()]]}: the row's values do not match the "
-            "header's columns. It may be cut off, or have decimal commas that lack quotes."
+            "header's columns. It may be cut off, or have decimal commas that lack quotes. "
+            + STATE_THE_LAYOUT
         )

@@ -8,7 +8,8 @@ from bayespop.data.io.reading import limits
 from bayespop.errors import InputError
 
 _STATEMENT = re.compile(
-    r'\s*+([A-Z][A-Z0-9-]*+)(\[[^\]]{1,20}\])?(\((?:"[^"]*+"|[^")])*+\))?\s*+=((?:"[^"]*+"|[^";])*+);?'
+    r'\s*+([A-Z][A-Z0-9-]*+)(\[[^\]]{1,20}\])?(\((?:"[^"]*+"|[^")])*+\))?\s*+='
+    r'((?:"[^"]*+"|[^";]|;(?=\s*"))*+);?'
 )
 _NOTES = ("SOURCE", "NOTE", "NOTEX", "VALUENOTE", "VALUENOTEX")
 _TITLES = ("TITLE", "DESCRIPTION", "CONTENTS")

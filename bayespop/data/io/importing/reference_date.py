@@ -106,7 +106,7 @@ def reference_date(cube: Cube, time: str, years: Collection[int]) -> Reference:
         raise MissingOption(
             f"{cube.source} mentions both {conflict}. Say on which day its population was counted, "
             "with --date 1-january, 1-july or 31-december.",
-            *("--date", "DAY"),
+            {"date": "DAY"},
         )
     return Reference(None)
 

@@ -1,4 +1,4 @@
-"""From populations on any day of the year to those of 1 January."""
+"""From populations on any day of the year to those of the folder's day, usually 1 January."""
 
 from collections import Counter
 from contextlib import suppress
@@ -17,13 +17,20 @@ from bayespop.errors import InputError
 _ASSUMED = "assumed, as the file does not say; --date changes that"
 
 
-def on_new_year(
+def on_folder_day(
     cells: pd.DataFrame, cube: Cube, time: str, choices: Choices, notes: list[str]
 ) -> pd.DataFrame:
     """With years as text. `time` is the cube's dimension of the years."""
     periods: list[Period] = list(cells["year"].unique())
+    if span := next((p for p in periods if p.until), None):
+        raise InputError(
+            f"{cube.source}: '{span.year}-{str(span.until)[2:]}' is not understood as the day of a "
+            "population. Say which year each label means, as in --rename LABEL=2020, with --date."
+        )
     dated, reference = _dated(periods, cube, time, choices)
-    months = {p: days.months_past(day) - 6 * reference.mean for p, day in dated.items()}
+    own = choices.population_date or days.NEW_YEAR
+    start, aim = days.months_past(own) + 6 * reference.mean, days.spoken(own)
+    months = {period: days.months_past(day) - start for period, day in dated.items()}
     phase = _best_phase(months)
     # 31 December and the next day are one instant, for which the later label is taken.
     instants = {
@@ -43,20 +50,21 @@ def on_new_year(
 
     if not phase:
         if any(year != period.year for (year, _), period in instants.items()):
-            notes.append("Each year is written as the next, for its 1 January.")
+            notes.append(f"Each year is written as the next, for its {aim}.")
         return moved({p: f"{year}{'-' * before}" for (year, before), p in instants.items()})
     by_year = {year: period for (year, before), period in instants.items() if not before}
     if between := [year for year in by_year if year - 1 in by_year]:
         weighted = "" if phase == 6 else ", weighted by their nearness"
-        notes.append(f"Each 1 January is the mean of the years on either side{weighted}.")
+        notes.append(f"Each {aim} is the mean of the years on either side{weighted}.")
         earlier = moved({by_year[year - 1]: str(year) for year in between}, phase / 12)
         later = moved({by_year[year]: str(year) for year in between}, 1 - phase / 12)
         return added(pd.concat([later, earlier]), 2, notes)
     nearest = {period: str(year + (phase > 6)) for year, period in by_year.items()}
     notes.append(
-        f"WARNING: the population is {what}, but a data folder holds those of 1 January, and "
-        "moving it there takes two years in a row. It is written unchanged, as that of 1 January "
-        f"{', '.join(nearest.values())}, and so is {min(phase, 12 - phase):.0f} months off."
+        f"WARNING: the population is {what}, but the data folder holds those of {aim} (see "
+        "--population-date), and moving it there takes two years in a row. It is written "
+        f"unchanged, as that of {aim} {', '.join(nearest.values())}, and so is "
+        f"{min(phase, 12 - phase):.0f} months off."
     )
     return moved(nearest)
 
@@ -92,7 +100,9 @@ def _dated(
             None, reason=f"from its labels, such as '{cube.labels(time)[0]}'"
         )
     said = reference_date(cube, time, years)
-    said = said if said.day else Reference(days.NEW_YEAR, reason=_ASSUMED)
+    said = (
+        said if said.day else Reference(choices.population_date or days.NEW_YEAR, reason=_ASSUMED)
+    )
     return {period: period.day or str(said.day) for period in periods}, said
 
 
@@ -130,7 +140,7 @@ def _edges(
             "which day of each. Name the day of the year to take, with --date: "
             f"{days.last_day(latest.part * length)} if its figures are for the last day, or "
             f"{days.day_of(1, (periods[0].part - 1) * length + 1)} if for the first.",
-            *("--date", "DAY"),
+            {"date": "DAY"},
         )
     if said.day and not said.day.startswith("1-"):
         return {period: days.last_day(period.part * length) for period in periods}, said

@@ -39,7 +39,8 @@ def stub_dimensions(
             found += _parted(*level)
     blank = np.zeros(len(stubs), bool)
     for _, column in found if headings.any() else []:
-        blank |= column.isin(["", TOTAL])
+        lone = [x for x in set(column[headings]) - set(column[~headings]) if not _role(x)]
+        blank |= column.isin(["", TOTAL, *lone])
     return found, np.flatnonzero(~(headings & blank))
 
 

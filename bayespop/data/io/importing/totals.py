@@ -36,7 +36,7 @@ class Totals:
                 f"{self.source}: the {what} do not add up to the file's total. {parts:,.0f} were "
                 f"read {when}, where the file has {total:,.0f}. Rows may be missing, or the layout "
                 "misread. If the figures are right as they are, add --ignore-totals.",
-                "--ignore-totals",
+                {"ignore_totals": True},
             )
         self._missed[what].add(year)
 

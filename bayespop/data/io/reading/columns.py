@@ -56,7 +56,7 @@ class Columns:
         def parse(word: str) -> int | None:
             found = labels.period(word)
             usual = found and found.parts == 1 and found.day in (None, "1-january")
-            return found.year if found and usual else None
+            return found.year if found and usual and not found.until else None
 
         cause = "is not a year from 1000 to 2999. `bayespop import` reads other dates"
         return self.meanings("year", parse, cause).astype(np.int64)

@@ -3,11 +3,14 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import pairwise
 
 from bayespop.data.io.reading import days
 from bayespop.data.io.reading.words import plain, tokens, words
 
 TOTAL, UNKNOWN = "total", "unknown"
+NEWBORN = "newborn"
+"""The age -1, of those born during a year whose ages are counted at its start."""
 OLDEST = 130
 """The last age of an open group."""
 REST = -1
@@ -39,7 +42,7 @@ _SEXES = {
         "kvinde, jenter, flickor, piger, naiset, nainen, tytöt, konur, stúlkur, weiblich, frauen, "
         "frau, mädchen, femmes, femme, féminin, filles, vrouwen, meisjes, mujeres, mujer, femmine, "
         "donne, mulheres, feminino, kobiety, ženy, ženske, ženski, femei, naised, sievietes, "
-        "moterys"
+        "moterys, fem"
     ),
     "male": words(
         "male, males, man, men, boy, boys, menn, mann, män, mænd, mand, gutter, pojkar, drenge, "
@@ -64,11 +67,11 @@ _TOTALS = words(
     "whole country, the whole country, spolu, skupaj, ukupno, összesen, kokku, pavisam, iš viso"
 )
 _EVERYONE = words("persons, people, personen, personer, personnes, personas")
-_UNKNOWNS = words(
-    "unk, unknown, age unknown, unknown age, not stated, age not stated, not known, not specified, "
-    "unspecified, data not available, uppgift saknas, okänd, okänd ålder, uoppgitt, uoppgitt "
-    "alder, ukjent, uoplyst, tuntematon, us, unbekannt, alter unbekannt, ohne angabe, inconnu, "
-    "onbekend, no consta, non indicato"
+_UNKNOWN = re.compile(
+    r"((age|edad|idade|alter|alder|lder|sex|sexo) )?(unk|us|unknown|unspecified|uppgift saknas|"
+    r"okand|oknd|uoppgitt|ukjent|uoplyst|tuntematon|unbekannt|ohne angabe|inconnu|onbekend|"
+    r"data not available|ignorad[ao]|desconocid[ao]|(not?|non|n.?o|sin) (stated|known|consta|"
+    r"reported|e?sp.?cifi\w+|d.?clar\w*|indica\w+))( (age|a?lder))?"
 )
 _RANGE = words("to, t, til, till, bis, a, tot")
 _INCLUSIVE = words("and, or, og, och, eller, und, oder, et, ou, of, en, y, e, o, i")
@@ -141,7 +144,7 @@ def sex(label: str) -> str | None:
         return TOTAL
     if found and len(parts) <= 3:
         return found[0]
-    return UNKNOWN if text in _UNKNOWNS else _LETTERS.get(text)
+    return UNKNOWN if _UNKNOWN.fullmatch(text) else _LETTERS.get(text)
 
 
 def sexes_named(label: str) -> list[str]:
@@ -172,7 +175,7 @@ def age(label: str) -> tuple[int, int] | str | None:
     text = re.sub(r"^(up to|fino a|hasta|bis) ", "<=", re.sub(f"{_FOOTNOTE}$", "", text))
     if text in ("y_open", "open-ended age class"):
         return REST, OLDEST
-    if text in _UNKNOWNS:
+    if _UNKNOWN.fullmatch(text):
         return UNKNOWN
     if text in _INFANTS:
         return 0, 0
@@ -215,11 +218,15 @@ class Period:
     part: int = 1
     parts: int = 1
     """2 for a half-year, 4 for a quarter and 12 for a month."""
+    until: int | None = None
+    """The second year of a span, such as 2015-2020 or 2020/21."""
 
 
 _WHOLE_YEAR = re.compile(
     rf"(?:[xy]|yr|year ?)?([12]\d{{3}})(?:[.,]0+|jj00)?(-|\+| ?[pr]|{_FOOTNOTE})?"
 )
+_SPAN = re.compile(r"x?((?:1[89]|2[01])\d\d) ?(?:[-/]|(?<=x....)\.) ?(\d{4}|1[3-9]|[2-9]\d|00)")
+"""R writes 2015-2020 as X2015.2020. 2011-12 is a month, unless the labels beside it say not."""
 _QUARTER = re.compile(
     r"(?:q|k|kw0|t|quarter )([1-4])|([1-4])(?:/4|(?:st|nd|rd|th|e|\.)? ?(?:q|quarter|k[a-z]*tal))"
 )
@@ -228,11 +235,14 @@ _MONTH = re.compile(r"m{0,2}(0[1-9]|1[0-2])")
 
 
 def period(label: str) -> Period | None:
-    """A year, a day, a quarter or a month."""
+    """A year, a span of years, a day, a quarter or a month."""
     text = plain(label).removesuffix(" 00:00:00").removesuffix("t00:00:00")
     if whole := _WHOLE_YEAR.fullmatch(text):
         return Period(int(whole[1]), before_change=whole[2] == "-")
     text = re.sub(f"{_FOOTNOTE}$", "", text)
+    if span := _SPAN.fullmatch(text):
+        first, length = int(span[1]), (int(span[2]) - int(span[1])) % 10 ** len(span[2])
+        return Period(first, until=first + length) if 0 < length <= 10 else None
     if len(years := re.findall(days.YEAR, text)) != 1:
         return None
     year, rest = int(years[0]), text.replace(years[0], "").strip(" -./,")
@@ -251,6 +261,17 @@ def period(label: str) -> Period | None:
                 return Period(year, day=days.last_day(month))
             return Period(year, day=date.day)
     return None
+
+
+def split_years(found: Collection[str]) -> dict[str, Period]:
+    """Labels such as 2020/21, if all are so. 2018-2019 before 2020-2021 is two whole years."""
+    spans = {x: re.search(r"(\d{4}) ?[-/] ?(\d\d)?(\d\d)$", plain(x)) for x in found}
+    years = {x: int(m[1]) for x, m in spans.items() if m and (int(m[1]) + 1) % 100 == int(m[3])}
+    steps = {b - a for a, b in pairwise(sorted(years.values()))}
+    named = [x for x in found if x and not is_total(x)]
+    if len(years) < len(named) or steps == {2}:
+        return {}
+    return {label: Period(year, until=year + 1) for label, year in years.items()}
 
 
 def part_of_year(label: str) -> tuple[int, int] | None:

@@ -3,12 +3,17 @@
 import codecs
 import re
 import tomllib
+from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from bayespop.data.io.reading.archives import read_bytes
+from bayespop.data.io.reading.words import TRANSLATED
 from bayespop.errors import InputError
 
+WESTERN = "cp1252"
+_CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949", "cp950")
 _WEB_PAGE = re.compile(r"\s*(<\?xml[^>]*>\s*|<!--.*?-->\s*)?<(!doctype html|html|head|body)", re.I)
 
 
@@ -16,16 +21,39 @@ def read_text(path: Path) -> str:
     return decode(read_bytes(path), str(path))
 
 
-def decode(raw: bytes, source: str) -> str:
-    """UTF-8, UTF-16 or UTF-32, or else a Western code page.
+def code_page(raw: bytes, expected: Collection[str]) -> str | None:
+    """None for Unicode. Else the one that PC-Axis declares, or that shows the `expected` words or
+    those of a table, or the Western one."""
+    with suppress(UnicodeDecodeError):
+        raw.decode(_encoding(raw))
+        return None
+    declared = re.findall(r'CODEPAGE\s*=\s*"([\w-]+)"', raw[:5000].decode("latin-1"))
+    expected = [word for word in expected if not word.isascii()]
+    for name in (*declared, WESTERN, *_CODE_PAGES):
+        with suppress(UnicodeError, LookupError):
+            text = raw.decode(name)
+            known = {word.lastgroup for word in TRANSLATED.finditer(text[:100_000])}
+            if (
+                name in declared
+                or len(known) > 1
+                or (expected and min(x in text for x in expected))
+            ):
+                return name if codecs.lookup(name).name != "iso8859-1" else WESTERN
+    return WESTERN
+
+
+def decode(raw: bytes, source: str, encoding: str | None = None) -> str:
+    """Without `encoding`: UTF-8, UTF-16 or UTF-32, or else a Western code page.
 
     Labels are matched by their ASCII letters alone, so the wrong code page can spoil a name but
     never a number.
     """
     try:
-        text = raw.decode(_encoding(raw))
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
+        text = raw.decode(encoding or _encoding(raw))
+    except (UnicodeError, LookupError) as error:
+        if encoding:
+            raise InputError(f"{source} cannot be read with --encoding: {error}.") from None
+        text = raw.decode(WESTERN, errors="replace")
         # The no-break space between thousands, as Mac and DOS code pages write it.
         text = re.sub("(?<=[0-9])[\xca\xff](?=[0-9]{3})", " ", text)
     if "\0" in text:

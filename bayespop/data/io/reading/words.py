@@ -1,4 +1,5 @@
 """Text reduced to what every code page keeps, so that it can be matched."""
+# ruff: noqa: RUF001
 
 import re
 import unicodedata
@@ -7,9 +8,21 @@ from functools import lru_cache
 from itertools import takewhile
 
 _SIGNS = str.maketrans(
-    dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-")
+    dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212~", "-")
     | {"\u2265": ">=", "\u2264": "<=", "\u2030": " per 1000", "\u00d7": "x"}
 )
+_IN_OTHER_SCRIPTS = {
+    "total": r"男女計|総数|合計|总计|合计|總計|합계|^[計계]$|оба пола|всего|всього|общо|σύνολο",
+    "sex": r"男女別?|性[別别]|성별|\bпол\b|\bстать\b|φύλο",
+    "female": r"\b女[性子]?\b|여[자성]|женщины|жінки|\bжени\b|γυναίκες|θήλεις",
+    "male": r"\b男[性子]?\b|남[자성]|мужчины|чоловіки|\bмъже\b|άνδρες|άρρενες",
+    "age": r"年[齢龄齡]|연령|\b(в[оъ]зраст|вік|ηλικία)\b",
+    "year": r"\b(年[次份]?|연도|год|рік|година|έτος)\b(?<!\d.)",
+    "over": r"以上|이상|старше|и более|і старші|και άνω",
+    "under": r"未満|미만|моложе|^до(?= \d)",
+    "unknown": r"不[詳详]|미상",
+}
+TRANSLATED = re.compile("|".join(f"(?P<{a}>{b})" for a, b in _IN_OTHER_SCRIPTS.items()), re.I)
 
 
 def plain(label: object) -> str:
@@ -17,7 +30,9 @@ def plain(label: object) -> str:
     text = str(label)
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
-        text = text.encode("ascii", "ignore").decode()
+        text = TRANSLATED.sub(lambda word: f" {word.lastgroup} ", text)
+        # Whatever parts two numbers, as in 0 to 4 in Chinese, must not leave them as one.
+        text = re.sub(r"(?<=\d)[^\x00-\x7f]+(?=\d)", "-", text).encode("ascii", "ignore").decode()
     return " ".join(text.lower().split()).strip("'\"")
 
 

@@ -152,7 +152,7 @@ def fetch_tables(
         try:
             converted = of_cubes([cube], kind, choices)
         except InputError as error:
-            selects = isinstance(error, MissingOption) and error.option[0] == "--select"
+            selects = isinstance(error, MissingOption) and any("select" in x for x in error.ways)
             if not LAYOUTS[kind].needed:
                 notes.append(f"WARNING: there is no {kind}.csv. {_with_advice(error, selects)}")
                 continue
