@@ -1,9 +1,11 @@
 """`fetch wpp`, against a loopback server with invented figures in the layout of the UN's files."""
 
 import gzip
+import io
 import re
 import threading
 import time
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import product
@@ -21,6 +23,10 @@ DEATHS = "WPP2024_DeathsBySingleAgeSex_Medium_1950-2023.csv.gz"
 EXPOSURE = "WPP2024_PopulationExposureBySingleAgeSex_Medium_1950-2023.csv.gz"
 FERTILITY, GROUPED = (f"WPP2024_Fertility_by_Age{n}.csv.gz" for n in (1, 5))
 INDICATORS = "WPP2024_Demographic_Indicators_Medium.csv.gz"
+LIFE_TABLES = [
+    f"WPP2024_Life_Table_Complete_Medium_{x}_1950-2023.csv.gz" for x in ("Female", "Male")
+]
+UPDATE = "WPP2024_CSV_files_update.zip"
 PLACES = {
     954: ',954,"a, b",,,,3,Subregion,909,Micronesia',
     4: "4,4,,UTO,UT,4,4,Country/Area,954,Utopia",
@@ -28,6 +34,7 @@ PLACES = {
     408: "6,408,,PRK,KP,408,4,Country/Area,954,Dem. People's Republic of Korea",
     410: "7,410,,KOR,KR,410,4,Country/Area,954,Republic of Korea",
     583: "8,583,,FSM,FM,583,4,Country/Area,954,Micronesia (Fed. States of)",
+    768: "9,768,,TGO,TG,768,4,Country/Area,954,Togo",
 }
 """A location has `code` thousand women, and `code` + 1 thousand men, of each age."""
 ESTIMATED, AGES = range(2019, 2024), [*range(100), "100+"]
@@ -43,6 +50,24 @@ def bulk_file(columns, figures, years=ESTIMATED, ages=AGES, variants=("Medium",)
         for code, variant, year, age in product(PLACES, variants, years, ages)
     ]
     return gzip.compress("\r\n".join([head, *rows]).encode(), compresslevel=0)
+
+
+def corrections():
+    """Togo alone, in every year: 700 thousand of each sex and age, 1% of whom die."""
+    files = {
+        "Population1JanuaryBySingleAgeSex": ("PopMale,PopFemale", "700,700", AGES),
+        "DeathsBySingleAgeSex": ("DeathMale,DeathFemale", "7,7", AGES),
+        "Fertility_by_Age1": ("ASFR", "100", range(15, 50)),
+        "Fertility_by_Age5": ("ASFR", "2", ["10-14"]),
+        "Demographic_Indicators": ("Births,SRB", "2,100", [0]),
+    }
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        for name, (columns, figures, ages) in files.items():
+            whole = bulk_file(columns, lambda *_, x=figures: x, range(2019, 2027), ages)
+            head, *rows = gzip.decompress(whole).splitlines()
+            own = b"\n".join([head, *(row for row in rows if b"Togo" in row)])
+            archive.writestr(zipfile.ZipInfo(f"WPP2024_{name}_Medium_Update.csv"), own)
+    return packed.getvalue()
 
 
 @pytest.fixture(scope="module")
@@ -65,6 +90,7 @@ def published():
         FERTILITY: fertility(range(15, 50)),
         GROUPED: fertility([f"{age}-{age + 4}" for age in range(15, 50, 5)]),
         INDICATORS: bulk_file("Births,SRB", lambda *_: "8.4,110", range(2019, 2027), [0]),
+        UPDATE: corrections(),
     }
 
 
@@ -164,14 +190,14 @@ def test_the_next_command_resumes_unless_the_file_has_changed(un, published, cha
         un.fetch()
     un.files, un.asked, un.ranges = dict(published), [], change != "ranges"
     assert_utopia(un.fetch())
-    assert un.asked[:2] == [(POPULATION, 2**15), (PROJECTED, 0)]
+    assert un.asked[:2] == [(POPULATION, 2**15), (UPDATE, 0)]
 
 
 def test_two_fetches_at_once_download_each_file_once(un):
     with ThreadPoolExecutor(2) as pool:
         first, second = pool.map(un.fetch, ["UTO", "KOR"], ["one", "two"])
     assert_utopia(first)
-    assert (second.name, len(un.asked)) == ("Republic of Korea", 6)
+    assert (second.name, len(un.asked)) == ("Republic of Korea", 8)
 
 
 @pytest.mark.parametrize(
@@ -190,7 +216,7 @@ def test_files_that_are_given_are_not_downloaded(un, published, command, tmp_pat
     unpacked.write_bytes(gzip.decompress(published[FERTILITY]))
     options = ["--out", tmp_path / "out", "--url", un.url, "--file", unpacked]
     assert "TFR 2.10" in command("fetch", "wpp", "4", *options)[1]
-    assert {name for name, _ in un.asked} == set(published) - {FERTILITY, GROUPED}
+    assert {name for name, _ in un.asked} == set(published) - {FERTILITY}
 
 
 def test_three_files_are_enough_without_the_network(un, published, tmp_path):
@@ -205,6 +231,69 @@ def test_three_files_are_enough_without_the_network(un, published, tmp_path):
     with pytest.raises(bp.InputError, match="cut off"):
         un.fetch(files=tmp_path)
     assert (tmp_path / DEATHS).exists()
+
+
+def test_few_deaths_give_way_to_the_life_tables(un):
+    un.files[DEATHS] = bulk_file("DeathMale,DeathFemale", lambda *_: "0.000,0.001")
+    assert un.fetch().tables["deaths"]["rate"].min() == 0
+    assert any("rounded to whole persons" in warning for warning in un.report.warnings)
+    for name, rate in zip(LIFE_TABLES, ("0.00012", "0.00023"), strict=True):
+        un.files[name] = bulk_file("mx,qx", lambda *_, x=rate: f"{x},0.5")
+    deaths = un.fetch().tables["deaths"]
+    assert deaths["rate"].equals(deaths["sex"].map({"female": 0.00012, "male": 0.00023}))
+    assert not any("rounded" in warning for warning in un.report.warnings)
+
+
+def test_life_tables_stand_for_the_deaths_among_files_that_are_given(un, published, tmp_path):
+    files = {name: published[name] for name in (POPULATION, FERTILITY)}
+    for name, content in (
+        files | dict.fromkeys(LIFE_TABLES, bulk_file("mx", lambda *_: 0.02))
+    ).items():
+        (tmp_path / name).write_bytes(content)
+    assert (set(un.fetch(files=tmp_path).tables["deaths"]["rate"]), un.asked) == ({0.02}, [])
+    assert any("under 15 and over 49" in warning for warning in un.report.warnings)
+
+
+def test_the_youngest_and_oldest_mothers_come_from_the_groups(un):
+    un.files[GROUPED] = bulk_file(
+        "ASFR", lambda *_: 3, ages=[f"{x}-{x + 4}" for x in range(10, 55, 5)]
+    )
+    births = un.fetch().tables["births"].query("year == 2023")
+    assert births["age"].tolist() == [10, *range(15, 51)]
+    assert (births["rate"] * (births["last_age"] - births["age"] + 1)).sum() == pytest.approx(2.13)
+
+
+@pytest.mark.parametrize("route", ["server", "old cache", "archive", "unpacked"])
+def test_a_corrected_country_takes_its_corrections(un, tmp_path, route):
+    files = {"archive": tmp_path / UPDATE, "unpacked": tmp_path / "given"}.get(route, ())
+    (tmp_path / UPDATE).write_bytes(archive := un.files.pop(UPDATE))
+    zipfile.ZipFile(tmp_path / UPDATE).extractall(tmp_path / "given")
+    if route == "old cache":
+        assert un.fetch("Togo").tables["population"]["count"].min() == 768_000
+        assert any("has corrected this country" in warning for warning in un.report.warnings)
+    un.files |= {} if files else {UPDATE: archive}
+    data = un.fetch("Togo", files=files)
+    assert (set(data.tables["population"]["count"]), data.jump_off) == ({700_000}, 2024)
+    assert set(data.tables["deaths"]["count"]) == {7000}
+    assert (set(data.tables["births"]["rate"]), "corrections" in data.source) == (
+        {0.1, 0.002},
+        True,
+    )
+    assert_utopia(un.fetch(files=files))
+
+
+def test_damaged_corrections_do_not_stay_in_the_cache(un, published):
+    un.files[UPDATE] = published[UPDATE][:-99]
+    with pytest.raises(bp.InputError, match="corrections cannot be read"):
+        un.fetch("Togo")
+    un.files = published
+    assert un.fetch("Togo").tables["population"]["count"].max() == 700_000
+
+
+def test_a_life_table_that_is_imported_keeps_its_unit(read):
+    rows = [f"4,Utopia,2020,{sex},{x},0.02,0.0198,1980" for sex in ("Male", "Female") for x in AGES]
+    text = "\n".join(["LocID,Location,Time,Sex,AgeGrp,mx,qx,dx", *rows])
+    assert set(read(text, "deaths", name=LIFE_TABLES[0][:-3])["rate"]) == {0.02}
 
 
 def test_what_a_mirror_lacks_is_named(un):

@@ -10,10 +10,12 @@ from bayespop.data.dataset import Data
 from bayespop.data.io.importing.holes import holes
 from bayespop.data.io.reading.columns import Columns
 from bayespop.data.io.services import bulk
+from bayespop.data.io.services.corrections import CORRECTED, corrections, is_correction, stem
 from bayespop.data.io.services.countries import find_location
 from bayespop.data.io.services.downloads import Progress, cached_path, download
 from bayespop.data.io.services.http import Refused, Service
 from bayespop.data.tables import check_table
+from bayespop.demography.grid import SEXES
 from bayespop.errors import InputError
 
 URL = "https://population.un.org/wpp/assets/Excel%20Files/1_Indicator%20(Standard)/CSV_FILES"
@@ -25,14 +27,22 @@ _DEATHS = "WPP2024_DeathsBySingleAgeSex_Medium_1950-2023"
 _EXPOSURE = "WPP2024_PopulationExposureBySingleAgeSex_Medium_1950-2023"
 _FERTILITY, _GROUPED_FERTILITY = "WPP2024_Fertility_by_Age1", "WPP2024_Fertility_by_Age5"
 _INDICATORS = "WPP2024_Demographic_Indicators_Medium"
+_LIFE_TABLES = {x: f"WPP2024_Life_Table_Complete_Medium_{x.title()}_1950-2023" for x in SEXES}
+_FEWEST_DEATHS = 10
+"""Deaths are rounded to whole persons, which puts a rate from fewer than these out by over 5%."""
 _WITHOUT = {
     _LAST_POPULATION: "the population ends in 2023",
     _EXPOSURE: "deaths are written as counts and not as rates",
     _FERTILITY: "fertility is in five-year groups",
+    _GROUPED_FERTILITY: "the births to mothers under 15 and over 49 are missing",
+    **dict.fromkeys(
+        _LIFE_TABLES.values(),
+        "deaths are rounded to whole persons, which in a small population raises life expectancy",
+    ),
     _INDICATORS: "there is no births_by_sex.csv for the sex ratio at birth",
 }
 """The files that can be done without, and what follows."""
-_NAMES = (_POPULATION, _DEATHS, _GROUPED_FERTILITY, *_WITHOUT)
+_NAMES = (_POPULATION, _DEATHS, *_WITHOUT)
 
 
 def fetch_wpp(
@@ -42,7 +52,10 @@ def fetch_wpp(
     if not country.strip():
         raise InputError("Name a country, by its name, its ISO code or its UN code.")
     files = _Files(Service("The UN", url or URL, 0), _by_name(given), progress)
+    online = not files.at_hand(_POPULATION)
     code, name = find_location(country, files.read(_POPULATION, bulk.locations))
+    online = online or (code in CORRECTED and not files.offline)
+    files.corrected = corrections(code, given, url or URL, online, progress, files.notes)
     reader = _Country(files, code, name)
     tables = {
         "population": reader.population(),
@@ -60,6 +73,7 @@ def fetch_wpp(
     notes += [note for kind in ("population", "births") for note in holes(checked[kind], kind)]
     mirror = f" from {url}" * bool(url)
     credit = f"UN World Population Prospects {_REVISION} (CC BY 3.0 IGO), location {code}"
+    credit += ", with its corrections" * bool(files.corrected)
     return Data(checked, name, f"{credit}; fetched{mirror} on {date.today()}."), notes + files.notes
 
 
@@ -69,9 +83,12 @@ def _by_name(given: Sequence[Path]) -> dict[str, Path]:
     for path in given:
         if not path.exists():
             raise InputError(f"{path} does not exist.")
-        files = [*sorted(path.glob("*.csv")), *sorted(path.glob("*.gz"))] or [path]
-        own = {x: file for file in files for x in _NAMES if x.lower() in file.name.lower()}
-        if not own:
+        files = sorted(path.iterdir()) if path.is_dir() else [path]
+        whole = [
+            x for x in files if not is_correction(x) and x.suffix in (".csv", ".gz", path.suffix)
+        ]
+        own = {x: file for file in whole for x in _NAMES if x.lower() in file.name.lower()}
+        if not (own or any(map(is_correction, files))):
             raise InputError(
                 f"{path} {'holds' if path.is_dir() else 'is'} none of the files that are read, "
                 f"which are known by their names: {', '.join(sorted(_NAMES))}."
@@ -86,15 +103,24 @@ class _Files:
     def __init__(self, service: Service, given: dict[str, Path], progress: Progress) -> None:
         self.service, self.given, self.progress = service, given, progress
         fertility = _FERTILITY in given or _GROUPED_FERTILITY in given
-        self.offline = fertility and _POPULATION in given and _DEATHS in given
+        deaths = _DEATHS in given or set(_LIFE_TABLES.values()) <= set(given)
+        self.offline = fertility and deaths and _POPULATION in given
         self.notes: list[str] = []
+        self.corrected: dict[str, pd.DataFrame] = {}
+
+    def at_hand(self, name: str) -> bool:
+        return name in self.given or cached_path(self.service, f"{name}.csv.gz").exists()
 
     def has(self, name: str) -> bool:
-        """For a file that can be done without."""
+        """For a file that can be done without. Corrected deaths go with corrected files alone."""
         cause = "was not given"
-        if name in self.given or cached_path(self.service, f"{name}.csv.gz").exists():
+        if stem(name) in self.corrected:
             return True
-        if not (self.offline or (name == _FERTILITY and _GROUPED_FERTILITY in self.given)):
+        if stem(_DEATHS) in self.corrected and name in (_EXPOSURE, *_LIFE_TABLES.values()):
+            cause = "is not among the corrections"
+        elif self.at_hand(name):
+            return True
+        elif not (self.offline or (name == _FERTILITY and _GROUPED_FERTILITY in self.given)):
             try:
                 return bool(self.path(name))
             except Refused:
@@ -123,20 +149,36 @@ class _Country:
     def population(self) -> pd.DataFrame:
         names = [_POPULATION, *[_LAST_POPULATION] * self.files.has(_LAST_POPULATION)]
         people = pd.concat([self._by_sex(name, "Pop", _REVISION) for name in names])
-        return people.rename("count").reset_index()
+        return people[~people.index.duplicated()].rename("count").reset_index()
 
     def deaths(self) -> pd.DataFrame:
         """As rates, which a fit takes for estimates and not for counted events."""
-        deaths = self._by_sex(_DEATHS, "Death", _REVISION - 1)
+        tables = _LIFE_TABLES.values()
+        given = set(tables) <= set(self.files.given) and not self.files.corrected
+        deaths = pd.Series() if given else self._by_sex(_DEATHS, "Death", _REVISION - 1)
+        if not deaths.min() >= _FEWEST_DEATHS and all(map(self.files.has, tables)):
+            self.files.notes.append("The death rates are those of the UN's life tables.")
+            rates = {
+                sex: self._figures(name, ["mx"], _REVISION - 1, aged=True)["mx"]
+                for sex, name in _LIFE_TABLES.items()
+            }
+            return pd.concat(rates, names=["sex"]).rename("rate").reset_index()
         if not self.files.has(_EXPOSURE):
             return deaths.rename("count").reset_index()
         exposure = self._by_sex(_EXPOSURE, "Pop", _REVISION - 1).reindex(deaths.index)
         return (deaths / exposure.where(exposure > 0)).round(10).rename("rate").reset_index()
 
     def births(self) -> pd.DataFrame:
-        name = _FERTILITY if self.files.has(_FERTILITY) else _GROUPED_FERTILITY
-        rates = self._figures(name, ["ASFR"], _REVISION - 1, aged=True)["ASFR"] / 1000
-        return rates.round(10).rename("rate").reset_index()
+        """The single ages are 15 to 49. The groups bring those below and above."""
+        names = [_FERTILITY] * self.files.has(_FERTILITY)
+        names += [_GROUPED_FERTILITY] * (not names or self.files.has(_GROUPED_FERTILITY))
+        rates, *groups = (
+            self._figures(name, ["ASFR"], _REVISION - 1, aged=True).reset_index() for name in names
+        )
+        if groups:
+            beyond = ~groups[0]["age"].str.extract(r"(\d+)")[0].isin(rates["age"])
+            rates = pd.concat([rates, groups[0][beyond & groups[0]["year"].isin(rates["year"])]])
+        return rates.assign(rate=(rates["ASFR"] / 1000).round(10))
 
     def births_by_sex(self) -> pd.DataFrame | None:
         """SRB is the number of boys for 100 girls."""
@@ -159,8 +201,12 @@ class _Country:
 
     def _figures(self, name: str, wanted: list[str], last_year: int, aged: bool) -> pd.DataFrame:
         """Those of the medium variant, by year and perhaps by the label of the age."""
-        rows = self.files.read(name, lambda path, told: bulk.rows_of(path, self.code, told))
-        path = self.files.path(name)
+        if (rows := self.files.corrected.get(stem(name))) is not None:
+            path = f"The correction of {name}"
+        else:
+            rows = self.files.read(name, lambda path, told: bulk.rows_of(path, self.code, told))
+            path = str(self.files.path(name))
+            self.files.notes += [f"WARNING: {name} has no correction."] * bool(self.files.corrected)
         if missing := [x for x in (*wanted, *["AgeGrp"] * aged) if x not in rows]:
             raise Refused(f"{path} has no column {missing[0]}.")
         rows = rows[rows["Variant"].isin(["Medium", "Estimates"])] if "Variant" in rows else rows
