@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +12,7 @@ import pandas as pd
 import tomli_w
 
 from bayespop.bundled import bundled
+from bayespop.data.confirmed import checked_entries
 from bayespop.data.io.reading.text import read_toml
 from bayespop.data.observations import Observations
 from bayespop.data.regional_tables import OTHER_FILES, RegionalTables, until, without_regions
@@ -58,6 +59,8 @@ class Data:
         Whether single years of events start on that day, or are calendar years.
     regional : RegionalTables or None
         Its `tables` are those by region, if there are any. `tables` above are the nation's.
+    confirmed : tuple of str
+        The tables and years whose figures are real although they look like slips.
     """
 
     tables: Mapping[str, pd.DataFrame]
@@ -67,6 +70,7 @@ class Data:
     population_date: str = "1-january"
     event_year: str = "population-date"
     regional: RegionalTables | None = None
+    confirmed: tuple[str, ...] = ()
 
     @property
     def jump_off(self) -> int:
@@ -162,6 +166,7 @@ def load(
     *,
     population_date: str | None = None,
     event_year: str | None = None,
+    confirmed: str | Sequence[str] = (),
 ) -> Data:
     """Read a population's tables.
 
@@ -175,6 +180,10 @@ def load(
         The day on which people are counted, in place of what about.toml says.
     event_year : {"population-date", "calendar"}, optional
         Whether single years of events start on that day, or are calendar years.
+    confirmed : str or list of str, optional
+        Tables and years whose figures are real although they look like slips, as in
+        ``["deaths 1994", "population 2021-2022"]``, beside those that about.toml names. They are
+        flagged on the run, and do not stop the fit.
 
     Returns
     -------
@@ -194,9 +203,9 @@ def load(
     dates: dict[str, Any] = {key: value for key, value in given if value is not None}
     for key, value in dates.items():
         _require_choice(key, value)
-    return replace(
-        _from_frames(source) if isinstance(source, Mapping) else _from_folder(source), **dates
-    )
+    entries = checked_entries(confirmed)
+    data = _from_frames(source) if isinstance(source, Mapping) else _from_folder(source)
+    return replace(data, confirmed=checked_entries(data.confirmed + entries), **dates)
 
 
 def _from_folder(source: str | os.PathLike[str]) -> Data:
@@ -259,6 +268,7 @@ def tied(regions: Data, nation: Data) -> Data:
         name=regions.name,
         source=" ".join(dict.fromkeys((regions.source, nation.source))).strip(),
         simulated=regions.simulated or nation.simulated,
+        confirmed=checked_entries(regions.confirmed + nation.confirmed),
         regional=replace(regions.regional.through(nation.jump_off - 1), tied=True),
     )
 
@@ -315,9 +325,9 @@ def write_data(data: Data, folder: Path) -> None:
 def folder_files(data: Data) -> dict[str, bytes]:
     given = {**data.regional.tables, **data.regional.own} if data.regional else data.tables
     texts = {f"{kind}.csv": as_csv(table) for kind, table in given.items()}
-    texts[ABOUT_FILE] = tomli_w.dumps(
-        {key: getattr(data, key) for key in _ABOUT_KEYS} | data._dates
-    )
+    about = {key: getattr(data, key) for key in _ABOUT_KEYS} | data._dates
+    confirmed = {"confirmed": data.confirmed} if data.confirmed else {}
+    texts[ABOUT_FILE] = tomli_w.dumps(about | confirmed)
     files = {name: text.encode(errors="replace") for name, text in texts.items()}
     nation = (
         folder_files(replace(data, regional=None)) if data.regional and data.regional.tied else {}
@@ -346,15 +356,26 @@ def _about(path: Path) -> dict:
     if not path.exists():
         return {}
     about = read_toml(path)
-    if not isinstance(about.pop(IMPORT_TABLE, {}), dict):
+    if not isinstance(recipe := about.pop(IMPORT_TABLE, {}), dict):
         raise InputError(f"{path}: '{IMPORT_TABLE}' must be a table, headed [{IMPORT_TABLE}].")
+    # A line that is added at the end of the file falls into the recipe's last table.
+    if _holds_confirmed(recipe):
+        raise InputError(f"{path}: move `confirmed` to the top, above the first [{IMPORT_TABLE}].")
     for key, value in about.items():
         if key in _CHOICES:
             _require_choice(key, value, f"{path}: ")
+        elif key == "confirmed":
+            about[key] = checked_entries(value, f"{path}: ")
         elif key not in _ABOUT_KEYS:
-            known = [*_ABOUT_KEYS, *_CHOICES]
+            known = [*_ABOUT_KEYS, *_CHOICES, "confirmed"]
             raise InputError(f"{path}: unknown key '{key}'. {suggest(key, known)}")
         elif not isinstance(value, _ABOUT_KEYS[key]):
             expected = "true or false" if key == "simulated" else "text in quotes"
             raise InputError(f"{path}: '{key}' must be {expected}.")
     return about
+
+
+def _holds_confirmed(part: object) -> bool:
+    if isinstance(part, dict):
+        return isinstance(part.get("confirmed"), list) or _holds_confirmed(list(part.values()))
+    return isinstance(part, list) and any(map(_holds_confirmed, part))

@@ -40,6 +40,7 @@ def test_the_example_is_sound(command):
         (scaled("population", 0.001, "year == 2025"), "factor of 0.001"),
         (scaled("deaths", 40, "year == 2000 and age == 90"), "aged 90 in 2000"),
         (swapped("population", "deaths"), "are not swapped"),
+        (scaled("deaths", 0.3, "sex == 'male'"), "sexes are not swapped"),
         (
             renamed("migration_totals", {"immigration": "emigration", "emigration": "immigration"}),
             "seem to be swapped",
@@ -59,7 +60,7 @@ def test_what_cannot_be_true_stops_a_fit(example, spoil, words):
         (scaled("population", 1.2, "year > 2010"), "do not add up in 2010"),
         (scaled("migration_totals", 2), 'migration.flows = "net"'),
         (scaled("births_by_sex", 0.5), "next year's children"),
-        (scaled("deaths", 0.3, "sex == 'male'"), "sexes are not swapped"),
+        (scaled("births", 2, "year == 2024 and age == 30"), "mothers aged 30 in 2024"),
     ],
 )
 def test_what_is_doubtful_is_a_warning(example, spoil, words):
