@@ -45,6 +45,7 @@ def test_a_belief_about_one_years_tfr_moves_the_fit_and_the_forecast(example, in
     assert "extended model, with belief" in repr(bp.open_fit(run).diagnose())
 
 
+@pytest.mark.filterwarnings("ignore::bayespop.DataWarning")
 def test_a_changed_likelihood_is_the_one_that_is_checked_and_compared(example):
     births = example.tables["births"]
     noise = np.random.default_rng(0).gamma(25, 1 / 25, len(births))

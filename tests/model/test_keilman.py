@@ -66,7 +66,7 @@ def simulated(example):
         "deaths": deaths,
         "migration_totals": simulated_migrants(rng),
     }
-    return bp.load(example.tables | tables), e0
+    return bp.load(example.tables | tables, confirmed="births 2005"), e0
 
 
 @pytest.fixture(scope="module")

@@ -97,7 +97,7 @@ def _from_other_years(grid: Grid, total: _Sums, observed: Array, weight: Array) 
             then = total(rows.region, year, rows.sex, rows.first + shift, rows.last + shift)
             then = np.where(usable, then * weight, np.nan)
             change = (observed + 1) / (then + 1)
-            if back == 1:
+            if abs(back) == 1:
                 yield then
             yield from (
                 np.maximum((then + 1) * _beside(grid, change, side) - 1, 0) for side in (-1, 1)
