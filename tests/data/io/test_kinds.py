@@ -81,6 +81,34 @@ def test_regions_are_held_against_a_total_row(read):
     assert "come to 0.75 times 'Total'" in read.report.warnings[0]
 
 
+@pytest.mark.parametrize("whole", [100, 1])
+def test_shares_of_fertility_are_refused_under_any_name(read, whole):
+    rows = [f"{age},{f'{x * whole:g},' * 3}" for age, x in ((20, 0.255), (21, 0.745), ("Total", 1))]
+    with pytest.raises(bp.InputError, match="each age's share"):
+        read("\n".join(["Age,2020,2021,2022,", *rows]), "births")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "count,age,sex,year\n1,0-64,male,2020\n2,65+,male,2020\n3,0-64,female,2020\n4,65+,female,2020",
+        "2020,Age\n,Men\n1,0-64\n2,65+\n,Women\n3,0-64\n4,65+",
+        "Age,2020,Remarks\nMen,,x\n0-64,1,x\n65+,2,x\n,,x\nWomen,,x\n0-64,3,x\n65+,4,x",
+    ],
+)
+def test_figures_before_the_labels_and_remarks_after_them(read, text):
+    assert read(text)["count"].tolist() == [3, 4, 1, 2]
+
+
+@pytest.mark.parametrize(
+    "label", ["Fertility Rate {} {}", "<b>Rate, {} to {} years</b>", "asfr.{}.{}"]
+)
+def test_ages_are_found_however_a_label_joins_them(read, label):
+    head = ",".join(f'"{label.format(age, age + 4)}"' for age in range(15, 50, 5))
+    rates = read(f"year,{head}\n2020{',0.05' * 7}", "births")
+    assert rates["age"].tolist() == [f"{age}-{age + 4}" for age in range(15, 50, 5)]
+
+
 def test_the_newborn_join_the_youngest(read):
     table = read((CASES / "age-minus-one/deaths.csv").read_bytes(), "deaths")
     assert set(table.query("age == '0-4'")["count"]) == {40}

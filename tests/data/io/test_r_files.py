@@ -87,8 +87,21 @@ def test_shares_need_their_tfr_and_must_add_up(tmp_path):
     with pytest.raises(bp.InputError, match="Name it and tfr together"):
         bp.import_files(shares, tmp_path / "out", "births")
     shares.write_text(shares.read_text().replace("\t30\t", "\t3\t"))
-    with pytest.raises(bp.InputError, match="add up to 73, not 100"):
+    with pytest.raises(bp.InputError, match="adds up to 73, not 100"):
         bp.import_files(tmp_path / "r", tmp_path / "out", "births", select={"country_code": 4})
+
+
+def test_a_scale_and_a_date_are_those_of_the_population(tmp_path):
+    options = {"select": {"country_code": 4}, "scale": 10, "date": "1-january"}
+    bp.import_files(write(tmp_path / "r"), tmp_path / "out", **options)
+    data = bp.load(tmp_path / "out")
+    assert (data.tables["population"]["count"].min(), data.population_date) == (45, "1-january")
+    assert set(data.tables["deaths"]["rate"]) == {0.004}
+
+
+def test_a_population_is_never_taken_for_deaths(tmp_path):
+    with pytest.raises(bp.InputError, match=r"popF\.txt holds no deaths"):
+        bp.import_files(write(tmp_path / "r").glob("*F.txt"), tmp_path / "out", "deaths")
 
 
 def test_rates_alone_are_cut_at_today_with_a_warning(tmp_path):

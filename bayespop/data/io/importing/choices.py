@@ -61,9 +61,8 @@ class Choices:
             return range(0), range(0)
         left, top, right, bottom = found.groups("")
         first, last = (reduce(lambda n, x: 26 * n + ord(x) - 64, x, 0) for x in (left, right))
-        return range(int(top or 1), int(bottom or 2**31) + 1), range(
-            max(first - 1, 0), last or 2**31
-        )
+        lines = range(int(top or 1), int(bottom or 2**31) + 1)
+        return lines, range(max(first - 1, 0), last or 2**31)
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value}

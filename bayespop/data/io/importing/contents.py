@@ -6,6 +6,7 @@ from bayespop.data.io.importing import conventions, measures
 from bayespop.data.io.importing.choices import Choices, MissingOption
 from bayespop.data.io.importing.cube import PARTS, VALUE, Cube, listed
 from bayespop.data.io.reading.columns import Columns
+from bayespop.data.io.reading.labels import is_total
 from bayespop.data.io.reading.numbers import NIL
 from bayespop.data.tables import LAYOUTS
 from bayespop.errors import InputError
@@ -25,7 +26,7 @@ def figures(
     found = {}
     for measure, part in _by_measure(cube, kind, extras, notes).items():
         part = with_numbers(part, choices, notes)
-        if kind == "births" and part.form != conventions.R_FORM:
+        if kind == "births" and part.form != conventions.R_FORM and not choices.scale:
             _require_no_shares(part, roles["age"])
         measure = measure or _measure_by_content(part, kind, choices, notes)
         found[measure] = _scaled(part, kind, measure, extras, choices, notes)
@@ -33,10 +34,10 @@ def figures(
 
 
 def _require_no_shares(cube: Cube, age: str) -> None:
-    """They add up to 100 or 1 in every year, or to twice that beside their total."""
-    values = cube.frame[VALUE]
+    """They add up to 100, or to 1, in every year."""
+    values = cube.frame[VALUE].mask(cube.frame[age].isin(filter(is_total, cube.labels(age))))
     sums = values.groupby([cube.frame[x] for x in cube.dims if x != age], observed=True).sum()
-    sums, wholes = sums[sums > 0], (100, 200, 1, 2) if len(sums) > 2 else (100, 200)
+    sums, wholes = sums[sums > 0], (100, 1) if len(sums) > 2 else (100,)
     if (values % 1 > 0).any() and any(np.allclose(sums, x, rtol=0.004) for x in wholes):
         raise InputError(
             f"{cube.source} holds each age's share, as they add up to {sums.mean():.0f}. Import "

@@ -12,7 +12,7 @@ from bayespop.data.io.importing import conventions, r_files
 from bayespop.data.io.importing.choices import Choices, MissingOption
 from bayespop.data.io.importing.contents import with_numbers
 from bayespop.data.io.importing.cube import Cube, listed
-from bayespop.data.io.importing.dimensions import find_dim, roles
+from bayespop.data.io.importing.dimensions import required_dim, roles
 from bayespop.data.io.importing.extras import parts_of
 from bayespop.data.io.importing.formats import read_cubes
 from bayespop.data.io.importing.holes import holes
@@ -116,9 +116,15 @@ def _of_files(
     cubes = [cube for file in files for cube in read_cubes(file, choices, kind)]
     dimensions = sorted({dim for cube in cubes for dim in cube.dims})
     if of_r := all(cube.form == conventions.R_FORM for cube in cubes):
+        if others := [x.source for x in files if r_files.kind_by_name(x.name) not in (kind, None)]:
+            raise InputError(
+                f"{others[0]} holds no {kind}. Without --as, each is known by its name."
+            )
+        # A scale that is given for all the files together is the population's.
+        choices = choices if people is None else replace(choices, scale=None)
         cubes = r_files.with_tfr(cubes, choices) if kind == "births" else cubes
         choices = r_files.with_regions(cubes[0], choices)
-    if not choices.population_date and any(_starts_in_july(cube, kind) for cube in cubes):
+    if not choices.population_date and any(_in_july(x, kind, choices.date) for x in cubes):
         choices = replace(choices, population_date=days.MID_YEAR)
     one = (_by_region if choices.regions else of_cubes)(cubes, kind, choices)
     if of_r and kind != "population":
@@ -126,10 +132,11 @@ def _of_files(
     return replace(one, population_date=choices.population_date, dimensions=dimensions)
 
 
-def _starts_in_july(cube: Cube, kind: str) -> bool:
+def _in_july(cube: Cube, kind: str, date: str | None) -> bool:
     """As the years such as 2020/21 do, and bayesPop's steps of five years."""
     if kind == "population":
-        return conventions.usual_day(cube) == (days.MID_YEAR, "bayesPop")
+        usual = cube.form == conventions.R_FORM and conventions.usual_day(cube)
+        return bool(usual and (date or usual[0]) == days.MID_YEAR)
     years = cube.labels(time) if (time := roles(cube).get("year")) else []
     return bool(labels.split_years(years))
 
@@ -139,10 +146,7 @@ def _by_region(cubes: Sequence[Cube], kind: str, choices: Choices) -> Converted:
     regions: dict[str, list[Cube]] = {}
     said, picked = list[str](), dict[str, str]()
     for cube in cubes:
-        if (dim := find_dim(cube, str(choices.regions))) is None:
-            raise InputError(
-                f"{cube.source} has no dimension '{choices.regions}'. It has {listed(cube.dims)}."
-            )
+        dim = required_dim(cube, str(choices.regions))
         # The regions' codes and names, and their parents', are selected in before they are parted.
         sizes = cube.frame.groupby(dim, observed=True)[cube.dims].nunique().max()
         alike = [x for x in cube.dims if sizes[x] == 1 and x not in roles(cube).values()]
@@ -208,9 +212,8 @@ def _picked(path: Path, files: list[File], kind: str, choices: Choices) -> list[
 
 
 def _known_files(files: list[File], kind: str) -> list[File]:
-    return _database_files(files, kind) or [
-        x for x in files if r_files.kind_by_name(x.name) == kind
-    ]
+    of_r = [file for file in files if r_files.kind_by_name(file.name) == kind]
+    return _database_files(files, kind) or of_r
 
 
 def _database_files(files: list[File], kind: str) -> list[File]:

@@ -5,10 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayespop.data.io.importing.cube import BLOCK, DATASET, SHEET, Cube
+from bayespop.data.io.importing.cube import BLOCK, DATASET, SHEET, Cube, listed
 from bayespop.data.io.reading import labels
 from bayespop.data.io.reading.labels import TOTAL
 from bayespop.data.io.reading.words import plain, shared_words, tokens
+from bayespop.errors import InputError
 
 PARSERS: dict[str, Callable[[str], object]] = {
     "year": lambda label: labels.period(label) or (labels.is_total(label) and TOTAL) or None,
@@ -26,6 +27,12 @@ def find_dim(cube: Cube, name: str) -> str | None:
         if plain(name) in (names | {plain(dim)}) - {""}:
             return dim
     return roles(cube).get(name.lower())
+
+
+def required_dim(cube: Cube, name: str) -> str:
+    if (dim := find_dim(cube, name)) is None:
+        raise InputError(f"{cube.source} has no dimension '{name}'. It has {listed(cube.dims)}.")
+    return dim
 
 
 def is_unnamed(dim: str) -> bool:

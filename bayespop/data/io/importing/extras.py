@@ -35,12 +35,7 @@ def without_extras(
 ) -> Cube:
     """Rows that may be added up within the `keys`: none of them is a total of the others."""
     asked = {selected_dim(cube, name, wanted) for name, wanted in choices.select.items()}
-    for name in choices.sum:
-        if (dim := dimensions.find_dim(cube, name)) is None:
-            raise InputError(
-                f"{cube.source} has no dimension '{name}'. It has {listed(cube.dims)}."
-            )
-        asked.add(dim)
+    asked |= {dimensions.required_dim(cube, name) for name in choices.sum}
 
     def rank(dim: str) -> tuple:
         """Those that the user spoke of come first, and names before their codes."""
@@ -128,6 +123,7 @@ def parts_of(cube: Cube, dim: str, keys: list[str], said: Choices, notes: list[s
         times = round(rest.sum() / size) if (size := sums[whole].sum()) else 0
         total = whole == [top] and _is_total(cube, dim, top) and labels.is_bare_total(top)
         many = times >= 1 + (whole == [top]) and len(rest) >= 2 * times and rest.max() < size
+        many = many and set(rest) != set(sums[whole])
         if (total and rest.sum() > 1.005 * size + len(rest)) or (
             many and _is_sum(cube, dim, keys, whole, list(rest.index), times, 0.002)
         ):

@@ -22,8 +22,6 @@ from bayespop.data.io.reading.numbers import usual_decimal
 from bayespop.data.io.reading.text import WESTERN, code_page, decode
 from bayespop.errors import InputError, suggest
 
-NOT_UNICODE = "The file is not Unicode, and was read as {}; --encoding names another encoding."
-
 
 def read_cubes(file: File, choices: Choices, kind: str) -> list[Cube]:
     """One, unless the file's tables differ in their dimensions."""
@@ -36,7 +34,7 @@ def read_cubes(file: File, choices: Choices, kind: str) -> list[Cube]:
     page = None if choices.encoding else code_page(raw, words)
     text = decode(raw, source, choices.encoding or (page if page != WESTERN else None))
     del raw
-    said = [NOT_UNICODE.format(page)] * bool(page)
+    said = [f"It is not Unicode, and was read as {page}; --encoding changes that."] * bool(page)
     cubes = _of_text(text, source, choices, kind)
     return [replace(as_bayespop(cube), remarks=[*said, *cube.remarks]) for cube in cubes]
 
@@ -75,9 +73,8 @@ def _sheet(
     rows: Rows, source: str, form: str, decimal: str | None, kind: str, said: Choices, across: str
 ) -> list[Cube]:
     remarks: list[str] = []
-    cubes = read_sheet(
-        mended(rows, source, said, remarks), source, form, decimal, kind, said, across
-    )
+    grid = mended(rows, source, said, remarks)
+    cubes = read_sheet(grid, source, form, decimal, kind, said, across)
     return [replace(cube, remarks=[*remarks, *cube.remarks]) for cube in cubes]
 
 

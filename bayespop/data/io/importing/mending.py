@@ -7,6 +7,8 @@ import numpy as np
 
 from bayespop.data.io.importing.choices import Choices
 from bayespop.data.io.importing.grid import Grid
+from bayespop.data.io.importing.header import names_dimension
+from bayespop.data.io.importing.measures import names_values
 from bayespop.data.io.reading import days, labels
 from bayespop.data.io.reading.delimited import Rows
 from bayespop.data.io.reading.numbers import is_number
@@ -16,6 +18,7 @@ _DATE = re.compile(
     r"\d\d(\d\d)?[-./]\d\d?[-./]\d{2,4}|\d\d?[-. ]+[^\W\d]{3}\.?|[^\W\d]{3}[-. ]\d\d"
 )
 _CONTINUED = re.compile(r"(?i).*\((continued|cont\.?|cont'?d|suite|fortsetzung|continuaci.n)\)")
+_REMARKS = re.compile(r"(?i)remarks?|comments?|bemerkung(en)?|observaciones")
 _MOST_DATES = 6
 
 
@@ -25,6 +28,8 @@ def mended(rows: Rows, source: str, choices: Choices, remarks: list[str]) -> Gri
     for old, new in choices.rename.items():
         if labels.role_of_name(new):
             grid.words[(grid.words == old) & ~grid.numeric] = new
+    if not (choices.header or choices.columns):
+        _in_usual_order(grid)
     texts = {int(at): grid.words[at] for at in np.flatnonzero(~grid.numeric)}
     for code in (code for code, word in texts.items() if _CONTINUED.fullmatch(word)):
         grid.codes[(grid.codes == code).any(axis=1) & ((grid.codes > 0).sum(axis=1) == 1), 1:] = 0
@@ -51,6 +56,17 @@ def _within(rows: Rows, lines: range, columns: range, remarks: list[str]) -> Row
         else:
             yield text
     remarks += ["WARNING: the figures go on beyond --cells, and those are left out."] * cut
+
+
+def _in_usual_order(grid: Grid) -> None:
+    """Moves figures that stand before all the labels behind them, and clears remarks."""
+    for at in range(min(len(grid.codes) - 1, 10)):
+        if any(named := list(map(names_dimension, row := grid.row(at)))):
+            grid.codes[at:, [bool(_REMARKS.fullmatch(x)) for x in row]] = 0
+            below = grid.codes[at + 1 :, : (lead := named.index(True))]
+            if lead and all(map(names_values, row[:lead])) and grid.numeric[below].mean() > 0.5:
+                grid.codes[at:] = np.roll(grid.codes[at:], -lead, axis=1)
+            return
 
 
 def _dates_as_ages(grid: Grid, dates: list[int], remarks: list[str]) -> None:

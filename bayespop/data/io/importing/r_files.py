@@ -12,14 +12,16 @@ from bayespop.data.io.importing.choices import Choices
 from bayespop.data.io.importing.contents import with_numbers
 from bayespop.data.io.importing.conventions import R_FORM, file_name
 from bayespop.data.io.importing.cube import VALUE, Cube
+from bayespop.data.io.importing.dimensions import roles
 from bayespop.data.io.importing.selection import chosen
 from bayespop.data.io.reading import labels
+from bayespop.data.io.reading.words import plain
 from bayespop.errors import InputError
 
 REGION = "reg_code"
 _NAMES = {
-    "population": r"pop_?([fm])[15]?(?![a-z])",
-    "deaths": r"mx_?([fm])[15]?(?![a-z])",
+    "population": r"pop_?([fm])(?:emale|ale)?(?![a-z])",
+    "deaths": r"mx_?([fm])(?:emale|ale)?(?![a-z])",
     "births": r"(?:p(?:ercent)?_?asfr|tfr)(?![a-z]|_proj|_supp)",
 }
 
@@ -30,13 +32,15 @@ def kind_by_name(name: str) -> str | None:
 
 def as_bayespop(cube: Cube) -> Cube:
     """With what the name of one of its files says. Any other cube stays as it is."""
-    kind = kind_by_name(name := file_name(cube))
-    if not (kind and {"country_code", REGION} & set(cube.dims) and "year" in cube.dims):
+    kind, found = kind_by_name(name := file_name(cube).lower()), roles(cube)
+    if kind in ("population", "deaths") and "sex" not in found:
+        cube = cube.with_label("sex", re.findall(_NAMES[kind], name)[0])
+    names = {dim: plain(dim).replace(" ", "_") for dim in cube.dims}
+    if not (kind and {"country_code", REGION} & set(names.values()) and "year" in cube.dims):
         return cube
-    if sex := re.findall(_NAMES[kind], name.lower())[0] * (kind != "births"):
-        cube = cube.with_label("sex", sex)
     # The files of one revision differ in what they call the country's name.
-    frame = cube.frame.rename(columns={} if "name" in cube.dims else {"country": "name"})
+    names |= {x: "name" for x in names if names[x] == "country" and "name" not in names.values()}
+    frame = cube.frame.rename(columns=names)
     title = {"deaths": "Death rates", "births": "Fertility rates"}.get(kind, "Population")
     return replace(cube, frame=frame, form=R_FORM, title=title, codes={"name": {"": "country"}})
 
@@ -57,9 +61,7 @@ def with_tfr(cubes: Sequence[Cube], choices: Choices) -> list[Cube]:
     sums = cube.frame.groupby(keys, observed=True)[VALUE].transform("sum").to_numpy()
     if (wrong := (abs(sums - 100) > 1) & (sums > 0) & (level > 0)).any():
         where = ", ".join(cube.frame[keys].iloc[wrong.argmax()])
-        raise InputError(
-            f"{cube.source}: the ages of {where} add up to {sums[wrong][0]:g}, not 100."
-        )
+        raise InputError(f"{cube.source}: {where} adds up to {sums[wrong][0]:g}, not 100.")
     spans = {x: span for x in cube.labels("age") if isinstance(span := labels.age(x), tuple)}
     step = min(np.diff(sorted(first for first, _ in spans.values())), default=1)
     widths = cube.frame["age"].map({x: max(b - a + 1, step) for x, (a, b) in spans.items()})
@@ -78,7 +80,7 @@ def with_regions(cube: Cube, choices: Choices) -> Choices:
 
 
 def observed(
-    rates: pd.DataFrame, people: pd.DataFrame | None, kind: str, notes: list
+    rates: pd.DataFrame, people: pd.DataFrame | None, kind: str, notes: list[str]
 ) -> pd.DataFrame:
     """Without the projections, which start at the last population. Regions get counts."""
     end = date.today().year if people is None else people["year"].max()

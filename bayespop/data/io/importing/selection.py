@@ -29,14 +29,11 @@ def chosen(cube: Cube, choices: Choices) -> Cube:
     for name, wanted in choices.select.items():
         if name in ("file", SHEET, DATASET) and (name not in cube.dims or name in cube.details):
             continue
-        if (named := selected_dim(cube, name, wanted)) is not None:
+        if (named := selected_dim(cube, name, wanted)) or name.lower() not in ("year", "sex"):
+            named = named or dimensions.required_dim(cube, name)
             cube = cube.where(cube.frame[named].isin(_match(cube, named, wanted)))
-        elif name.lower() in ("year", "sex"):
-            cube = cube.with_label(name.lower(), wanted)
         else:
-            raise InputError(
-                f"{cube.source} has no dimension '{name}'. It has {listed(cube.dims)}."
-            )
+            cube = cube.with_label(name.lower(), wanted)
     return cube
 
 

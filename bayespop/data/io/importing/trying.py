@@ -46,9 +46,8 @@ def with_command(
         with suppress(InputError):
             attempt(given.adding({"sum": [*given.sum, error.also]}))
             why = f" Or add them up, with --sum {quoted(error.also)}.{why}"
-    return InputError(
-        f"{error}{why} The whole command is then:\n  {command_line([*start, *words])}"
-    )
+    command = command_line([*start, *words])
+    return InputError(f"{error}{why} The whole command is then:\n  {command}")
 
 
 def _filled_in(way: dict[str, Any]) -> Iterator[dict[str, Any]]:

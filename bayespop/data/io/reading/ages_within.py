@@ -16,7 +16,10 @@ def ages_within(found: Sequence[str], name: str) -> dict[str, tuple[str, str]]:
     Empty unless the numbers look like ages together: they reach over a generation, and some are
     groups or are called ages.
     """
-    texts = {x: re.sub(r"(?<=\d)_(?=\d)", "-", spaced(x)).replace("_", " ") for x in found}
+    texts = {
+        x: re.sub(r"(?<=\d)_(?=\d)|(?<=\d\d)[ .](?=\d\d\b)", "-", spaced(x)).replace("_", " ")
+        for x in found
+    }
     runs = {run for text in texts.values() for run in re.findall(r"\d+", text) if _as_range(run)}
     packed = sum(x[0] == "0" or labels.OLDEST < int(x) < 1900 for x in runs) > 1
     parts = {x: one for x, text in texts.items() if (one := _age_in(text, packed))}
@@ -40,7 +43,11 @@ def _age_in(text: str, packed: bool) -> tuple[tuple[int, int], str] | None:
     parts = re.findall(r"per \d[\d,. ]*|\d+(?:[.,]\d+)*|[a-z]+|\S", text)[:_MOST_WORDS]
     for start, stop in sorted(combinations(range(len(parts) + 1), 2), key=lambda x: x[0] - x[1]):
         own, rest = parts[start:stop], parts[:start] + parts[stop:]
-        if "-" in (own[0], own[-1]) or any(re.fullmatch(r"\d{1,3}", word) for word in rest):
+        if (
+            own[0] == "-"
+            or own[-1] in "-<>"
+            or any(re.fullmatch(r"\d{1,3}", word) for word in rest)
+        ):
             continue
         span, numbers = labels.age(" ".join(own)), [word for word in own if word.isdecimal()]
         if packed and len(numbers) == 1 and set(own) - set(numbers) <= {"age", "ages"}:
