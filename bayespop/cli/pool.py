@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from bayespop.cli.options import Inference, Overwrite, Quiet, Scheduler, Seed, Workers
+from bayespop.shell import command_line
 
 
 def pool(
@@ -40,6 +41,7 @@ def pool(
     if not quiet:
         say(repr(model), "bold")
         show_table(convergence_table(model.diagnostics()))
-        say(f"Written to {out}. Use it by: bayespop forecast DATA --model {out} --out RUN")
+        model_file = command_line([out])
+        say(f"Written to {out}. Use it by: bayespop forecast DATA --model {model_file} --out RUN")
     if not model.converged:
         warn([f"NOT CONVERGED: do not rely on these priors. {model.problems}."])

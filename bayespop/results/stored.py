@@ -10,6 +10,7 @@ import xarray as xr
 from xarray.backends import CachingFileManager, H5NetCDFStore, StoreBackendEntrypoint
 
 from bayespop.errors import InputError
+from bayespop.shell import command_line
 
 FORMAT_VERSION = 2
 MANIFEST = "run.json"
@@ -43,8 +44,8 @@ def open_forecast(folder: Path) -> xr.Dataset:
     """The forecast of a run, read from disk only as it is used."""
     if not manifest_of(folder).get("has_forecast", True):
         raise InputError(
-            f"{folder} holds fits, but no forecast. Make one with `bayespop forecast {folder} "
-            "--out RUN`, or read the fits with bayespop.open_fit."
+            f"{folder} holds fits, but no forecast. Make one with `bayespop forecast "
+            f"{command_line([folder])} --out RUN`, or read the fits with bayespop.open_fit."
         )
     path = folder.resolve() / "forecast.nc"
     with reading(folder / path.name):

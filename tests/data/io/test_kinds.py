@@ -172,6 +172,13 @@ def test_split_years_become_calendar_years_in_a_folder_of_january(read, tmp_path
     assert not (tmp_path / "out/about.toml").exists()
 
 
+def test_a_label_that_could_be_read_is_still_renamed(read):
+    rename = {"2020/2021": "2021", 1: "15-29", 2: "30-49", "Typo": "50+"}
+    table = read("Year,Age,Births\n2020/2021,1,5\n2020/2021,2,6\n", "births", rename=rename)
+    assert table.to_numpy().tolist() == [[2021, "15-29", 5], [2021, "30-49", 6]]
+    assert read.report.warnings == ["--rename found no 'Typo' in the files of births."]
+
+
 def test_periods_of_years_stay_periods(read):
     table = read("Age,2010-2015,2015-2020\n15-29,40,50\n30-49,60,70\n", "births")
     assert table["year"].tolist() == ["2010-2014"] * 2 + ["2015-2019"] * 2

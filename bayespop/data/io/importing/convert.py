@@ -124,21 +124,24 @@ def _of_files(
         choices = choices if people is None else replace(choices, scale=None)
         cubes = r_files.with_tfr(cubes, choices) if kind == "births" else cubes
         choices = r_files.with_regions(cubes[0], choices)
-    if not choices.population_date and any(_in_july(x, kind, choices.date) for x in cubes):
+    if not choices.population_date and any(_in_july(x, kind, choices) for x in cubes):
         choices = replace(choices, population_date=days.MID_YEAR)
     one = (_by_region if choices.regions else of_cubes)(cubes, kind, choices)
+    seen = {y for x in cubes if choices.rename for dim in x.dims for y in (dim, *x.labels(dim))}
+    if idle := [old for old, new in choices.rename.items() if not {old, new} & seen]:
+        one.notes.append(f"WARNING: --rename found no {listed(idle)} in the files of {kind}.")
     if of_r and kind != "population":
         one = replace(one, table=r_files.observed(one.table, people, kind, one.notes))
     return replace(one, population_date=choices.population_date, dimensions=dimensions)
 
 
-def _in_july(cube: Cube, kind: str, date: str | None) -> bool:
+def _in_july(cube: Cube, kind: str, choices: Choices) -> bool:
     """As the years such as 2020/21 do, and bayesPop's steps of five years."""
     if kind == "population":
         usual = cube.form == conventions.R_FORM and conventions.usual_day(cube)
-        return bool(usual and (date or usual[0]) == days.MID_YEAR)
+        return bool(usual and (choices.date or usual[0]) == days.MID_YEAR)
     years = cube.labels(time) if (time := roles(cube).get("year")) else []
-    return bool(labels.split_years(years))
+    return bool(labels.split_years([choices.rename.get(x, x) for x in years]))
 
 
 def _by_region(cubes: Sequence[Cube], kind: str, choices: Choices) -> Converted:

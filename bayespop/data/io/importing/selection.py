@@ -22,7 +22,8 @@ def chosen(cube: Cube, choices: Choices) -> Cube:
         if found := set(choices.rename) & set(cube.labels(dim)):
             role = dimensions.named_role(cube, dim)
             # 1=male is meant for the sex, and not for the age.
-            kept = [old for old in found if not (role and PARSERS[role](old))]
+            parse = PARSERS[role] if role else lambda _: None
+            kept = [old for old in found if not parse(old) or parse(choices.rename[old])]
             if omitted := [old for old in found if choices.rename[old] == OMIT]:
                 cube = cube.where(~cube.frame[dim].isin(omitted))
             cube = cube.relabelled(dim, {old: choices.rename[old] for old in kept})
