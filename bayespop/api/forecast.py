@@ -103,7 +103,8 @@ class Forecast:
         Returns
         -------
         xarray.DataArray
-            By (draw, year or cohort[, region][, sex][, age]). A life table has `column` too.
+            By (draw, year or cohort[, region][, sex][, age]). A life table has `column` too. A
+            ratio is NaN in a draw that has nobody to divide by.
 
         Raises
         ------
@@ -174,7 +175,8 @@ class Forecast:
         pandas.DataFrame
             The columns year or cohort, perhaps sex and age, median, mean, lower_80, upper_80 and so
             on, and those added. A life table has the medians mx, qx, lx, Lx and ex, and then
-            qx_lower_80 and so on.
+            qx_lower_80 and so on. Draws in which a ratio is undefined are left out of it, and the
+            column undefined_draws then counts them.
 
         Examples
         --------

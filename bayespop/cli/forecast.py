@@ -97,6 +97,7 @@ def _show_run(result: "Forecast", out: Path, quiet: bool, report: bool) -> None:
     from bayespop.cli.terminal import say, show_table, warn
     from bayespop.reporting.assumptions import assumptions, describe
     from bayespop.reporting.summary import convergence_table, flags, headline_table
+    from bayespop.results.statistics import left_out
 
     if not quiet:
         say(f"Forecast of {result.fit.data.label}", "bold")
@@ -108,7 +109,7 @@ def _show_run(result: "Forecast", out: Path, quiet: bool, report: bool) -> None:
             show_table(convergence_table(diagnostics))
         say("\n".join(assumptions(result.dataset, result.fit.trees)))
         say(f"Written to {out}." + f" Start with {out / 'report.html'}." * report)
-    warn(flags(result.dataset.attrs))
+    warn(flags(result.dataset.attrs) + left_out(result.summary()))
 
 
 def _show_runs(table: "pd.DataFrame", quiet: bool) -> None:

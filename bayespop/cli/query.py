@@ -131,6 +131,7 @@ def _as_text(table: "pd.DataFrame") -> "pd.DataFrame":
             text[name] = column.astype(str)
         else:
             places = 3 if str(name).startswith(("p_", "relative_")) else decimals
+            places *= name != "undefined_draws"
             text[name] = column.map(f"{{:,.{places}f}}".format)
     return table.assign(**text).set_index(table.columns[0])
 

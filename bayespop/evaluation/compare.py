@@ -21,7 +21,7 @@ from bayespop.projection.engine import NOTHING, PLUG_IN, POSTERIOR, Arm, Engine,
 from bayespop.projection.forecast import engine_of
 from bayespop.projection.population import project_chunk
 from bayespop.results.question import PENSION_AGE, WORKING_AGE
-from bayespop.results.statistics import normal_reach
+from bayespop.results.statistics import normal_reach, quantile, ratio
 from bayespop.seeds import stream
 
 INDICATORS = (
@@ -184,19 +184,21 @@ def widths(
         rows = cells.reshape(-1, cells.shape[-1])
         bounds = np.array([_resampled_quantiles(row, counts, tails) for row in rows])
         width = bounds[:, len(levels) :] - bounds[:, : len(levels)]
-        centred = rows - rows[:, :1]
-        variance = (centred**2 @ counts.T - (centred @ counts.T) ** 2 / rows.shape[1])[:, None]
-        full = full or (width, variance)
+        ordered, defined = np.sort(rows), np.isfinite(rows)
+        median = quantile(ordered, 0.5)
+        centred, drawn = np.where(defined, rows - median[:, None], 0), defined * 1.0 @ counts.T
+        variance = ratio(centred**2 @ counts.T - ratio((centred @ counts.T) ** 2, drawn), drawn)
+        full = full or (width, variance[:, None])
         with np.errstate(all="ignore"):
-            ratio, share = width / full[0], np.broadcast_to(variance / full[1], width.shape)
-            low, high = np.split(np.quantile(rows, tails, axis=1).T, 2, axis=1)
+            share = np.broadcast_to(variance[:, None] / full[1], width.shape)
+            low, high = np.split(np.stack([quantile(ordered, p) for p in tails], 1), 2, axis=1)
             columns = {
-                "median": np.median(rows, axis=1).repeat(len(levels)),
+                "median": median.repeat(len(levels)),
                 "lower": low,
                 "upper": high,
                 "width": high - low,
                 "width_se": width[..., 1:].std(axis=-1),
-                "ratio_se": ratio[..., 1:].std(axis=-1),
+                "ratio_se": (width / full[0])[..., 1:].std(axis=-1),
                 "variance_share": share[..., 0],
                 "variance_share_se": share[..., 1:].std(axis=-1),
             }
@@ -206,11 +208,10 @@ def widths(
 
 
 def _resampled_quantiles(values: Array, counts: Array, probabilities: Sequence[float]) -> Array:
-    """(probability, resample), with one sort for all resamples."""
-    order = np.argsort(values)
-    below = counts[:, order].cumsum(axis=1, dtype=np.int32)
-    ranks = np.array(probabilities) * len(values)
-    return values[order][np.array([np.searchsorted(row, ranks) for row in below]).T]
+    """(probability, resample), with one sort for all resamples. NaN is left out."""
+    order = np.argsort(values)[: max(np.isfinite(values).sum(), 1)]
+    below, shares = counts[:, order].cumsum(axis=1, dtype=np.int32), np.array(probabilities)
+    return values[order][np.array([np.searchsorted(row, shares * row[-1]) for row in below]).T]
 
 
 def _indicators(engine: Engine, arm: Arm) -> Array:
@@ -226,7 +227,7 @@ def _indicators(engine: Engine, arm: Arm) -> Array:
             "e0_female": result["e0"][..., FEMALE],
             "e0_male": result["e0"][..., MALE],
             "population": by_age.sum(axis=-1),
-            "old_age_ratio": old.sum(axis=-1) / working.sum(axis=-1),
+            "old_age_ratio": ratio(old.sum(axis=-1), working.sum(axis=-1)),
         }
         return np.stack([result[name] for name in INDICATORS], axis=1)
 

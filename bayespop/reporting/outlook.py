@@ -11,7 +11,7 @@ from bayespop.model import registry
 from bayespop.model.bayesian import BayesianComponent
 from bayespop.reporting.results import Results
 from bayespop.reporting.rounding import decimals_for, rounded
-from bayespop.results.statistics import normal_reach
+from bayespop.results.statistics import normal_reach, ratio
 
 _PAST_YEARS = 20
 _KINDS = {
@@ -40,7 +40,7 @@ def outlook(forecast: Results) -> list[str]:
         if len(past) > 1:
             line += f" It gained {10 * np.polyfit(past['year'], past, 1)[0]:z.1f} in {_span(past)}."
         lines.append(line)
-    rate = 1000 * forecast.draws("net_migration") / forecast.draws("population")
+    rate = 1000 * ratio(forecast.draws("net_migration"), forecast.draws("population"))
     people = forecast.observed("population").to_series()
     past = _recent(forecast.observed("net_migration"))
     past = 1000 * past / np.interp(past["year"], people.index, people)
@@ -110,7 +110,7 @@ def _span(values: xr.DataArray) -> str:
 
 
 def _spread(draws: xr.DataArray, most: int) -> str:
-    return _with_interval(np.quantile(draws, [0.5, 0.1, 0.9]), most)
+    return _with_interval(np.nanquantile(draws, [0.5, 0.1, 0.9]), most)
 
 
 def _with_interval(values: Any, most: int) -> str:

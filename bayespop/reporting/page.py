@@ -19,6 +19,7 @@ from bayespop.reporting.outlook import outlook, prior_tables, priors_from
 from bayespop.reporting.regions import regions_data
 from bayespop.reporting.results import Results
 from bayespop.reporting.summary import convergence_table, flags, headline_table
+from bayespop.results.statistics import left_out
 
 _PANEL = (5.0, 3.5)
 
@@ -75,7 +76,7 @@ def _contents(forecast: Results, title: str | None) -> dict[str, Any]:
         comparison = {"error": str(error)}
     return {
         "title": title or f"Population forecast: {fit.data.label}",
-        "flags": flags(dataset.attrs),
+        "flags": flags(dataset.attrs) + left_out(forecast.summary()),
         "plug_in": dataset.attrs["uncertainty"] == "plug-in",
         "day": population_day(dataset.attrs),
         "findings": findings(forecast),

@@ -9,7 +9,7 @@ def decimals_for(width: float, most: int = 0) -> int:
 
 
 def rounded(value: float, decimals: int) -> str:
-    return f"{round(value, decimals):z,.{max(decimals, 0)}f}"
+    return "-" if math.isnan(value) else f"{round(value, decimals):z,.{max(decimals, 0)}f}"
 
 
 def count(people: float, width: float = 0) -> str:

@@ -11,7 +11,7 @@ from bayespop.data.periods import population_day
 from bayespop.reporting.rounding import decimals_for, rounded
 from bayespop.results.indicators import indicator_draws
 from bayespop.results.question import Question
-from bayespop.results.statistics import Statistics
+from bayespop.results.statistics import UNDEFINED, Statistics
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,8 @@ def summary_table(dataset: xr.Dataset) -> pd.DataFrame:
         name: Statistics().table(headline.draws(dataset)) for name, headline in HEADLINES.items()
     }
     table = pd.concat(tables, names=["indicator"]).reset_index("indicator")
+    if UNDEFINED in table:
+        table[UNDEFINED] = table[UNDEFINED].fillna(0).astype(int)
     return table.reset_index(drop=True).assign(note=note(dataset.attrs))
 
 

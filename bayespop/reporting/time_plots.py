@@ -227,4 +227,4 @@ def _seen(past: xr.DataArray | None, sex: str | None, table: pd.DataFrame) -> pd
 
 
 def _joined(point: pd.Series, frame: pd.DataFrame) -> pd.DataFrame:
-    return frame.reindex([*point.index, *frame.index], fill_value=point.iloc[0])
+    return frame.astype(float).reindex([*point.index, *frame.index], fill_value=point.iloc[0])

@@ -16,6 +16,7 @@ from bayespop.results.life_tables import measure_of_deaths
 from bayespop.results.query_files import read_weights
 from bayespop.results.question import BIRTH_YEARS, EVENTS, PENSION_AGE, WORKING_AGE, Question
 from bayespop.results.regions import regional_draws
+from bayespop.results.statistics import ratio
 
 _CELLS_AT_A_TIME = 1_000_000
 _DEPENDANTS = {
@@ -56,11 +57,11 @@ def _relative(dataset: xr.Dataset, question: Question) -> xr.DataArray:
     people = replace(question, indicator="population")
     if question.indicator == "share":
         nation = indicator_draws(dataset, people.within_a_region)
-        return 100 * indicator_draws(dataset, people) / nation
+        return 100 * ratio(indicator_draws(dataset, people), nation)
     if "jump_off" not in dataset.attrs and len(dataset["draw"]) == 1:
         raise InputError("'change' is from the jump-off, so the data have none.")
     first = indicator_draws(dataset, replace(people, years=int(dataset["year"][0])))
-    return 100 * (indicator_draws(dataset, people) / first.isel(year=0, drop=True) - 1)
+    return 100 * (ratio(indicator_draws(dataset, people), first.isel(year=0, drop=True)) - 1)
 
 
 def _period_draws(dataset: xr.Dataset, question: Question) -> xr.DataArray:
@@ -88,7 +89,7 @@ def _period_draws(dataset: xr.Dataset, question: Question) -> xr.DataArray:
             growth = dataset["births"] - dataset["deaths"] + dataset["net_migration"]
             if name == "growth":
                 return growth
-            return 100 * growth / _people(dataset, Question("population"))
+            return 100 * ratio(growth, _people(dataset, Question("population")))
         case "fertility_rate" | "death_rate":
             rates = dataset[name]
             rates = rates.rename(mother_age="age") if name == "fertility_rate" else rates
@@ -156,10 +157,7 @@ def _people(dataset: xr.Dataset, question: Question) -> xr.DataArray:
         if not question.is_ratio:
             return values
         below = np.einsum("dysa,sa->dy", people, per)
-        if (below == 0).any():
-            year = years[(below == 0).any(axis=0)][0]
-            raise InputError(f"The group to divide by is empty in {year}. Widen its ages.")
-        return values / below.reshape(below.shape + (1,) * len(kept))
+        return ratio(values, below.reshape(below.shape + (1,) * len(kept)))
 
     labels = {dim: dataset[dim].to_numpy()[mask] for dim, mask in kept.items()}
     return _reduced(dataset["population"], count, **labels)
@@ -213,7 +211,7 @@ def _median_age(people: Array) -> Array:
     half = below[..., -1:] / 2
     age = (below < half).sum(axis=-1, keepdims=True)
     beyond = np.take_along_axis(below, age, axis=-1) - half
-    return (age + 1 - beyond / np.take_along_axis(people, age, axis=-1))[..., 0]
+    return (age + 1 - ratio(beyond, np.take_along_axis(people, age, axis=-1)))[..., 0]
 
 
 def _life_expectancy(dataset: xr.Dataset, question: Question) -> xr.DataArray:

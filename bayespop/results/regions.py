@@ -10,6 +10,7 @@ from bayespop.data.io.reading.tidy import composed
 from bayespop.demography.grid import Array
 from bayespop.errors import InputError, suggest
 from bayespop.results.question import Question
+from bayespop.results.statistics import ratio
 
 type Answer = Callable[[xr.Dataset, Question], xr.DataArray]
 
@@ -33,7 +34,7 @@ def regional_draws(dataset: xr.Dataset, question: Question, answer: Answer) -> x
         values = total(name, people) / _summed(member, people)
     elif name in ("natural_increase", "growth", "growth_rate"):
         values = total("births") - total("deaths") + total("net_migration") * ("growth" in name)
-        values = 100 * values / total("total") if name == "growth_rate" else values
+        values = 100 * ratio(values, total("total")) if name == "growth_rate" else values
     elif name in ("births", "deaths", "net_migration"):
         values = total(name)
     elif name == "population" and all(getattr(within, key) is None for key in _CHOICES):

@@ -18,6 +18,7 @@ from bayespop.errors import InputError
 type Levels = float | Iterable[float]
 
 LEVELS = (67, 80, 95)
+UNDEFINED = "undefined_draws"
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,8 @@ class Statistics:
     def table(self, draws: xr.DataArray, shown: Array | None = None) -> pd.DataFrame:
         """A row for each cell of `draws` (draw, year or cohort, ...), or for the years `shown`.
 
-        The timing of events is always found among all the years of `draws`.
+        The timing of events is always found among all the years of `draws`. A draw that is NaN in
+        a cell is left out of it, and counted in the column `undefined_draws`.
         """
         time, timing = str(draws.dims[1]), self._timing(draws)
         if shown is not None:
@@ -56,7 +58,9 @@ class Statistics:
             draws, timing = draws[:, rows], {name: p[rows] for name, p in timing.items()}
         paths, levels = np.moveaxis(draws.to_numpy(), 0, -1), percentages(self.levels)
         ordered = _sorted(paths)
-        columns = {"median": quantile(ordered, 0.5), "mean": ordered.mean(axis=-1, dtype=float)}
+        defined = _defined(ordered)
+        total = (np.nansum if (defined < len(draws)).any() else np.sum)(ordered, -1, dtype=float)
+        columns = {"median": quantile(ordered, 0.5), "mean": ratio(total, defined)}
         for level in levels:
             low, high = (quantile(ordered, 0.5 + sign * level / 200) for sign in (-1, 1))
             columns |= {f"lower_{level:g}": low, f"upper_{level:g}": high}
@@ -68,6 +72,8 @@ class Statistics:
         if self.simultaneous:
             columns |= _bands(paths, ordered, levels)
         columns |= self._probabilities(paths, draws[time].to_numpy()) | timing | self._plan(ordered)
+        if (defined < len(draws)).any():
+            columns[UNDEFINED] = len(draws) - defined
 
         labels = {dim: draws[dim].to_numpy() for dim in draws.dims[1:]}
         if "column" in labels:
@@ -89,7 +95,12 @@ class Statistics:
             low, high = (end.reshape(-1, *[1] * (paths.ndim - 1)) for end in self._range(years))
             events["p_between"] = (paths >= low) & (paths <= high)
             events["p_between_so_far"] = np.logical_and.accumulate(events["p_between"])
-        return {name: event.mean(axis=-1) for name, event in events.items()}
+        found = {}
+        for name, event in events.items():
+            defined = ~np.isnan(paths)
+            defined = np.logical_and.accumulate(defined) if name.endswith("so_far") else defined
+            found[name] = ratio(event.sum(axis=-1), defined.sum(axis=-1))
+        return found
 
     def _range(self, years: Array) -> Array:
         if isinstance(self.between, pd.DataFrame):
@@ -108,7 +119,7 @@ class Statistics:
         if self.first_below is not None:
             passed["first_below"] = values < _number(self.first_below, "first_below")
         if self.peak:
-            passed["peak"] = values == values.max(axis=1, keepdims=True)
+            passed["peak"] = values == np.fmax.reduce(values, axis=1, keepdims=True)
             # A path that is highest at the end has not been seen to peak.
             passed["peak"][:, -1] = False
         columns = {}
@@ -129,11 +140,26 @@ class Statistics:
         return {"plan": quantile(ordered, 1 / (1 + many / few))}
 
 
+def ratio(above: Any, below: Any) -> Any:
+    """Of arrays, labelled or not. NaN where there is nobody to divide by."""
+    return above / xr.where(below == 0, np.nan, below)
+
+
 def quantile(ordered: Array, probability: float) -> Array:
-    """NumPy's linear quantile, of values already sorted along the last axis."""
-    place = probability * (ordered.shape[-1] - 1)
-    low, high = (ordered[..., at].astype(float) for at in (math.floor(place), math.ceil(place)))
+    """NumPy's linear `nanquantile`, of values already sorted along the last axis."""
+    place = probability * np.maximum(_defined(ordered) - 1, 0)
+    low, high = (
+        np.take_along_axis(ordered, end(place).astype(int)[..., None], -1)[..., 0].astype(float)
+        for end in (np.floor, np.ceil)
+    )
     return low + (place % 1) * (high - low)
+
+
+def _defined(ordered: Array) -> Array:
+    """How many values of each sorted row are numbers. Sorting puts NaN last."""
+    if np.isnan(ordered[..., -1]).any():
+        return (~np.isnan(ordered)).sum(axis=-1)
+    return np.full(ordered.shape[:-1], ordered.shape[-1])
 
 
 def percentages(levels: Levels) -> list[float]:
@@ -163,7 +189,10 @@ def _bands(paths: Array, ordered: Array, levels: Sequence[float]) -> dict[str, A
     """The narrowest band from the kth lowest to the kth highest value that holds whole paths.
 
     A path's depth is the largest k at which it stays inside in all years. Ties count as inside.
+    A path that is undefined in any year is left out of all.
     """
+    if np.isnan(paths).any():
+        return _bands_of_whole_paths(paths, levels)
     n, depth = paths.shape[-1], np.full(paths.shape[1:], paths.shape[-1])
     for at in np.ndindex(paths.shape[:-1]):
         order = np.argsort(paths[at])
@@ -178,6 +207,29 @@ def _bands(paths: Array, ordered: Array, levels: Sequence[float]) -> dict[str, A
         for side, place in (("lower", k - 1), ("upper", n - k)):
             columns[f"band_{side}_{level:g}"] = np.take_along_axis(ordered, place, axis=-1)
     return columns
+
+
+def _bands_of_whole_paths(paths: Array, levels: Sequence[float]) -> dict[str, Array]:
+    names = [f"band_{side}_{level:g}" for level in levels for side in ("lower", "upper")]
+    columns = {name: np.full(paths.shape[:-1], np.nan) for name in names}
+    for cell in np.ndindex(paths.shape[1:-1]):
+        in_years = paths[:, *cell]
+        if (whole := in_years[:, ~np.isnan(in_years).any(axis=0)]).size:
+            for name, ends in _bands(whole, np.sort(whole), levels).items():
+                columns[name][:, *cell] = ends[:, 0]
+    return columns
+
+
+def left_out(table: pd.DataFrame) -> list[str]:
+    """A sentence on the draws in which a table's ratio is undefined, if there are any."""
+    if UNDEFINED not in table:
+        return []
+    worst = table.loc[table[UNDEFINED].idxmax()]
+    what = str(worst.get("indicator", "the ratio")).replace("_", " ")
+    return [
+        f"UNDEFINED DRAWS: {what} has nobody to divide by in up to {worst[UNDEFINED]:,.0f} of the "
+        f"draws (in {worst.get('year', worst.get('cohort')):.0f}), which are left out of it."
+    ]
 
 
 def _number(value: Any, name: str) -> float:

@@ -26,3 +26,10 @@ def test_few_draws_do_not_bias_the_crps():
 
 def test_an_unknown_outcome_has_no_score():
     assert all(np.isnan(value) for value in scores(NORMAL, np.array(np.nan)).values())
+
+
+def test_undefined_draws_are_not_scored():
+    draws, outcome = np.array([[1.0, 4.0, 2.0, 8.0]]), np.array([3.0])
+    with_gaps = scores(np.insert(draws, [0, 2], np.nan, axis=1), outcome)
+    for name, value in scores(draws, outcome).items():
+        np.testing.assert_allclose(with_gaps[name], value)

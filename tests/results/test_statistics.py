@@ -63,3 +63,14 @@ def test_the_plan_has_the_least_expected_cost():
 def test_relative_widths():
     result = table(np.outer(np.arange(101), [1, -2, 0]), levels=80, relative=True)
     np.testing.assert_allclose(result["relative_width_80"], [1.6, 1.6, np.nan])
+
+
+def test_undefined_draws_are_left_out_and_counted():
+    options = {"above": 1, "between": (1, 3), "simultaneous": True, "cost_too_few": 3}
+    whole = table(PATHS, **options)
+    result = table([*PATHS, [np.nan] * 3, [np.nan] * 3], **options)
+    assert result.pop("undefined_draws").tolist() == [2, 2, 2]
+    np.testing.assert_allclose(result, whole)
+    nobody = table([[1, np.nan], [2, np.nan]], **options).iloc[1]
+    assert nobody["undefined_draws"] == 2
+    assert nobody.drop(["year", "undefined_draws"]).isna().all()

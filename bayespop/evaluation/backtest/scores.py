@@ -3,30 +3,33 @@
 import numpy as np
 
 from bayespop.demography.grid import Array
+from bayespop.results.statistics import quantile, ratio
 
 LEVELS = (80, 95)
 
 
 def crps(draws: Array, outcome: Array) -> Array:
     """E|X - y| - E|X - X'| / 2, without bias for any number of draws (the last axis) above 1."""
-    n = draws.shape[-1]
-    weights = (2 * np.arange(n) + 1 - n) / (n * (n - 1))
-    return np.abs(draws - outcome[..., None]).mean(axis=-1) - np.sort(draws) @ weights
+    ordered, n = np.sort(draws), np.isfinite(draws).sum(axis=-1)
+    weights = 2 * np.arange(draws.shape[-1]) + 1 - n[..., None]
+    error = ratio(np.nansum(np.abs(draws - outcome[..., None]), axis=-1), n) + 0 * outcome
+    return error - ratio(np.nansum(ordered * weights, axis=-1), n * (n - 1))
 
 
 def interval(draws: Array, level: float) -> Array:
     """The lower and the upper end, on the first axis."""
-    return np.quantile(draws, [0.5 - level / 200, 0.5 + level / 200], axis=-1)
+    ordered = np.sort(draws)
+    return np.stack([quantile(ordered, 0.5 + sign * level / 200) for sign in (-1, 1)])
 
 
 def scores(draws: Array, outcome: Array) -> dict[str, Array]:
-    """Of `draws` (..., draw). All are NaN where the outcome is."""
+    """Of `draws` (..., draw). All are NaN where the outcome is. NaN draws are left out."""
     unknown = outcome * 0
     below, equal = (draws < outcome[..., None]), (draws == outcome[..., None])
     found = {
         "crps": crps(draws, outcome),
-        "error": np.median(draws, axis=-1) - outcome,
-        "pit": below.mean(axis=-1) + equal.mean(axis=-1) / 2 + unknown,
+        "error": quantile(np.sort(draws), 0.5) - outcome,
+        "pit": ratio((below + equal / 2).sum(axis=-1), np.isfinite(draws).sum(axis=-1)) + unknown,
     }
     for level in LEVELS:
         lower, upper = interval(draws, level)

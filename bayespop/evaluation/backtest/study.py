@@ -155,7 +155,7 @@ def _enter(dataset: xr.Dataset, case: Case, draws: xr.DataArray, people: float) 
 
     values = draws.to_numpy()
     observed = dataset["observed"].sel(data=case[0], origin=case[1]).to_numpy()[None]
-    found = {"median": np.median(values, axis=-1)}
+    found = {"median": interval(values, 0)[0]}
     for level in LEVELS:
         found[f"lower_{level}"], found[f"upper_{level}"] = interval(values, level)
     for name, array in (found | scores(scaled(values), scaled(observed))).items():
