@@ -1,6 +1,9 @@
 """A run of each format version, which every later release must open. Never make one again.
 
 Each holds the simulated example, fitted to ten years with 20 posterior draws, and 3 paths to 2028.
+Commit 64d42a7 also made simulated-regions-2.zip, a run of the simulated regions;
+simulated-pooled-2.toml, the priors of four simulated populations; and simulated-answers-2.csv, its
+answers in every draw and year to questions that are worked out from what a run stores.
 """
 
 import json
@@ -20,12 +23,16 @@ from bayespop.results.stored import FORMAT_VERSION
 COMPONENTS = ("fertility", "mortality", "migration")
 
 
-def unpacked(version, folder):
-    shutil.unpack_archive(Path(__file__).with_name(f"simulated-run-{version}.zip"), folder / "old")
+HERE = Path(__file__).parent
+RUNS = [*(f"simulated-run-{n}" for n in range(1, FORMAT_VERSION + 1)), "simulated-regions-2"]
+
+
+def unpacked(name, folder):
+    shutil.unpack_archive(HERE / f"{name}.zip", folder / "old")
     return folder / "old"
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+@pytest.fixture(params=RUNS)
 def old(request, tmp_path):
     return unpacked(request.param, tmp_path)
 
@@ -33,13 +40,15 @@ def old(request, tmp_path):
 def test_it_opens_whole(old):
     forecast = bp.open(old)
     xr.testing.assert_identical(forecast.dataset, xr.load_dataset(old / "forecast.nc"))
-    for name in COMPONENTS:
-        with xr.open_datatree(old / "fits" / f"{name}.nc") as tree:
-            xr.testing.assert_identical(getattr(forecast.fit, name), tree)
+    for file in (old / "fits").iterdir():
+        with xr.open_datatree(file) as tree:
+            xr.testing.assert_identical(forecast.fit.trees[file.stem], tree)
     assert forecast.fit.data.simulated
     assert not forecast.fit.converged
+    data = forecast.fit.data
+    tables = {**data.regional.tables, **data.regional.own} if data.regional else data.tables
     for table in (old / "data").glob("*.csv"):
-        assert len(forecast.fit.data.tables[table.stem]) == len(pd.read_csv(table))
+        assert len(tables[table.stem]) == len(pd.read_csv(table))
 
 
 def test_its_model_file_keeps_every_value(old):
@@ -61,6 +70,25 @@ def test_it_gives_the_answers_that_were_stored_with_it(old):
     np.testing.assert_allclose(now[numbers], then[numbers], rtol=1e-5)
 
 
+def test_every_question_has_the_answer_that_it_had(tmp_path):
+    answers = pd.read_csv(HERE / "simulated-answers-2.csv", dtype=str)
+    for name, rows in answers.groupby("run"):
+        forecast = bp.open(unpacked(name, tmp_path / name))
+        for _, row in rows.iterrows():
+            now = forecast.draws(row["indicator"], **row[["ages", "sex", "region"]].dropna())
+            then = np.array(row["draws"].split(), float)
+            np.testing.assert_allclose(now.data.ravel(), then, rtol=1e-6, atol=1e-6)
+
+
+def test_a_pooled_model_file_is_read_whole(example):
+    file = HERE / "simulated-pooled-2.toml"
+    written, read = read_toml(file), load_settings(file)
+    assert read.fertility.tfr.pull == written["fertility"]["tfr"]["pull"]
+    assert read.mortality.coupling.link == written["mortality"]["coupling"]["link"]
+    prior = bp.prior_predictive(example, "migration", file, draws=5)
+    assert prior["prior"].sizes["draw"] == 5
+
+
 def test_the_commands_work_on_it(old, command, tmp_path):
     again = tmp_path / "again"
     assert (
@@ -73,7 +101,7 @@ def test_the_commands_work_on_it(old, command, tmp_path):
     assert command("check", old / "data")[0] == 0
     status, output, _ = command("diagnose", old, "--no-plots")
     assert status == 1
-    assert "R-hat" in output
+    assert "Converged" in output
 
 
 def test_it_forecasts_again_as_it_did(old):
@@ -106,4 +134,4 @@ def test_a_run_of_today_has_the_same_layout(stored, tmp_path):
                     found[file, node.path] = {name: node[name].dims for name in node.variables}
         return found
 
-    assert layout(stored) == layout(unpacked(FORMAT_VERSION, tmp_path))
+    assert layout(stored) == layout(unpacked(f"simulated-run-{FORMAT_VERSION}", tmp_path))
