@@ -4,9 +4,10 @@ import shutil
 import tempfile
 from pathlib import Path
 
+from simulator import simulate
+
 from bayespop.data.dataset import write_data
 from bayespop.data.io.reading.text import read_toml
-from bayespop.evaluation.simulator import simulate
 
 EXAMPLE = Path(__file__).parents[1] / "data" / "example"
 

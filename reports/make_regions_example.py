@@ -4,10 +4,10 @@ import gzip
 from pathlib import Path
 
 import pandas as pd
+from simulated_regions import simulate_regions
 
 from bayespop.data.dataset import folder_files
 from bayespop.data.io.reading.text import read_toml
-from bayespop.evaluation.simulated_regions import simulate_regions
 
 DATA = Path(__file__).parents[1] / "data"
 

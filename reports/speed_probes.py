@@ -25,11 +25,11 @@ def write_regions(folder, count):
     from pathlib import Path
 
     import pandas as pd
+    from simulated_regions import simulate_regions
 
     from bayespop.bundled import bundled
     from bayespop.data.dataset import write_data
     from bayespop.data.io.reading.text import read_toml
-    from bayespop.evaluation.simulated_regions import simulate_regions
 
     sds = {"size": 0.7, "fertility": 0.1, "mortality": 0.08, "migration": 4, "students": 0.01}
     values = np.random.default_rng(1).normal(0, list(sds.values()), (int(count), len(sds)))

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from simulator import simulate
 
 import bayespop as bp
 from bayespop.data.dataset import write_data
-from bayespop.evaluation.simulator import simulate
 
 
 def in_periods(data, shared_ends=True, rates=False):

@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from simulator import simulate
 
 import bayespop as bp
 from bayespop.evaluation.backtest.jobs import Job, has_later_priors, has_later_targets
 from bayespop.evaluation.backtest.summary import pooled
-from bayespop.evaluation.simulator import simulate
 from bayespop.official.forecast import forecast_dataset
 from bayespop.official.model_file import load_settings
 

@@ -1,7 +1,7 @@
 import numpy as np
+from simulator import simulate
 
 from bayespop.data.events import Window
-from bayespop.evaluation.simulator import simulate
 
 
 def test_the_example_has_the_paths_that_its_parameters_give(true_parameters, true_paths):

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from simulator import simulate
 
 import bayespop as bp
 from bayespop.data.dataset import write_data
 from bayespop.data.events import ALL_YEARS
 from bayespop.demography.life_table import life_table
-from bayespop.evaluation.simulator import simulate
 
 BRIEF = {
     "sampler": {"chains": 2, "tune": 200, "draws": 250, "retries": 0},

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.signal import lfilter
+from simulator import simulate
 
 import bayespop as bp
 from bayespop.data.dataset import write_data
 from bayespop.evaluation.pooling import pooled
-from bayespop.evaluation.simulator import simulate
 from bayespop.model.dynamics.by_level import LevelEffects
 from bayespop.model.mortality_curve import MortalityCurve
 from bayespop.model.pooling.history import History

@@ -5,11 +5,11 @@ from copy import deepcopy
 
 import numpy as np
 import pytest
+from simulator import simulate
 
 import bayespop as bp
 from bayespop.data.events import Window
 from bayespop.demography.life_table import life_table
-from bayespop.evaluation.simulator import simulate
 from bayespop.model.migration_schedule import SHAPE_PARAMETERS
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from simulator import simulate
 
 import bayespop as bp
 from bayespop.demography.survival import life_expectancy
-from bayespop.evaluation.simulator import simulate
 from bayespop.projection.engine import POSTERIOR
 from bayespop.projection.forecast import engine_of
 

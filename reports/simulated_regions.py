@@ -2,10 +2,10 @@
 
 import numpy as np
 import pandas as pd
+from simulator import Parameters, simulate
 
 from bayespop.data.dataset import Data, load
 from bayespop.demography.grid import AGES, SEXES, Array
-from bayespop.evaluation.simulator import Parameters, simulate
 from bayespop.seeds import stream
 
 _STUDENTS = np.exp(-(((AGES - 20) / 2) ** 2)) - 0.35 * np.exp(-(((AGES - 28) / 4) ** 2))
