@@ -10,7 +10,7 @@ import bayespop as bp
 from bayespop.api.checking import Comparison, Diagnostics
 from bayespop.api.monitoring import Monitoring
 from bayespop.cli.main import app
-from bayespop.official.model_file import OfficialSettings
+from bayespop.model.settings import Settings
 
 _LIMITS = {"minimum": ">=", "exclusiveMinimum": ">", "maximum": "<=", "exclusiveMaximum": "<"}
 
@@ -55,7 +55,7 @@ def docstrings() -> str:
 
 
 def schema() -> str:
-    whole = OfficialSettings.model_json_schema()
+    whole = Settings.model_json_schema()
     known = whole["$defs"]
     tables = {name: one for name, one in known.items() if "properties" in one}
 

@@ -20,9 +20,9 @@ from scipy import stats
 
 import bayespop as bp
 from bayespop.inference.fitting import fit_sampled
+from bayespop.model.model_file import load_settings
 from bayespop.model.posterior import element_names
 from bayespop.model.registry import component
-from bayespop.official.model_file import load_settings
 from bayespop.progress import progress_bars
 from bayespop.reporting.figures import BLUE, png, titled
 

@@ -18,10 +18,9 @@ from bayespop.evaluation.backtest.regions import pooled_by_region
 from bayespop.evaluation.backtest.study import priors_at, run_study
 from bayespop.evaluation.backtest.summary import case_table, job_table, pooled, pooled_by_age
 from bayespop.evaluation.cluster import Cluster
-from bayespop.model.model_file import ModelSource, override
+from bayespop.model.model_file import ModelSource, load_settings, override
 from bayespop.model.settings import LONGEST_HORIZON, Inference, Settings
 from bayespop.official.forecast import forecast_dataset
-from bayespop.official.model_file import load_settings
 from bayespop.progress import progress_bars
 from bayespop.reporting.backtest_page import render_backtest
 from bayespop.reporting.backtest_tables import (

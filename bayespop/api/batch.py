@@ -16,8 +16,7 @@ from bayespop.data.dataset import Data
 from bayespop.errors import InputError, cause_of
 from bayespop.evaluation.cluster import Cluster, Failure
 from bayespop.model.model_file import ModelSource
-from bayespop.model.settings import Inference, Uncertainty
-from bayespop.official.model_file import OfficialSettings
+from bayespop.model.settings import Inference, Settings, Uncertainty
 from bayespop.progress import progress_bars
 from bayespop.reporting.summary import flags
 from bayespop.results import store
@@ -143,9 +142,7 @@ def write_runs(
     return pd.DataFrame(rows, columns=["data", "run", "status", "message"])
 
 
-def _files_of_run(
-    data: Data, settings: OfficialSettings, report: bool
-) -> tuple[dict[str, bytes], str]:
+def _files_of_run(data: Data, settings: Settings, report: bool) -> tuple[dict[str, bytes], str]:
     """Those of the whole run; or those of its fits, and why the rest failed."""
     fit, cause = fit_resolved(data, settings, progress=False), ""
     with tempfile.TemporaryDirectory() as scratch:

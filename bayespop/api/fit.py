@@ -21,9 +21,8 @@ from bayespop.model.component import was_sampled
 from bayespop.model.model_file import Changes, override, with_judgement
 from bayespop.model.pooling.doubts import doubts_of_priors
 from bayespop.model.regions.hierarchy import NAME, RegionalHierarchy
-from bayespop.model.settings import COMPONENTS, LONGEST_HORIZON, Uncertainty
+from bayespop.model.settings import COMPONENTS, LONGEST_HORIZON, Settings, Uncertainty
 from bayespop.official.forecast import forecast_dataset
-from bayespop.official.model_file import OfficialSettings
 from bayespop.progress import progress_bars
 from bayespop.projection.regions import with_regions
 from bayespop.reporting.assumptions import fitted_spans
@@ -49,7 +48,7 @@ class Fit:
         The same, by name, and the hierarchy of any regions as "regions".
     data : Data
         The data, through the last year that was allowed.
-    model : OfficialSettings
+    model : Settings
         The model file's settings, with any arguments laid over them.
     """
 
@@ -57,7 +56,7 @@ class Fit:
         self,
         trees: Mapping[str, xr.DataTree],
         data: Data,
-        settings: OfficialSettings,
+        settings: Settings,
         diagnoses: Mapping[str, Diagnosis] | None = None,
     ) -> None:
         self.trees, self.model, self._known_diagnoses = dict(trees), settings, diagnoses
@@ -286,7 +285,7 @@ class Fit:
         return log_normal_table(scales.central.start.years, *renewal(scales), levels)
 
     def _forecast(
-        self, settings: OfficialSettings, progress: bool, scratch: Path | None = None
+        self, settings: Settings, progress: bool, scratch: Path | None = None
     ) -> Forecast:
         with progress_bars(progress) as bars:
             dataset = forecast_dataset(self.trees, self.data.observations, settings, bars, scratch)
@@ -306,7 +305,7 @@ class Fit:
 
     def _with_draws(
         self, draws: int | None
-    ) -> tuple[dict[str, xr.DataTree], Observations, OfficialSettings]:
+    ) -> tuple[dict[str, xr.DataTree], Observations, Settings]:
         if self.model.scaled_error:
             raise InputError(
                 "This forecast uses the scaled model of error, which has no posterior to compare "
@@ -359,9 +358,7 @@ class Fit:
         return store.provenance(self.data, self.model) | verdict | method
 
 
-def forecast_settings(
-    data: Data, settings: OfficialSettings, to: int | None, **changes: Any
-) -> OfficialSettings:
+def forecast_settings(data: Data, settings: Settings, to: int | None, **changes: Any) -> Settings:
     """`settings` with the last year `to`, and other changes to the [forecast] section."""
     if to is not None:
         first, last = data.jump_off + 1, data.jump_off + LONGEST_HORIZON

@@ -14,9 +14,8 @@ from bayespop.data.dataset import Data
 from bayespop.errors import ConvergenceWarning, DataWarning, InputError
 from bayespop.inference.fitting import fit_components
 from bayespop.model import registry
-from bayespop.model.model_file import ModelSource, override, with_censuses
-from bayespop.model.settings import Inference
-from bayespop.official.model_file import OfficialSettings, load_settings
+from bayespop.model.model_file import ModelSource, load_settings, override, with_censuses
+from bayespop.model.settings import Inference, Settings
 from bayespop.official.scenarios import Scenarios, require_assumptions
 from bayespop.progress import progress_bars
 from bayespop.results.store import provenance
@@ -90,7 +89,7 @@ def fit(
     return checked_fit(data, settings, progress, pymc_models or {}, log_likelihood)
 
 
-def checked_fit(data: Data, settings: OfficialSettings, progress: bool, *extras: Any) -> Fit:
+def checked_fit(data: Data, settings: Settings, progress: bool, *extras: Any) -> Fit:
     """With warnings, which point at the caller of the public function that called this."""
     for doubt in require_sound(data):
         warnings.warn(doubt, DataWarning, stacklevel=3)
@@ -101,7 +100,7 @@ def checked_fit(data: Data, settings: OfficialSettings, progress: bool, *extras:
     return fitted
 
 
-def fit_resolved(data: Data, settings: OfficialSettings, progress: bool, *extras: Any) -> Fit:
+def fit_resolved(data: Data, settings: Settings, progress: bool, *extras: Any) -> Fit:
     with progress_bars(progress) as bars:
         trees, diagnoses = fit_components(
             data.observations, settings, bars, *extras, regions=data.regions
@@ -206,7 +205,7 @@ def resolve(
     first_year: int | None = None,
     last_year: int | None = None,
     inference: Inference | None = None,
-) -> tuple[Data, OfficialSettings]:
+) -> tuple[Data, Settings]:
     """The settings with the arguments laid over them, and the data that they allow."""
     if not isinstance(data, Data):
         raise InputError(f"The data must come from bayespop.load, not be a {type(data).__name__}.")

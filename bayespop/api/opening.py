@@ -52,7 +52,7 @@ def open_fit(folder: str | os.PathLike[str]) -> "Fit":
     >>> bp.open_fit("norway-fits").forecast(to=2050)  # doctest: +SKIP
     """
     from bayespop.api.fit import Fit
-    from bayespop.official.model_file import load_settings
+    from bayespop.model.model_file import load_settings
     from bayespop.results.store import read_fits
 
     manifest_of(folder := Path(folder))

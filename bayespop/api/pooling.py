@@ -15,9 +15,8 @@ from bayespop.errors import ConvergenceWarning, DataWarning, InputError
 from bayespop.evaluation.cluster import Cluster
 from bayespop.evaluation.pooling import BASE, Pool, learn_priors
 from bayespop.inference.diagnostics import diagnostics_table, problems_of
-from bayespop.model.model_file import override, readable_toml
+from bayespop.model.model_file import load_settings, override, readable_toml
 from bayespop.model.settings import Inference, Settings
-from bayespop.official.model_file import load_settings
 from bayespop.progress import progress_bars
 from bayespop.results.atomic import write_file
 

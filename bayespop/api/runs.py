@@ -10,9 +10,8 @@ from bayespop.api.opening import open_fit
 from bayespop.api.sources import DataSource, loaded
 from bayespop.data.dataset import Data
 from bayespop.errors import InputError, LaterError, cause_of
-from bayespop.model.model_file import ModelSource, with_judgement
+from bayespop.model.model_file import ModelSource, load_settings, with_judgement
 from bayespop.model.settings import Inference, Settings, Uncertainty
-from bayespop.official.model_file import OfficialSettings, load_settings
 from bayespop.projection.forecast import start_of
 from bayespop.projection.population import require_room
 from bayespop.results.atomic import KeptElsewhere, occupant
@@ -35,13 +34,13 @@ class Request:
     report: bool = True
 
     @property
-    def settings(self) -> OfficialSettings:
+    def settings(self) -> Settings:
         return load_settings("default" if self.model is None else self.model)
 
     def with_model_read(self) -> "Request":
         return replace(self, model=self.settings)
 
-    def resolved(self, data: Data, scratch: Path | None = None) -> tuple[Data, OfficialSettings]:
+    def resolved(self, data: Data, scratch: Path | None = None) -> tuple[Data, Settings]:
         from bayespop.api.fitting import resolve
 
         window = {"first_year": self.first_year, "last_year": self.last_year}

@@ -23,7 +23,7 @@ from bayespop.model.component import Paths, was_sampled
 from bayespop.model.dynamics.e0 import measured_log_e0
 from bayespop.model.dynamics.recursion import times
 from bayespop.model.fertility import SERIES, GammaFertility
-from bayespop.model.model_file import override, read_model
+from bayespop.model.model_file import load_settings, override
 from bayespop.model.mortality import HeligmanPollard
 from bayespop.model.registry import Components, fitted_components
 from bayespop.model.settings import Settings
@@ -108,7 +108,7 @@ def _with_the_papers_dynamics(settings: Settings) -> Settings:
     # Only the form of the series is used, and none of the priors' values.
     still = {"pull": 0.0, "drift": False, "drift_by_level": False, "shock_phi_correlation": 0.0}
     drifting = still | {"drift": {"mean": 0.0, "sd": 1.0}}
-    e0_model = read_model(Settings, "keilman2001").mortality.model_dump()["e0_model"]
+    e0_model = load_settings("keilman2001").mortality.model_dump()["e0_model"]
     plain = {
         "coupling": {"zeros": [], "diagonal": False, "log_shock_by_level": False, "turbulence": 0},
         "jump_off": {"uncertain": False},

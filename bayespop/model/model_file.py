@@ -12,6 +12,7 @@ from bayespop.data.io.reading.text import read_toml
 from bayespop.data.regions import Regions
 from bayespop.errors import InputError, suggest
 from bayespop.model.own_keys import giving_way
+from bayespop.model.rate_tables import with_tables_read
 from bayespop.model.schema import validated
 from bayespop.model.settings import COMPONENTS, Settings
 
@@ -25,19 +26,19 @@ def named_models() -> list[str]:
     return sorted(path.stem for path in bundled("models").glob("*.toml"))
 
 
-def read_model[S: Settings](
-    schema: type[S], model: ModelSource = "default", default: Mapping[str, Any] | None = None
-) -> S:
+def load_settings(
+    model: ModelSource = "default", default: Mapping[str, Any] | None = None
+) -> Settings:
     """The settings of a named model, a file or a mapping. Keys left out are those of its `base`.
 
     `default` stands in for the keys of the model of that name.
     """
     if isinstance(model, Settings):
-        return model if isinstance(model, schema) else schema(**dict(model))
+        return model
     if default and model == "default":
         model = {**default, "name": "default"}
     if isinstance(model, Mapping):
-        values, source = {"name": "custom", **schema.with_files_read(model, Path())}, "model"
+        values, source = {"name": "custom", **with_tables_read(model, Path())}, "model"
     else:
         path = _named(model) if model in named_models() else Path(model)
         if not path.is_file():
@@ -45,17 +46,17 @@ def read_model[S: Settings](
                 f"The model '{model}' is neither a file nor a named model. "
                 + suggest(str(model), named_models())
             )
-        values = {"name": path.stem, **schema.with_files_read(read_toml(path), path.parent)}
+        values = {"name": path.stem, **with_tables_read(read_toml(path), path.parent)}
         source = str(path)
-    return validated(schema, _with_base(values, source, default), source)
+    return validated(Settings, _with_base(values, source, default), source)
 
 
-def override[S: Settings](settings: S, changes: Mapping[str, Any], source: str = "arguments") -> S:
+def override(settings: Settings, changes: Mapping[str, Any], source: str = "arguments") -> Settings:
     """Settings with nested `changes` laid over them. A change to None is no change."""
-    return validated(type(settings), _merge(settings.model_dump(), changes), source)
+    return validated(Settings, _merge(settings.model_dump(), changes), source)
 
 
-def with_censuses[S: Settings](settings: S, regions: Regions | None) -> S:
+def with_censuses(settings: Settings, regions: Regions | None) -> Settings:
     """With the years in which most regions leap, as that is no migration of the nation's either."""
     years = []
     if regions and settings.regions.find_breaks:
@@ -63,7 +64,7 @@ def with_censuses[S: Settings](settings: S, regions: Regions | None) -> S:
     return override(settings, {"regions": {"censuses": years}})
 
 
-def with_judgement[S: Settings](settings: S, changes: Changes, also: Sequence[str] = ()) -> S:
+def with_judgement(settings: Settings, changes: Changes, also: Sequence[str] = ()) -> Settings:
     """`override` by a mapping or a file, for the keys that leave the fit as it is, and `also`."""
     source, folder = "model", Path()
     if not isinstance(changes, Mapping):
@@ -74,16 +75,12 @@ def with_judgement[S: Settings](settings: S, changes: Changes, also: Sequence[st
             )
         source, folder, changes = str(changes), Path(changes).parent, read_toml(Path(changes))
     # The fit's own model is the base.
-    changed = override(
-        settings, {**settings.with_files_read(changes, folder), "base": None}, source
-    )
-    free = ("targets", "bounds", "hold_width")
-    exclude: dict = dict.fromkeys(("name", "targets_set_in", "forecast", *also), True)
-    exclude |= dict.fromkeys(settings.FORECAST_SECTIONS, True) | {
-        name: set(free) for name in COMPONENTS
-    }
+    changed = override(settings, {**with_tables_read(changes, folder), "base": None}, source)
+    free, sections = ("targets", "bounds", "hold_width"), ("assumptions", "scaled_error")
+    exclude: dict = dict.fromkeys(("name", "targets_set_in", "forecast", *sections, *also), True)
+    exclude |= {name: set(free) for name in COMPONENTS}
     if key := _difference(*(one.model_dump(exclude=exclude) for one in (settings, changed))):
-        *most, last = *free, *settings.FORECAST_SECTIONS
+        *most, last = *free, *sections
         raise InputError(
             f"{source}: '{key}' needs a new fit. Only {', '.join(most)} and {last} can change "
             "without sampling."

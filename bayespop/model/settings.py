@@ -1,15 +1,14 @@
 """The schema of a model file. docs/reference/model-file.md describes each key."""
 
-from collections.abc import Mapping
 from itertools import pairwise
-from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from bayespop.data.events import Events, Window
 from bayespop.data.migrants import Migrants, migrants
 from bayespop.data.observations import Observations
+from bayespop.model.assumptions import Assumptions, ScaledError
 from bayespop.model.schema import (
     Number,
     Positive,
@@ -419,18 +418,13 @@ class Settings(Section):
     mortality: Mortality
     migration: Migration
     regions: Regional = Regional()
-
-    FORECAST_SECTIONS: ClassVar[tuple[str, ...]] = ()
-    """Sections that a subclass adds, and that can change without a new fit."""
-
-    @classmethod
-    def with_files_read(cls, values: Mapping[str, Any], folder: Path) -> Mapping[str, Any]:
-        """The keys of a model file, with the contents of any files that they name."""
-        return values
+    assumptions: Assumptions | Literal[False] = False
+    scaled_error: ScaledError | Literal[False] = False
 
     @property
     def has_targets(self) -> bool:
-        return any(by_year for name in COMPONENTS for _, by_year in getattr(self, name).targets)
+        targets = (by_year for name in COMPONENTS for _, by_year in getattr(self, name).targets)
+        return any(targets) or bool(self.assumptions and self.scaled_error)
 
     def window_of(self, component: str) -> Window:
         """The later of the two first years, and the years that either leaves out."""

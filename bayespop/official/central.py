@@ -12,9 +12,9 @@ from bayespop.demography.flows import Counted
 from bayespop.demography.grid import AGES, GROSS, Array
 from bayespop.demography.survival import life_expectancy, with_e0
 from bayespop.errors import InputError
+from bayespop.model.assumptions import LETTERS, Assumptions
 from bayespop.model.registry import fitted_components
-from bayespop.official.model_file import OfficialSettings
-from bayespop.official.settings import LETTERS, Assumptions
+from bayespop.model.settings import Settings
 from bayespop.projection.engine import NOTHING, Engine
 from bayespop.projection.forecast import start_of
 from bayespop.projection.rates import Rates
@@ -38,7 +38,7 @@ class Central:
         self,
         fits: Mapping[str, xr.DataTree],
         observations: Observations,
-        settings: OfficialSettings,
+        settings: Settings,
     ) -> None:
         start = start_of(observations, settings)
         self.start, self.assumed = start, settings.assumptions or Assumptions()

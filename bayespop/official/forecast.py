@@ -8,7 +8,7 @@ import xarray as xr
 from rich.progress import Progress
 
 from bayespop.data.observations import Observations
-from bayespop.official.model_file import OfficialSettings
+from bayespop.model.settings import Settings
 from bayespop.projection import forecast
 from bayespop.projection.population import require_room
 
@@ -16,7 +16,7 @@ from bayespop.projection.population import require_room
 def forecast_dataset(
     fits: Mapping[str, xr.DataTree],
     observations: Observations,
-    settings: OfficialSettings,
+    settings: Settings,
     progress: Progress,
     scratch: Path | None = None,
 ) -> xr.Dataset:

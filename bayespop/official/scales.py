@@ -11,13 +11,13 @@ from bayespop.data.observations import Observations
 from bayespop.demography.grid import AGES, FEMALE, GROSS, MALE, SEXES, Array
 from bayespop.demography.life_table import life_table
 from bayespop.errors import InputError
+from bayespop.model.assumptions import Across, Errors, Limit
 from bayespop.model.model_file import override
+from bayespop.model.settings import Settings
 from bayespop.official import error_process as model
 from bayespop.official.central import Central
 from bayespop.official.error_process import Process, correlations
-from bayespop.official.model_file import OfficialSettings
 from bayespop.official.naive import Naive, fitted_scale, naive_errors
-from bayespop.official.settings import Across, Errors, Limit
 from bayespop.results.statistics import normal_reach
 
 _LARGEST_LOG_SD = 3.0
@@ -44,7 +44,7 @@ class Scales:
         self,
         fits: Mapping[str, xr.DataTree],
         observations: Observations,
-        settings: OfficialSettings,
+        settings: Settings,
     ) -> None:
         assert settings.scaled_error
         central = Central(fits, observations, settings)

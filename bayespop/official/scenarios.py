@@ -12,11 +12,11 @@ from bayespop.data.observations import Observations
 from bayespop.data.selection import Selection, select
 from bayespop.demography.grid import AGES
 from bayespop.errors import InputError, suggest
+from bayespop.model.settings import Settings
 from bayespop.official.alternatives import alternatives, ranges, scenario_dataset
 from bayespop.official.central import Central
 from bayespop.official.group_files import IMMIGRANT, read_groups
 from bayespop.official.group_projection import GroupProjection
-from bayespop.official.model_file import OfficialSettings
 from bayespop.reporting.export import inert_csv, write_files
 from bayespop.reporting.results import Results
 from bayespop.reporting.summary import HEADLINES, flags, note, usual_years
@@ -48,7 +48,7 @@ class Scenarios:
         self,
         fits: Mapping[str, xr.DataTree],
         observations: Observations,
-        settings: OfficialSettings,
+        settings: Settings,
         attrs: Mapping[str, Any],
         groups: str | os.PathLike[str] | None = None,
     ) -> None:
@@ -266,7 +266,7 @@ class Scenarios:
         return "\n".join([title, *flags(self.dataset.attrs), text])
 
 
-def require_assumptions(settings: OfficialSettings) -> None:
+def require_assumptions(settings: Settings) -> None:
     if not settings.assumptions:
         raise InputError(
             f"The model '{settings.name}' has no [assumptions] to make scenarios from. Name a "

@@ -11,8 +11,8 @@ from pydantic import AfterValidator, Field, model_validator
 
 from bayespop.data.io.reading.tidy import composed, read_tidy, span, words
 from bayespop.errors import InputError
+from bayespop.model.assumptions import LETTERS
 from bayespop.model.schema import Number, Section, Share, Switch
-from bayespop.official.settings import LETTERS
 
 OTHER, CONSTANT = "other", "constant"
 Background = Annotated[str, AfterValidator(composed)]

@@ -17,7 +17,7 @@ from bayespop.caches import versions
 from bayespop.data.dataset import Data, load, write_data
 from bayespop.errors import InputError
 from bayespop.model.component import was_sampled
-from bayespop.model.model_file import read_model, to_toml
+from bayespop.model.model_file import load_settings, to_toml
 from bayespop.model.settings import COMPONENTS, Settings
 from bayespop.results.atomic import Writer, write_folder
 from bayespop.results.netcdf import netcdf_bytes, write_netcdf
@@ -142,7 +142,7 @@ def holds(folder: Path, data: Data, settings: Settings) -> bool:
     """Whether `folder` is a run of these data and settings."""
     try:
         open_forecast(folder).close()
-        stored = read_model(type(settings), folder / "model.toml"), load(folder / "data").digest
+        stored = load_settings(folder / "model.toml"), load(folder / "data").digest
     except InputError:
         return False
     return stored == (settings, data.digest)

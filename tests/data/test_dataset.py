@@ -6,7 +6,7 @@ import bayespop as bp
 from bayespop.data.dataset import write_data
 from bayespop.data.events import Window
 from bayespop.demography.grid import GROSS, NET
-from bayespop.official.model_file import load_settings
+from bayespop.model.model_file import load_settings
 
 WINDOW = Window(years=50)
 

@@ -10,8 +10,8 @@ from simulator import simulate
 import bayespop as bp
 from bayespop.evaluation.backtest.jobs import Job, has_later_priors, has_later_targets
 from bayespop.evaluation.backtest.summary import pooled
+from bayespop.model.model_file import load_settings
 from bayespop.official.forecast import forecast_dataset
-from bayespop.official.model_file import load_settings
 
 pytestmark = pytest.mark.xdist_group("backtest")
 HOSTILE = "=<script>$x^$"

@@ -5,8 +5,8 @@ import pytest
 
 import bayespop as bp
 from bayespop.evaluation.checks import check
+from bayespop.model.model_file import load_settings
 from bayespop.model.registry import component
-from bayespop.official.model_file import load_settings
 
 
 def test_a_sound_fit_passes(command, stored):

@@ -17,7 +17,7 @@ import xarray as xr
 
 import bayespop as bp
 from bayespop.data.io.reading.text import read_toml
-from bayespop.official.model_file import load_settings
+from bayespop.model.model_file import load_settings
 from bayespop.results.stored import FORMAT_VERSION
 
 COMPONENTS = ("fertility", "mortality", "migration")

@@ -3,7 +3,7 @@ import pytest
 from bayespop.inference.compiling import model_density
 from bayespop.inference.fitting import infer
 from bayespop.inference.problem import Problem
-from bayespop.official.model_file import load_settings
+from bayespop.model.model_file import load_settings
 from bayespop.progress import progress_bars
 
 

@@ -11,8 +11,8 @@ import bayespop as bp
 from bayespop.demography.curves import death_rate_from_odds, gamma_fertility, heligman_pollard
 from bayespop.inference.classical_curves import HP_LIMITS, fit_gamma, fit_heligman_pollard
 from bayespop.inference.classical_var import Regressions, known_phi_forecast, var_on_differences
+from bayespop.model.model_file import load_settings
 from bayespop.model.registry import component
-from bayespop.official.model_file import load_settings
 from bayespop.projection.judgement import Judgement
 from bayespop.projection.paths import Simulator, draw_paths
 

@@ -8,8 +8,8 @@ import bayespop as bp
 from bayespop.inference._speed import native, recording
 from bayespop.inference._speed.density import TapedDensity
 from bayespop.inference.compiling import component_density, model_density
+from bayespop.model.model_file import load_settings
 from bayespop.model.registry import component, own_model
-from bayespop.official.model_file import load_settings
 
 
 @pytest.fixture(autouse=True)

@@ -5,7 +5,7 @@ import xarray as xr
 from scipy.signal import lfilter
 
 from bayespop.inference.diagnostics import diagnose
-from bayespop.official.model_file import load_settings
+from bayespop.model.model_file import load_settings
 
 
 def made_up_fit(spoil=None):

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 from bayespop.model.jump_off import carried_forward, filtered_residuals
-from bayespop.official.model_file import load_settings
+from bayespop.model.model_file import load_settings
 
 SETTINGS = load_settings().fertility.jump_off
 

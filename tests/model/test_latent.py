@@ -9,8 +9,8 @@ from scipy import stats
 
 import bayespop as bp
 from bayespop.model.graph.ops import unwhiten, whiten
+from bayespop.model.model_file import load_settings
 from bayespop.model.registry import component, own_model
-from bayespop.official.model_file import load_settings
 
 
 @pytest.fixture(autouse=True)

@@ -1,8 +1,7 @@
 import pytest
 
 import bayespop as bp
-from bayespop.model.model_file import named_models, to_toml
-from bayespop.official.model_file import load_settings
+from bayespop.model.model_file import load_settings, named_models, to_toml
 
 
 def test_a_file_needs_only_the_keys_that_it_changes(tmp_path):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import bayespop as bp
+from bayespop.model.model_file import load_settings
 from bayespop.model.registry import component
-from bayespop.official.model_file import load_settings
 from bayespop.projection.paths import Simulator
 
 

@@ -10,10 +10,10 @@ import bayespop as bp
 from bayespop.data.dataset import write_data
 from bayespop.evaluation.pooling import pooled
 from bayespop.model.dynamics.by_level import LevelEffects
+from bayespop.model.model_file import load_settings
 from bayespop.model.mortality_curve import MortalityCurve
 from bayespop.model.pooling.history import History
 from bayespop.model.pooling.spell_means import CHANGE, correlation, covariance
-from bayespop.official.model_file import load_settings
 from bayespop.progress import progress_bars
 
 UNITS, YEARS = 60, 60

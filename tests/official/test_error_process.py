@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from bayespop.model.assumptions import Limit
 from bayespop.official import error_process as model
 from bayespop.official.naive import fitted_scale, naive_errors
 from bayespop.official.scales import _limited
-from bayespop.official.settings import Limit
 
 BROWNIAN = model.scaled_loadings(np.full(60, 0.08), kappa=0)
 

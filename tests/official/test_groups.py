@@ -11,8 +11,7 @@ import bayespop as bp
 from bayespop.demography.flows import by_age_reached
 from bayespop.demography.projector import Movers, advance
 from bayespop.demography.survival import survival
-from bayespop.model.model_file import to_toml
-from bayespop.official.model_file import load_settings
+from bayespop.model.model_file import load_settings, to_toml
 from bayespop.official.regression import Streams, long_run
 from bayespop.official.streams import Stream, read_series
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import bayespop as bp
-from bayespop.official.model_file import load_settings
+from bayespop.model.model_file import load_settings
 
 NONE = {"scales": "constant", "scale": 0, "limit": False}
 CERTAIN = dict.fromkeys(("fertility", "mortality", "migration"), NONE)

@@ -6,8 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import bayespop as bp
-from bayespop.model.model_file import to_toml
-from bayespop.official.model_file import load_settings
+from bayespop.model.model_file import load_settings, to_toml
 
 
 def test_norway_meets_the_published_alternatives(norway):

@@ -3,8 +3,8 @@ import pytest
 import xarray as xr
 
 import bayespop as bp
+from bayespop.model.model_file import load_settings
 from bayespop.model.registry import component
-from bayespop.official.model_file import load_settings
 from bayespop.projection.judgement import Judgement
 from bayespop.projection.paths import Simulator, draw_paths
 

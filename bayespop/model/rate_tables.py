@@ -10,20 +10,24 @@ import pandas as pd
 
 from bayespop.data.io.reading.tidy import Cells, Table, complete, read_tidy
 from bayespop.demography.grid import FEMALE
-from bayespop.official.settings import Tables
+from bayespop.model.assumptions import Tables
 
 _HIGHEST_RATE = {"fertility_rate": 1.0, "death_rate": 6.0}
 
 
-def read_tables(tables: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """Names of files, which start from `folder`, and frames become numbers. The rest is kept."""
+def with_tables_read(values: Mapping[str, Any], folder: Path) -> Mapping[str, Any]:
+    """A model file's keys, with numbers for its frames and its files, which start from `folder`."""
+    assumptions = values.get("assumptions")
+    tables = assumptions.get("tables") if isinstance(assumptions, Mapping) else None
+    if not isinstance(tables, Mapping):
+        return values
     read = dict(tables)
     for name in Tables.model_fields.keys() & tables.keys():
         if isinstance(table := tables[name], str | os.PathLike):
             read[name] = _read(folder / table, name)
         elif isinstance(table, pd.DataFrame):
             read[name] = _read(table, name)
-    return read
+    return {**values, "assumptions": {**values["assumptions"], "tables": read}}
 
 
 def _read(table: Table, name: str) -> dict[str, list[float]]:
