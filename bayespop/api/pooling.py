@@ -17,6 +17,7 @@ from bayespop.evaluation.pooling import BASE, Pool, learn_priors
 from bayespop.inference.diagnostics import diagnostics_table, problems_of
 from bayespop.model.model_file import load_settings, override, readable_toml
 from bayespop.model.settings import Inference, Settings
+from bayespop.old_formats import Keys
 from bayespop.progress import progress_bars
 from bayespop.results.atomic import write_file
 
@@ -44,7 +45,7 @@ class PooledModel(Mapping[str, Any]):
         self.problems = problems_of(pool.diagnoses)
 
     def __getitem__(self, key: str) -> Any:
-        return deepcopy(self._pool.keys[key])
+        return Keys(deepcopy(self._pool.keys))[key]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._pool.keys)

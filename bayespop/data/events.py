@@ -59,7 +59,7 @@ class Events:
         """With those years unobserved, and the rest of their periods."""
         return self._times(~left_out(self.years, self.period, years))
 
-    def weighing(self, most: float) -> "Events":
+    def capped_at(self, most: float) -> "Events":
         """With estimates scaled down to `most` events in a year or period."""
         if not (most and self.are_estimates):
             return self

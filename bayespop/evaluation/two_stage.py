@@ -121,7 +121,7 @@ def _with_the_papers_dynamics(settings: Settings) -> Settings:
             | plain,
             "mortality": {name: {"both": drifting, "ratio": drifting} for name in HP_LIMITS}
             | {"moving": list(HP_LIMITS), "constant_ratios": []}
-            | {"e0_model": e0_model, "passing": False}
+            | {"e0_model": e0_model, "transitory_shocks": False}
             | plain,
         },
     )

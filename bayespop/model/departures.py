@@ -45,9 +45,9 @@ class PastDepartures:
         cls, migration: Flows, observations: Observations, sex_ratio: float, chance: bool
     ) -> Self | None:
         """From migration at its posterior mean. None where no year's accounts can be drawn up."""
-        own, net = migration.settings.departures, observations.net_residual(sex_ratio)
+        section, net = migration.settings.departures, observations.net_residual(sex_ratio)
         years = np.intersect1d(net["year"], migration.fitted_years)
-        years = np.setdiff1d(years, migration.window.skip_years)[-own.years :]
+        years = np.setdiff1d(years, migration.window.skip_years)[-section.years :]
         if not len(years):
             return None
         people = observations.filled_population.sel(year=years).to_numpy()
@@ -57,36 +57,36 @@ class PastDepartures:
         cohorts = by_age_reached(people) + FEWEST_PEOPLE
         rates = np.clip(moved / cohorts, -_HIGHEST_RATE, _HIGHEST_RATE)
 
-        lasting, errors = _smooth(np.median(rates[:_FIRST_YEARS], axis=0), own), 0 * rates
+        lasting, errors = _smooth(np.median(rates[:_FIRST_YEARS], axis=0), section), 0 * rates
         for year, rate in enumerate(rates):
-            errors[year] = rate - _fade(own) * lasting
-            lasting = _fade(own) * lasting + own.gain * _smooth(errors[year], own)
+            errors[year] = rate - _fade(section) * lasting
+            lasting = _fade(section) * lasting + section.gain * _smooth(errors[year], section)
 
         # A year of age holds two cohorts, and chance in how its deaths are shared shows here too.
         deaths = observations.deaths()
         died = deaths.count[np.isin(deaths.years, years)].sum(axis=0) / len(years)
         noise = ((arriving + leaving + died / 2) / cohorts**2).mean(axis=0)
-        smooth = _smooth(errors, own)
-        in_smooth = (_smooth(np.eye(people.shape[-1]), own) ** 2).sum(axis=1)
+        smooth = _smooth(errors, section)
+        in_smooth = (_smooth(np.eye(people.shape[-1]), section) ** 2).sum(axis=1)
         signal = beyond_noise(smooth, noise * in_smooth)
         if chance:
             errors = smooth * signal + (errors - smooth) * beyond_noise(errors - smooth, noise)
-        return cls(own, lasting * signal, errors, shares / cohorts[-1])
+        return cls(section, lasting * signal, errors, shares / cohorts[-1])
 
     def pattern(self, years: int, chance: Chance, shocks: bool) -> AgePattern:
         """Each year takes a past year's errors, of either sign, times the path's own factor."""
-        own, past = self.settings, len(self.errors)
+        section, past = self.settings, len(self.errors)
         normal = chance.normal("departures", 1 + 2 * years)
-        size = shocks * np.exp(own.size_log_sd * normal[:, :1]) * np.sign(normal[:, 1::2])
+        size = shocks * np.exp(section.size_log_sd * normal[:, :1]) * np.sign(normal[:, 1::2])
         which = (scipy.special.ndtr(normal[:, 2::2]) * past).astype(int)
         # The weights of the past errors, of their smooth parts and of the last lasting pattern.
         weights = np.zeros((len(normal), years, 2 * past + 1))
         np.put_along_axis(weights, which[..., None], size[..., None], axis=-1)
-        weights[:, 0, -1] = _fade(own)
+        weights[:, 0, -1] = _fade(section)
         for year in range(years - 1):
-            weights[:, year + 1, past:] = _fade(own) * weights[:, year, past:]
-            weights[:, year + 1, past:-1] += _fade(own) * own.gain * weights[:, year, :past]
-        fields = np.concatenate([self.errors, _smooth(self.errors, own), [self.lasting]])
+            weights[:, year + 1, past:] = _fade(section) * weights[:, year, past:]
+            weights[:, year + 1, past:-1] += _fade(section) * section.gain * weights[:, year, :past]
+        fields = np.concatenate([self.errors, _smooth(self.errors, section), [self.lasting]])
         # A product's last digit depends on its shape, and so on the horizon. Rounding drops it.
         rate = (weights.reshape(-1, len(fields)) @ fields.reshape(len(fields), -1)).astype("f4")
         return AgePattern(rate.reshape(len(normal), years, *self.lasting.shape), self.mobility)

@@ -32,7 +32,7 @@ class GammaFertility(BayesianComponent):
     def __init__(self, observations: Observations, settings: Settings) -> None:
         super().__init__(observations, settings)
         births, self.target_index = settings.births(observations), {"tfr": 0}
-        self.observed = Counts(*births.weighing(self.settings.estimates_weigh).as_given())
+        self.observed = Counts(*births.capped_at(self.settings.effective_events).as_given())
         self.used = births.without(self.window.skip_years)
         self.labels = {"year": births.years, "age": births.ages}
         series = {name: getattr(self.settings, name) for name in SERIES}
@@ -55,7 +55,7 @@ class GammaFertility(BayesianComponent):
 
     @property
     def path_terms(self) -> list[Term]:
-        likelihood = Counts(*self.used.weighing(self.settings.estimates_weigh).as_given())
+        likelihood = Counts(*self.used.capped_at(self.settings.effective_events).as_given())
         cells = self.used.cell_map
         return [
             Term(self.events, at_period_means(self.curve, cells), likelihood, self.cells, cells)

@@ -72,14 +72,14 @@ def events_groups(
     # A crisis has its own pattern by age, which passes with it.
     usual = ~np.isin(used.years, component.crisis_years)
     count, expected = ((cells.T * usual).T for cells in (count, expected))
-    own, covariance = component.settings.jump_off, np.empty((*curve.shape[1:], curve.shape[-1]))
+    section, covariance = component.settings.jump_off, np.empty((*curve.shape[1:], curve.shape[-1]))
     for sex in np.ndindex(curve.shape[1:-1]):
         at = (slice(None), *sex)
-        residual[at], covariance[sex] = filtered_residuals(count[at], expected[at], own)
+        residual[at], covariance[sex] = filtered_residuals(count[at], expected[at], section)
     constant = {"exposure": observed.exposure, "fitted_rate": curve, "residual": residual}
     coords = {dim: component.labels[dim] for dim in dims}
     variables = {name: (dims, values) for name, values in constant.items()}
-    if own.uncertain:
+    if section.uncertain:
         variables["residual_cov"] = ((*dims[1:], "other_age"), covariance)
     return {
         "observed_data": xr.Dataset({component.events: (dims, observed.value)}, coords),
@@ -102,16 +102,16 @@ def misfit_errors(
 
     The misfit is `unknown` in the last fitted year, and goes on `changing` as in the filter.
     """
-    own, covariance = fitted.settings.jump_off, fitted.constant_data["residual_cov"].to_numpy()
+    section, covariance = fitted.settings.jump_off, fitted.constant_data["residual_cov"].to_numpy()
     *sexes, ages = covariance.shape[:-1]
     first = unknown * np.linalg.cholesky(covariance).mT
-    smooth = _prior_covariance(ages, own.model_copy(update={"rough_sd": 0.0, "smooth_sd": 1.0}))
+    smooth = _prior_covariance(ages, section.model_copy(update={"rough_sd": 0.0, "smooth_sd": 1.0}))
     values, vectors = np.linalg.eigh(smooth)
     kept = values.cumsum() > (1 - _VARIANCE_KEPT) * values.sum()
     # A symmetric function's eigenvectors have no natural sign.
     modes = (vectors * np.sign(vectors[0]))[:, kept] * values[kept] ** 0.5
-    modes = changing * own.yearly_change * modes.T
-    ahead, fade = np.maximum(years - fitted.fitted_years[-1], 0), 0.5 ** (1 / own.half_life)
+    modes = changing * section.yearly_change * modes.T
+    ahead, fade = np.maximum(years - fitted.fitted_years[-1], 0), 0.5 ** (1 / section.half_life)
 
     def errors(chance: Chance) -> Array:
         start = chance.normal(f"{fitted.name} misfit", *sexes, ages).swapaxes(0, -2) @ first

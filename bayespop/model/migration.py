@@ -121,13 +121,13 @@ class RogersCastro(Flows, BayesianComponent):
 
     def __init__(self, observations: Observations, settings: Settings) -> None:
         super().__init__(observations, settings)
-        own, self.observed = settings.migration, self._likelihood(self.migrants.count)
-        if own.arma and self.flows == GROSS:
-            self.dynamics = ArmaFlows(own.arma, own.gross.level)
+        section, self.observed = settings.migration, self._likelihood(self.migrants.count)
+        if section.arma and self.flows == GROSS:
+            self.dynamics = ArmaFlows(section.arma, section.gross.level)
         else:
-            flow = own.gross if self.flows == GROSS else own.net
-            pull = (self.flows != GROSS and own.net.pull) or own.level_pull
-            self.dynamics = WanderingLevel(self.flows, flow, pull, own.coupling)
+            flow = section.gross if self.flows == GROSS else section.net
+            pull = (self.flows != GROSS and section.net.pull) or section.level_pull
+            self.dynamics = WanderingLevel(self.flows, flow, pull, section.coupling)
 
     def curve(self, values: Values, xp: ModuleType = np) -> Tensor:
         """(..., year, flow). Gross flows move on the log scale, and net migration as it is."""

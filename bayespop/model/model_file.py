@@ -11,10 +11,11 @@ from bayespop.bundled import bundled
 from bayespop.data.io.reading.text import read_toml
 from bayespop.data.regions import Regions
 from bayespop.errors import InputError, suggest
-from bayespop.model.own_keys import giving_way
 from bayespop.model.rate_tables import with_tables_read
 from bayespop.model.schema import validated
 from bayespop.model.settings import COMPONENTS, Settings
+from bayespop.model.user_keys import changes_for_user_keys
+from bayespop.old_formats import with_new_keys
 
 type ModelSource = str | os.PathLike[str] | Mapping[str, Any] | Settings
 type Changes = str | os.PathLike[str] | Mapping[str, Any]
@@ -143,13 +144,13 @@ def _with_base(
         dict(default) if default and base == "default" else read_toml(_named(base)), base
     )
     if below.get("pooled") and "pooled" not in values:
-        below = _merge(below, giving_way(read_toml(_named("fixed-priors")), values))
+        below = _merge(below, changes_for_user_keys(read_toml(_named("fixed-priors")), values))
     return _merge(below, values)
 
 
 def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     merged = dict(base)
-    for key, value in ((str(key), value) for key, value in changes.items()):
+    for key, value in with_new_keys(changes).items():
         if isinstance(value, Mapping):
             below = base.get(key)
             # A path by year is one value: the years of two paths are never mixed.

@@ -69,23 +69,27 @@ class HeligmanPollard(DeathRates, BayesianComponent):
 
     def __init__(self, observations: Observations, settings: Settings) -> None:
         super().__init__(observations, settings)
-        own = settings.mortality
+        section = settings.mortality
         self.observed = Counts(
-            *self.deaths.weighing(own.estimates_weigh).as_given(), own.overdispersion
+            *self.deaths.capped_at(section.effective_events).as_given(), section.overdispersion
         )
-        self.curve, self.has_e0_series = MortalityCurve(own), bool(own.e0_model)
+        self.curve, self.has_e0_series = MortalityCurve(section), bool(section.e0_model)
         self.labels["constant"], self.constants = self.curve.constants
-        self.dynamics = DifferenceVar(self.curve.series, own.coupling)
-        if own.e0_model:
+        self.dynamics = DifferenceVar(self.curve.series, section.coupling)
+        if section.e0_model:
             if self.used.period is not None:
                 raise InputError("mortality.e0_model needs deaths by single year, not by period.")
-            self.dynamics = Stack((self.dynamics, E0Series(own.e0_model)), lags=2)
-        if own.passing:
-            sizes = {f"{name} both": size for name, size in own.passing.size.items()}
+            self.dynamics = Stack((self.dynamics, E0Series(section.e0_model)), lags=2)
+        if section.transitory_shocks:
+            sizes = {f"{name} both": size for name, size in section.transitory_shocks.size.items()}
             columns = self.dynamics.coords[self.dynamics.path_dim]
             period = self.used.years if self.used.period is None else self.used.period
-            self.transitory = TransitoryShocks.of(own.passing, sizes, columns, period)
-            if own.passing.crisis and self.transitory and len(years := crisis_years(self.used)):
+            self.transitory = TransitoryShocks.of(section.transitory_shocks, sizes, columns, period)
+            if (
+                section.transitory_shocks.crisis
+                and self.transitory
+                and len(years := crisis_years(self.used))
+            ):
                 self.crisis_years = self.labels["crisis_year"] = years
                 self.transitory = replace(self.transitory, idle=years)
 
@@ -93,7 +97,7 @@ class HeligmanPollard(DeathRates, BayesianComponent):
     def other_priors(self) -> dict[str, Prior]:
         if not len(self.crisis_years):
             return {}
-        sizes, dim = self.settings.passing.crisis, self.dynamics.path_dim
+        sizes, dim = self.settings.transitory_shocks.crisis, self.dynamics.path_dim
         sd = np.tile(
             [
                 sizes.get(name.split()[0], 1e-3) / (3 if name.endswith("ratio") else 1)
@@ -112,7 +116,7 @@ class HeligmanPollard(DeathRates, BayesianComponent):
 
     @property
     def path_terms(self) -> list[Term]:
-        weighed = self.used.weighing(self.settings.estimates_weigh)
+        weighed = self.used.capped_at(self.settings.effective_events)
         likelihood = Counts(*weighed.as_given(), self.settings.overdispersion)
         curve = at_period_means(self.curve.rates, cells := self.used.cell_map)
         terms = [Term(self.events, curve, likelihood, self.cells, cells)]

@@ -95,11 +95,11 @@ class MortalityCurve:
         return (np.minimum(years, last) + ahead - fitted_years.mean()) / 10
 
     def _parts(self, moving: bool) -> dict[str, Series]:
-        own = self.settings
+        section = self.settings
         return {
-            f"{name} {part}": getattr(getattr(own, name), part)
+            f"{name} {part}": getattr(getattr(section, name), part)
             for name in PARAMETERS
             for part in _PARTS
             if moving
-            == (name in own.moving and (part == "both" or name not in own.constant_ratios))
+            == (name in section.moving and (part == "both" or name not in section.constant_ratios))
         }

@@ -44,7 +44,7 @@ class Prior:
 
 
 @dataclass(frozen=True)
-class Innovations:
+class InnovationCovariance:
     """Correlated innovations: e(i) / sd(i) = sum over j < i of b(i, j) e(j) / sd(j) + u(i).
 
     The u are independent and standard normal. Any regression coefficients b, which are stored as
@@ -54,9 +54,9 @@ class Innovations:
     names: Sequence[str]
     dim: str
     size: Sequence[LogNormal]
-    link_sd: float
+    shock_regression_sd: float
     prefix: str = ""
-    links: Mapping[str, float] = field(default_factory=dict)
+    shock_regression: Mapping[str, float] = field(default_factory=dict)
     """The prior means of b that are not zero, by pair."""
 
     @property
@@ -69,9 +69,11 @@ class Innovations:
     def priors(self) -> dict[str, Prior]:
         priors = {f"{self.prefix}shock_sd": Prior.of(self.size, self.dim, positive=True)}
         if pairs := self.coords.get(f"{self.dim}_pair"):
-            mean = np.array([self.links.get(pair, 0.0) for pair in pairs])
-            link = Prior(mean, np.full(len(pairs), self.link_sd), (f"{self.dim}_pair",))
-            priors[f"{self.prefix}link"] = link
+            mean = np.array([self.shock_regression.get(pair, 0.0) for pair in pairs])
+            prior = Prior(
+                mean, np.full(len(pairs), self.shock_regression_sd), (f"{self.dim}_pair",)
+            )
+            priors[f"{self.prefix}link"] = prior
         return priors
 
     def whitener(self, values: Values) -> Tensor:

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from bayespop.errors import InputError, suggest
+from bayespop.old_formats import RENAMED_KEYS
 
 
 def ascending[T: tuple[float, float]](pair: T) -> T:
@@ -35,6 +36,13 @@ Year = Annotated[str, AfterValidator(_year)]
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, key: str) -> Any:
+            if key in RENAMED_KEYS:
+                return getattr(self, RENAMED_KEYS[key])
+            return super().__getattr__(key)
 
 
 def validated[S: Section](kind: type[S], values: Mapping[str, Any], source: str) -> S:

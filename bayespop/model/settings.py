@@ -83,12 +83,12 @@ class Coupling(Section):
     """Priors of what ties the series of a VAR together."""
 
     phi_sd: Positive
-    link_sd: Positive
+    shock_regression_sd: Positive
     zeros: tuple[tuple[str, str], ...] = ()
     diagonal: Switch = False
     stationary: Switch = False
     highest_modulus: Annotated[Number, Field(gt=0, le=1)] = 1.0
-    link: dict[str, Number] | Literal[False] = False
+    shock_regression: dict[str, Number] | Literal[False] = False
     log_shock_by_level: ByLevels = False
     turbulence: Annotated[Number, Field(ge=0, le=2)] = 0.0
 
@@ -152,7 +152,7 @@ class Fertility(Judged):
     targets: FertilityTargets = FertilityTargets()
     logit: Range | Literal[False] = False
     most_rise: Positive | Literal[False] = False
-    estimates_weigh: Positive | Literal[False] = False
+    effective_events: Positive | Literal[False] = False
 
     @model_validator(mode="after")
     def _logit_holds_the_prior(self) -> Self:
@@ -211,7 +211,7 @@ class E0Model(Section):
     growth: Normal
     phi2: Normal
     shock: LogNormal
-    link_sd: Positive
+    shock_regression_sd: Positive
 
 
 class Transitory(Section):
@@ -240,8 +240,8 @@ class Mortality(Judged):
     bounds: MortalityBounds
     targets: MortalityTargets = MortalityTargets()
     e0_model: E0Model | Literal[False] = False
-    passing: Transitory | Literal[False] = False
-    estimates_weigh: Positive | Literal[False] = False
+    transitory_shocks: Transitory | Literal[False] = False
+    effective_events: Positive | Literal[False] = False
 
 
 class GrossFlow(Section):
@@ -428,13 +428,13 @@ class Settings(Section):
 
     def window_of(self, component: str) -> Window:
         """The later of the two first years, and the years that either leaves out."""
-        own, shared = getattr(self, component).window, self.window
-        firsts = [year for year in (own.first_year, shared.first_year) if year is not None]
+        section, shared = getattr(self, component).window, self.window
+        firsts = [year for year in (section.first_year, shared.first_year) if year is not None]
         breaks = self.regions.skip_years + self.regions.censuses if component == "migration" else ()
         return Window(
-            years=own.years or shared.years,
+            years=section.years or shared.years,
             first_year=max(firsts, default=None),
-            skip_years=tuple(sorted({*own.skip_years, *shared.skip_years, *breaks})),
+            skip_years=tuple(sorted({*section.skip_years, *shared.skip_years, *breaks})),
         )
 
     def births(self, observed: Observations) -> Events:
@@ -444,9 +444,9 @@ class Settings(Section):
         return observed.deaths(self.window_of("mortality"))
 
     def migrants(self, observed: Observations) -> Migrants:
-        own, sex_ratio = self.migration, self.fertility.sex_ratio_at_birth
+        section, sex_ratio = self.migration, self.fertility.sex_ratio_at_birth
         window = self.window_of("migration")
-        return migrants(observed, window, own.flows, own.schedule.years, sex_ratio)
+        return migrants(observed, window, section.flows, section.schedule.years, sex_ratio)
 
     def keyed(self, seed: int, observed: Observations) -> int:
         """The seed of this population's own random numbers."""

@@ -18,6 +18,7 @@ import xarray as xr
 import bayespop as bp
 from bayespop.data.io.reading.text import read_toml
 from bayespop.model.model_file import load_settings
+from bayespop.old_formats import RENAMED_KEYS, Keys
 from bayespop.results.stored import FORMAT_VERSION
 
 COMPONENTS = ("fertility", "mortality", "migration")
@@ -55,7 +56,8 @@ def test_its_model_file_keeps_every_value(old):
     def leaves(values, at=()):
         if not isinstance(values, dict):
             return {at: values}
-        return {k: v for key, one in values.items() for k, v in leaves(one, (*at, key)).items()}
+        tables = ((RENAMED_KEYS.get(key, key), one) for key, one in values.items())
+        return {k: v for key, one in tables for k, v in leaves(one, (*at, key)).items()}
 
     written = leaves(read_toml(old / "model.toml"))
     assert written.pop(("base",)) is False
@@ -84,9 +86,20 @@ def test_a_pooled_model_file_is_read_whole(example):
     file = HERE / "simulated-pooled-2.toml"
     written, read = read_toml(file), load_settings(file)
     assert read.fertility.tfr.pull == written["fertility"]["tfr"]["pull"]
-    assert read.mortality.coupling.link == written["mortality"]["coupling"]["link"]
+    assert read.mortality.coupling.shock_regression == written["mortality"]["coupling"]["link"]
     prior = bp.prior_predictive(example, "migration", file, draws=5)
     assert prior["prior"].sizes["draw"] == 5
+
+
+def test_former_keys_keep_their_meaning():
+    former = {"mortality": {"passing": {"degrees": 3}, "coupling": {"link_sd": 0.7}}}
+    mortality, default = load_settings(former).mortality, load_settings().mortality
+    assert mortality.transitory_shocks.degrees == mortality.passing.degrees == 3
+    assert mortality.transitory_shocks.size == default.transitory_shocks.size
+    assert mortality.coupling.shock_regression_sd == 0.7
+    assert Keys(mortality.model_dump())["coupling"]["link_sd"] == 0.7
+    with pytest.raises(bp.InputError, match="former name of 'effective_events'"):
+        load_settings({"fertility": {"estimates_weigh": 10, "effective_events": 20}})
 
 
 def test_the_commands_work_on_it(old, command, tmp_path):

@@ -49,7 +49,7 @@ def test_the_tape_gives_the_models_own_density(example, name, model):
     [
         ("fertility", {"logit": [0.5, 4]}),
         ("mortality", {"overdispersion": 0}),
-        ("mortality", {"moving": ["G"], "passing": False}),
+        ("mortality", {"moving": ["G"], "transitory_shocks": False}),
         ("migration", {"flows": "net"}),
     ],
 )

@@ -11,7 +11,7 @@ from bayespop.demography.grid import Array, Tensor
 from bayespop.model.dynamics.by_level import LevelEffects
 from bayespop.model.dynamics.recursion import PathPrior, Recursion, TimeSeries, times
 from bayespop.model.priors import (
-    Innovations,
+    InnovationCovariance,
     Phi,
     Prior,
     Quantities,
@@ -42,14 +42,14 @@ class DifferenceVar(TimeSeries):
         return Phi(list(self.series), "series", diagonal, self.coupling)
 
     @property
-    def _innovations(self) -> Innovations:
+    def _innovations(self) -> InnovationCovariance:
         sizes = [series.shock for series in self.series.values()]
-        return Innovations(
+        return InnovationCovariance(
             list(self.series),
             "series",
             sizes,
-            self.coupling.link_sd,
-            links=self.coupling.link or {},
+            self.coupling.shock_regression_sd,
+            shock_regression=self.coupling.shock_regression or {},
         )
 
     @property

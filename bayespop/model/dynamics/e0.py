@@ -10,7 +10,7 @@ from bayespop.demography.grid import SEXES, Array, Tensor
 from bayespop.demography.life_table import life_table
 from bayespop.model.dynamics.recursion import PathPrior, Recursion, TimeSeries
 from bayespop.model.likelihood import Measurements
-from bayespop.model.priors import Innovations, Prior, Quantities, Values
+from bayespop.model.priors import InnovationCovariance, Prior, Quantities, Values
 from bayespop.model.settings import E0Model
 
 _FIRST_E0, _FIRST_LOG_SD, _FIRST_STEP_SD = 70.0, 0.5, 0.05
@@ -30,9 +30,9 @@ class E0Series(TimeSeries):
     parameters = ("e0_phi1", "e0_phi2", "e0_innovation_cov")
 
     @property
-    def _innovations(self) -> Innovations:
-        return Innovations(
-            SEXES, "sex", [self.settings.shock] * 2, self.settings.link_sd, prefix="e0_"
+    def _innovations(self) -> InnovationCovariance:
+        return InnovationCovariance(
+            SEXES, "sex", [self.settings.shock] * 2, self.settings.shock_regression_sd, prefix="e0_"
         )
 
     @property

@@ -9,7 +9,7 @@ import numpy as np
 from bayespop.demography.grid import Array, Tensor
 from bayespop.model.dynamics.recursion import PathPrior, Recursion, TimeSeries, times
 from bayespop.model.priors import (
-    Innovations,
+    InnovationCovariance,
     Phi,
     Prior,
     Quantities,
@@ -41,11 +41,13 @@ class WanderingLevel(TimeSeries):
         return Phi(self.flows, "flow", [self.flow.phi] * self._n, self.coupling)
 
     @property
-    def _innovations(self) -> tuple[Innovations, Innovations]:
-        n, link = len(self.flows), self.coupling.link_sd
+    def _innovations(self) -> tuple[InnovationCovariance, InnovationCovariance]:
+        n, sd = len(self.flows), self.coupling.shock_regression_sd
         return (
-            Innovations(self.flows, "flow", [self.flow.level_shock] * n, link, prefix="level_"),
-            Innovations(self.flows, "flow", [self.flow.shock] * n, link),
+            InnovationCovariance(
+                self.flows, "flow", [self.flow.level_shock] * n, sd, prefix="level_"
+            ),
+            InnovationCovariance(self.flows, "flow", [self.flow.shock] * n, sd),
         )
 
     @property

@@ -26,7 +26,7 @@ from bayespop.model.pooling.units import (
     student_t,
     unit_effects,
 )
-from bayespop.model.priors import Innovations, Prior
+from bayespop.model.priors import InnovationCovariance, Prior
 from bayespop.model.settings import LogNormal, Series
 
 KNOTS = {
@@ -71,7 +71,9 @@ class PooledChanges:
 
         self.scale = self.change.std(axis=0) + 1e-6
         sizes = [LogNormal(median=0.6 * scale, log_sd=1.0) for scale in self.scale]
-        self.innovations = Innovations(self.names, "series", sizes, link_sd=1.0)
+        self.innovations = InnovationCovariance(
+            self.names, "series", sizes, shock_regression_sd=1.0
+        )
         terms = ["lowest", *(f"rise to {knot:g}" for knot in KNOTS[self.names[0]][1:])]
         self.coords: dict[str, Any] = self.innovations.coords | {
             "population": list(means),
@@ -116,8 +118,8 @@ class PooledChanges:
             own = unit_effects(
                 "own_drift", world["drift_spread"], estimate, variance, ("population", "series")
             )
-            links = self.innovations.whitener(world | {"shock_sd": np.ones(k)})
-            squares = ((shocks(residual - own[self.unit]) @ links.T) ** 2).sum(axis=1)
+            whitener = self.innovations.whitener(world | {"shock_sd": np.ones(k)})
+            squares = ((shocks(residual - own[self.unit]) @ whitener.T) ** 2).sum(axis=1)
             pm.Potential("changes", student_t(squares, world["degrees"], k).sum() - log_size.sum())
         model.own_names = frozenset(model.named_vars)
         return model
@@ -152,7 +154,9 @@ class PooledChanges:
             keys[name] |= trend | {"drift_by_level": by_level}
         sizes = np.pad(draws["log_shock_rise"].mean(axis=0).cumsum(), (1, 0))
         keys["coupling"] = {
-            "link": dict(zip(self.coords["series_pair"], draws["link"].mean(axis=0), strict=True)),
+            "shock_regression": dict(
+                zip(self.coords["series_pair"], draws["link"].mean(axis=0), strict=True)
+            ),
             "log_shock_by_level": {lead: {"at": at, "value": sizes}},
             "turbulence": log_factor(draws["degrees"])[1],
         }

@@ -22,6 +22,8 @@ from bayespop.model.settings import COMPONENTS, Regional
 
 NAME = "regions"
 CONTINUED = ("phi", "shock", "level", "deviation", "level_sd")
+_SIZE_ELASTICITY = "calmer_by_size"
+"""The name in stored fits of minus the slope of a region's log shock sd in its log size."""
 _HIGHEST_PHI = 0.97
 _MOVERS = 0.06
 """The usual share of people who move in or out in a year, which sets the noise of net migration."""
@@ -57,7 +59,7 @@ class RegionalHierarchy:
             "shock_sd": Prior.of([one.shock for one in own], *dims, positive=True),
             "logit_phi": Prior(np.array([2.0, 2.0, 1.2]), 0.8 * ones, dims),
             "noise_factor": Prior(0 * ones, np.array([0.2, 0.2, 0.6]), dims, positive=True),
-            "calmer_by_size": Prior(0.1 * ones, 0.15 * ones, dims),
+            _SIZE_ELASTICITY: Prior(0.1 * ones, 0.15 * ones, dims),
             "volatility_sd": Prior(np.log(0.25) * ones, 0.4 * ones, dims, positive=True),
         }
 
@@ -131,7 +133,7 @@ class RegionalHierarchy:
         return np.clip((steps @ steps.mT * pairs).sum(axis=(1, 2)) / max(pairs.sum(), 1), 0, 0.9)
 
     def _dynamics(self, values: Values, xp: Any) -> tuple[Tensor, Tensor]:
-        own = values["volatility"] - values["calmer_by_size"][..., None] * self.log_size
+        own = values["volatility"] - values[_SIZE_ELASTICITY][..., None] * self.log_size
         phi = _HIGHEST_PHI / (1 + xp.exp(-values["logit_phi"]))
         return phi, values["shock_sd"][..., None] * xp.exp(own)
 

@@ -10,8 +10,8 @@ from typing import Any
 _TREND = {"level": None, "drift": False, "pull": 0.0}
 
 
-def giving_way(fixed: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
-    """The changes to a pooled model that make way for `own` keys, from the `fixed` priors."""
+def changes_for_user_keys(fixed: Mapping[str, Any], user: Mapping[str, Any]) -> dict[str, Any]:
+    """The changes to a pooled model that make way for a `user`'s keys, from the `fixed` priors."""
     changes: dict[str, Any] = {}
 
     def change(place: tuple[str, ...], **keys: Any) -> None:
@@ -21,7 +21,7 @@ def giving_way(fixed: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, An
         table.update(keys)
 
     for place, usual in _series(fixed):
-        given, component = _at(own, place), _at(own, place[:1])
+        given, component = _at(user, place), _at(user, place[:1])
         logit = component.get("logit")
         if place[0] == "migration":
             change(place, **{key: usual[key] for key in usual if key in given})
@@ -37,8 +37,8 @@ def giving_way(fixed: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, An
             if not given.get("pull", trend["pull"]):
                 change(place, start=False)
         if place[0] != "migration" and given.keys() & {"shock", "phi"}:
-            own_priors = {key: usual[key] for key in ("shock", "phi") if key in given}
-            change(place, shock_phi_correlation=0.0, **own_priors)
+            priors = {key: usual[key] for key in ("shock", "phi") if key in given}
+            change(place, shock_phi_correlation=0.0, **priors)
             if "phi" in given:
                 change((place[0], "coupling"), highest_modulus=1.0)
         coupling = _at(component, ("coupling",))

@@ -20,7 +20,7 @@ def test_future_shocks_pass_and_keep_to_their_limits(fit):
             .state
         )
 
-    without = {"mortality": {"passing": False}}
+    without = {"mortality": {"transitory_shocks": False}}
     added = states({}) - states(without)
     assert np.flatnonzero(added.any(axis=(0, 1))).tolist() == [4, 6]
     sizes = added[..., 4] / 0.015
