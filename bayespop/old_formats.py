@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from bayespop.errors import InputError
 
 RENAMED_KEYS = {
@@ -30,3 +32,11 @@ class Keys(dict[str, Any]):
 
     def __missing__(self, key: str) -> Any:
         return self[RENAMED_KEYS[key]]
+
+
+def replayed(chance: Any, start: Any, births: Any, male_share: float, survival_ratio: Any) -> tuple:
+    """`cohort_deaths`, `births_by_sex` and `newborn_deaths`, as format 2 drew and did not store."""
+    boys, dying = chance.binomial("boys", births, male_share), 1 - survival_ratio
+    born = np.stack([births - boys, boys], axis=-1)
+    died = chance.binomial("deaths", start, dying[..., 1:])
+    return died, born, chance.binomial("newborn", born, dying[..., 0])

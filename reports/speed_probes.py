@@ -61,13 +61,13 @@ def engine(folder, name):
 
     from bayespop.api.fitting import resolve
     from bayespop.inference.fitting import one_blas_thread
-    from bayespop.model.registry import Components
+    from bayespop.model.registry import components
 
     data, settings = resolve(bp.load(folder), "default")
     options = {"chains": 1, "cores": 1, "seed": 1, "progress_bar": False}
     figures = {"chain": 0.0, "gradients": 0}
     with one_blas_thread():
-        for component in Components.of(data.observations, settings):
+        for component in components(data.observations, settings).values():
             # Without the Laplace metric, nutpie needs the longer tuning of fixed-priors.
             model, tune = (
                 (taped(component), 200) if "tape" in name else (plain(component, name), 400)

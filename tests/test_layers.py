@@ -17,6 +17,7 @@ LAYERS = [
     "data",
     "model",
     "inference",
+    "simulation",
     "projection",
     "results",
     "evaluation",

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayespop.api.fit import nation_dataset
 from bayespop.api.pooling import pool_settings, populations_of
 from bayespop.api.sources import DataSources, loaded, named_sources, require_distinct
 from bayespop.data.selection import Selection, select
@@ -20,7 +21,6 @@ from bayespop.evaluation.backtest.summary import case_table, job_table, pooled, 
 from bayespop.evaluation.cluster import Cluster
 from bayespop.model.model_file import ModelSource, load_settings, override
 from bayespop.model.settings import LONGEST_HORIZON, Inference, Settings
-from bayespop.official.forecast import forecast_dataset
 from bayespop.progress import progress_bars
 from bayespop.reporting.backtest_page import render_backtest
 from bayespop.reporting.backtest_tables import (
@@ -233,9 +233,7 @@ def backtest(
         for origin in years if world else ():
             priors = priors_at(origin, world, pool_settings(inference, seed), kept, cluster, bars)
             models_at[origin] = _load_models(sources, changes, priors)
-        dataset = run_study(
-            populations, models_at, ahead[-1], forecast_dataset, kept, cluster, bars
-        )
+        dataset = run_study(populations, models_at, ahead[-1], nation_dataset, kept, cluster, bars)
     if "crps" not in dataset:
         failed = job_table(dataset).drop_duplicates("message")
         causes = (f"{j.data}, {j.origin}, {j.model}: {j.message}" for j in failed.itertuples())

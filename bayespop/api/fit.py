@@ -22,8 +22,8 @@ from bayespop.model.model_file import Changes, override, with_judgement
 from bayespop.model.pooling.doubts import doubts_of_priors
 from bayespop.model.regions.hierarchy import NAME, RegionalHierarchy
 from bayespop.model.settings import COMPONENTS, LONGEST_HORIZON, Settings, Uncertainty
-from bayespop.official.forecast import forecast_dataset
 from bayespop.progress import progress_bars
+from bayespop.projection.forecast import forecast_dataset, innovations_of
 from bayespop.projection.regions import with_regions
 from bayespop.reporting.assumptions import fitted_spans
 from bayespop.reporting.html import notebook_summary
@@ -288,10 +288,10 @@ class Fit:
         self, settings: Settings, progress: bool, scratch: Path | None = None
     ) -> Forecast:
         with progress_bars(progress) as bars:
-            dataset = forecast_dataset(self.trees, self.data.observations, settings, bars, scratch)
-            seed = settings.keyed(settings.forecast_seed, self.data.observations)
+            dataset = nation_dataset(self.trees, self.data.observations, settings, bars, scratch)
+            innovations = innovations_of(self.data.observations, settings)
             dataset = with_regions(
-                dataset, self.trees, self.data.regions, settings, seed, bars, scratch
+                dataset, self.trees, self.data.regions, settings, innovations, bars, scratch
             )
         dataset.attrs |= self.attrs | {
             "forecast_seed": settings.forecast_seed,
@@ -356,6 +356,17 @@ class Fit:
                 "standard curve and on the priors."
             )
         return store.provenance(self.data, self.model) | verdict | method
+
+
+def nation_dataset(
+    fits: Mapping[str, xr.DataTree], observations: Observations, settings: Settings, *more: Any
+) -> xr.Dataset:
+    """From the posterior, unless the model asks for scaled errors in its place."""
+    if not settings.scaled_error:
+        return forecast_dataset(fits, observations, settings, *more)
+    from bayespop.official.scaled_error import scaled_dataset
+
+    return scaled_dataset(fits, observations, settings, *more)
 
 
 def forecast_settings(data: Data, settings: Settings, to: int | None, **changes: Any) -> Settings:

@@ -12,8 +12,8 @@ from bayespop.data.dataset import Data
 from bayespop.errors import InputError, LaterError, cause_of
 from bayespop.model.model_file import ModelSource, load_settings, with_judgement
 from bayespop.model.settings import Inference, Settings, Uncertainty
-from bayespop.projection.forecast import start_of
-from bayespop.projection.population import require_room
+from bayespop.projection.dataset import require_room
+from bayespop.projection.nation import Start
 from bayespop.results.atomic import KeptElsewhere, occupant
 from bayespop.results.store import beside, check_destination, place_for_fits
 from bayespop.shell import command_line
@@ -50,7 +50,7 @@ class Request:
         settings = forecast_settings(
             used, settings, self.to, draws=self.draws, uncertainty=self.uncertainty
         )
-        years = len(start_of(used.observations, settings).years)
+        years = len(Start.of(used.observations, settings).years)
         regions = used.regions.labels if used.regions and settings.regions.method != "none" else ()
         require_room(settings.forecast.draws, years, scratch, len(regions))
         return used, settings

@@ -1,12 +1,7 @@
-"""Random numbers that are a function of the seed, the draw, the year and the cell.
-
-So they are the same however the draws are divided and however far the forecast runs, and a query
-can make them again in place of storing them.
-"""
+"""Random numbers that are a function of the seed, the draw, the year and the cell."""
 
 import zlib
 from dataclasses import dataclass
-from math import prod
 from statistics import NormalDist
 
 import numpy as np
@@ -28,11 +23,11 @@ class Chance:
     draws: Array
     year: int = 0
 
-    def normal(self, purpose: str, *shape: int) -> Array:
-        """(draw, *shape). A longer first axis of `shape` only adds to them."""
-        values = np.empty((len(self.draws), prod(shape)), np.float32)
-        _normals(self._key(purpose), self.draws, values)
-        return values.reshape(len(values), *shape)
+    def uniform(self, purpose: str, years: Array, cells: int) -> Array:
+        """(draw, year, cell), strictly between 0 and 1."""
+        values = np.empty((len(self.draws), len(years), cells))
+        _uniforms(self._key(purpose) ^ np.asarray(years, np.uint64), self.draws, values)
+        return values
 
     def poisson(self, purpose: str, expected: Array) -> Array:
         return self._counts(purpose, expected, np.zeros((len(self.draws), 0)))
@@ -70,11 +65,13 @@ def _mixed(key: np.uint64, step: int) -> np.uint64:
 
 
 @kernel
-def _normals(key: np.uint64, draws: Array, values: Array) -> None:
+def _uniforms(keys: Array, draws: Array, values: Array) -> None:
     for row in range(len(draws)):
-        own = _mixed(_mixed(key, 0), draws[row])
-        for cell in range(values.shape[1]):
-            values[row, cell] = _NORMAL[_mixed(own, cell) >> np.uint64(52)]
+        for year in range(len(keys)):
+            key = _mixed(_mixed(keys[year], 0), draws[row])
+            for cell in range(values.shape[2]):
+                bits = np.int64(_mixed(key, cell) >> np.uint64(12))
+                values[row, year, cell] = (bits + 0.5) * 2.0**-52
 
 
 @kernel

@@ -32,9 +32,7 @@ class Flow:
         With `usual`, the population in which the shares were seen, each cohort's share follows
         its size: a cohort half as large sends half as many emigrants, and the others make it up.
         """
-        people = np.einsum("...sa->...", population)
-        if self.most_growth:
-            people = people / np.maximum(people / (self.most_growth * first), 1) ** 2
+        people = migration_base(np.einsum("...sa->...", population), first, self.most_growth)
         total = self.count[..., year] + self.per_person[..., year] * people
         male = self.male_share[..., year]
         by_sex, shares = np.stack([1 - male, male], axis=-1), self.age_share
@@ -81,6 +79,11 @@ class AgePattern:
         excess, weight = (np.einsum("...sa->...", cells) for cells in (gained, mobile))
         mobile *= (excess / np.maximum(weight, 1e-300))[..., None, None]
         return np.subtract(gained, mobile, out=gained)
+
+
+def migration_base(people: Array, first: float | Array, most_growth: float) -> Array:
+    """What migration's rates multiply: the people, and fewer past `most_growth` times `first`."""
+    return people / np.maximum(people / (most_growth * first), 1) ** 2 if most_growth else people
 
 
 def by_age_reached(people: Array) -> Array:

@@ -16,13 +16,16 @@ from bayespop.evaluation.checks import learning
 from bayespop.evaluation.two_stage import FertilityEstimate, two_stage
 from bayespop.inference.classical_var import known_phi_forecast
 from bayespop.model.bayesian import BayesianComponent
-from bayespop.model.settings import COMPONENTS, Settings
-from bayespop.projection.engine import NOTHING, PLUG_IN, POSTERIOR, Arm, Engine, everywhere
-from bayespop.projection.forecast import engine_of
-from bayespop.projection.population import project_chunk
+from bayespop.model.component import Component
+from bayespop.model.registry import fitted_components
+from bayespop.model.settings import Settings
+from bayespop.projection.forecast import innovations_of, meet_targets, simulated
+from bayespop.projection.nation import Start, project_draws
 from bayespop.results.question import PENSION_AGE, WORKING_AGE
 from bayespop.results.statistics import normal_reach, quantile, ratio
 from bayespop.seeds import stream
+from bayespop.simulation.innovations import NOTHING, PLUG_IN, POSTERIOR, Sources
+from bayespop.simulation.rate_forecast import Simulated
 
 INDICATORS = (
     "tfr",
@@ -36,16 +39,15 @@ INDICATORS = (
 FEWEST_DRAWS = 100
 _RESAMPLES = 200
 
-ARMS: dict[str, Arm] = {
-    "posterior": everywhere(POSTERIOR),
-    "phi known": everywhere(replace(POSTERIOR, phi=False)),
-    "phi uncertain": everywhere(replace(PLUG_IN, phi=True)),
-    "plug-in": everywhere(PLUG_IN),
-    "source 1": everywhere(replace(NOTHING, states=True)),
-    "sources 1-2": everywhere(replace(NOTHING, states=True, curves=True)),
-    "without chance": everywhere(replace(POSTERIOR, chance=False)),
-    "chance alone": everywhere(replace(NOTHING, chance=True)),
-    **{f"{name} alone": {**everywhere(NOTHING), name: POSTERIOR} for name in COMPONENTS},
+ARMS = {
+    "posterior": POSTERIOR,
+    "phi known": replace(POSTERIOR, phi=False),
+    "phi uncertain": replace(PLUG_IN, phi=True),
+    "plug-in": PLUG_IN,
+    "source 1": replace(NOTHING, states=True),
+    "sources 1-2": replace(NOTHING, states=True, curves=True),
+    "without chance": replace(POSTERIOR, chance=False),
+    "chance alone": replace(NOTHING, chance=True),
 }
 _SAME_AS = {"sources 1-3": "plug-in", "sources 1-4": "posterior"}
 _TWO_STAGE_ARMS = {"two-stage, phi drawn": POSTERIOR, "two-stage, phi known": PLUG_IN}
@@ -70,26 +72,25 @@ def compare(
     levels: Sequence[float],
     progress: Progress,
 ) -> Comparison:
-    engine = _engine(fits, observations, settings)
-    start, draws, seed = engine.start, engine.draws, engine.seed
-    arms = {name: arm for name, arm in ARMS.items() if engine.chance or "chance" not in name}
-    task = progress.add_task("compare", total=len(arms) + len(_TWO_STAGE_ARMS), status="")
-    values: dict[str, Array] = {}
-    left_out = []
+    components = fitted_components(fits, observations, settings)
+    arms = _Arms(components, observations, settings)
+    start, values, left_out = arms.start, dict[str, Array](), []
+    wanted = {name: (one, "") for name, one in ARMS.items() if start.chance or "chance" not in name}
+    wanted |= {f"{name} alone": (NOTHING, name) for name in components}
+    task = progress.add_task("compare", total=len(wanted) + len(_TWO_STAGE_ARMS), status="")
 
-    def run(name: str, engine: Engine, arm: Arm) -> None:
+    def run(name: str, arms: _Arms, sources: Sources, uncertain: str = "") -> None:
         progress.update(task, status=name)
         try:
-            values[name] = _indicators(engine, arm)
+            values[name] = arms.indicators(sources, uncertain)
         except InputError as error:
             if name == "posterior":
                 raise
             left_out.append(f"'{name}' is left out. {error}")
         progress.advance(task)
 
-    narrowing = _narrowing(engine)
-    for name, arm in arms.items():
-        run(name, engine, arm)
+    for name, arm in wanted.items():
+        run(name, arms, *arm)
 
     analytic, coefficients = [], pd.DataFrame()
     try:
@@ -98,9 +99,9 @@ def compare(
         classical = None
         left_out.append(f"The two-stage arms are left out. {error}")
     if classical:
-        engine = Engine(classical.components, start, draws, seed)
+        arms = _Arms(classical.components, observations, classical.settings)
         for name, sources in _TWO_STAGE_ARMS.items():
-            run(name, engine, everywhere(sources))
+            run(name, arms, sources)
         coefficients = classical.coefficients
         analytic = [
             _analytic(f"two-stage {kind}, analytic", getattr(classical, kind), start.years, levels)
@@ -108,11 +109,11 @@ def compare(
         ]
 
     progress.update(task, status="Monte Carlo errors")
-    table = widths(values, start.years, levels, _resamples(engine))
+    table = widths(values, start.years, levels, arms.resamples())
     copies = [table[table["arm"] == same].assign(arm=name) for name, same in _SAME_AS.items()]
     table = _with_ratios(pd.concat([table, *copies, *analytic], ignore_index=True), start.years[0])
-    progress.update(task, completed=len(arms) + len(_TWO_STAGE_ARMS), status="done")
-    return Comparison(table, coefficients, narrowing, left_out)
+    progress.update(task, completed=len(wanted) + len(_TWO_STAGE_ARMS), status="done")
+    return Comparison(table, coefficients, _narrowing(components), left_out)
 
 
 def against_plug_in(
@@ -122,9 +123,9 @@ def against_plug_in(
     levels: Sequence[float],
 ) -> pd.DataFrame:
     """The table of `compare` for two arms, with Monte Carlo errors in the last year alone."""
-    engine = _engine(fits, observations, settings)
-    values = {name: _indicators(engine, ARMS[name]) for name in ("posterior", "plug-in")}
-    years, resamples = engine.start.years, _resamples(engine)
+    arms = _Arms(fitted_components(fits, observations, settings), observations, settings)
+    values = {name: arms.indicators(ARMS[name]) for name in ("posterior", "plug-in")}
+    years, resamples = arms.start.years, arms.resamples()
     before, last = (
         widths({arm: cells[:, at] for arm, cells in values.items()}, years[at], levels, rows)
         for at, rows in ((slice(-1), resamples[:1]), (slice(-1, None), resamples))
@@ -133,18 +134,54 @@ def against_plug_in(
     return _with_ratios(table[last.columns].copy(), years[0])
 
 
-def _engine(
-    fits: Mapping[str, xr.DataTree], observations: Observations, settings: Settings
-) -> Engine:
-    if (draws := settings.forecast.draws) < FEWEST_DRAWS:
-        raise InputError(f"Widths need at least {FEWEST_DRAWS} draws, not {draws}. Set --draws.")
-    return engine_of(fits, observations, settings)
+class _Arms:
+    """Draws each component once for each choice of sources, always from the same innovations."""
+
+    def __init__(
+        self, components: Mapping[str, Component], observations: Observations, settings: Settings
+    ) -> None:
+        if (draws := settings.forecast.draws) < FEWEST_DRAWS:
+            raise InputError(
+                f"Widths need at least {FEWEST_DRAWS} draws, not {draws}. Set --draws."
+            )
+        self.components, self.start = components, Start.of(observations, settings)
+        self.innovations = innovations_of(observations, settings)
+        self._made: dict[tuple[str, Sources], Simulated] = {}
+
+    def indicators(self, sources: Sources, uncertain: str = "") -> Array:
+        """(indicator, year, draw). The component named `uncertain` has all its sources."""
+        innovations, forecasts = replace(self.innovations, sources=sources), {}
+        for name in self.components:
+            key = name, POSTERIOR if name == uncertain else replace(sources, chance=True)
+            if key not in self._made:
+                under = replace(innovations, sources=key[1])
+                self._made[key] = simulated(name, self.components, self.start, under)
+            forecasts[name] = self._made[key]
+        meet_targets(self.start, forecasts, innovations)
+
+        def of_draws(at: slice) -> Array:
+            found = project_draws(self.start, forecasts, innovations, at)
+            by_age = found["population"].sum(axis=2)
+            old, working = by_age[..., PENSION_AGE:], by_age[..., WORKING_AGE:PENSION_AGE]
+            found |= {
+                "e0_female": found["e0"][..., FEMALE],
+                "e0_male": found["e0"][..., MALE],
+                "population": by_age.sum(axis=-1),
+                "old_age_ratio": ratio(old.sum(axis=-1), working.sum(axis=-1)),
+            }
+            return np.stack([found[name] for name in INDICATORS], axis=1)
+
+        return np.ascontiguousarray(np.moveaxis(in_chunks(of_draws, len(innovations)), 0, -1))
+
+    def resamples(self) -> Array:
+        draws = len(self.innovations)
+        return stream(self.innovations.seed, "bootstrap").integers(draws, size=(_RESAMPLES, draws))
 
 
-def _narrowing(engine: Engine) -> pd.DataFrame:
+def _narrowing(components: Mapping[str, Component]) -> pd.DataFrame:
     rows = [
         (component.name, "phi" if "phi" in name else name, label, row.prior_sd, row.sd)
-        for component in engine.components
+        for component in components.values()
         if isinstance(component, BayesianComponent)
         for label, row in learning(component, component.fit).iterrows()
         if (name := label.partition("[")[0]) in component.dynamics.priors
@@ -153,10 +190,6 @@ def _narrowing(engine: Engine) -> pd.DataFrame:
         rows, columns=["component", "kind", "parameter", "prior_sd", "posterior_sd"]
     )
     return table.assign(sd_ratio=table["posterior_sd"] / table["prior_sd"])
-
-
-def _resamples(engine: Engine) -> Array:
-    return stream(engine.seed, "bootstrap").integers(engine.draws, size=(_RESAMPLES, engine.draws))
 
 
 def _with_ratios(table: pd.DataFrame, jump_off: int) -> pd.DataFrame:
@@ -212,26 +245,6 @@ def _resampled_quantiles(values: Array, counts: Array, probabilities: Sequence[f
     order = np.argsort(values)[: max(np.isfinite(values).sum(), 1)]
     below, shares = counts[:, order].cumsum(axis=1, dtype=np.int32), np.array(probabilities)
     return values[order][np.array([np.searchsorted(row, shares * row[-1]) for row in below]).T]
-
-
-def _indicators(engine: Engine, arm: Arm) -> Array:
-    """(indicator, year, draw). No arm's population by age is kept."""
-    engine.meet_migration_targets(arm)
-    source = engine.source(arm)
-
-    def of_draws(at: slice) -> Array:
-        result = project_chunk(engine.start, source(at))
-        by_age = result["population"].sum(axis=2)
-        old, working = by_age[..., PENSION_AGE:], by_age[..., WORKING_AGE:PENSION_AGE]
-        result |= {
-            "e0_female": result["e0"][..., FEMALE],
-            "e0_male": result["e0"][..., MALE],
-            "population": by_age.sum(axis=-1),
-            "old_age_ratio": ratio(old.sum(axis=-1), working.sum(axis=-1)),
-        }
-        return np.stack([result[name] for name in INDICATORS], axis=1)
-
-    return np.ascontiguousarray(np.moveaxis(in_chunks(of_draws, engine.draws), 0, -1))
 
 
 def _analytic(

@@ -6,7 +6,7 @@ judgement are the fit's.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -19,13 +19,13 @@ from bayespop.demography.grid import SEXES, Array
 from bayespop.errors import InputError
 from bayespop.inference.classical_curves import HP_LIMITS, fit_gamma, fit_heligman_pollard
 from bayespop.inference.classical_var import Regressions, least_squares, var_on_differences
-from bayespop.model.component import Paths, was_sampled
+from bayespop.model.component import Component, was_sampled
 from bayespop.model.dynamics.e0 import measured_log_e0
 from bayespop.model.dynamics.recursion import times
 from bayespop.model.fertility import SERIES, GammaFertility
 from bayespop.model.model_file import load_settings, override
 from bayespop.model.mortality import HeligmanPollard
-from bayespop.model.registry import Components, fitted_components
+from bayespop.model.registry import fitted_components
 from bayespop.model.settings import Settings
 from bayespop.seeds import stream
 
@@ -45,7 +45,8 @@ class FertilityEstimate:
 
 @dataclass(frozen=True)
 class TwoStage:
-    components: Components
+    components: dict[str, Component]
+    settings: Settings
     weighted: FertilityEstimate
     unweighted: FertilityEstimate
     coefficients: pd.DataFrame
@@ -58,10 +59,10 @@ class _LimitedMortality(HeligmanPollard):
     curves that describe no mortality at all.
     """
 
-    def schedule(self, paths: Paths) -> Array:
+    def schedule(self, years: Array, sample: Array, state: Array) -> Array:
         limits = np.tile(np.log(list(HP_LIMITS.values())).T, 2)
-        by_sex = np.clip(paths.state[..., : len(_PAIRS)] @ np.linalg.inv(_PAIRS).T, *limits)
-        return super().schedule(replace(paths, state=by_sex @ _PAIRS.T))
+        by_sex = np.clip(state[..., : len(_PAIRS)] @ np.linalg.inv(_PAIRS).T, *limits)
+        return super().schedule(years, sample, by_sex @ _PAIRS.T)
 
 
 def two_stage(
@@ -70,8 +71,8 @@ def two_stage(
     """Fertility and mortality estimated in two stages. Migration stays as it was fitted."""
     if not (was_sampled(fits["fertility"]) and was_sampled(fits["mortality"])):
         raise InputError("They need the Bayesian method for fertility and mortality.")
-    migration = fitted_components(fits, observations, settings).migration
     settings = _with_the_papers_dynamics(settings)
+    migration = fitted_components({"migration": fits["migration"]}, observations, settings)
     rng = stream(settings.keyed(settings.forecast_seed, observations), "two-stage")
     sizes = fits["fertility"]["posterior"].sizes
     draws = sizes["chain"] * sizes["draw"]
@@ -93,11 +94,12 @@ def two_stage(
         **mortality_tables,
     }
     return TwoStage(
-        Components(
-            fertility.fitted(_as_fit(fertility, fertility_draws, draws)),
-            mortality.fitted(_as_fit(mortality, mortality_draws, draws)),
-            migration,
-        ),
+        {
+            "fertility": fertility.fitted(_as_fit(fertility, fertility_draws, draws)),
+            "mortality": mortality.fitted(_as_fit(mortality, mortality_draws, draws)),
+            **migration,
+        },
+        settings,
         weighted,
         unweighted,
         pd.concat(tables, names=["model"]).reset_index("model"),
@@ -123,6 +125,8 @@ def _with_the_papers_dynamics(settings: Settings) -> Settings:
             | {"moving": list(HP_LIMITS), "constant_ratios": []}
             | {"e0_model": e0_model, "transitory_shocks": False}
             | plain,
+            "migration": {"departures": False},
+            "forecast": {"chance": False, "age_group_sd": 0.0},
         },
     )
 

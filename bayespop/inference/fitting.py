@@ -41,13 +41,13 @@ def fit_components(
         extended.require_match(model, registry.component(name, observations, settings))
     trees: dict[str, xr.DataTree] = {}
     sampled: list[BayesianComponent] = []
-    for component in registry.Components.of(observations, settings):
+    for component in registry.components(observations, settings).values():
         if isinstance(component, BayesianComponent):
             # Working the priors out refuses wrong ones, before any compiling.
             _ = component.priors
             sampled.append(component)
         else:
-            trees[component.name] = component.estimate()  # type: ignore[union-attr]
+            trees[component.name] = component.estimate()  # type: ignore[attr-defined]
     diagnoses: dict[str, Diagnosis] = {}
     if sampled:
         seed = settings.keyed(settings.seed, observations)

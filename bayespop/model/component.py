@@ -4,7 +4,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 import xarray as xr
@@ -25,6 +25,14 @@ def was_sampled(fit: xr.DataTree) -> bool:
     return "method" not in fit.attrs
 
 
+class Normals(Protocol):
+    """Standard normal numbers for some draws. `simulation.innovations` makes them."""
+
+    def normal(self, purpose: str, years: Array, *series: int, source: str = ...) -> Array: ...
+
+    def once(self, purpose: str, *series: int, source: str = ...) -> Array: ...
+
+
 @dataclass(frozen=True)
 class Paths:
     """Latent states by year. Years that have data hold the fitted states."""
@@ -34,18 +42,19 @@ class Paths:
     """(draw,), the posterior sample that each path continues."""
     state: Array
     """(draw, year, series)."""
-    indices: Array | None = None
-    """(draw, year, index), where judgement has moved them from what the states give."""
+    indices: Array
+    """(draw, year, index)."""
+    judged: bool = False
+    """Whether judgement has moved the indices from what the states give."""
 
     def __getitem__(self, draws: slice | Array) -> "Paths":
-        indices = None if self.indices is None else self.indices[draws]
-        return Paths(self.years, self.sample[draws], self.state[draws], indices)
+        parts = self.sample[draws], self.state[draws], self.indices[draws]
+        return Paths(self.years, *parts, self.judged)
 
     def in_years(self, years: Array) -> "Paths":
         """A view of some successive years."""
         at = slice(years[0] - self.years[0], years[-1] - self.years[0] + 1)
-        indices = None if self.indices is None else self.indices[:, at]
-        return Paths(years, self.sample, self.state[:, at], indices)
+        return Paths(years, self.sample, self.state[:, at], self.indices[:, at], self.judged)
 
 
 class Component(ABC):
@@ -63,6 +72,8 @@ class Component(ABC):
     """The parameters of the age curves that do not change with time."""
     target_index: Mapping[str, int]
     """For each indicator that can have a target, the index that moves it."""
+    counts_people = False
+    """Whether its indicators depend on the projected population."""
 
     def __init__(self, observations: Observations, settings: Settings) -> None:
         self.settings: Any = getattr(settings, self.name)
@@ -108,16 +119,20 @@ class Component(ABC):
         return known
 
     @abstractmethod
-    def indices(self, paths: Paths) -> Array:
-        """(draw, year, index), as the states give them."""
+    def indices(self, years: Array, sample: Array, state: Array) -> Array:
+        """(draw, year, index), as the states of `Paths` give them."""
+
+    @abstractmethod
+    def rates(self, paths: Paths, innovations: Normals) -> dict[str, Any]:
+        """Its part of `simulation.rate_forecast.Rates`."""
 
     @abstractmethod
     def indicators(self, indices: Array, population: Array | float) -> dict[str, Array]:
         """What bounds and targets apply to, by (draw, year, ...), given the total population."""
 
-    def judged_indices(self, paths: Paths) -> Array:
-        """As judgement left them, or else as the states give them."""
-        return self.indices(paths) if paths.indices is None else paths.indices
+    def base(self, population: Array) -> Array:
+        """The people that `indicators` takes, given the projected totals by (draw, year)."""
+        return population
 
     def within_bounds(self, indices: Array, years: Array) -> dict[str, Array]:
         """For each bound, whether each path keeps to it in all years past the data."""

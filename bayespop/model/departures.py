@@ -10,13 +10,12 @@ from typing import Self
 
 import numpy as np
 import scipy
+import xarray as xr
 
 from bayespop.data.observations import Observations
-from bayespop.demography.chance import Chance
-from bayespop.demography.flows import AgePattern, by_age_reached
+from bayespop.demography.flows import AgePattern, Flow, by_age_reached
 from bayespop.demography.grid import Array
-from bayespop.model.component import Paths
-from bayespop.model.migration import Flows
+from bayespop.model.component import Normals
 from bayespop.model.settings import Departures
 
 _HIGHEST_RATE = 0.15
@@ -42,17 +41,21 @@ class PastDepartures:
 
     @classmethod
     def of(
-        cls, migration: Flows, observations: Observations, sex_ratio: float, chance: bool
-    ) -> Self | None:
-        """From migration at its posterior mean. None where no year's accounts can be drawn up."""
-        section, net = migration.settings.departures, observations.net_residual(sex_ratio)
-        years = np.intersect1d(net["year"], migration.fitted_years)
-        years = np.setdiff1d(years, migration.window.skip_years)[-section.years :]
-        if not len(years):
-            return None
+        cls,
+        section: Departures,
+        residual: xr.DataArray,
+        observations: Observations,
+        flows: tuple[Flow, Flow],
+        chance: bool,
+    ) -> Self:
+        """From the cohort `residual` of some years, and the `flows` that were counted in them."""
+        years, shares = residual["year"].to_numpy(), flows[0].age_share[0] / 2
         people = observations.filled_population.sel(year=years).to_numpy()
-        arriving, leaving, shares = _scheduled(migration, years, people)
-        moved = net.sel(year=years).to_numpy() - arriving + leaving
+        arriving, leaving = (
+            np.concatenate([flow.migrants(i, one, usual) for i, one in enumerate(people)])
+            for flow, usual in zip(flows, (None, people[-1]), strict=True)
+        )
+        moved = residual.to_numpy() - arriving + leaving
         moved -= moved.sum(axis=(1, 2), keepdims=True) * shares
         cohorts = by_age_reached(people) + FEWEST_PEOPLE
         rates = np.clip(moved / cohorts, -_HIGHEST_RATE, _HIGHEST_RATE)
@@ -73,12 +76,12 @@ class PastDepartures:
             errors = smooth * signal + (errors - smooth) * beyond_noise(errors - smooth, noise)
         return cls(section, lasting * signal, errors, shares / cohorts[-1])
 
-    def pattern(self, years: int, chance: Chance, shocks: bool) -> AgePattern:
+    def pattern(self, in_years: Array, innovations: Normals) -> AgePattern:
         """Each year takes a past year's errors, of either sign, times the path's own factor."""
-        section, past = self.settings, len(self.errors)
-        normal = chance.normal("departures", 1 + 2 * years)
-        size = shocks * np.exp(section.size_log_sd * normal[:, :1]) * np.sign(normal[:, 1::2])
-        which = (scipy.special.ndtr(normal[:, 2::2]) * past).astype(int)
+        section, past, years = self.settings, len(self.errors), len(in_years)
+        normal = innovations.normal("departures", in_years, 2)
+        size = np.exp(section.size_log_sd * innovations.once("size", 1)) * np.sign(normal[..., 0])
+        which = (scipy.special.ndtr(normal[..., 1]) * past).astype(int)
         # The weights of the past errors, of their smooth parts and of the last lasting pattern.
         weights = np.zeros((len(normal), years, 2 * past + 1))
         np.put_along_axis(weights, which[..., None], size[..., None], axis=-1)
@@ -90,18 +93,6 @@ class PastDepartures:
         # A product's last digit depends on its shape, and so on the horizon. Rounding drops it.
         rate = (weights.reshape(-1, len(fields)) @ fields.reshape(len(fields), -1)).astype("f4")
         return AgePattern(rate.reshape(len(normal), years, *self.lasting.shape), self.mobility)
-
-
-def _scheduled(migration: Flows, years: Array, people: Array) -> tuple[Array, Array, Array]:
-    """The immigrants and emigrants that the schedules give for the counts of those years, and the
-    immigrants' shares."""
-    state = migration.draws["path"][:1, years - migration.fitted_years[0]]
-    flows = migration.rates(Paths(years, np.zeros(1, int), state), np.zeros((1, len(years), 2)))
-    arriving, leaving = (
-        np.concatenate([flow.migrants(i, one, usual) for i, one in enumerate(people)])
-        for flow, usual in zip(flows, (None, people[-1]), strict=True)
-    )
-    return arriving, leaving, flows[0].age_share[0] / 2
 
 
 def _fade(settings: Departures) -> float:

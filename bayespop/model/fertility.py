@@ -14,9 +14,9 @@ from bayespop.demography.curves import gamma_fertility
 from bayespop.demography.grid import AGES, Array, Tensor
 from bayespop.errors import InputError
 from bayespop.model.bayesian import BayesianComponent
-from bayespop.model.component import Paths
+from bayespop.model.component import Normals, Paths
 from bayespop.model.dynamics.differences import DifferenceVar
-from bayespop.model.jump_off import carried_forward, events_groups
+from bayespop.model.jump_off import carried_forward, events_groups, misfit_errors
 from bayespop.model.likelihood import Counts, Term, at_period_means
 from bayespop.model.priors import Quantities, Values
 from bayespop.model.settings import LogNormal, Normal, Series, Settings
@@ -67,26 +67,25 @@ class GammaFertility(BayesianComponent):
     def data_groups(self, values: Values) -> dict[str, xr.Dataset]:
         return events_groups(self, self.used, self.curve({"states": values["states"].mean(axis=0)}))
 
-    def indices(self, paths: Paths) -> Array:
+    def indices(self, years: Array, sample: Array, state: Array) -> Array:
         if not (rise := self.settings.most_rise) or self.settings.logit:
-            return paths.state
-        highest = np.log(np.exp(self.draws["path"][paths.sample, -1:, 0]) + rise)
-        indices = paths.state.copy()
+            return state
+        highest, indices = np.log(np.exp(self.draws["path"][sample, -1:, 0]) + rise), state.copy()
         np.minimum(indices[..., 0], highest, out=indices[..., 0])
         return indices
 
     def indicators(self, indices: Array, population: Array | float) -> dict[str, Array]:
         return self.parameters(indices)
 
-    def rates(self, paths: Paths, misfit: Array | None = None) -> Array:
-        """(draw, year, age) at all ages. The residuals reshape the curve and keep its TFR."""
-        curve = self.curve({"states": self.judged_indices(paths)})
+    def rates(self, paths: Paths, innovations: Normals) -> dict[str, Array]:
+        """At all ages. The residuals reshape the curve and keep its TFR."""
+        curve = self.curve({"states": paths.indices})
         shape = curve * carried_forward(self, paths.years)
-        if misfit is not None:
-            shape *= np.exp(misfit)
+        if "residual_cov" in self.constant_data:
+            shape *= np.exp(misfit_errors(self, paths.years, innovations))
         rates = np.zeros((*curve.shape[:-1], len(AGES)))
         rates[..., self.used.ages] = shape * (curve.sum(axis=-1) / shape.sum(axis=-1))[..., None]
-        return rates
+        return {"fertility_rate": rates}
 
     def _require_within(self, low: float, high: float) -> None:
         exposure = self.used.exposure

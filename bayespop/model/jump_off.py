@@ -5,16 +5,16 @@ small population that ratio is mostly noise, so here it is filtered over ages an
 events are many the result is the last year's ratio, and where they are few it is a smooth one.
 """
 
-from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 import xarray as xr
 
 from bayespop.data.age_groups import smoothed
 from bayespop.data.events import Events
-from bayespop.demography.chance import Chance
 from bayespop.demography.grid import Array
 from bayespop.model.bayesian import BayesianComponent
+from bayespop.model.component import Component, Normals
 from bayespop.model.likelihood import Counts
 from bayespop.model.settings import JumpOff
 
@@ -95,33 +95,29 @@ def carried_forward(fitted: BayesianComponent, years: Array) -> Array:
     return np.exp(residuals * fade.reshape(-1, *[1] * (residuals.ndim - 1)))
 
 
-def misfit_errors(
-    fitted: BayesianComponent, years: Array, unknown: bool, changing: bool
-) -> Callable[[Chance], Array]:
-    """Gives the error in the logarithm of `carried_forward`, by (draw, year, ..., age).
+def misfit_errors(fitted: Component, years: Array, innovations: Normals) -> Array:
+    """The error in the logarithm of `carried_forward`, by (draw, year, ..., age).
 
-    The misfit is `unknown` in the last fitted year, and goes on `changing` as in the filter.
+    The misfit is uncertain in the last fitted year, and goes on changing as in the filter.
     """
     section, covariance = fitted.settings.jump_off, fitted.constant_data["residual_cov"].to_numpy()
-    *sexes, ages = covariance.shape[:-1]
-    first = unknown * np.linalg.cholesky(covariance).mT
-    smooth = _prior_covariance(ages, section.model_copy(update={"rough_sd": 0.0, "smooth_sd": 1.0}))
-    values, vectors = np.linalg.eigh(smooth)
+    (*sexes, ages), last = covariance.shape[:-1], fitted.fitted_years[-1]
+    modes, ahead = section.yearly_change * _modes(ages, section), np.maximum(years - last, 0)
+    steps = innovations.normal("changes", last + np.arange(ahead[-1] + 1), *sexes, len(modes))
+    # A product's last digit depends on its shape, and so on the horizon. Rounding drops it.
+    path = (steps.reshape(-1, len(modes)) @ modes).astype(np.float32).reshape(*steps.shape[:-1], -1)
+    first = innovations.once("misfit", *sexes, ages, source="curves").swapaxes(0, -2)
+    path[:, 0] = (first @ np.linalg.cholesky(covariance).mT).swapaxes(0, -2)
+    for year in range(ahead[-1]):
+        path[:, year + 1] += np.float32(0.5 ** (1 / section.half_life)) * path[:, year]
+    return path[:, ahead[0] :] if np.diff(ahead).all() else path[:, ahead]
+
+
+@cache
+def _modes(ages: int, settings: JumpOff) -> Array:
+    """(mode, age): the leading factors of the smooth part's correlation."""
+    smooth = settings.model_copy(update={"rough_sd": 0.0, "smooth_sd": 1.0})
+    values, vectors = np.linalg.eigh(_prior_covariance(ages, smooth))
     kept = values.cumsum() > (1 - _VARIANCE_KEPT) * values.sum()
     # A symmetric function's eigenvectors have no natural sign.
-    modes = (vectors * np.sign(vectors[0]))[:, kept] * values[kept] ** 0.5
-    modes = changing * section.yearly_change * modes.T
-    ahead, fade = np.maximum(years - fitted.fitted_years[-1], 0), 0.5 ** (1 / section.half_life)
-
-    def errors(chance: Chance) -> Array:
-        start = chance.normal(f"{fitted.name} misfit", *sexes, ages).swapaxes(0, -2) @ first
-        steps = chance.normal(f"{fitted.name} changes", ahead[-1] + 1, *sexes, len(modes))
-        # A product's last digit depends on its shape, and so on the horizon. Rounding drops it.
-        path = (steps.reshape(-1, len(modes)) @ modes).astype(np.float32)
-        path = path.reshape(*steps.shape[:-1], ages)
-        path[:, 0] = start.swapaxes(0, -2)
-        for year in range(ahead[-1]):
-            path[:, year + 1] += np.float32(fade) * path[:, year]
-        return path[:, ahead[0] :] if np.diff(ahead).all() else path[:, ahead]
-
-    return errors
+    return ((vectors * np.sign(vectors[0]))[:, kept] * values[kept] ** 0.5).T

@@ -2,18 +2,20 @@
 
 from functools import cached_property
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayespop.data.events import left_out
 from bayespop.data.observations import Observations
-from bayespop.demography.flows import Flow
+from bayespop.demography.flows import Flow, migration_base
 from bayespop.demography.grid import AGES, GROSS, SEXES, Array, Tensor
 from bayespop.errors import InputError
 from bayespop.model import migration_schedule as schedule
 from bayespop.model.bayesian import BayesianComponent
-from bayespop.model.component import Component, Paths
+from bayespop.model.component import Component, Normals, Paths
+from bayespop.model.departures import PastDepartures
 from bayespop.model.dynamics.arma import ArmaFlows
 from bayespop.model.dynamics.wandering import WanderingLevel
 from bayespop.model.likelihood import Counts, Likelihood, Measurements, Term
@@ -30,7 +32,12 @@ class Flows(Component):
 
     def __init__(self, observations: Observations, settings: Settings) -> None:
         super().__init__(observations, settings)
-        self.migrants = settings.migrants(observations)
+        self.migrants, self._observations = settings.migrants(observations), observations
+        self._sex_ratio, self._chance = (
+            settings.fertility.sex_ratio_at_birth,
+            settings.forecast.chance,
+        )
+        self.counts_people = bool(self.settings.per_capita or self.settings.most_leaving)
         years, people = self.migrants.years, self.migrants.population
         self.flows, targets = self.migrants.flows, self.settings.targets
         if self.flows != GROSS and (targets.immigration or targets.emigration):
@@ -75,15 +82,35 @@ class Flows(Component):
         inside = (rows >= 0) & (rows < len(stored))
         return np.where(inside[:, None], stored[rows * inside], np.nan)
 
-    def rates(self, paths: Paths, sex_noise: Array) -> tuple[Flow, Flow]:
-        """Immigration and emigration. `sex_noise` is standard normal, of shape (draw, year, 2).
+    def base(self, population: Array) -> Array:
+        return migration_base(population, population[:, :1], self.settings.most_growth)
 
-        Years whose migrants have already been counted take the counts.
-        """
+    def rates(self, paths: Paths, innovations: Normals) -> dict[str, Any]:
+        flows = self._flows(paths, innovations.normal("sex", paths.years, 2))
+        return dict(zip(GROSS, flows, strict=True)) | {
+            "counted": np.isfinite(self.counts(paths.years)).all(axis=1),
+            "age_pattern": self.departures and self.departures.pattern(paths.years, innovations),
+        }
+
+    @cached_property
+    def departures(self) -> PastDepartures | None:
+        """From the mean schedules. None where no year's accounts can be drawn up."""
+        if not (section := self.settings.departures):
+            return None
+        residual = self._observations.net_residual(self._sex_ratio)
+        years = np.intersect1d(residual["year"], self.fitted_years)
+        if not len(years := np.setdiff1d(years, self.window.skip_years)[-section.years :]):
+            return None
+        mean = self.at_posterior_mean([*self.states, *self.curve_constants])
+        past = years, np.zeros(1, int), mean.draws["path"][:1, years - self.fitted_years[0]]
+        flows = mean._flows(Paths(*past, mean.indices(*past)), np.zeros((1, len(years), 2)))
+        residual = residual.sel(year=years)
+        return PastDepartures.of(section, residual, self._observations, flows, self._chance)
+
+    def _flows(self, paths: Paths, sex_noise: Array) -> tuple[Flow, Flow]:
+        """Immigration and emigration. Years whose migrants have been counted take the counts."""
         observed = self.counts(paths.years)
-        rates = self._in_and_out(
-            self._natural(self.judged_indices(paths)) * np.isnan(observed) / PER
-        )
+        rates = self._in_and_out(self._natural(paths.indices) * np.isnan(observed) / PER)
         counts = self._in_and_out(np.nan_to_num(observed))
         per_capita, flows = self.settings.per_capita, []
         for name, rate, count in zip(GROSS, rates, counts, strict=True):
@@ -169,8 +196,8 @@ class RogersCastro(Flows, BayesianComponent):
             ),
         }
 
-    def indices(self, paths: Paths) -> Array:
-        return self.dynamics.total(paths.state)
+    def indices(self, years: Array, sample: Array, state: Array) -> Array:
+        return self.dynamics.total(state)
 
     def _likelihood(self, count: Array) -> Likelihood:
         count, thousands = np.nan_to_num(count), np.isfinite(count) * self.population[:, None] / PER

@@ -15,17 +15,20 @@ from bayespop.demography.life_table import life_table, symbolic_e0
 from bayespop.demography.survival import life_expectancy, with_e0
 from bayespop.errors import InputError
 from bayespop.model.bayesian import BayesianComponent
-from bayespop.model.component import Component, Paths
+from bayespop.model.component import Component, Normals, Paths
 from bayespop.model.dynamics.crisis import CRISIS, crisis_years
 from bayespop.model.dynamics.differences import DifferenceVar
 from bayespop.model.dynamics.e0 import E0Series, measured_log_e0
 from bayespop.model.dynamics.stack import Stack
 from bayespop.model.dynamics.transitory import TransitoryShocks
-from bayespop.model.jump_off import carried_forward, events_groups
+from bayespop.model.jump_off import carried_forward, events_groups, misfit_errors
 from bayespop.model.likelihood import Counts, Term, at_period_means
 from bayespop.model.mortality_curve import MortalityCurve, spline_basis
 from bayespop.model.priors import Prior, Quantities, Values
 from bayespop.model.settings import Settings
+
+_HIGHEST_E0, _NEAR_HIGHEST_E0 = 130, 120
+"""The default's bound, and the e0 from which a path's misfit could take it there."""
 
 
 class DeathRates(Component):
@@ -40,25 +43,49 @@ class DeathRates(Component):
         self.labels = {"year": self.used.years, "sex": list(SEXES), "age": self.used.ages}
         self.target_index = {"e0_female": FEMALE, "e0_male": MALE}
 
-    def indices(self, paths: Paths) -> Array:
+    def indices(self, years: Array, sample: Array, state: Array) -> Array:
         if self.has_e0_series:
-            return paths.state[..., -2:]
-        e0 = in_chunks(lambda at: life_expectancy(self.schedule(paths[at])), len(paths.sample))
-        return np.log(e0)
+            return state[..., -2:]
+
+        def e0(at: slice) -> Array:
+            return life_expectancy(self.schedule(years, sample[at], state[at]))
+
+        return np.log(in_chunks(e0, len(sample)))
 
     def indicators(self, indices: Array, population: Array | float) -> dict[str, Array]:
         e0 = np.exp(indices)
         women, men = e0[..., FEMALE], e0[..., MALE]
         return {"e0": e0, "e0_female": women, "e0_male": men, "sex_gap": women - men}
 
-    def rates(self, paths: Paths) -> Array:
-        """(draw, year, sex, age): each path's own schedule, scaled to its e0 where that differs."""
-        if paths.indices is None and not self.has_e0_series:
-            return self.schedule(paths)
-        return with_e0(self.schedule(paths), np.exp(self.judged_indices(paths)))
+    def rates(self, paths: Paths, innovations: Normals) -> dict[str, Array]:
+        """Each path's own schedule, scaled to its e0 where that differs."""
+        rates, e0 = self.schedule(paths.years, paths.sample, paths.state), np.exp(paths.indices)
+        if reshaped := "residual_cov" in self.constant_data:
+            # To first order, errors in the misfit keep e0.
+            misfit = misfit_errors(self, paths.years, innovations)
+            misfit -= np.vecdot(misfit, self._share_of_e0)[..., None]
+            rates *= np.exp(misfit, out=misfit)
+        if paths.judged or self.has_e0_series:
+            rates = with_e0(rates, e0)
+        elif reshaped and (near := self._near_bounds(e0)).any():
+            rates[near] = with_e0(rates[near], e0[near])
+        return {"death_rate": rates}
+
+    def _near_bounds(self, e0: Array) -> Array:
+        """Where the misfit could take e0 past a bound. Narrow bounds count as near everywhere."""
+        (low, high), gap = self.settings.bounds.e0, self.settings.bounds.sex_gap
+        narrow = low > 0 or high < _HIGHEST_E0 or min(map(abs, gap)) < 100
+        return (e0 > _NEAR_HIGHEST_E0).any(axis=-1) | narrow
+
+    @cached_property
+    def _share_of_e0(self) -> Array:
+        """Of each age, in the change of e0 with the logarithm of all the last fitted rates."""
+        last = self.constant_data["fitted_rate"].to_numpy()[-1]
+        effect = life_table(last).e0_gradient * last
+        return (effect / effect.sum(axis=-1, keepdims=True)).astype(np.float32)
 
     @abstractmethod
-    def schedule(self, paths: Paths) -> Array:
+    def schedule(self, years: Array, sample: Array, state: Array) -> Array:
         """The rates as the states give them."""
 
 
@@ -134,39 +161,22 @@ class HeligmanPollard(DeathRates, BayesianComponent):
                 derived[name] = (("sex",), value[..., 0, :, 0])
         return derived
 
-    def rates(self, paths: Paths, misfit: Array | None = None) -> Array:
-        """Errors in the misfit reshape the schedule. To first order they keep its e0."""
-        if misfit is None:
-            return super().rates(paths)
-        misfit -= np.vecdot(misfit, self._share_of_e0)[..., None]
-        rates = np.multiply(self.schedule(paths), np.exp(misfit, out=misfit), out=misfit)
-        if paths.indices is None and not self.has_e0_series:
-            return rates
-        return with_e0(rates, np.exp(self.judged_indices(paths)))
-
-    @cached_property
-    def _share_of_e0(self) -> Array:
-        """Of each age, in the change of e0 with the logarithm of all the last fitted rates."""
-        last = self.constant_data["fitted_rate"].to_numpy()[-1]
-        effect = life_table(last).e0_gradient * last
-        return (effect / effect.sum(axis=-1, keepdims=True)).astype(np.float32)
-
     def data_groups(self, values: Values) -> dict[str, xr.Dataset]:
         mean = {name: values[name].mean(axis=0) for name in ("states", "constants")}
         groups = events_groups(self, self.used, self.curve.rates(self.inputs | mean))
         groups["constant_data"]["spline_basis"] = (("age", "spline"), self.inputs["spline_basis"])
         return groups
 
-    def schedule(self, paths: Paths) -> Array:
+    def schedule(self, years: Array, sample: Array, state: Array) -> Array:
         """In single precision, as runs store them. That halves the time."""
         values = {
-            "states": paths.state,
-            "constants": self.draws["constants"][paths.sample],
+            "states": state,
+            "constants": self.draws["constants"][sample],
             "spline_basis": self.constant_data["spline_basis"].to_numpy(),
-            "decades": self.curve.decades(paths.years, self.fitted_years),
+            "decades": self.curve.decades(years, self.fitted_years),
         }
         rates = self.curve.rates(values, dtype="float32")
-        return np.multiply(rates, carried_forward(self, paths.years).astype(rates.dtype), out=rates)
+        return np.multiply(rates, carried_forward(self, years).astype(rates.dtype), out=rates)
 
     def _e0(self, values: Values, xp: ModuleType) -> Tensor:
         if self.has_e0_series:

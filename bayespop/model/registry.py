@@ -1,7 +1,7 @@
 """Which class stands for each method of a model file."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import xarray as xr
 
@@ -12,9 +12,10 @@ from bayespop.model.classical.fertility import FertilityWalk
 from bayespop.model.classical.migration import NetMigration
 from bayespop.model.classical.mortality import LeeCarter
 from bayespop.model.classical.product_ratio import ProductRatio
+from bayespop.model.component import Component
 from bayespop.model.fertility import GammaFertility
-from bayespop.model.migration import Flows, RogersCastro
-from bayespop.model.mortality import DeathRates, HeligmanPollard
+from bayespop.model.migration import RogersCastro
+from bayespop.model.mortality import HeligmanPollard
 from bayespop.model.settings import COMPONENTS, Settings
 
 _METHODS: dict[str, dict[str, Any]] = {
@@ -29,21 +30,16 @@ _METHODS: dict[str, dict[str, Any]] = {
 }
 
 
-class Components(NamedTuple):
-    fertility: GammaFertility | FertilityWalk
-    mortality: DeathRates
-    migration: Flows
-
-    @classmethod
-    def of(cls, observations: Observations, settings: Settings) -> "Components":
-        """Making them checks the data, without PyMC."""
-        return cls(*(_made(name, observations, settings) for name in COMPONENTS))
+def components(observations: Observations, settings: Settings) -> dict[str, Component]:
+    """Making them checks the data, without PyMC."""
+    return {name: _made(name, observations, settings) for name in COMPONENTS}
 
 
 def fitted_components(
     fits: Mapping[str, xr.DataTree], observations: Observations, settings: Settings
-) -> Components:
-    return Components._make(c.fitted(fits[c.name]) for c in Components.of(observations, settings))
+) -> dict[str, Component]:
+    names = (name for name in COMPONENTS if name in fits)
+    return {name: _made(name, observations, settings).fitted(fits[name]) for name in names}
 
 
 def require_component(name: str) -> None:

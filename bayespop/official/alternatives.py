@@ -1,7 +1,6 @@
 """The alternatives of an official projection (Statistics Norway 2020, table 3.2)."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -10,8 +9,9 @@ import xarray as xr
 from bayespop.errors import InputError
 from bayespop.model.settings import COMPONENTS
 from bayespop.official.central import ASSUMED, Central
-from bayespop.projection.population import earlier_rates, project
-from bayespop.projection.rates import Rates
+from bayespop.projection.dataset import projected_dataset
+from bayespop.simulation.innovations import NOTHING, Innovations
+from bayespop.simulation.rate_forecast import RateForecast
 
 ALTERNATIVES = (
     *("MMM", "LLL", "HHH", "HMM", "LMM", "MHM", "MLM", "MCM"),
@@ -42,29 +42,22 @@ def ranges(names: Sequence[str]) -> list[tuple[str, str]]:
     return [(name, other) for name, other in opposite.items() if other in names and name > other]
 
 
-def scenario_rates(central: Central, names: Sequence[str]) -> tuple[Rates, xr.Dataset]:
-    """With a draw for each alternative; and the rates of any years before the jump-off."""
-    made = [cache(getattr(central, part)) for part in COMPONENTS]
-    arrays = [np.stack([make(name[i]) for name in names]) for i, make in enumerate(made)]
-    earlier = xr.Dataset()
-    for part, values in zip(COMPONENTS, (arrays[0][..., central.start.mother_ages], arrays[1])):  # noqa: B905
-        if (gap := central.earlier(part)).any():
-            earlier.update(earlier_rates(part, central.years[gap], values[:, gap]))
-    return central.rates(*arrays), earlier
+def scenario_rates(central: Central, names: Sequence[str]) -> dict[str, RateForecast]:
+    """With a draw for each alternative."""
+    forecasts = {}
+    for place, component in enumerate(COMPONENTS):
+        under = cache(getattr(central, component))
+        values = np.stack([under(name[place]) for name in names])
+        forecasts[component] = central.forecast(component, values.__getitem__)
+    return forecasts
 
 
 def scenario_dataset(central: Central) -> xr.Dataset:
     """The variables of a forecast, with `scenario` in place of `draw`."""
     names = alternatives(central)
-    rates, earlier = scenario_rates(central, names)
-    dataset = project(central.start, lambda at: _some(rates, at), len(names)).merge(earlier)
+    calm = Innovations.of(0, len(names), NOTHING)
+    dataset = projected_dataset(central.start, scenario_rates(central, names), calm)
+    del dataset.attrs["judgement"]
     if not central.is_gross:
         dataset = dataset.drop_vars(["immigration", "emigration"])
     return dataset.rename(draw="scenario").assign_coords(scenario=names)
-
-
-def _some(rates: Rates, at: slice) -> Rates:
-    arriving, leaving = (
-        replace(flow, count=flow.count[at]) for flow in (rates.immigration, rates.emigration)
-    )
-    return Rates(rates.fertility_rate[at], rates.death_rate[at], arriving, leaving)

@@ -1,6 +1,6 @@
 """Rates that follow a model file's assumptions, with no error."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,9 +15,10 @@ from bayespop.errors import InputError
 from bayespop.model.assumptions import LETTERS, Assumptions
 from bayespop.model.registry import fitted_components
 from bayespop.model.settings import Settings
-from bayespop.projection.engine import NOTHING, Engine
-from bayespop.projection.forecast import start_of
-from bayespop.projection.rates import Rates
+from bayespop.projection.nation import Start
+from bayespop.simulation.innovations import NOTHING, Innovations
+from bayespop.simulation.judgement import Projected
+from bayespop.simulation.rate_forecast import RateForecast, Rates, Simulated
 
 RECENT = 10
 """The years whose mean level, or trend, a naive forecast continues."""
@@ -26,6 +27,22 @@ ASSUMED = {
     "mortality": ("e0_female", "e0_male"),
     "migration": (*GROSS, "net_migration"),
 }
+_RATES = {"fertility": "fertility_rate", "mortality": "death_rate"}
+
+
+class Given(RateForecast):
+    """Rates that come from a function of the draws and years, and not from a fit's paths."""
+
+    def __init__(
+        self, years: Array, rates: Callable[[slice, Array], Rates], lines: Sequence[str] = ()
+    ) -> None:
+        self.years, self._rates, self._lines = years, rates, lines
+
+    def rates(self, draws: slice, years: Array) -> Rates:
+        return self._rates(draws, years)
+
+    def sentences(self) -> list[str]:
+        return list(self._lines)
 
 
 class Central:
@@ -40,16 +57,13 @@ class Central:
         observations: Observations,
         settings: Settings,
     ) -> None:
-        start = start_of(observations, settings)
+        start = replace(Start.of(observations, settings), chance=False, age_group_sd=0)
         self.start, self.assumed = start, settings.assumptions or Assumptions()
-        self.migrants, fitted = (
-            settings.migrants(observations),
-            fitted_components(fits, observations, settings),
-        )
-        self.last = {one.name: int(one.fitted_years[-1]) for one in fitted}
+        self.migrants = settings.migrants(observations)
+        self._fitted = fitted_components(fits, observations, settings)
+        self.last = {name: int(one.fitted_years[-1]) for name, one in self._fitted.items()}
         self.years = np.arange(min(start.years[0], *self.last.values()), start.years[-1] + 1)
         self.ahead = self.years >= start.years[0]
-        self._engine = Engine(fitted, replace(start, years=self.years), 1, settings.forecast_seed)
         self._skipped = settings.window_of("migration").skip_years
         gross = [self._is_assumed(flow) for flow in GROSS]
         if self.migrants.flows != GROSS and sum(gross) == 1:
@@ -69,7 +83,10 @@ class Central:
         """(year, age)."""
         if letter == "C":
             return self._constant(self.fertility(), "fertility")
-        rates, ages = self._tabled("fertility_rate", self._own("fertility")), self.start.mother_ages
+        rates, ages = (
+            self._tabled("fertility_rate", self._without_shocks("fertility")["fertility_rate"][0]),
+            self.start.mother_ages,
+        )
         inside = np.zeros_like(rates)
         np.add.at(inside.T, np.clip(AGES, ages[0], ages[-1]), rates.T)
         tfr = inside.sum(axis=1)
@@ -82,7 +99,9 @@ class Central:
         """(year, sex, age)."""
         if letter == "C":
             return self._constant(self.mortality(), "mortality")
-        rates = self._tabled("death_rate", self._own("mortality"))
+        rates = self._tabled(
+            "death_rate", self._without_shocks("mortality")["death_rate"][0].astype(float)
+        )
         by_sex = zip(ASSUMED["mortality"], life_expectancy(rates).T, strict=True)
         e0 = np.column_stack([self._path(name, letter, own, "mortality") for name, own in by_sex])
         return with_e0(rates, e0)
@@ -117,21 +136,22 @@ class Central:
         paths = [self._path(flow, letter, values, "migration") for flow, values in own]
         return self._scaled(flows, np.column_stack(paths))
 
-    def rates(self, fertility: Array, mortality: Array, migration: Array) -> Rates:
-        """For the projector, from arrays as above with a first axis of draws."""
-        ahead = slice(self.ahead.argmax(), None)
+    def forecast(
+        self, component: str, values: Callable[[slice], Array], lines: Sequence[str] = ()
+    ) -> RateForecast:
+        """For the projector. `values` gives arrays as above, with a first axis of some draws."""
+        first = min(self.last[component] + 1, self.start.years[0])
         # Emigrants who are given by age are taken as they are.
         as_given = bool(self.assumed.tables.emigration or self.assumed.tables.net_migration)
-        return Rates(
-            fertility[:, ahead],
-            mortality[:, ahead],
-            Counted(migration[:, ahead, 0]),
-            Counted(migration[:, ahead, 1], follows_cohorts=not as_given),
-        )
 
-    def earlier(self, component: str) -> Array:
-        """Which of `years` lie between a component's data and the jump-off."""
-        return (self.years > self.last[component]) & ~self.ahead
+        def rates(draws: slice, years: Array) -> Rates:
+            cells = values(draws)[:, years[0] - self.years[0] : years[-1] - self.years[0] + 1]
+            if component in _RATES:
+                return {_RATES[component]: cells}
+            leaving = Counted(cells[:, :, 1], follows_cohorts=not as_given)
+            return {"immigration": Counted(cells[:, :, 0]), "emigration": leaving}
+
+        return Given(self.years[self.years >= first], rates, lines)
 
     @cached_property
     def shares(self) -> Array:
@@ -139,10 +159,8 @@ class Central:
         seen = {flow: cells.sum(axis=0) for flow, cells in self.migrants.by_age.items()}
         if gross := [seen[flow] for flow in GROSS if flow in seen]:
             return np.stack([cells / cells.sum() for cells in (gross[0], gross[-1])])
-        paths = self._engine.drawn("migration", NOTHING).paths
-        flows = self._engine.under("migration", NOTHING).rates(
-            paths, np.zeros((1, len(paths.years), 2))
-        )
+        rates = self._without_shocks("migration")
+        flows = [rates[flow] for flow in GROSS]
         male = [flow.male_share[0, 0] for flow in flows]
         return np.array([[[1 - m], [m]] for m in male]) * [flow.age_share[0] for flow in flows]
 
@@ -160,9 +178,10 @@ class Central:
     def _is_assumed(self, name: str) -> bool:
         return bool(getattr(self.assumed, name) or getattr(self.assumed.tables, name))
 
-    def _own(self, component: str) -> Array:
-        paths = self._engine.drawn(component, NOTHING).paths.in_years(self.years)
-        return self._engine.under(component, NOTHING).rates(paths)[0].astype(float)
+    def _without_shocks(self, component: str) -> Rates:
+        calm, people = Innovations.of(0, 1, NOTHING), Projected(self.start.population.sum())
+        forecast = Simulated(self._fitted[component], self.years, calm, people)
+        return forecast.rates(slice(0, 1), self.years)
 
     def _constant(self, values: Array, component: str) -> Array:
         """As in the first year past the data."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayespop.demography.grid import Array
-from bayespop.seeds import stream
+from bayespop.simulation.innovations import Innovations
 
 
 def scales_of(variances: Array, kappa: float) -> Array:
@@ -84,17 +84,11 @@ class Process:
     correlations: Sequence[Array]
     by_age: Array
 
-    def draw(self, seed: int, draws: slice) -> Array:
-        """(draw, year, *cells). A draw is the same whatever the horizon and the other draws."""
+    def errors(self, innovations: Innovations) -> Array:
+        """(draw, year, *cells)."""
         cells = [len(matrix) for matrix in self.correlations]
-        roots = [_root(matrix) for matrix in self.correlations]
-        shape = (self.loadings.shape[-1], *cells[:-1], roots[-1].shape[1])
-        noise = np.stack(
-            [
-                stream(seed, "scaled error", self.name, draw).standard_normal(shape)
-                for draw in range(draws.start, draws.stop)
-            ]
-        )
+        roots, shocks = [_root(matrix) for matrix in self.correlations], self.loadings.shape[-1]
+        noise = innovations.normal(self.name, np.arange(shocks), *cells[:-1], roots[-1].shape[1])
         for axis, root in enumerate(roots[:-1], start=2):
             mixed = np.tensordot(noise.take(range(root.shape[1]), axis), root, (axis, 1))
             noise = np.moveaxis(mixed, -1, axis)

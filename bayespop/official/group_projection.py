@@ -1,10 +1,12 @@
 """The alternatives by immigrant background (Statistics Norway 2020, section 3.2).
 
-Groups are a leading axis of the one projector. Between its steps, immigrants' stays grow by a year
-and the newborn move from their mothers' groups to their own.
+Groups are units of the projector. Each year immigrants' stays grow by a year, and the newborn go
+from their mothers' groups to their own.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +15,7 @@ import xarray as xr
 from bayespop.data.io.reading.tidy import span
 from bayespop.demography.flows import by_age_reached
 from bayespop.demography.grid import AGES, FEMALE, SEXES, Array
-from bayespop.demography.projector import Movers, advance
+from bayespop.demography.projector import Step, total
 from bayespop.demography.survival import survival
 from bayespop.errors import InputError
 from bayespop.official.alternatives import scenario_rates
@@ -21,16 +23,23 @@ from bayespop.official.central import Central
 from bayespop.official.group_files import ARRIVING, CHILD, IMMIGRANT, Group, Groups
 from bayespop.official.regression import Streams
 from bayespop.official.streams import OTHER
+from bayespop.projection.loop import Units, Year, project
 
 _EVENTS = ("births", "deaths", "immigration", "emigration")
 
 
-class GroupProjection:
+class GroupProjection(Units):
+    """With one alternative at a time as its one draw."""
+
     def __init__(self, central: Central, groups: Groups) -> None:
         self.central, self.given, self.groups = central, groups, groups.groups
         self.estimates = streams.estimates() if (streams := self._streams("M")) else pd.DataFrame()
         place = {group: np.eye(len(self.groups))[i] for i, group in enumerate(self.groups)}
-        self.a_year_on = np.array([place.get(g._replace(stay=g.stay + 1), place[g]) for g in place])
+        self.years, self.jump_off = central.start.years, groups.population[None]
+        self.male_share_of_births = central.start.male_share_of_births
+        self.transitions = np.array(
+            [place.get(g._replace(stay=g.stay + 1), place[g]) for g in place]
+        )
         self.born_into = np.tile(place[Group(OTHER)], (len(place), 1))
         for i, group in enumerate(self.groups):
             if group.category == IMMIGRANT:
@@ -58,7 +67,7 @@ class GroupProjection:
         dims = ("scenario", "year", "group", "sex", "age")
         variables = {}
         for name in ("population", *_EVENTS):
-            values = np.array([run[name] for run in runs])
+            values = np.array([run[name][0] for run in runs])
             if name != "population":
                 # The year's arrivals count with the shortest stay, which comes next.
                 for i in set(range(len(self.groups))) - set(kept):
@@ -83,44 +92,37 @@ class GroupProjection:
         found["mean_age"] = (rates * (rates["mother_age"] + 0.5)).sum("mother_age") / tfr
         return ungrouped.assign(found | {"fertility_rate": rates, "tfr": tfr})
 
-    def _project(self, name: str) -> dict[str, list[Array]]:
-        start, letter = self.central.start, name[-1]
-        rates, streams = scenario_rates(self.central, [name])[0], self._streams(letter)
-        survival_ratio, people = survival(rates.death_rate[0])[1], self.given.population
-        by_sex = np.array([1 - start.male_share_of_births, start.male_share_of_births])
-        found: dict[str, list[Array]] = {key: [] for key in ("population", *_EVENTS)}
-        for i, year in enumerate(start.years):
-            everyone = people.sum(axis=0)
-            arriving = self._arriving(
-                rates.immigration.migrants(i, everyone)[0], streams, year, people
-            )
-            arriving = arriving * (letter != "0")
-            fertility = rates.fertility_rate[0, i] * self.relative_fertility
-            assumed = rates.emigration.migrants(i, everyone, usual=start.population)[0]
-            # Infants leave afterwards, once they are in their own groups.
-            leaving, infants_leaving = self._leaving(assumed, people, arriving, letter)
-            step = advance(
-                people,
-                survival_ratio[i],
-                fertility,
-                start.male_share_of_births,
-                Movers.by_cohort(arriving),
-                Movers.by_cohort(leaving * (AGES > 0)),
-            )
-            alive = step.births[:, None] * by_sex * survival_ratio[i, :, 0]
-            births, infants = step.births @ self.born_into, self.born_into.T @ alive
-            died = step.deaths - (step.births - alive.sum(axis=1)) + births - infants.sum(axis=1)
-            infants += arriving[..., 0]
-            weights = infants * (
-                1 if self.given.emigration is None else self.given.emigration[..., 0]
-            )
-            left = np.minimum(infants_leaving * _ratio(weights, weights.sum(axis=0), 0), infants)
-            step.population[..., 0] = infants - left
-            events = (births, died, step.immigration, step.emigration + left.sum(axis=1))
-            for key, values in zip(found, (people, *events), strict=True):
-                found[key].append(values)
-            people = np.tensordot(self.a_year_on.T, step.population, 1)
-        return found
+    def year(self, row: int, people: Array) -> Year:
+        everyone, usual = people[0].sum(axis=0), self.central.start.population
+        assumed = self.rates["immigration"].migrants(row, everyone)[0]
+        arriving = self._arriving(assumed, self.streams, self.years[row], people[0])
+        arriving = arriving * (self.letter != "0")
+        assumed = self.rates["emigration"].migrants(row, everyone, usual)[0]
+        leaving = self._leaving(assumed, people[0], arriving)
+        fertility = self.rates["fertility_rate"][:, row] * self.relative_fertility
+        kept = {"arrived": total(arriving), "infants_leaving": leaving[..., 0].sum(axis=0)}
+        net = (arriving - leaving * (AGES > 0))[None]
+        return Year(row, people, self.survival_ratio[row], fertility, net, kept=kept)
+
+    def constrained(self, year: Year, step: Step) -> Step:
+        """Infants leave last, once they are in their own groups."""
+        infants, rates = step.population[0, ..., 0], self.given.emigration
+        weights = infants * (1 if rates is None else rates[..., 0])
+        left = year.kept["infants_leaving"] * _ratio(weights, weights.sum(axis=0), 0)
+        infants -= (left := np.minimum(left, infants))
+        return replace(step, net_migration=step.net_migration - left.sum(axis=1))
+
+    def recorded(self, year: Year, step: Step) -> dict[str, Array]:
+        arrived = year.kept["arrived"][None]
+        events = step.births, step.deaths, arrived, arrived - step.net_migration
+        return {"population": year.people} | dict(zip(_EVENTS, events, strict=True))
+
+    def _project(self, name: str) -> dict[str, Array]:
+        self.letter, self.streams, self.rates = name[-1], self._streams(name[-1]), dict[str, Any]()
+        for forecast in scenario_rates(self.central, [name]).values():
+            self.rates |= forecast.rates(slice(0, 1), self.years)
+        self.survival_ratio = survival(self.rates["death_rate"][0])[1]
+        return project(self)[0]
 
     def _arriving(self, assumed: Array, streams: Streams | None, year: int, people: Array) -> Array:
         """(group, sex, age reached)."""
@@ -142,18 +144,16 @@ class GroupProjection:
             arriving += self.enters[stream.background][:, None, None] * shape * count / shape.sum()
         return arriving
 
-    def _leaving(
-        self, assumed: Array, people: Array, arriving: Array, letter: str
-    ) -> tuple[Array, Array]:
-        """(group, sex, age reached), and of the year's newborn by sex."""
+    def _leaving(self, assumed: Array, people: Array, arriving: Array) -> Array:
+        """(group, sex, age reached)."""
         cohorts = by_age_reached(people)
         if self.given.emigration is None:
             leaving = assumed * _ratio(cohorts, cohorts.sum(axis=0), 1 / len(people))
         else:
             leaving = cohorts * self.given.emigration
-        if letter in "E0":
+        if self.letter in "E0":
             leaving = leaving * _ratio(arriving.sum(), leaving.sum(), 0)
-        return leaving, leaving[..., 0].sum(axis=0)
+        return leaving
 
     def _streams(self, letter: str) -> Streams | None:
         series, years = self.given.series, self.central.start.years

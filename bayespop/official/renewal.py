@@ -5,8 +5,10 @@ from scipy.linalg import solve_triangular
 
 from bayespop.demography.grid import FEMALE, Array
 from bayespop.demography.life_table import life_table
+from bayespop.official.alternatives import scenario_rates
 from bayespop.official.scales import Scales
-from bayespop.projection.population import project_chunk
+from bayespop.projection.nation import project_draws
+from bayespop.simulation.innovations import NOTHING, Innovations
 
 
 def renewal(scales: Scales) -> tuple[Array, Array]:
@@ -18,11 +20,10 @@ def renewal(scales: Scales) -> tuple[Array, Array]:
     """
     central, process = scales.central, scales.fertility
     start, ages = central.start, central.start.mother_ages
-    arrays = central.fertility(), central.mortality(), central.migration()
-    rates = central.rates(*(array[None] for array in arrays))
-    projected = project_chunk(start, rates)
-    births, fertility = projected["births"][0], rates.fertility_rate[0]
-    per_girl = fertility * life_table(rates.death_rate[0]).person_years[:, FEMALE]
+    calm = Innovations.of(0, 1, NOTHING)
+    projected = project_draws(start, scenario_rates(central, ["MMM"]), calm, slice(0, 1))
+    births, fertility = projected["births"][0], central.fertility()[central.ahead]
+    per_girl = fertility * life_table(projected["death_rate"][0]).person_years[:, FEMALE]
     girls, years = births * (1 - start.male_share_of_births), len(births)
 
     shares = np.zeros((years, years))

@@ -1,67 +1,79 @@
 """A forecast by the scaled model of error, around the central path."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from rich.progress import Progress
 
-from bayespop.chunks import in_chunks
-from bayespop.demography.grid import Array
-from bayespop.official.central import ASSUMED, RECENT, Central
+from bayespop.data.observations import Observations
+from bayespop.demography.grid import GROSS, Array
+from bayespop.model.settings import Settings
+from bayespop.official.central import ASSUMED, RECENT, Central, Given
 from bayespop.official.scales import Scales
-from bayespop.projection.population import earlier_rates, project
-from bayespop.projection.rates import Rates
+from bayespop.projection.dataset import projected_dataset, require_room
+from bayespop.projection.forecast import innovations_of
+from bayespop.simulation.innovations import Innovations
+from bayespop.simulation.rate_forecast import RateForecast, Rates
 
 _TABLES = {"fertility": ("fertility_rate",), "mortality": ("death_rate",)}
 
 
-def scaled_forecast(
-    scales: Scales, draws: int, seed: int, advanced: Callable[[int], None], scratch: Path | None
+def scaled_dataset(
+    fits: Mapping[str, xr.DataTree],
+    observations: Observations,
+    settings: Settings,
+    progress: Progress,
+    scratch: Path | None = None,
 ) -> xr.Dataset:
+    scales, innovations = (
+        Scales(fits, observations, settings),
+        innovations_of(observations, settings),
+    )
+    start, forecasts = scales.central.start, _rate_forecasts(scales, innovations)
+    require_room(len(innovations), len(start.years), scratch)
+    task = progress.add_task("forecast", total=len(innovations), status="")
+    advanced = partial(progress.advance, task)
+    dataset = projected_dataset(start, forecasts, innovations, advanced, scratch)
+    return dataset.drop_vars(GROSS if scales.settings.migration.flows == "net" else [])
+
+
+def _rate_forecasts(scales: Scales, innovations: Innovations) -> dict[str, RateForecast]:
     central, settings, ages = scales.central, scales.settings, scales.central.start.mother_ages
     births, deaths, flows = central.fertility(), central.mortality(), central.migration()
 
     def fertility(at: slice) -> Array:
         rates = np.zeros((at.stop - at.start, *births.shape))
-        rates[..., ages] = births[:, ages] * np.exp(scales.fertility.draw(seed, at))
+        rates[..., ages] = births[:, ages] * np.exp(scales.fertility.errors(innovations[at]))
         return rates
 
     def mortality(at: slice) -> Array:
-        return deaths * np.exp(scales.mortality.draw(seed, at))
+        return deaths * np.exp(scales.mortality.errors(innovations[at]))
 
     def migration(at: slice) -> Array:
-        errors = scales.migration.draw(seed, at)
+        errors = scales.migration.errors(innovations[at])
         if settings.migration.flows == "gross":
             return flows * np.exp(errors)
         # A loss that is larger than immigration becomes emigration.
         arriving = flows[:, 0] + errors * central.shares[0]
         return np.stack([arriving.clip(0), flows[:, 1] - arriving.clip(None, 0)], axis=2)
 
-    def source(at: slice) -> Rates:
-        rates = central.rates(fertility(at), mortality(at), migration(at))
+    def jump_off(at: slice, _: Array) -> Rates:
         if not settings.jump_off.sd:
-            return rates
-        return replace(rates, jump_off_factor=np.exp(scales.jump_off.draw(seed, at)[:, 0]))
+            return {}
+        return {"jump_off_factor": np.exp(scales.jump_off.errors(innovations[at])[:, 0])}
 
-    dataset = project(central.start, source, draws, advanced, scratch)
-    for name, rates, kept in (
-        ("fertility", fertility, ages),
-        ("mortality", mortality, slice(None)),
-    ):
-        if (gap := central.earlier(name)).any():
-            values = in_chunks(lambda at: rates(at)[:, gap][..., kept], draws)  # noqa: B023
-            dataset.update(earlier_rates(name, central.years[gap], values))
-    dataset.attrs["judgement"] = "\n".join(_sentences(scales))
-    if settings.migration.flows == "net":
-        return dataset.drop_vars(["immigration", "emigration"])
-    return dataset
+    made = {"fertility": fertility, "mortality": mortality, "migration": migration}
+    forecasts = {
+        n: central.forecast(n, one, [_central_path(central, n)]) for n, one in made.items()
+    }
+    return forecasts | {"jump_off": Given(central.start.years, jump_off, _sentences(scales))}
 
 
 def _sentences(scales: Scales) -> list[str]:
-    settings, sentences = scales.settings, [_central_path(scales.central, name) for name in ASSUMED]
-    sentences += scales.sentences
+    settings, sentences = scales.settings, list(scales.sentences)
     if larger := settings.larger:
         kind = "The yearly steps of the errors" if settings.larger_lasts else "Errors"
         factors = ", ".join(f"{factor:g} in {year}" for year, factor in larger.items())

@@ -1,8 +1,10 @@
-"""From fitted components to the forecast dataset."""
+"""From fitted components to rate forecasts that meet their targets in the projected draws."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,47 +12,26 @@ from rich.progress import Progress
 
 from bayespop.chunks import in_chunks
 from bayespop.data.observations import Observations
-from bayespop.model.departures import PastDepartures
+from bayespop.demography.grid import GROSS, SEXES, Array
+from bayespop.model.component import Component
 from bayespop.model.registry import fitted_components
-from bayespop.model.settings import COMPONENTS, Settings
-from bayespop.projection.effects import effects
-from bayespop.projection.engine import NOTHING, PLUG_IN, POSTERIOR, Engine, Sources, everywhere
-from bayespop.projection.population import Start, earlier_rates, project, require_room
+from bayespop.model.settings import Settings
+from bayespop.projection.dataset import projected_dataset, require_room
+from bayespop.projection.nation import Start, project_draws
+from bayespop.simulation.innovations import PLUG_IN, POSTERIOR, Innovations
+from bayespop.simulation.judgement import Projected, targets_of
+from bayespop.simulation.rate_forecast import Simulated
+
+_TOTALS = ("population", "immigration", "emigration", "net_migration")
+_MOST_ROUNDS = 12
+_AIMED_AT, _MISSED = 0.001, 0.02
+"""Distances of a median from its target, in widths of the 80% interval."""
 
 
-def start_of(observations: Observations, settings: Settings) -> Start:
-    """Raises `InputError` for whatever in the data would stop a forecast, before any fitting."""
-    years = observations.jump_off + np.arange(settings.forecast.horizon + 1)
-    first, last = settings.fertility.ages
-    return Start(
-        years,
-        observations.jump_off_population,
-        observations.male_share_of_births(settings.fertility.sex_ratio_at_birth),
-        np.arange(first, last + 1),
-        observations.date,
-        observations.jump_off_groups,
-        settings.forecast.precision == "compact",
-        bool(settings.forecast.chance or settings.migration.departures),
-    )
-
-
-def engine_of(
-    fits: Mapping[str, xr.DataTree], observations: Observations, settings: Settings
-) -> Engine:
-    components, departures = fitted_components(fits, observations, settings), None
-    if settings.migration.departures:
-        known = NOTHING.applied_to(components.migration)
-        sex_ratio, chance = settings.fertility.sex_ratio_at_birth, settings.forecast.chance
-        departures = PastDepartures.of(known, observations, sex_ratio, chance)
-    return Engine(
-        components,
-        start_of(observations, settings),
-        settings.forecast.draws,
-        settings.keyed(settings.forecast_seed, observations),
-        settings.forecast.age_group_sd,
-        settings.forecast.chance,
-        departures,
-    )
+def innovations_of(observations: Observations, settings: Settings) -> Innovations:
+    sources = PLUG_IN if settings.forecast.uncertainty == "plug-in" else POSTERIOR
+    seed = settings.keyed(settings.forecast_seed, observations)
+    return Innovations.of(seed, settings.forecast.draws, sources)
 
 
 def forecast_dataset(
@@ -61,50 +42,92 @@ def forecast_dataset(
     scratch: Path | None = None,
 ) -> xr.Dataset:
     """The forecast that continues the posterior's time series."""
-    engine = engine_of(fits, observations, settings)
-    start, draws = engine.start, engine.draws
-    require_room(draws, len(start.years), scratch)
-    task = progress.add_task("forecast", total=draws, status="simulating")
-    advanced = partial(progress.advance, task)
-    sources = PLUG_IN if settings.forecast.uncertainty == "plug-in" else POSTERIOR
-    engine.meet_migration_targets(everywhere(sources))
-    drawn = {name: engine.drawn(name, sources) for name in COMPONENTS}
+    start, innovations = Start.of(observations, settings), innovations_of(observations, settings)
+    require_room(len(innovations), len(start.years), scratch)
+    task = progress.add_task("forecast", total=len(innovations), status="simulating")
+    components = fitted_components(fits, observations, settings)
+    forecasts = {name: simulated(name, components, start, innovations) for name in components}
+    missed_later = meet_targets(start, forecasts, innovations)
 
     progress.update(task, status="projecting")
-    source = engine.source(everywhere(sources))
-    dataset = project(start, source, draws, advanced, scratch)
-    dataset.update(_before_the_jump_off(engine, sources))
-    if engine.chance:
-        dataset.attrs["chance_seed"] = str(engine.chance_seed)
-    dataset.attrs["judgement"] = "\n".join(
-        sentence
-        for name, component in zip(COMPONENTS, engine.components, strict=True)
-        for sentence in effects(component, drawn[name], fits[name], settings.window_of(name))
-    )
-    progress.update(task, status=f"{draws:,} paths")
-
-    if len(engine.components.migration.flows) == 1:
+    advanced = partial(progress.advance, task)
+    dataset = projected_dataset(start, forecasts, innovations, advanced, scratch)
+    progress.update(task, status=f"{len(innovations):,} paths")
+    missed = _missed(forecasts, dataset, start.years, _MISSED)
+    dataset.attrs["warnings"] = "\n".join((missed_later | missed).values())
+    if any(len(getattr(one, "flows", GROSS)) == 1 for one in components.values()):
         # The two halves of a net flow are no estimates of the gross flows.
-        dataset = dataset.drop_vars(["immigration", "emigration"])
+        dataset = dataset.drop_vars(GROSS)
     dataset["posterior_sample"] = (
         ("draw", "component"),
-        np.stack([drawn[name].paths.sample for name in COMPONENTS], axis=1),
+        np.stack([one.drawn.paths.sample for one in forecasts.values()], axis=1),
         {"units": "1", "long_name": "the fit's sample behind each path: chain * draws + draw"},
     )
     dataset["rejected_share"] = (
         "component",
-        [drawn[name].rejections.share for name in COMPONENTS],
+        [one.drawn.rejections.share for one in forecasts.values()],
         {"units": "1", "long_name": "share of simulated paths rejected as out of bounds"},
     )
-    return dataset.assign_coords(component=list(COMPONENTS))
+    return dataset.assign_coords(component=list(forecasts))
 
 
-def _before_the_jump_off(engine: Engine, sources: Sources) -> xr.Dataset:
-    """The simulated rates of years between a component's data and the jump-off, for cohorts."""
-    earlier = xr.Dataset()
-    for name, ages in (("fertility", engine.start.mother_ages), ("mortality", slice(None))):
-        years = engine.drawn(name, sources).paths.years
-        if len(years := years[years < engine.start.years[0]]):
-            rates = in_chunks(engine.rates(name, sources, years), engine.draws)[..., ages]
-            earlier.update(earlier_rates(name, years, rates))
-    return earlier
+def simulated(
+    name: str, components: Mapping[str, Component], start: Start, innovations: Innovations
+) -> Simulated:
+    """Targets in people need all components' rates up to their year."""
+    in_people = [targets_of(one) for one in components.values() if one.counts_people]
+    last = max([start.years[-1], *(y for one in in_people for ys in one.values() for y in ys)])
+    years, guess = np.arange(start.years[0], last + 1), Projected(start.population.sum())
+    return Simulated(components[name], years, innovations, guess)
+
+
+def meet_targets(
+    start: Start, forecasts: Mapping[str, Simulated], innovations: Innovations
+) -> dict[tuple[str, int], str]:
+    """Where targets are in people and the model has rates, judge by the projected draws in turn.
+
+    Gives a warning for each that is still missed, past the horizon too.
+    """
+    waiting = {
+        n: one for n, one in forecasts.items() if one.targets and one.component.counts_people
+    }
+    if not waiting:
+        return {}
+    last = max(max(years) for one in waiting.values() for years in one.targets.values())
+    start = replace(start, years=np.arange(start.years[0], max(start.years[0], last) + 1))
+
+    def totals(draws: slice) -> Array:
+        found = project_draws(start, forecasts, innovations, draws)
+        found["population"] = found["population"].sum(axis=(2, 3))
+        return np.stack([found[name] for name in _TOTALS], axis=1)
+
+    for rounds_left in reversed(range(_MOST_ROUNDS)):
+        projected = dict(
+            zip(_TOTALS, in_chunks(totals, len(innovations)).swapaxes(0, 1), strict=True)
+        )
+        if not (rounds_left and _missed(waiting, projected, start.years, _AIMED_AT)):
+            break
+        for one in waiting.values():
+            one.judge(Projected.of(one.component, one.drawn.paths, projected, start.years))
+    return _missed(waiting, projected, start.years, _MISSED)
+
+
+def _missed(
+    forecasts: Mapping[str, Simulated], projected: Any, years: Array, tolerance: float
+) -> dict[tuple[str, int], str]:
+    """A warning for each target in `years` that the median of the `projected` draws misses."""
+    found = {}
+    for name, by_year in (item for one in forecasts.values() for item in one.targets.items()):
+        variable, _, sex = name.rpartition("_") if name.endswith(SEXES) else (name, "", "")
+        for year in np.intersect1d(list(by_year), years) if variable in projected else ():
+            draws = np.asarray(projected[variable])[:, year - years[0]]
+            draws = draws[:, SEXES.index(sex)] if sex else draws
+            low, median, high = np.quantile(draws, [0.1, 0.5, 0.9])
+            # Whole people may be one off, and so may the last digits of a rate.
+            least = max(tolerance / 10 * abs(by_year[year]), variable in _TOTALS)
+            if abs(median - by_year[year]) > max(tolerance * (high - low), least):
+                found[name, year] = (
+                    f"TARGET MISSED: the median {name} in {year} is {median:,.6g}, and not "
+                    f"{by_year[year]:,g}. The model cannot reach that value."
+                )
+    return found

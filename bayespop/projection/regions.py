@@ -1,6 +1,6 @@
 """Each draw of the nation, divided among its regions year by year."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from math import prod
 from pathlib import Path
@@ -11,22 +11,23 @@ from rich.progress import Progress
 
 from bayespop.chunks import chunks, side_by_side
 from bayespop.data.regions import Regions
-from bayespop.demography.chance import Chance
-from bayespop.demography.flows import by_age_reached
-from bayespop.demography.grid import FEMALE, Array
-from bayespop.demography.projector import cohort_deaths, one_year_older
+from bayespop.demography.flows import AgePattern, by_age_reached
+from bayespop.demography.grid import AGES, FEMALE, Array
+from bayespop.demography.projector import Step, total
 from bayespop.demography.survival import life_expectancy, survival
-from bayespop.model.posterior import samples
 from bayespop.model.regions.hamilton_perry import hamilton_perry_shares
-from bayespop.model.regions.hierarchy import CONTINUED, NAME, RegionalHierarchy
-from bayespop.model.regions.moves import pattern_of_moves
+from bayespop.model.regions.hierarchy import NAME, RegionalHierarchy
 from bayespop.model.settings import Settings
+from bayespop.projection.dataset import ENCODINGS, MOST_IN_MEMORY, require_room
+from bayespop.projection.loop import Units, Year, project
 from bayespop.projection.packed import Packed
-from bayespop.projection.population import ENCODINGS, MOST_IN_MEMORY, require_room
-from bayespop.seeds import stream
+from bayespop.projection.reconcile import in_proportion, reconciled
+from bayespop.simulation.innovations import Innovations
+from bayespop.simulation.regions import RegionalDepartures
 
 PREFIX = "regional_"
 TOTALS = ("total", "births", "deaths", "net_migration", "tfr")
+_EVENTS = ("births", "deaths")
 _CELLS_AT_A_TIME = 60_000
 _MOTHERS_VARIANCE = 28.0
 
@@ -36,7 +37,7 @@ def with_regions(
     fits: Mapping[str, xr.DataTree],
     regions: Regions | None,
     settings: Settings,
-    seed: int,
+    innovations: Innovations,
     progress: Progress,
     scratch: Path | None = None,
 ) -> xr.Dataset:
@@ -45,17 +46,23 @@ def with_regions(
         return dataset
     draws, years, count = dataset.sizes["draw"], dataset.sizes["year"], len(regions.labels)
     require_room(draws, years, scratch, count)
-    division = _Division(dataset, fits.get(NAME), regions, settings, seed)
+    innovations, shares, departures = innovations.for_part(NAME), None, None
+    if not settings.forecast.chance:
+        innovations = replace(innovations, sources=replace(innovations.sources, chance=False))
+    if NAME in fits:
+        hierarchy = RegionalHierarchy(regions, settings.regions)
+        departures = RegionalDepartures(hierarchy, fits[NAME], dataset["year"].data, innovations)
+    else:
+        shares = hamilton_perry_shares(regions, years + 1)
     shape = (draws, years, *regions.population.shape[1:])
     people = Packed(shape, float, np.float32, 4 * prod(shape) > MOST_IN_MEMORY, scratch)
     totals, e0 = np.empty((len(TOTALS), draws, years, count)), np.empty(shape[:-1], np.float32)
 
     def fill(at: slice) -> int:
-        cells = np.empty((at.stop - at.start, *shape[1:]), np.float32)
-        for year, parts in enumerate(division.years(at)):
-            cells[:, year], e0[at, year], totals[:, at, year] = parts
-        people[at] = cells
-        return len(cells)
+        found = project(_Regions(dataset, regions, departures, shares, innovations, at))[0]
+        people[at], e0[at] = found["population"], found["e0"]
+        totals[:, at] = [found[name] for name in TOTALS]
+        return at.stop - at.start
 
     task = progress.add_task(NAME, total=draws, status="projecting")
     for done in side_by_side(fill, chunks(draws, max(_CELLS_AT_A_TIME // prod(shape[2:]), 1))):
@@ -78,138 +85,95 @@ def with_regions(
     return dataset
 
 
-class _Division:
+class _Regions(Units):
+    """For some draws. Their people follow either their `departures`, or given `shares`."""
+
     def __init__(
         self,
         nation: xr.Dataset,
-        fit: xr.DataTree | None,
         regions: Regions,
-        settings: Settings,
-        seed: int,
+        departures: RegionalDepartures | None,
+        shares: Array | None,
+        innovations: Innovations,
+        draws: slice,
     ) -> None:
-        self.nation, self.accounts, self.settings = nation, regions.accounts, settings
-        self.seed, self.first = int(stream(seed, NAME).integers(2**63)), regions.population[-1]
-        self.mothers, self.shares = nation["mother_age"].to_numpy(), None
-        self.tilt = np.exp(
-            np.outer(self.accounts.older_mothers, self.mothers - 30) / _MOTHERS_VARIANCE
-        )
-        if fit is None:
-            self.shares = hamilton_perry_shares(regions, nation.sizes["year"] + 1)
-            return
-        hierarchy = RegionalHierarchy(regions, settings.regions)
-        self.posterior = (
-            hierarchy.continued(fit["posterior"], stream(seed, NAME, "plug-in"), plug_in=True)
-            if settings.forecast.uncertainty == "plug-in"
-            else samples(fit["posterior"], CONTINUED)
-        )
-        self.moves, self.shared = pattern_of_moves(hierarchy), hierarchy.shared_by_parent()[:, None]
-        self.parent = np.unique(regions.parents, return_inverse=True)[1]
-        # Arrivals come from the whole nation's cohort, in proportion to the region's size.
-        cohorts, size = (
-            by_age_reached(self.first) + 1e-6,
-            self.first.sum(axis=(1, 2), keepdims=True),
-        )
-        self.drawing = (
-            (self.moves.lasting > 0) * cohorts / cohorts.sum(axis=0) * size.sum() / (size + 1e-6)
-        )
-
-    def years(self, at: slice) -> Iterator[tuple[Array, Array, list[Array]]]:
-        """Each year's people and e0 by (draw, region, ...), and its `TOTALS`."""
         names = ("population", "births", "deaths", "net_migration", "fertility_rate", "death_rate")
-        nation = {name: np.asarray(self.nation[name].variable[at]) for name in names}
-        chance, years = Chance(self.seed, np.arange(at.start, at.stop)), self.nation.sizes["year"]
-        departures = self._departures(chance, years)
-        pattern = None if self.shares is not None else self.moves.pattern(years, chance, True).rate
-        e0, ratio = survival(nation["death_rate"])
-        slope = (life_expectancy(nation["death_rate"] * np.float32(1.1)) - e0) / np.log(1.1)
-        people = _adding_up(np.tile(self.first, (len(e0), 1, 1, 1)), nation["population"][:, 0])
-        for year in range(years):
-            fertility, mortality, migration = departures[:, year].swapaxes(0, 1)
-            rates = nation["fertility_rate"][:, year, None] * self.tilt
-            women = people[:, :, FEMALE, self.mothers] + people[:, :, FEMALE, self.mothers - 1]
-            expected = np.vecdot(rates, women) / 2 + 1e-9
-            # The tilt moves the mothers' ages, and leaves the number of births.
-            usual = np.vecdot(nation["fertility_rate"][:, year, None], women) / 2 + 1e-9
-            level = _shared_out(usual * np.exp(fertility), usual.sum(axis=1))
-            births = _shared_out(
-                self._by_chance(level, chance, "births", year), nation["births"][:, year]
-            )
+        self.nation = {name: np.asarray(nation[name].variable[draws]) for name in names}
+        self.years, self.mothers = nation["year"].to_numpy(), nation["mother_age"].to_numpy()
+        self.male_share_of_births = nation.attrs["male_share_of_births"]
+        self.shares, self.innovations = shares, innovations[draws]
+        self.reach, first = regions.accounts.reach, regions.population[-1]
+        self.jump_off = reconciled(first[None], self.nation["population"][:, 0])
+        older = regions.accounts.older_mothers
+        self.tilt = np.exp(np.outer(older, self.mothers - 30) / _MOTHERS_VARIANCE)
+        self.e0, self.survival_ratio = survival(death_rate := self.nation["death_rate"])
+        self.e0_slope = (life_expectancy(death_rate * np.float32(1.1)) - self.e0) / np.log(1.1)
+        self.rates = {"departures": np.zeros((1, len(self.years), 3, len(first)))}
+        if departures:
+            self.rates = dict(departures.rates(draws, self.years))
+            # Arrivals come from the whole nation's cohort, in proportion to the region's size.
+            cohorts, size = by_age_reached(first) + 1e-6, first.sum(axis=(1, 2), keepdims=True)
+            gaining = departures.moves.lasting > 0
+            self.drawing = gaining * cohorts / cohorts.sum(axis=0) * size.sum() / (size + 1e-6)
 
-            died = cohort_deaths(people, ratio[:, year, None], None)
-            plain = np.einsum("drsa->dr", died) + 1e-9
-            factor = _shared_out(plain * np.exp(mortality), plain.sum(axis=1)) / plain
-            deaths = self._by_chance(plain * factor, chance, "deaths", year)
-            deaths = _shared_out(deaths, nation["deaths"][:, year])
-            end = one_year_older(people - np.minimum(died * factor[..., None, None], people))
-            end[..., 0] = births[..., None] * ratio[:, year, None, :, 0] / 2
+    def year(self, row: int, people: Array) -> Year:
+        """Departures are scaled so that the events sum to those of the nation's rates."""
+        fertility, mortality, migration = self.rates["departures"][:, row].swapaxes(0, 1)
+        national = self.nation["fertility_rate"][:, row, None]
+        women = people[:, :, FEMALE, self.mothers] + people[:, :, FEMALE, self.mothers - 1]
+        # The tilt moves the mothers' ages, and leaves the number of births.
+        usual, tilted = (np.vecdot(one, women) + 1e-9 for one in (national, national * self.tilt))
+        level = in_proportion(usual * np.exp(fertility), usual.sum(axis=1)) / tilted
+        fertility_rate = np.zeros((*level.shape, len(AGES)))
+        fertility_rate[..., self.mothers] = national * self.tilt * level[..., None]
 
-            before = np.einsum("drsa->dr", people)
-            if pattern is not None:
-                end += self._moved(people, before, pattern[:, year], migration)
-            if year + 1 < years:
-                end = self._as_the_nation(end, people, nation["population"][:, year + 1], year)
-            net = np.einsum("drsa->dr", end) - before - births + deaths
-            if year + 1 == years:
-                share = before * self.accounts.reach + 1e-9
-                net += _shared_out(share, nation["net_migration"][:, year] - net.sum(axis=1))
-            own_e0 = e0[:, year, None] + slope[:, year, None] * np.log(factor)[..., None]
-            yield (
-                people,
-                own_e0,
-                [before, births, deaths, net, rates.sum(axis=-1) * level / expected],
-            )
-            people = end
+        dying = 1 - self.survival_ratio[:, row]
+        usual = np.einsum("drsa,dsa->dr", people, dying[..., 1:]) + 1e-9
+        factor = in_proportion(usual * np.exp(mortality), usual.sum(axis=1)) / usual
+        surviving = np.maximum(1 - dying[:, None] * factor[..., None, None], 0)
 
-    def _departures(self, chance: Chance, years: int) -> Array:
-        """(draw, year, component, region)."""
-        found = np.zeros((len(chance.draws), years, 3, len(self.first)))
-        if self.shares is not None:
-            return found
-        sample = chance.draws % len(self.posterior["phi"])
-        phi, shock, level, deviation, spread = (
-            values[sample] for values in self.posterior.values()
-        )
-        own, parents = (chance.normal(name, *found.shape[1:]) for name in ("own", "parents"))
-        shocks = np.sqrt(1 - self.shared) * own + np.sqrt(self.shared) * parents[..., self.parent]
-        # Levels fade, and new ones arise to keep the regions as far apart as they are.
-        fade = 0.5 ** (1 / self.settings.regions.half_life)
-        arising = chance.normal("levels", *found.shape[1:]) * np.sqrt(1 - fade**2)
-        for year in range(years):
-            level = fade * level + spread[..., None] * arising[:, year]
-            deviation = phi[..., None] * deviation + shock * shocks[:, year]
-            found[:, year] = level + deviation
-        return found
+        kept = {"total": total(people), "tfr": fertility_rate.sum(axis=-1)}
+        kept["e0"] = self.e0[:, row, None] + self.e0_slope[:, row, None] * np.log(factor)[..., None]
+        kept["cohorts"] = by_age_reached(people)
+        moved = self._moved(row, kept["cohorts"], kept["total"], migration)
+        return Year(row, people, surviving, fertility_rate, moved, kept=kept)
 
-    def _by_chance(self, expected: Array, chance: Chance, purpose: str, year: int) -> Array:
-        if not self.settings.forecast.chance:
-            return expected
-        return replace(chance, year=year).poisson(purpose, expected) + 1e-9 * expected
-
-    def _moved(self, people: Array, total: Array, pattern: Array, rate: Array) -> Array:
-        """Each region's pattern, with the total that its `rate` per 1,000 gives."""
-        cohorts = by_age_reached(people)
-        share = (total / total.sum(axis=1, keepdims=True))[..., None, None]
-        from_all = cohorts.sum(axis=1, keepdims=True) * self.drawing * share
-        moved = pattern * np.where(self.drawing > 0, from_all, cohorts)
-        mobile = self.moves.mobility * cohorts
-        wanted = rate * total / 1000 - np.einsum("drsa->dr", moved)
-        mobile *= (wanted / (np.einsum("drsa->dr", mobile) + 1e-9))[..., None, None]
-        return moved + mobile
-
-    def _as_the_nation(self, end: Array, start: Array, nation: Array, year: int) -> Array:
+    def constrained(self, year: Year, step: Step) -> Step:
         """What the regions lack of the nation is its own migration: so their moves sum to zero."""
-        if self.shares is not None:
-            return _adding_up(np.tile(self.shares[year + 1], (len(end), 1, 1, 1)), nation)
-        weights = (by_age_reached(start) + 1e-6) * self.accounts.reach[:, None, None]
-        end += _shared_out(weights, nation - end.sum(axis=1))
-        return _adding_up(np.maximum(end, 1e-9 * weights, out=end), nation)
+        row, end, before = year.row, step.population, year.kept["total"]
+        births, deaths = (self._events(name, getattr(step, name), row) for name in _EVENTS)
+        end[..., 0] += (step.born - step.newborn_deaths) * (births / (step.births + 1e-9) - 1)[
+            ..., None
+        ]
+        is_last = row + 1 == len(self.years)
+        if self.shares is None and not is_last:
+            weights = (year.kept["cohorts"] + 1e-6) * self.reach[:, None, None]
+            end = reconciled(end, self.nation["population"][:, row + 1], weights)
+        elif self.shares is not None and not is_last:
+            end = reconciled(self.shares[None, row + 1], self.nation["population"][:, row + 1])
+        net = total(end) - before - births + deaths
+        if is_last:
+            lacking = self.nation["net_migration"][:, row] - net.sum(axis=1)
+            net += in_proportion(before * self.reach + 1e-9, lacking)
+        return replace(step, population=end, births=births, deaths=deaths, net_migration=net)
 
+    def recorded(self, year: Year, step: Step) -> dict[str, Array]:
+        found = {name: getattr(step, name) for name in (*_EVENTS, "net_migration")}
+        found |= {name: year.kept[name] for name in ("total", "tfr", "e0")}
+        return found | {"population": year.people.astype(np.float32)}
 
-def _shared_out(weights: Array, total: Array) -> Array:
-    return weights * np.expand_dims(total / np.maximum(weights.sum(axis=1), 1e-300), 1)
+    def _events(self, name: str, expected: Array, row: int) -> Array:
+        chance, expected = self.innovations.chance(self.years[row]), expected + 1e-9
+        drawn = chance.poisson(name, expected) + 1e-9 * expected if chance else expected
+        return in_proportion(drawn, self.nation[name][:, row])
 
-
-def _adding_up(people: Array, nation: Array) -> Array:
-    """In the single precision in which they are stored, so that the accounts balance."""
-    people += 1e-30
-    return _shared_out(people, nation).astype(np.float32).astype(float)
+    def _moved(self, row: int, cohorts: Array, people: Array, rate: Array) -> Array:
+        """Each region's pattern, with the total that its `rate` per 1,000 of its `people` gives."""
+        if not isinstance(pattern := self.rates.get("age_pattern"), AgePattern):
+            return np.zeros((1, 1, *cohorts.shape[2:]))
+        share = (people / people.sum(axis=1, keepdims=True))[..., None, None]
+        from_all = cohorts.sum(axis=1, keepdims=True) * self.drawing * share
+        moved = pattern.rate[:, row] * np.where(self.drawing > 0, from_all, cohorts)
+        mobile = pattern.mobility * cohorts
+        mobile *= ((rate * people / 1000 - total(moved)) / (total(mobile) + 1e-9))[..., None, None]
+        return np.add(moved, mobile, out=moved)

@@ -60,7 +60,7 @@ def priors_from(settings: Any) -> str:
 
 def prior_tables(fit: Any) -> list[pd.DataFrame]:
     """Text: each sampled component's own time-series parameters, before and after the data."""
-    components = registry.Components.of(fit.data.observations, fit.model)
+    components = registry.components(fit.data.observations, fit.model).values()
     return [
         _prior_table(one, fit.trees[one.name])
         for one in components

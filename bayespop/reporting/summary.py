@@ -59,6 +59,7 @@ def flags(attrs: Mapping) -> list[str]:
         )
     if doubts := attrs.get("doubts_of_priors"):
         found.append(f"DOUBTFUL PRIORS: {doubts}")
+    found += attrs.get("warnings", "").splitlines()
     if attrs["simulated"]:
         found.append("SIMULATED DATA: these results describe no real population.")
     return found

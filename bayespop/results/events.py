@@ -1,4 +1,4 @@
-"""Births, deaths and net migration by age and sex, derived again from what a forecast stores."""
+"""Births, deaths and net migration by age and sex, from what a forecast stores."""
 
 import numpy as np
 import xarray as xr
@@ -8,8 +8,10 @@ from bayespop.demography.grid import FEMALE, Array
 from bayespop.demography.life_table import life_table
 from bayespop.demography.projector import cohort_deaths, newborn, one_year_older
 from bayespop.demography.survival import survival
+from bayespop.old_formats import replayed
 
 _USUAL_MALE_SHARE = 1.05 / 2.05
+_BY_CHANCE = ("cohort_deaths", "births_by_sex", "newborn_deaths")
 
 
 def events_by_age(dataset: xr.Dataset, name: str, row: int, draws: slice) -> Array:
@@ -24,6 +26,10 @@ def events_by_age(dataset: xr.Dataset, name: str, row: int, draws: slice) -> Arr
     rest = (total - cells.sum(axis=axes)) / size.sum(axis=axes)
     cells = cells + np.expand_dims(rest, axes) * size
     return cells if name == "net_migration" else np.maximum(cells, 0)
+
+
+def _expected(start: Array, births: Array, male_share: float, ratio: Array) -> tuple[Array, ...]:
+    return cohort_deaths(start, ratio, None), *newborn(births, male_share, ratio, None)
 
 
 class _Year:
@@ -73,10 +79,15 @@ class _Year:
 
     def _accounts(self, death_rate: Array) -> tuple[Array, Array, Array]:
         """Deaths by age at the year's start, deaths of the newborn, and net migration."""
-        ratio = survival(death_rate)[1]
-        male_share = self.dataset.attrs.get("male_share_of_births", _USUAL_MALE_SHARE)
-        died = cohort_deaths(self.start, ratio, self.chance)
-        born, infants = newborn(self.stored("births"), male_share, ratio, self.chance)
+        if "cohort_deaths" in self.dataset:
+            died, born, infants = (self.stored(name).astype(float) for name in _BY_CHANCE)
+        else:
+            ratio = survival(death_rate)[1]
+            male_share = self.dataset.attrs.get("male_share_of_births", _USUAL_MALE_SHARE)
+            given = self.start, self.stored("births"), male_share, ratio
+            died, born, infants = (
+                replayed(self.chance, *given) if self.chance else _expected(*given)
+            )
         stayed = one_year_older(self.start - died)
         stayed[..., 0] = born - infants
         net = 0 * stayed if self.end is None else self.end - stayed

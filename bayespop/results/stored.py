@@ -12,7 +12,7 @@ from xarray.backends import CachingFileManager, H5NetCDFStore, StoreBackendEntry
 from bayespop.errors import InputError
 from bayespop.shell import command_line
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "run.json"
 
 type Stamp = tuple[int, int, int]

@@ -27,7 +27,8 @@ from bayespop.model.model_file import override, readable_toml, to_toml, with_cen
 from bayespop.model.pooling.doubts import doubts_of_priors
 from bayespop.model.settings import COMPONENTS, Settings
 from bayespop.progress import progress_bars
-from bayespop.projection.forecast import start_of
+from bayespop.projection.forecast import innovations_of
+from bayespop.projection.nation import Start
 from bayespop.projection.regions import with_regions
 from bayespop.results.atomic import write_file
 from bayespop.results.netcdf import netcdf_bytes
@@ -86,7 +87,7 @@ class Job:
         the fit's verdict as attributes."""
         began, (settings, note) = perf_counter(), self._usable_settings()
         note += require_sound(self.data)
-        start_of(self.data.observations, settings)
+        Start.of(self.data.observations, settings)
         arms: list[xr.DataArray] = []
         with progress_bars(False) as bars:
             trees, diagnoses = fit_components(
@@ -126,9 +127,9 @@ class Job:
         )
 
     def _by_region(self, nation: xr.Dataset, fits: Any, settings: Settings, bars: Any) -> dict:
-        seed = settings.keyed(settings.forecast_seed, self.data.observations)
+        innovations = innovations_of(self.data.observations, settings)
         some = nation.isel(draw=slice(DRAWS))
-        forecast = with_regions(some, fits, self.data.regions, settings, seed, bars)
+        forecast = with_regions(some, fits, self.data.regions, settings, innovations, bars)
         return {"by_region": regional_groups(forecast)} if "region" in forecast.dims else {}
 
     def _usable_settings(self) -> tuple[Settings, list[str]]:

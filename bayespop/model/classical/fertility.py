@@ -8,7 +8,7 @@ import xarray as xr
 from bayespop.data.observations import Observations
 from bayespop.demography.grid import AGES, Array
 from bayespop.model.classical.least_squares import Estimated, as_fit, filled, random_walk
-from bayespop.model.component import ClassicalComponent, Paths
+from bayespop.model.component import ClassicalComponent, Normals, Paths
 from bayespop.model.jump_off import fitted_rows
 from bayespop.model.settings import Settings
 
@@ -39,8 +39,8 @@ class FertilityWalk(ClassicalComponent):
         rates = self.constant_data["fitted_rate"].reindex(age=AGES, fill_value=0.0).to_numpy()
         return rates / rates.sum(axis=1, keepdims=True)
 
-    def indices(self, paths: Paths) -> Array:
-        return paths.state
+    def indices(self, years: Array, sample: Array, state: Array) -> Array:
+        return state
 
     def indicators(self, indices: Array, population: Array | float) -> dict[str, Array]:
         tfr, mean = np.exp(indices[..., 0]), self.shares[-1] @ (AGES + 0.5)
@@ -51,6 +51,6 @@ class FertilityWalk(ClassicalComponent):
             "variance": np.full_like(tfr, variance),
         }
 
-    def rates(self, paths: Paths) -> Array:
+    def rates(self, paths: Paths, innovations: Normals) -> dict[str, Array]:
         shares = self.shares[fitted_rows(self.fitted_years, paths.years)]
-        return np.exp(self.judged_indices(paths)) * shares
+        return {"fertility_rate": np.exp(paths.indices) * shares}

@@ -6,7 +6,7 @@ import xarray as xr
 from bayespop.data.observations import Observations
 from bayespop.demography.grid import Array
 from bayespop.model.classical.least_squares import Estimated, as_fit, autoregression, random_walk
-from bayespop.model.component import ClassicalComponent, Paths
+from bayespop.model.component import ClassicalComponent
 from bayespop.model.migration import PER, Flows
 from bayespop.model.migration_schedule import likeliest_shape
 from bayespop.model.model_file import override
@@ -46,5 +46,5 @@ class NetMigration(Flows, ClassicalComponent):
             {"population": (("year",), self.population)},
         )
 
-    def indices(self, paths: Paths) -> Array:
-        return paths.state
+    def indices(self, years: Array, sample: Array, state: Array) -> Array:
+        return state

@@ -6,7 +6,7 @@ import xarray as xr
 from bayespop.demography.grid import SEXES, Array
 from bayespop.demography.life_table import life_table
 from bayespop.model.classical.least_squares import Estimated, as_fit, filled, random_walk
-from bayespop.model.component import ClassicalComponent, Paths
+from bayespop.model.component import ClassicalComponent
 from bayespop.model.jump_off import fitted_rows
 from bayespop.model.mortality import DeathRates
 
@@ -73,8 +73,8 @@ class LeeCarter(DeathRates, ClassicalComponent):
             },
         )
 
-    def schedule(self, paths: Paths) -> Array:
-        rows = fitted_rows(self.fitted_years, paths.years)
-        moved = paths.state - self.draws["path"][0, rows]
+    def schedule(self, years: Array, sample: Array, state: Array) -> Array:
+        rows = fitted_rows(self.fitted_years, years)
+        moved = state - self.draws["path"][0, rows]
         observed = self.constant_data["observed_rate"].to_numpy()[rows]
         return observed * np.exp(self.draws["b"][0] * moved[..., None])

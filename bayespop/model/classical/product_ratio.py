@@ -12,7 +12,7 @@ from bayespop.demography.grid import Array
 from bayespop.demography.life_table import life_table
 from bayespop.model.classical.least_squares import Estimated, as_fit, filled, random_walk
 from bayespop.model.classical.mortality import log_rates
-from bayespop.model.component import ClassicalComponent, Paths
+from bayespop.model.component import ClassicalComponent
 from bayespop.model.mortality import DeathRates
 
 SERIES = ("product_1", "product_2", "ratio_1", "ratio_2")
@@ -71,5 +71,5 @@ class ProductRatio(DeathRates, ClassicalComponent):
             {"exposure": (cells, deaths.as_given()[1]), "fitted_rate": (cells, fitted)},
         )
 
-    def schedule(self, paths: Paths) -> Array:
-        return np.exp(self.draws["a"][0] + np.tensordot(paths.state, self.draws["b"][0], 1))
+    def schedule(self, years: Array, sample: Array, state: Array) -> Array:
+        return np.exp(self.draws["a"][0] + np.tensordot(state, self.draws["b"][0], 1))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 
 from bayespop.demography.grid import Array, Tensor
 from bayespop.model.settings import Transitory
@@ -61,7 +62,9 @@ class TransitoryShocks:
         is_plain = self.dims[0] == "year" and not len(self.idle)
         return (past if is_plain else self.acting @ past) @ self.place
 
-    def draw(self, rng: np.random.Generator, years: int, draws: int) -> Array:
-        """Future shocks by (draw, year, shock)."""
-        standard = rng.standard_t(self.settings.degrees, (years, draws, len(self.names)))
-        return np.clip(standard, *self.settings.limits).swapaxes(0, 1) * self.size
+    def future(self, normal: Array) -> Array:
+        """What they add to the path, from standard normal numbers by (..., shock)."""
+        grid = np.linspace(-6, 6, 1201)
+        quantiles = scipy.special.stdtrit(self.settings.degrees, scipy.special.ndtr(grid))
+        standard = np.clip(np.interp(normal, grid, quantiles), *self.settings.limits)
+        return standard * self.size @ self.place

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayespop.demography.grid import Array
-from bayespop.demography.projector import Movers, advance
+from bayespop.demography.projector import advance, early_and_late
 from bayespop.demography.survival import survival
 from bayespop.reconstruction.methods.family import Family
 
@@ -35,17 +35,14 @@ def inverse_projection(
     found: list[tuple[Array, ...]] = []
     for born, died, moving in zip(births, deaths, net, strict=True):
         moving = moving * (people.sum(axis=(-2, -1)) if per_person else np.ones(level.shape))
-        arriving, leaving = (
-            Movers.by_cohort(np.maximum(sign * moving, 0)[..., None, None] * family.migration)
-            for sign in (1, -1)
-        )
+        early, late = early_and_late(migrants := moving[..., None, None] * family.migration)
         newborn = np.broadcast_to(born * family.newborn[:, None], (*people.shape[:-1], 1))
-        exposed = np.maximum(people + arriving.early - leaving.early, 0)
+        exposed = np.maximum(people + early, 0)
         level, gap, ratio = _level(family, np.concatenate([newborn, exposed], -1), died, level)
 
         # Births are in proportion to the TFR, so one step at a TFR of 1 gives it.
-        step = advance(people, ratio, family.fertility, family.male_share, arriving, leaving)
-        infants = newborn[..., 0] * ratio[..., 0] + arriving.late[..., 0] - leaving.late[..., 0]
+        step = advance(people, ratio, family.fertility, family.male_share, migrants)
+        infants = newborn[..., 0] * ratio[..., 0] + late[..., 0]
         step.population[..., 0] = np.maximum(infants, 0)
         net_flow = (step.population - people).sum(axis=(-2, -1)) - born + died * np.exp(gap)
         found.append((people, level, born / step.births, net_flow, gap))

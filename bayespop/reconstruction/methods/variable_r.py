@@ -7,7 +7,7 @@ In this discrete form the sum telescopes into the product of the cohorts' surviv
 import numpy as np
 
 from bayespop.demography.grid import OPEN_AGE, Array
-from bayespop.demography.projector import Movers
+from bayespop.demography.projector import early_and_late
 
 
 @np.errstate(all="ignore")
@@ -17,8 +17,8 @@ def person_years(start: Array, end: Array, net: Array, births: Array, first_age:
     `net` migrants are by the age reached, and `births` by (..., sex). The two oldest ages survive
     together, and a cohort with nobody in it ends the table.
     """
-    moved = Movers.by_cohort(net)
-    before, after = start + moved.early, np.maximum(end - moved.late, 0)
+    early, late = early_and_late(net)
+    before, after = start + early, np.maximum(end - late, 0)
     ratio = np.concatenate(
         [after[..., :1] / births[..., None], after[..., 1:] / before[..., :-1]], -1
     )

@@ -6,20 +6,20 @@ import xarray as xr
 from bayespop.data.events import Window
 from bayespop.demography.grid import GROSS, Array
 from bayespop.model.component import Component, was_sampled
-from bayespop.projection.judgement import targets_of
-from bayespop.projection.paths import NOT_STATIONARY, Drawn
+from bayespop.simulation.judgement import targets_of
+from bayespop.simulation.paths import NOT_STATIONARY, Drawn
 
 _NEAR_A_LIMIT = 0.05
 
 
-def effects(component: Component, drawn: Drawn, fit: xr.DataTree, window: Window) -> list[str]:
+def effects(component: Component, drawn: Drawn) -> list[str]:
     sentences = [
         *_targets(component, drawn),
         *_held_widths(component, drawn),
         *_bounds(component, drawn),
         *_logit(component, drawn),
-        *(_zeros(component) if was_sampled(fit) else []),
-        *_skipped_years(fit, window),
+        *(_zeros(component) if was_sampled(component.fit) else []),
+        *_skipped_years(component.fit, component.window),
     ]
     return [f"{component.name.capitalize()}: {sentence}." for sentence in sentences]
 
@@ -34,8 +34,8 @@ def _share(value: float) -> str:
 
 def _before_and_after(name: str, year: int, drawn: Drawn) -> list[Array]:
     row = np.array([year - drawn.paths.years[0]])
-    judged = drawn.raw_indices if drawn.paths.indices is None else drawn.paths.indices
-    return [drawn.judgement.values(name, d[:, row], row) for d in (drawn.raw_indices, judged)]
+    both = drawn.raw_indices, drawn.paths.indices
+    return [drawn.judgement.values(name, d[:, row], row) for d in both]
 
 
 def _targets(component: Component, drawn: Drawn) -> list[str]:
@@ -51,7 +51,7 @@ def _targets(component: Component, drawn: Drawn) -> list[str]:
 
 
 def _held_widths(component: Component, drawn: Drawn) -> list[str]:
-    if not drawn.judgement.held_from or drawn.paths.indices is None:
+    if not drawn.judgement.held_from:
         return []
     last, changes = drawn.paths.years[-1], []
     for index in dict.fromkeys(component.target_index.values()):
@@ -83,11 +83,10 @@ def _bounds(component: Component, drawn: Drawn) -> list[str]:
     if not causes:
         return []
     rows, moves = np.array([len(drawn.paths.years) - 1]), []
-    kept = drawn.raw_indices if drawn.paths.indices is None else drawn.paths.indices
     for name in [n for n in component.target_index if n not in GROSS]:
         before, after = (
             np.nanmedian(drawn.judgement.values(name, indices[:, rows], rows))
-            for indices in (rejections.first_indices, kept)
+            for indices in (rejections.first_indices, drawn.paths.indices)
         )
         moves.append(f"{name} from {_number(before)} to {_number(after)}")
     return [

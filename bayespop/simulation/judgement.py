@@ -1,12 +1,13 @@
 """Targets and held widths: what a model file asks of the paths beyond what the data say."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from bayespop.demography.grid import Array
 from bayespop.errors import InputError
-from bayespop.model.component import Component
+from bayespop.model.component import Component, Paths
 
 _WIDTH_QUANTILES = (0.1, 0.9)
 _WIDEST_SHIFT = 200.0
@@ -23,6 +24,29 @@ class Adjustment:
         return self.scale * indices + self.shift
 
 
+@dataclass(frozen=True)
+class Projected:
+    """What turns a component's indices into the people of the projected draws."""
+
+    base: Array | float
+    """(draw, year): the people that its rates multiply. At first, the jump-off's."""
+    rest: Mapping[str, Array] = field(default_factory=dict)
+    """By indicator, what chance and cohorts that run out of people add to that."""
+
+    @classmethod
+    def of(
+        cls, component: Component, paths: Paths, totals: Mapping[str, Array], years: Array
+    ) -> "Projected":
+        """From the `totals` by (draw, year) that the `paths` gave in `years`."""
+        rows = np.clip(paths.years - years[0], 0, len(years) - 1)
+        base, inside = component.base(totals["population"])[:, rows], years[rows] == paths.years
+        expected = component.indicators(paths.indices, base)
+        names = expected.keys() & totals.keys()
+        return cls(
+            base, {name: (totals[name][:, rows] - expected[name]) * inside for name in names}
+        )
+
+
 def targets_of(component: Component) -> dict[str, dict[int, float]]:
     return {
         name: dict(sorted((int(year), value) for year, value in by_year.items()))
@@ -32,10 +56,10 @@ def targets_of(component: Component) -> dict[str, dict[int, float]]:
 
 
 class Judgement:
-    """For one component in `years`. `population` (draw, year) turns migration rates into people."""
+    """For one component in `years`."""
 
-    def __init__(self, component: Component, years: Array, population: Array | float) -> None:
-        self.component, self.years, self.population = component, years, population
+    def __init__(self, component: Component, years: Array, projected: Projected) -> None:
+        self.component, self.years, self.projected = component, years, projected
         self.last_fitted = int(component.fitted_years[-1])
         self.targets = {}
         for name, by_year in targets_of(component).items():
@@ -77,8 +101,9 @@ class Judgement:
 
     def values(self, name: str, indices: Array, rows: Array) -> Array:
         """An indicator by (draw, row), from the indices of those rows of `years` alone."""
-        people = self.population[:, rows] if np.ndim(self.population) else self.population  # type: ignore[index]
-        return self.component.indicators(indices, people)[name]
+        base, rest = self.projected.base, self.projected.rest
+        values = self.component.indicators(indices, base[:, rows] if rest else base)[name]  # type: ignore[index]
+        return values + rest[name][:, rows] if name in rest else values
 
     def _shift(self, name: str, indices: Array, rows: Array, targets: Array) -> Array:
         """By bisection, in all years at once: every indicator rises with its index."""

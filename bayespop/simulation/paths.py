@@ -12,8 +12,8 @@ from bayespop.model.component import Component, Paths
 from bayespop.model.dynamics.by_level import SPELL, TURBULENCE
 from bayespop.model.dynamics.recursion import spectral_radius
 from bayespop.model.dynamics.transitory import NAME
-from bayespop.projection.judgement import Adjustment, Judgement
-from bayespop.seeds import stream
+from bayespop.simulation.innovations import Innovations
+from bayespop.simulation.judgement import Adjustment, Judgement
 
 _FEWEST_KEPT = 0.02
 _TRIALS_TO_JUDGE = 500
@@ -46,82 +46,67 @@ class Drawn:
 
 
 class Simulator:
-    """Runs posterior samples forward, with or without new shocks."""
+    """Runs posterior samples forward."""
 
-    def __init__(self, component: Component, years: Array, shocks: bool = True) -> None:
-        self.component, self.years, self.shocks = component, years, shocks
+    def __init__(self, component: Component, years: Array) -> None:
+        self.component, self.years = component, years
         self.parameters = {name: component.draws[name] for name in component.dynamics.parameters}
         self.stationary = spectral_radius(self.parameters["phi"]) < 1
-        self.factor = np.linalg.cholesky(component.dynamics.covariance(self.parameters)) * shocks
-        self.ahead = max(int(years[-1] - component.fitted_years[-1]), 0)
+        self.factor = np.linalg.cholesky(component.dynamics.covariance(self.parameters))
+        self.ahead = np.arange(component.fitted_years[-1] + 1, years[-1] + 1)
 
-    def candidates(self, seed: int, attempt: int, draws: int, places: Array) -> Paths:
-        """Each of `draws` places has its own sequence of candidates, whatever the others take.
+    def paths(self, innovations: Innovations) -> Paths:
+        sample = innovations.samples(len(self.stationary))
+        state = in_chunks(
+            lambda at: self.states(sample[at], innovations[at]), len(sample), _PATHS_AT_A_TIME
+        )
+        return Paths(self.years, sample, state, self.component.indices(self.years, sample, state))
 
-        So two forecasts with one seed share their random numbers wherever both accept the same
-        candidate. Shocks are drawn year by year, so that a longer horizon only adds to them.
-        """
-        rng = stream(seed, "paths", self.component.name, attempt)
-        order = np.resize(rng.permutation(len(self.stationary)), draws)
-        noise = rng.standard_normal((self.ahead, draws, self.factor.shape[-1])).swapaxes(0, 1)
-        if turbulence := self.component.dynamics.turbulence:
-            own = stream(seed, TURBULENCE, self.component.name, attempt)
-            size = own.lognormal(0, turbulence, (-(-self.ahead // SPELL), draws))
-            noise *= size[np.arange(self.ahead) // SPELL].T[..., None]
-        sample, transitory = order[places], np.zeros((draws, self.ahead, 0))
-        if shocks := self.component.transitory:
-            own = stream(seed, NAME, self.component.name, attempt)
-            transitory = shocks.draw(own, self.ahead, draws) * self.shocks
-
-        def states(at: slice) -> Array:
-            return self.run(sample[at], noise[places[at]], transitory[places[at]]).state
-
-        return Paths(self.years, sample, in_chunks(states, len(places), _PATHS_AT_A_TIME))
-
-    def run(self, sample: Array, noise: Array, transitory: Array | None = None) -> Paths:
+    def states(self, sample: Array, innovations: Innovations) -> Array:
+        component, dynamics, ahead = self.component, self.component.dynamics, self.ahead
+        normal = innovations.normal("shocks", ahead, self.factor.shape[-1])
+        if dynamics.turbulence:
+            size = np.exp(dynamics.turbulence * innovations.normal(TURBULENCE, ahead[::SPELL], 1))
+            normal *= size[:, np.arange(len(ahead)) // SPELL]
         chosen = {name: values[sample] for name, values in self.parameters.items()}
-        fitted = self.component.draws["path"][sample]
-        ahead = self.component.dynamics.recursion(chosen, np).run(
-            fitted, noise @ self.factor[sample].mT, self.component.dynamics.by_level
-        )
-        state = np.concatenate([fitted, ahead], axis=1)
-        if transitory is not None and (shocks := self.component.transitory):
-            own = {name: self.component.draws[name][sample] for name in self.component.states[1:]}
-            past = self.component.past_shocks(own, self.component.fitted_years)
-            state += np.concatenate([past, transitory @ shocks.place], axis=1)
-        return Paths(
-            self.years, sample, state[:, np.maximum(self.years - self.component.fitted_years[0], 0)]
-        )
+        fitted, shocks = component.draws["path"][sample], normal @ self.factor[sample].mT
+        future = dynamics.recursion(chosen, np).run(fitted, shocks, dynamics.by_level)
+        if transitory := component.transitory:
+            past = {name: component.draws[name][sample] for name in component.states[1:]}
+            fitted = fitted + component.past_shocks(past, component.fitted_years)
+            future += transitory.future(innovations.normal(NAME, ahead, len(transitory.names)))
+        rows = np.maximum(self.years - component.fitted_years[0], 0)
+        return np.concatenate([fitted, future], axis=1)[:, rows]
 
 
 # A path that overflows is out of bounds, which is all that is asked of it here.
 @np.errstate(all="ignore")
-def draw_paths(simulator: Simulator, judgement: Judgement, draws: int, seed: int) -> Drawn:
-    """`draws` paths with a stationary phi that keep to the bounds. Whole paths are rejected.
+def draw_paths(simulator: Simulator, judgement: Judgement, innovations: Innovations) -> Drawn:
+    """Paths with a stationary phi that keep to the bounds. Whole paths are rejected.
 
     Bounds apply after judgement, and judgement depends on the paths that the bounds leave. So all
     paths are drawn afresh a few times, and then only those that the newest adjustment puts out.
     """
-    pool, everywhere = _Pool(simulator, draws, seed), np.arange(draws)
+    pool, everywhere = _Pool(simulator, innovations), np.arange(len(innovations))
     if not judgement:
         rejections = pool.fill(everywhere, None, afresh=True)
-        return Drawn(pool.paths, pool.indices, rejections, judgement)
+        return Drawn(pool.paths, pool.paths.indices, rejections, judgement)
 
     pool.fill(everywhere, None, afresh=True, bounded=False)
-    adjustment = judgement.fit(pool.indices)
+    adjustment = judgement.fit(pool.paths.indices)
     for _ in range(_FRESH_ROUNDS):
         rejections = pool.fill(everywhere, adjustment, afresh=True)
-        adjustment = judgement.fit(pool.indices)
+        adjustment = judgement.fit(pool.paths.indices)
         if set(rejections.by_cause) <= {NOT_STATIONARY}:
             break
     for _ in range(_MOST_ROUNDS):
-        passes = simulator.component.within_bounds(adjustment(pool.indices), simulator.years)
+        passes = simulator.component.within_bounds(adjustment(pool.paths.indices), simulator.years)
         outside = ~np.all(list(passes.values()), axis=0)
         if not outside.any():
-            paths = replace(pool.paths, indices=adjustment(pool.indices))
-            return Drawn(paths, pool.indices, rejections, judgement)
+            paths = replace(pool.paths, indices=adjustment(pool.paths.indices), judged=True)
+            return Drawn(paths, pool.paths.indices, rejections, judgement)
         pool.fill(everywhere[outside], adjustment, afresh=False)
-        adjustment = judgement.fit(pool.indices)
+        adjustment = judgement.fit(pool.paths.indices)
     raise InputError(
         f"{simulator.component.name}.targets and its bounds cannot both be met. Move the targets "
         "further inside the bounds."
@@ -129,13 +114,16 @@ def draw_paths(simulator: Simulator, judgement: Judgement, draws: int, seed: int
 
 
 class _Pool:
-    """The paths that have been accepted so far."""
+    """The paths that have been accepted so far.
+
+    Each draw has its own sequence of candidates, whatever the others take. So two forecasts with
+    one seed share their random numbers wherever both accept the same candidate.
+    """
 
     paths: Paths
-    indices: Array
 
-    def __init__(self, simulator: Simulator, draws: int, seed: int) -> None:
-        self.simulator, self.draws, self.seed = simulator, draws, seed
+    def __init__(self, simulator: Simulator, innovations: Innovations) -> None:
+        self.simulator, self.innovations = simulator, innovations
         self.attempt = 0
 
     def fill(
@@ -145,10 +133,10 @@ class _Pool:
         self.attempt = 0 if afresh else self.attempt
         tried, causes = 0, Counter[str]()
         while len(empty):
-            paths = self.simulator.candidates(self.seed, self.attempt, self.draws, empty)
-            indices = component.indices(paths)
+            paths = self.simulator.paths(self.innovations[empty].for_part(self.attempt))
+            indices = paths.indices
             if self.attempt == 0:
-                self.paths, self.indices = paths, indices
+                self.paths = paths
             passes = {NOT_STATIONARY: self.simulator.stationary[paths.sample]}
             judged = adjustment(indices) if adjustment else indices
             if not tried:
@@ -159,7 +147,8 @@ class _Pool:
             if self.attempt:
                 places = empty[kept]
                 self.paths.sample[places] = paths.sample[kept]
-                self.paths.state[places], self.indices[places] = paths.state[kept], indices[kept]
+                self.paths.state[places] = paths.state[kept]
+                self.paths.indices[places] = indices[kept]
 
             self.attempt, tried, empty = self.attempt + 1, tried + len(empty), empty[~kept]
             causes.update({cause: int((~passed).sum()) for cause, passed in passes.items()})

@@ -1,0 +1,156 @@
+"""A whole population, as the projector's one unit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayespop.data.observations import Observations
+from bayespop.demography.grid import AGES, Array
+from bayespop.demography.projector import Step, total
+from bayespop.demography.survival import survival
+from bayespop.model.settings import Settings
+from bayespop.projection.loop import Units, Year, project
+from bayespop.simulation.innovations import Innovations
+from bayespop.simulation.rate_forecast import RateForecast, Rates
+
+_KEPT_BITS = 12
+"""Of a compact forecast's death rates, after the leading one: errors under 0.013%."""
+
+
+@dataclass(frozen=True)
+class Start:
+    """What all draws share."""
+
+    years: Array
+    population: Array
+    """(sex, age) at the start of the first year."""
+    male_share_of_births: float
+    mother_ages: Array
+    date: str
+    age_groups: Array | None
+    """The first age of each cell's age group, where `population` was spread from groups."""
+    age_group_sd: float
+    compact: bool
+    """Whether death rates are rounded to `_KEPT_BITS`, and people to single precision."""
+    chance: bool
+    keeps_end: bool
+    """Whether the last year's end is stored, which its events need where they are irregular."""
+
+    @classmethod
+    def of(cls, observations: Observations, settings: Settings) -> "Start":
+        """Raises `InputError` for whatever in the data would stop a forecast."""
+        first, last = settings.fertility.ages
+        return cls(
+            observations.jump_off + np.arange(settings.forecast.horizon + 1),
+            observations.jump_off_population,
+            observations.male_share_of_births(settings.fertility.sex_ratio_at_birth),
+            np.arange(first, last + 1),
+            observations.date,
+            observations.jump_off_groups,
+            settings.forecast.age_group_sd,
+            settings.forecast.precision == "compact",
+            settings.forecast.chance,
+            bool(settings.forecast.chance or settings.migration.departures),
+        )
+
+
+def project_draws(
+    start: Start, forecasts: Mapping[str, RateForecast], innovations: Innovations, draws: slice
+) -> dict[str, Array]:
+    """The variables of a forecast's dataset, for some of its draws."""
+    rates = {k: v for one in forecasts.values() for k, v in one.rates(draws, start.years).items()}
+    if start.compact:
+        rates["death_rate"] = _rounded(rates["death_rate"], _KEPT_BITS)
+    e0, survival_ratio = survival(rates["death_rate"])
+    found, end = project(_Nation(start, rates, survival_ratio, innovations[draws]))
+    tfr = rates["fertility_rate"].sum(axis=-1, dtype=float)
+    found |= {"last_population": end[:, 0]} if start.keeps_end else {}
+    return found | {
+        "net_migration": found["immigration"] - found["emigration"],
+        "tfr": tfr,
+        "mean_age": np.vecdot(rates["fertility_rate"], AGES + 0.5) / tfr,
+        "e0": e0,
+        "fertility_rate": rates["fertility_rate"][..., start.mother_ages],
+        "death_rate": rates["death_rate"],
+    }
+
+
+class _Nation(Units):
+    def __init__(
+        self, start: Start, rates: Rates, survival_ratio: Array, innovations: Innovations
+    ) -> None:
+        self.start, self.rates, self.innovations = start, rates, innovations
+        self.years, self.male_share_of_births = start.years, start.male_share_of_births
+        self.survival_ratio = survival_ratio
+        people = start.population * rates.get("jump_off_factor", 1.0) * self._within_age_groups()
+        people = np.broadcast_to(people, (len(innovations), *start.population.shape))
+        self.jump_off = self._as_stored(people)[:, None]
+
+    def year(self, row: int, people: Array) -> Year:
+        rates, usual, everyone = self.rates, self.start.population, people[:, 0]
+        chance = self.innovations.chance(self.years[row]) if self.start.chance else None
+        is_counted = bool(chance and "counted" in rates and rates["counted"][row])
+        whole = _in_whole_people if is_counted else np.asarray
+        arriving = whole(rates["immigration"].migrants(row, everyone, first=usual.sum()))
+        leaving = whole(rates["emigration"].migrants(row, everyone, usual, usual.sum()))
+        between_ages = np.zeros(len(people))
+        if pattern := rates.get("age_pattern"):
+            gained = np.maximum(moved := pattern.migrants(row, everyone), 0)
+            arriving, leaving = arriving + whole(gained), leaving + whole(gained - moved)
+            between_ages = total(gained).round() if chance else total(gained)
+        if chance and not is_counted:
+            arriving, leaving = chance.poisson("in", arriving), chance.poisson("out", leaving)
+        given = self.survival_ratio[:, row], rates["fertility_rate"][:, row], arriving - leaving
+        kept = {"arrived": total(arriving), "between_ages": between_ages}
+        return Year(row, people, *(part[:, None] for part in given), chance, kept)  # type: ignore[call-arg, arg-type]
+
+    def constrained(self, year: Year, step: Step) -> Step:
+        """What rounding takes is booked as deaths, so that the accounts still balance."""
+        if not self.start.compact:
+            return step
+        end = self._as_stored(step.population)
+        return replace(step, population=end, deaths=step.deaths + total(step.population - end))
+
+    def recorded(self, year: Year, step: Step) -> dict[str, Array]:
+        arrived = year.kept["arrived"]
+        left = arrived - step.net_migration[:, 0]
+        # What one age gains and another loses is no part of the gross flows.
+        both = np.minimum.reduce([year.kept["between_ages"], arrived, left])
+        found = {"population": year.people, "births": step.births, "deaths": step.deaths}
+        if year.chance:
+            found["births_by_sex"], found["newborn_deaths"] = step.born, step.newborn_deaths
+            found["cohort_deaths"] = step.cohort_deaths.astype(np.float32)
+        found = {name: values[:, 0] for name, values in found.items()}
+        return found | {"immigration": arrived - both, "emigration": left - both}
+
+    def _as_stored(self, people: Array) -> Array:
+        return people.astype(np.float32).astype(float) if self.start.compact else people
+
+    def _within_age_groups(self) -> Array | float:
+        """Factors by (draw, sex, age) that move people between the ages of a group.
+
+        The sexes share them, as they share the sizes of their birth cohorts.
+        """
+        people, groups, sd = self.start.population, self.start.age_groups, self.start.age_group_sd
+        if groups is None or not sd:
+            return 1.0
+        factor = np.exp(sd * self.innovations.once("age groups", 1, len(AGES), source="states"))
+        same = groups[:, :, None] == groups[:, None, :]
+        before, after = (
+            np.einsum("...sa,sab->...sb", cells + 1e-9, same, optimize=True)
+            for cells in (people, people * factor)
+        )
+        return factor * before / after
+
+
+def _in_whole_people(cells: Array) -> Array:
+    """Each draw's total is only rounded."""
+    so_far = cells.reshape(len(cells), -1).cumsum(axis=1).round()
+    return np.diff(so_far, prepend=0).reshape(cells.shape)
+
+
+def _rounded(rates: Array, bits: int) -> Array:
+    """In single precision, to the nearest number whose fraction has only its first `bits`."""
+    whole, dropped = np.asarray(rates, np.float32).view(np.uint32), 23 - bits
+    return ((whole + np.uint32(1 << dropped - 1)) >> dropped << dropped).view(np.float32)

@@ -1,0 +1,1 @@
+"""From a posterior to future rates: innovations, paths and judgement."""

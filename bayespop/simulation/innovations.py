@@ -1,0 +1,85 @@
+"""The random numbers of a forecast, and which sources of uncertainty they reach."""
+
+from dataclasses import dataclass, replace
+from math import prod
+
+import numpy as np
+import scipy
+
+from bayespop.demography.chance import Chance
+from bayespop.demography.grid import Array
+from bayespop.model.component import Component
+from bayespop.seeds import stream
+
+
+@dataclass(frozen=True)
+class Sources:
+    """What is uncertain. The rest stays at its posterior mean, and its innovations at zero."""
+
+    states: bool = True
+    curves: bool = True
+    shocks: bool = True
+    phi: bool = True
+    other_parameters: bool = True
+    """Of the time series: covariance, drift and level."""
+    chance: bool = True
+    """In the numbers of events."""
+
+    def applied_to[C: Component](self, component: C) -> C:
+        known = [] if self.states else [*component.states]
+        known += [] if self.curves else component.curve_constants
+        for name in component.dynamics.parameters:
+            known += [] if (self.phi if "phi" in name else self.other_parameters) else [name]
+        return component.at_posterior_mean(known)
+
+
+POSTERIOR = Sources()
+PLUG_IN = Sources(phi=False, other_parameters=False)
+NOTHING = Sources(False, False, False, False, False, False)
+
+
+@dataclass(frozen=True, eq=False)
+class Innovations:
+    """Each number is a function of the seed, its purpose, the draw, the year and the series.
+
+    So it is the same however the draws are divided and however far the forecast runs, and two
+    forecasts with one seed share their random numbers.
+    """
+
+    seed: int
+    draws: Array
+    sources: Sources = POSTERIOR
+
+    @classmethod
+    def of(cls, seed: int, draws: int, sources: Sources = POSTERIOR) -> "Innovations":
+        return cls(seed, np.arange(draws), sources).for_part("forecast")
+
+    def __len__(self) -> int:
+        return len(self.draws)
+
+    def __getitem__(self, draws: slice | Array) -> "Innovations":
+        return replace(self, draws=self.draws[draws])
+
+    def for_part(self, *part: str | int) -> "Innovations":
+        """Independent of these and of every other part's."""
+        return replace(self, seed=int(stream(self.seed, *part).integers(2**63)))
+
+    def normal(self, purpose: str, years: Array, *series: int, source: str = "shocks") -> Array:
+        """Standard normal numbers by (draw, year, *series), or zeros without that `source`."""
+        shape = (len(self), len(years), *series)
+        if not getattr(self.sources, source):
+            return np.zeros(shape)
+        uniform = Chance(self.seed, self.draws).uniform(purpose, years, prod(series))
+        return scipy.special.ndtri(uniform, out=uniform).reshape(shape)
+
+    def once(self, purpose: str, *series: int, source: str = "shocks") -> Array:
+        """As `normal`, by (draw, *series): for what a path keeps in all its years."""
+        return self.normal(purpose, np.zeros(1, int), *series, source=source)[:, 0]
+
+    def samples(self, count: int) -> Array:
+        """Each draw's posterior sample. None is used twice before all are used."""
+        return stream(self.seed, "samples").permutation(count)[self.draws % count]
+
+    def chance(self, year: int) -> Chance | None:
+        """Gives a year's numbers of events. Without it, they equal their expected numbers."""
+        return Chance(self.seed, self.draws, year) if self.sources.chance else None

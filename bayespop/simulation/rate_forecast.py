@@ -1,0 +1,79 @@
+"""One component's future draws."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayespop.demography.grid import Array
+from bayespop.errors import InputError
+from bayespop.model.component import Component
+from bayespop.model.settings import LONGEST_HORIZON
+from bayespop.simulation.effects import effects
+from bayespop.simulation.innovations import Innovations
+from bayespop.simulation.judgement import Judgement, Projected, targets_of
+from bayespop.simulation.paths import Simulator, draw_paths
+
+type Rates = Mapping[str, Any]
+"""For some draws and years, any of:
+
+fertility_rate    (draw, year, age)
+death_rate        (draw, year, sex, age)
+immigration, emigration    a `Flow` or `Counted` each
+age_pattern       an `AgePattern`
+counted           (year,), whether the migrants have been counted, and are no matter of chance
+jump_off_factor   (draw, sex, age), on the first population
+"""
+
+
+class RateForecast(ABC):
+    """It stands alone, and gives a few draws at a time, so that all never exist at once."""
+
+    years: Array
+    """From the jump-off, or from the year after the data if that is earlier."""
+    targets: Mapping[str, Mapping[int, float]] = {}
+    """The medians that were asked for, by indicator and year."""
+
+    @abstractmethod
+    def rates(self, draws: slice, years: Array) -> Rates:
+        """In some successive ones of `years`."""
+
+    def sentences(self) -> list[str]:
+        """What it assumes beyond the data."""
+        return []
+
+
+class Simulated(RateForecast):
+    """The continuation of a fit's time series. Judgement may take `years` further."""
+
+    def __init__(
+        self,
+        component: Component,
+        years: Array,
+        innovations: Innovations,
+        projected: Projected,
+    ) -> None:
+        targeted = [year for by_year in targets_of(component).values() for year in by_year]
+        if max(targeted, default=0) > years[0] + LONGEST_HORIZON:
+            raise InputError(
+                f"The target for {max(targeted)} is over {LONGEST_HORIZON} years ahead."
+            )
+        first = min(years[0], component.fitted_years[-1] + 1)
+        self.years = np.arange(first, max([years[-1], *targeted]) + 1)
+        self.component = innovations.sources.applied_to(component)
+        self.innovations = innovations.for_part(component.name)
+        self.judge(projected)
+
+    def judge(self, projected: Projected) -> None:
+        """Draw the paths under judgement, whose targets in people go by what was `projected`."""
+        judgement = Judgement(self.component, self.years, projected)
+        self.drawn = draw_paths(Simulator(self.component, self.years), judgement, self.innovations)
+        self.targets = judgement.targets
+
+    def rates(self, draws: slice, years: Array) -> Rates:
+        paths = self.drawn.paths.in_years(years)[draws]
+        return self.component.rates(paths, self.innovations[draws])
+
+    def sentences(self) -> list[str]:
+        return effects(self.component, self.drawn)
