@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from bayespop.api.forecast import Forecast
     from bayespop.api.opening import open, open_fit
     from bayespop.api.pooling import PooledModel, pool
+    from bayespop.api.runs import write_run
     from bayespop.data.dataset import Data, example, load
     from bayespop.official.growth import growth
     from bayespop.official.past_errors import past_errors
@@ -57,6 +58,7 @@ __all__ = [
     "pymc_model",
     "reconstruct",
     "scenarios",
+    "write_run",
 ]
 _HOMES = {
     "api.backtesting": ("Backtest", "backtest"),
@@ -67,6 +69,7 @@ _HOMES = {
     "api.forecast": ("Forecast",),
     "api.opening": ("open", "open_fit"),
     "api.pooling": ("PooledModel", "pool"),
+    "api.runs": ("write_run",),
     "data.dataset": ("Data", "example", "load"),
     "official.growth": ("growth",),
     "official.past_errors": ("past_errors",),

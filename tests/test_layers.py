@@ -110,3 +110,9 @@ def test_pymc_is_imported_only_to_sample():
         "bp.fit(bp.example(), 'scaled-error').forecast(draws=2); sys.exit('pymc' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
+
+
+def test_the_commands_use_public_names_alone():
+    for path, layer, (library, *parts) in imports():
+        if (layer, library) == ("cli", "bayespop") and parts:
+            assert parts[0] == "cli" or parts[0] not in LAYERS, (path, parts)

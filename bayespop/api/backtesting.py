@@ -31,10 +31,11 @@ from bayespop.reporting.backtest_tables import (
     score_tables,
     study_flags,
 )
-from bayespop.reporting.export import inert_csv
+from bayespop.reporting.summary import as_plain_text
 from bayespop.results.atomic import write_file
 from bayespop.results.netcdf import netcdf_bytes
 from bayespop.results.store import provenance
+from bayespop.spreadsheets import inert_csv
 
 _FEWEST_DRAWS = 20
 _JOBS = "backtest-jobs"
@@ -110,10 +111,29 @@ class Backtest:
         """
         return self._pooled(pooled_by_region, by, leads)
 
+    @staticmethod
+    def splits(by: str | Iterable[str]) -> list[str]:
+        """Check what scores are to be split by, as can be done before a long study.
+
+        Parameters
+        ----------
+        by : str or iterable of str
+            As in `table`.
+
+        Returns
+        -------
+        list of str
+        """
+        dims = [str(dim).strip() for dim in (by.split(",") if isinstance(by, str) else by)]
+        for dim in dims:
+            if dim not in (known := ("lead", "data", "origin")):
+                raise InputError(f"Scores cannot be split by '{dim}'. {suggest(dim, known)}")
+        return list(dict.fromkeys(dims))
+
     def _pooled(self, pool: Callable, by: str | Iterable[str], leads: Selection) -> pd.DataFrame:
         leads = pooled_leads(self.dataset) if leads is None else leads
         chosen = select(leads, self.dataset["lead"].to_numpy(), "lead").tolist()
-        table = pool(self.dataset, chosen, split_dims(by))
+        table = pool(self.dataset, chosen, self.splits(by))
         return table.assign(simulated=bool(self.dataset.attrs["simulated"]))
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
@@ -144,12 +164,33 @@ class Backtest:
             write_file(path / name, partial(Path.write_bytes, data=content))
         return path
 
+    @property
+    def flags(self) -> list[str]:
+        """The warnings that nobody should read the results without."""
+        return study_flags(self.dataset)
+
+    def printout(self, by: str | Iterable[str] = ()) -> list[str | pd.DataFrame]:
+        """What ``bayespop backtest`` prints.
+
+        Parameters
+        ----------
+        by : str or iterable of str, optional
+            As in `table`.
+
+        Returns
+        -------
+        list of str and pandas.DataFrame
+            Paragraphs, and tables of text.
+        """
+        dims, baseline = self.splits(by), self.dataset.attrs["baseline"]
+        found: list[str | pd.DataFrame] = [description(self.dataset)]
+        for labels, part in self.table(dims).groupby(dims) if dims else [((), self.table())]:
+            found += [", ".join(f"{d} {x}" for d, x in zip(dims, labels, strict=True))] * bool(dims)
+            found += score_tables(part, baseline)
+        return [*found, *age_tables(self.by_age(), baseline)[:1], *region_tables(self.by_region())]
+
     def __repr__(self) -> str:
-        tables = score_tables(self.table(), self.dataset.attrs["baseline"])
-        tables += age_tables(self.by_age(), self.dataset.attrs["baseline"])[:1]
-        tables += region_tables(self.by_region())
-        texts = [t.rename(columns=lambda c: c.replace("\n", ", ")).to_string() for t in tables]
-        return "\n\n".join([description(self.dataset), *texts, *study_flags(self.dataset)])
+        return as_plain_text([*self.printout(), *self.flags])
 
 
 def backtest(
@@ -260,14 +301,6 @@ def backtest(
     if out is not None:
         result.save(out)
     return result
-
-
-def split_dims(by: str | Iterable[str]) -> list[str]:
-    dims = [str(dim).strip() for dim in (by.split(",") if isinstance(by, str) else by)]
-    for dim in dims:
-        if dim not in (known := ("lead", "data", "origin")):
-            raise InputError(f"Scores cannot be split by '{dim}'. {suggest(dim, known)}")
-    return list(dict.fromkeys(dims))
 
 
 def _model_sources(models: ModelSource | Iterable[ModelSource]) -> list[ModelSource]:

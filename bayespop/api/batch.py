@@ -2,15 +2,14 @@
 
 import os
 import tempfile
-from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from bayespop.api.fitting import fit_resolved
-from bayespop.api.runs import Request, going_on
-from bayespop.api.sources import DataSource, DataSources, loaded, named_sources
+from bayespop.api.runs import Request, alone, going_on
+from bayespop.api.sources import DataSources, loaded, named_sources
 from bayespop.data.check import require_sound
 from bayespop.data.dataset import Data
 from bayespop.errors import InputError, cause_of
@@ -21,7 +20,7 @@ from bayespop.progress import progress_bars
 from bayespop.reporting.summary import flags
 from bayespop.results import store
 from bayespop.results.atomic import occupant, write_folder
-from bayespop.results.stored import open_forecast
+from bayespop.results.stored import is_run, open_forecast
 
 
 def forecast_many(
@@ -37,6 +36,7 @@ def forecast_many(
     uncertainty: Uncertainty | None = None,
     inference: Inference | None = None,
     overwrite: bool = False,
+    report: bool = True,
     scheduler: str | None = None,
     workers: int | None = None,
     progress: bool = True,
@@ -71,6 +71,8 @@ def forecast_many(
     overwrite : bool, default False
         Make every run anew. Otherwise a run of the same data and settings that is already there is
         kept, and any other fails its job.
+    report : bool, default True
+        Include report.html in each run.
     scheduler : str, optional
         The address of a Dask cluster on which to run the jobs.
     workers : int, optional
@@ -84,21 +86,13 @@ def forecast_many(
         The columns data, run, status ("ok", "not converged" or "failed") and message.
     """
     request = Request(model, first_year, last_year, to, draws, seed, uncertainty, inference)
-    runs = {}
+    runs, cluster = {}, Cluster(scheduler, workers)
     for name, source in named_sources(data).items():
         if name in ("", ".", "..") or Path(name).name != name:
             raise InputError(f"'{name}' cannot be the name of a run folder. Give it another name.")
+        if not isinstance(source, Data) and is_run(Path(source)):
+            raise alone(source)
         runs[Path(out) / name] = source
-    return write_runs(runs, request, overwrite, Cluster(scheduler, workers), progress)
-
-
-def write_runs(
-    runs: Mapping[Path, DataSource],
-    request: Request,
-    overwrite: bool,
-    cluster: Cluster,
-    progress: bool,
-) -> pd.DataFrame:
     jobs, failures, doubts, request = {}, {}, {}, request.with_model_read()
     found: dict[Path, int | None] = {}
     for folder, source in runs.items():
@@ -107,7 +101,7 @@ def write_runs(
             doubts[folder] = require_sound(data)
             if overwrite or not store.holds(folder, data, settings):
                 found[folder] = occupant(store.check_destination(folder, overwrite))
-                jobs[folder] = partial(_files_of_run, data, settings, request.report)
+                jobs[folder] = partial(_files_of_run, data, settings, report)
         except InputError as error:
             failures[folder] = str(error)
 

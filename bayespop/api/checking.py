@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from bayespop.data.selection import Selection, select
 from bayespop.evaluation import compare
 from bayespop.evaluation.checks import check, prior_scale_draws
 from bayespop.inference.diagnostics import Diagnosis, diagnostics_table
@@ -16,7 +17,7 @@ from bayespop.reporting.comparison import comparison_figure, text_tables
 from bayespop.reporting.diagnostic_plots import diagnostic_plots
 from bayespop.reporting.figures import png
 from bayespop.reporting.html import render
-from bayespop.reporting.summary import flags, note, usual_years
+from bayespop.reporting.summary import as_plain_text, convergence_table, flags, note, usual_years
 from bayespop.reporting.verdict import advice, misfits, regional_fit, verdict
 from bayespop.results.atomic import write_results
 
@@ -105,6 +106,16 @@ class Diagnostics:
         )
         return write_results(folder, files, "parameters.csv")
 
+    def printout(self) -> list[str | pd.DataFrame]:
+        """What ``bayespop diagnose`` prints.
+
+        Returns
+        -------
+        list of str and pandas.DataFrame
+            Paragraphs, and tables of text.
+        """
+        return [convergence_table(diagnostics_table(self._diagnoses, "component")), repr(self)]
+
     def __repr__(self) -> str:
         return "\n\n".join("\n  ".join(lines) for lines in self._verdicts.values())
 
@@ -159,12 +170,28 @@ class Comparison:
             files["regions.csv"] = self.regions.to_csv(index=False)
         return write_results(folder, files, "compare.csv")
 
+    def printout(self, years: Selection = None) -> list[str | pd.DataFrame]:
+        """What ``bayespop compare`` prints.
+
+        Parameters
+        ----------
+        years : int, str or iterable of int, optional
+            By default 5, 10 and 25 years ahead, and the last.
+
+        Returns
+        -------
+        list of str and pandas.DataFrame
+            Paragraphs, and tables of text.
+        """
+        known = self.table["year"].unique()
+        shown = self.table["year"].isin(select(years or usual_years(known), known, "year"))
+        return [
+            "Each cell: the interval's width, its ratio to the posterior's, ± Monte Carlo error.",
+            *text_tables(self.table[shown], self.narrowing, self.regions),
+        ]
+
     def __repr__(self) -> str:
-        years = usual_years(self.table["year"].unique())
-        tables = text_tables(
-            self.table[self.table["year"].isin(years)], self.narrowing, self.regions
-        )
-        return "\n\n".join([*(table.to_string() for table in tables), *self.left_out, self._note])
+        return as_plain_text([*self.printout(), *self.left_out, self._note])
 
 
 def _worst(diagnosis: Diagnosis, measure: str) -> str:

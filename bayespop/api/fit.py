@@ -69,6 +69,11 @@ class Fit:
         """Whether every sampled component meets the model's convergence thresholds."""
         return all(diagnosis.converged for diagnosis in self._diagnoses.values())
 
+    @property
+    def flags(self) -> list[str]:
+        """The warnings that nobody should read the results without."""
+        return flags(self.attrs)
+
     def diagnostics(self, by: Literal["component", "parameter"] = "component") -> pd.DataFrame:
         """Tabulate the convergence diagnostics of the sampled components.
 

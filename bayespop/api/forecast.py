@@ -14,12 +14,19 @@ from bayespop.data.dataset import Data, load
 from bayespop.data.io.reading.tidy import Table
 from bayespop.data.selection import Selection, select
 from bayespop.errors import InputError
-from bayespop.reporting.assumptions import describe
-from bayespop.reporting.summary import flags, headline_table, note, summary_table
+from bayespop.reporting.assumptions import assumptions, describe
+from bayespop.reporting.summary import (
+    convergence_table,
+    flags,
+    headline_table,
+    note,
+    summary_table,
+    usual_years,
+)
 from bayespop.results.indicators import indicator_draws
 from bayespop.results.query_files import read_range
 from bayespop.results.question import Question
-from bayespop.results.statistics import LEVELS, Levels, Statistics, percentages
+from bayespop.results.statistics import LEVELS, Levels, Statistics, left_out, percentages
 from bayespop.results.stored import is_run, open_forecast
 
 if TYPE_CHECKING:
@@ -48,6 +55,16 @@ class Forecast:
     def fit(self) -> Any:
         """The `Fit` behind the forecast, from which others can be made without sampling."""
         return self._read_fit()
+
+    @property
+    def flags(self) -> list[str]:
+        """The warnings that nobody should read the results without."""
+        return flags(self.dataset.attrs)
+
+    @property
+    def headline_years(self) -> list[int]:
+        """The years that short tables show: 5, 10 and 25 years ahead, and the last."""
+        return usual_years(self.dataset["year"].to_numpy())
 
     def draws(
         self,
@@ -365,9 +382,29 @@ class Forecast:
         Returns
         -------
         pandas.DataFrame
-            The columns indicator, year, median, mean, lower_80, upper_80 and so on.
+            The columns indicator, year, median, mean, lower_80, upper_80 and so on. Its
+            ``attrs["flags"]`` has `flags`, and tells of any draws that a ratio leaves out.
         """
-        return self._summary.copy()
+        table = self._summary.copy()
+        table.attrs = {"flags": self.flags + left_out(table)}
+        return table
+
+    def printout(self) -> list[str | pd.DataFrame]:
+        """What ``bayespop forecast`` prints.
+
+        Returns
+        -------
+        list of str and pandas.DataFrame
+            Paragraphs, and tables of text.
+        """
+        headlines = headline_table(self._summary, self.dataset.attrs, narrow=True)
+        diagnostics = self.fit.diagnostics()
+        return [
+            f"Forecast of {self.fit.data.label}\n{describe(self.dataset)}",
+            headlines,
+            *([convergence_table(diagnostics)] if len(diagnostics) else []),
+            "\n".join(assumptions(self.dataset, self.fit.trees)),
+        ]
 
     def report(
         self,

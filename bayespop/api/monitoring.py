@@ -13,9 +13,9 @@ from bayespop.evaluation.monitor.attribution import attribution, central_course,
 from bayespop.evaluation.monitor.joint_test import joint_test
 from bayespop.evaluation.monitor.outcomes import BY_AGE, BY_REGION, outcomes
 from bayespop.reporting import monitor_page
-from bayespop.reporting.export import inert_csv
 from bayespop.reporting.summary import flags, note
 from bayespop.results.atomic import write_results
+from bayespop.spreadsheets import inert_csv
 
 _OTHER_POPULATION = 0.15
 """A revision of the jump-off population past which the data are probably another's."""

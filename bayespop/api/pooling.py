@@ -19,6 +19,7 @@ from bayespop.model.model_file import load_settings, override, readable_toml
 from bayespop.model.settings import Inference, Settings
 from bayespop.old_formats import Keys
 from bayespop.progress import progress_bars
+from bayespop.reporting.summary import convergence_table
 from bayespop.results.atomic import write_file
 
 _HEADING = """\
@@ -85,10 +86,20 @@ class PooledModel(Mapping[str, Any]):
         -------
         pathlib.Path
         """
-        file = check_model_destination(path, overwrite)
+        file = _destination(path, overwrite)
         text = _HEADING + readable_toml({**self, "name": file.stem})
         write_file(file, lambda new: new.write_bytes(text.encode(errors="replace")))
         return file
+
+    def printout(self) -> list[str | pd.DataFrame]:
+        """What ``bayespop pool`` prints.
+
+        Returns
+        -------
+        list of str and pandas.DataFrame
+            Paragraphs, and tables of text.
+        """
+        return [repr(self), convergence_table(self.diagnostics())]
 
     def __repr__(self) -> str:
         about = self["pooled"]
@@ -105,6 +116,8 @@ def pool(
     last_year: int | None = None,
     inference: Inference | None = None,
     seed: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
     scheduler: str | None = None,
     workers: int | None = None,
     progress: bool = True,
@@ -121,6 +134,10 @@ def pool(
     inference : {"nuts", "laplace"}, optional
         NUTS by default.
     seed : int, optional
+    out : path, optional
+        A model file to write. Whether it can be is checked first.
+    overwrite : bool
+        Whether to replace a file that is there.
     scheduler : str, optional
         The address of a Dask cluster, on which the populations' curves are fitted.
     workers : int, optional
@@ -144,8 +161,12 @@ def pool(
     """
     cluster, settings = Cluster(scheduler, workers), pool_settings(inference, seed)
     last_year = override(settings, {"window": {"last_year": last_year}}).window.last_year
+    if out is not None:
+        _destination(out, overwrite)
     with progress_bars(progress) as bars:
         model = PooledModel(learn_priors(populations_of(data), last_year, settings, cluster, bars))
+    if out is not None:
+        model.save(out, overwrite=overwrite)
     for name, cause in model.left_out.items():
         warnings.warn(f"{name} is left out. {cause}", DataWarning, stacklevel=2)
     if not model.converged:
@@ -161,7 +182,7 @@ def populations_of(data: DataSources) -> dict[str, Data]:
     return {name: loaded(one) for name, one in named_sources(data, nested=True).items()}
 
 
-def check_model_destination(path: str | os.PathLike[str], overwrite: bool) -> Path:
+def _destination(path: str | os.PathLike[str], overwrite: bool) -> Path:
     file = Path(path)
     if file.is_dir():
         raise InputError(f"{path} is a folder. Name a file, as in pooled.toml.")

@@ -1,5 +1,6 @@
 """From data, or from an earlier run, to a run folder. A mistake is found before any sampling."""
 
+import os
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,6 +17,7 @@ from bayespop.projection.dataset import require_room
 from bayespop.projection.nation import Start
 from bayespop.results.atomic import KeptElsewhere, occupant
 from bayespop.results.store import beside, check_destination, place_for_fits
+from bayespop.results.stored import is_run
 from bayespop.shell import command_line
 
 
@@ -31,7 +33,6 @@ class Request:
     seed: int | None
     uncertainty: Uncertainty | None
     inference: Inference | None = None
-    report: bool = True
 
     @property
     def settings(self) -> Settings:
@@ -57,24 +58,96 @@ class Request:
 
 
 def write_run(
-    data: DataSource, out: Path, request: Request, overwrite: bool, progress: bool
+    data: DataSource,
+    out: str | os.PathLike[str],
+    model: ModelSource | None = None,
+    *,
+    nation: str | os.PathLike[str] | None = None,
+    first_year: int | None = None,
+    last_year: int | None = None,
+    to: int | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    uncertainty: Uncertainty | None = None,
+    inference: Inference | None = None,
+    overwrite: bool = False,
+    report: bool = True,
+    progress: bool = True,
 ) -> Forecast:
-    from bayespop.api.fitting import checked_fit
+    """Fit, forecast and write the run folder, as ``bayespop forecast`` does.
 
-    request, scratch = request.with_model_read(), beside(check_destination(out, overwrite))
-    found = occupant(out)
-    used, settings = request.resolved(loaded(data), scratch)
-    fit = checked_fit(used, settings, progress)
+    Mistakes are found before any sampling, and the fits are kept if a later step fails.
+
+    Parameters
+    ----------
+    data : path or Data
+        A data folder, or an earlier run, which is forecast again from its fit.
+    out : path
+        The run folder to write.
+    model : str, path or mapping, optional
+        As in `fit`. For an earlier run or a `nation`, only what changes, as in `Fit.forecast`.
+    nation : path, optional
+        A run, whose draws are divided among the regions of `data`.
+    first_year, last_year : int, optional
+        As in `fit`.
+    to, draws : int, optional
+        As in `Fit.forecast`.
+    seed : int, optional
+        By default the model's. For an earlier run, that of the paths alone.
+    uncertainty : {"posterior", "plug-in"}, optional
+        As in `Fit.forecast`.
+    inference : {"nuts", "laplace"}, optional
+        As in `fit`.
+    overwrite : bool, default False
+        Replace an earlier run.
+    report : bool, default True
+        Include report.html.
+    progress : bool, default True
+        Show progress bars.
+
+    Returns
+    -------
+    Forecast
+
+    Examples
+    --------
+    >>> bp.write_run("norway/", "runs/norway", to=2060).query("tfr")  # doctest: +SKIP
+    """
+    found = occupant(path := check_destination(out, overwrite))
+    request = Request(model, first_year, last_year, to, draws, seed, uncertainty, inference)
+    earlier = nation or (data if not isinstance(data, Data) and is_run(Path(data)) else None)
+    if earlier is None:
+        from bayespop.api.fitting import checked_fit
+
+        used, settings = request.resolved(loaded(data), beside(path))
+        fit = checked_fit(used, settings, progress)
+    elif inference or (first_year, last_year) != (None, None) or isinstance(model, Settings):
+        raise alone(earlier)
+    else:
+        fit = open_fit(earlier)
+        if nation:
+            fit = fit.with_regions(loaded(data), model=model, progress=progress)
+        settings = fit.model if nation else with_judgement(fit.model, model or {})
+        changes = {"draws": draws, "seed": seed, "uncertainty": uncertainty}
+        settings = forecast_settings(fit.data, settings, to, **changes)
     try:
-        forecast = fit._forecast(settings, progress, scratch)
-        forecast._save(out.resolve(), found, request.report)
+        forecast = fit._forecast(settings, progress, beside(path))
+        forecast._save(path, found, report, None if nation or not earlier else Path(earlier))
     except Exception as error:
-        if fit._diagnoses and not isinstance(error, KeptElsewhere):
+        if not earlier and fit._diagnoses and not isinstance(error, KeptElsewhere):
             with suppress(OSError, InputError):
-                kept = fit.save(place_for_fits(out.resolve()))
-                raise LaterError(going_on(cause_of(error), kept, out, overwrite)) from error
+                kept = fit.save(place_for_fits(path))
+                raise LaterError(going_on(cause_of(error), kept, Path(out), overwrite)) from error
         raise
     return forecast
+
+
+def alone(run: str | os.PathLike[str]) -> InputError:
+    return InputError(
+        f"{run} is a run, which is forecast again from its own fit: alone, and without "
+        f"--first-year, --last-year, --inference or --scheduler. To fit again, name "
+        f"{Path(run) / 'data'}."
+    )
 
 
 def going_on(cause: str, kept: Path, out: Path, overwrite: bool) -> str:
@@ -85,25 +158,3 @@ def going_on(cause: str, kept: Path, out: Path, overwrite: bool) -> str:
         f"  {command_line(command)}\n"
         "Add --model FILE for other bounds or targets, --to, --draws or --no-report as needed."
     )
-
-
-def write_run_again(
-    earlier: Path,
-    out: Path,
-    request: Request,
-    overwrite: bool,
-    progress: bool,
-    regions: Path | None = None,
-) -> Forecast:
-    """The request's model holds only what changes, and its seed is that of the paths."""
-    assert not isinstance(request.model, Settings)
-    scratch, fit = beside(check_destination(out, overwrite)), open_fit(earlier)
-    found = occupant(out)
-    changes = {"draws": request.draws, "seed": request.seed, "uncertainty": request.uncertainty}
-    if regions:
-        fit = fit.with_regions(loaded(regions), model=request.model, progress=progress)
-    settings = fit.model if regions else with_judgement(fit.model, request.model or {})
-    settings = forecast_settings(fit.data, settings, request.to, **changes)
-    forecast = fit._forecast(settings, progress, scratch)
-    forecast._save(out.resolve(), found, request.report, None if regions else earlier)
-    return forecast

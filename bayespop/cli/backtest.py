@@ -45,17 +45,9 @@ def backtest(
 ) -> None:
     """Forecast from past years, and score against what happened. Status 1 if a job failed."""
     import bayespop as bp
-    from bayespop.api.backtesting import split_dims
-    from bayespop.cli.terminal import print_data, say, show_table, warn
-    from bayespop.reporting.backtest_tables import (
-        age_tables,
-        description,
-        region_tables,
-        score_tables,
-        study_flags,
-    )
+    from bayespop.cli.terminal import print_data, say, show_all, warn
 
-    dims = split_dims(by or ())
+    dims = bp.Backtest.splits(by or ())
     result = bp.backtest(
         data or bp.example(),
         origins,
@@ -70,21 +62,8 @@ def backtest(
         workers=workers,
         progress=not quiet,
     )
-    table = result.table(dims)
-    if form == "table":
-        say(description(result.dataset))
-        for labels, part in table.groupby(dims) if dims else [((), table)]:
-            if labels:
-                say(", ".join(f"{d} {x}" for d, x in zip(dims, labels, strict=True)), "bold")
-            for text in score_tables(part, result.dataset.attrs["baseline"]):
-                show_table(text)
-        for text in age_tables(result.by_age(), result.dataset.attrs["baseline"])[:1]:
-            show_table(text)
-        for text in region_tables(result.by_region()):
-            show_table(text)
-    else:
-        print_data(table, form)
+    show_all(result.printout(dims)) if form == "table" else print_data(result.table(dims), form)
     say(f"Written to {out}. Start with {out / 'backtest.html'}.", stderr=True)
-    warn(study_flags(result.dataset))
+    warn(result.flags)
     if (result.jobs["status"] == "failed").any():
         raise Exit(1)

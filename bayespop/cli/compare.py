@@ -25,23 +25,15 @@ def compare(
 ) -> None:
     """Set the posterior's intervals beside plug-in ones, and show each source of uncertainty."""
     import bayespop as bp
-    from bayespop.cli.terminal import print_data, say, show_table, warn
-    from bayespop.data.selection import select
-    from bayespop.reporting.comparison import text_tables
-    from bayespop.reporting.summary import flags, usual_years
+    from bayespop.cli.terminal import print_data, say, show_all, warn
 
-    forecast = bp.open(run)
-    available = forecast.dataset["year"].to_numpy()
-    shown = select(years or usual_years(available), available, "year")
+    forecast, folder = bp.open(run), out or run / "compare"
+    shown = forecast.draws("tfr", years=years or forecast.headline_years)["year"].data.tolist()
     result = forecast.compare(levels=parse_levels(levels), draws=draws, progress=not quiet)
-    table = result.table[result.table["year"].isin(shown)]
-    if form == "table":
-        say("Each cell: the interval's width, its ratio to the posterior's, ± Monte Carlo error.")
-        for text in text_tables(table, result.narrowing, result.regions):
-            show_table(text)
-    else:
-        print_data(table, form)
-    folder = out or run / "compare"
     result.save(folder)
+    if form == "table":
+        show_all(result.printout(shown))
+    else:
+        print_data(result.table[result.table["year"].isin(shown)], form)
     say(f"All years: {folder / 'compare.csv'} and {folder / 'compare.png'}", stderr=True)
-    warn([*result.left_out, *flags(forecast.dataset.attrs)])
+    warn([*result.left_out, *forecast.flags])

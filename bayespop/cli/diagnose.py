@@ -20,21 +20,15 @@ def diagnose(
     import matplotlib
 
     import bayespop as bp
-    from bayespop.cli.terminal import print_data, say, show_table, warn
-    from bayespop.reporting.summary import convergence_table, flags
+    from bayespop.cli.terminal import print_data, say, show_all, warn
 
     matplotlib.use("agg")
     fit = bp.open_fit(run)
     result = fit.diagnose()
-    if form == "table":
-        show_table(convergence_table(fit.diagnostics()))
-        say(repr(result))
-    else:
-        print_data(result.table, form)
-    if not no_plots:
-        folder = out or run / "diagnose"
-        result.save(folder)
+    folder = None if no_plots else result.save(out or run / "diagnose")
+    show_all(result.printout()) if form == "table" else print_data(result.table, form)
+    if folder:
         say(f"Plots: {folder / 'index.html'}", stderr=True)
-    warn(flags(fit.attrs))
+    warn(fit.flags)
     if not result.converged:
         raise Exit(1)

@@ -9,7 +9,7 @@ from bayespop.cli.options import Format, Quiet
 from bayespop.errors import InputError
 
 if TYPE_CHECKING:
-    from bayespop.api.folders import DataReport
+    from bayespop import DataReport
 
 Out = Annotated[Path, Option(metavar="DATA", help="The data folder.")]
 Select = Annotated[
@@ -87,9 +87,9 @@ def import_files(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the folder's table.")] = False,
 ) -> None:
     """Turn downloaded tables into the tidy files of a data folder."""
-    from bayespop.api import folders
+    import bayespop as bp
 
-    report = folders.import_files(
+    report = bp.import_files(
         files,
         out,
         kind and kind.lower().replace("-", "_"),
@@ -134,9 +134,9 @@ def fetch(
     quiet: Quiet = False,
 ) -> None:
     """Build a data folder from the UN's estimates, or a statistical office's service."""
-    from bayespop.api import folders
+    import bayespop as bp
 
-    report = folders.fetch(
+    report = bp.fetch(
         source,
         country,
         out,

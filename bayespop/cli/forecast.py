@@ -1,16 +1,11 @@
 """`bayespop forecast`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from typer import Argument, Exit, Option
 
 from bayespop.cli.options import FirstYear, Inference, LastYear, Scheduler, Seed, To, Workers
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from bayespop.api.forecast import Forecast
 
 
 def forecast(
@@ -54,67 +49,25 @@ def forecast(
 ) -> None:
     """Fit the models, project the population and write a run folder."""
     import bayespop as bp
-    from bayespop.api.runs import Request, write_run, write_run_again
-    from bayespop.cli.terminal import warnings_shown
-    from bayespop.results.stored import is_run
+    from bayespop.cli.terminal import say, show_all, show_table, warn, warnings_shown
 
-    request = Request(
-        model, first_year, last_year, to, draws, seed, uncertainty, inference, not no_report
-    )
-    if nation:
-        if len(data or ()) != 1 or scheduler or inference or first_year or last_year:
-            raise bp.InputError(
-                "--nation takes one data folder of regions, and the years and inference of its "
-                "run: leave out --first-year, --last-year, --inference and --scheduler."
-            )
-        result = write_run_again(nation, out, request, overwrite, not quiet, *data or ())
-    elif earlier := [folder for folder in data or () if is_run(folder)]:
-        if len(data or ()) > 1 or scheduler or inference or (first_year, last_year) != (None, None):
-            raise bp.InputError(
-                f"{earlier[0]} is a run, which is forecast again from its own fit: alone, and "
-                f"without --first-year, --last-year, --inference or --scheduler. To fit again, "
-                f"name {earlier[0] / 'data'}."
-            )
-        result = write_run_again(earlier[0], out, request, overwrite, not quiet)
-    elif len(data or ()) > 1 or scheduler:
-        from bayespop.api.batch import write_runs
-        from bayespop.api.sources import named_sources
-        from bayespop.evaluation.cluster import Cluster
-
-        sources, cluster = named_sources(data or bp.example()), Cluster(scheduler, workers)
-        runs = {out / name if len(sources) > 1 else out: one for name, one in sources.items()}
-        _show_runs(write_runs(runs, request, overwrite, cluster, not quiet), quiet)
-        return
-    else:
+    given: dict[str, Any] = {"first_year": first_year, "last_year": last_year, "to": to}
+    given |= {"draws": draws, "seed": seed, "uncertainty": uncertainty, "inference": inference}
+    given |= {"overwrite": overwrite, "report": not no_report, "progress": not quiet}
+    first, others = (data[0], data[1:]) if data else (bp.example(), [])
+    if nation and (not data or others or scheduler):
+        raise bp.InputError("--nation takes one data folder of regions, and no --scheduler.")
+    if not (others or scheduler):
         with warnings_shown():
-            result = write_run(
-                data[0] if data else bp.example(), out, request, overwrite, not quiet
-            )
-    _show_run(result, out, quiet, not no_report)
-
-
-def _show_run(result: "Forecast", out: Path, quiet: bool, report: bool) -> None:
-    from bayespop.cli.terminal import say, show_table, warn
-    from bayespop.reporting.assumptions import assumptions, describe
-    from bayespop.reporting.summary import convergence_table, flags, headline_table
-    from bayespop.results.statistics import left_out
-
-    if not quiet:
-        say(f"Forecast of {result.fit.data.label}", "bold")
-        say(describe(result.dataset))
-        show_table(
-            headline_table(result.summary(), result.dataset.attrs, narrow=True), label_width=16
-        )
-        if len(diagnostics := result.fit.diagnostics()):
-            show_table(convergence_table(diagnostics))
-        say("\n".join(assumptions(result.dataset, result.fit.trees)))
-        say(f"Written to {out}." + f" Start with {out / 'report.html'}." * report)
-    warn(flags(result.dataset.attrs) + left_out(result.summary()))
-
-
-def _show_runs(table: "pd.DataFrame", quiet: bool) -> None:
-    from bayespop.cli.terminal import show_table, warn
-
+            result = bp.write_run(first, out, model, nation=nation, **given)
+        if not quiet:
+            show_all(result.printout(), label_width=16)
+            say(f"Written to {out}." + f" Start with {out / 'report.html'}." * (not no_report))
+        warn(result.summary().attrs["flags"])
+        return
+    runs: Any = (data, out) if others else ({out.resolve().name: first}, out.resolve().parent)
+    given |= {"model": model or "default", "scheduler": scheduler, "workers": workers}
+    table = bp.forecast_many(*runs, **given)
     if not quiet:
         show_table(table.set_index("run")[["status"]])
     for row in table[table["message"] != ""].itertuples():

@@ -40,7 +40,6 @@ def growth(
     """Forecast a total population from its growth rate alone."""
     import bayespop as bp
     from bayespop.cli.terminal import show, warn
-    from bayespop.reporting.summary import flags
 
     parsed: dict[str, Any] = {
         "levels": options.parse_levels(levels),
@@ -62,6 +61,6 @@ def growth(
         **parsed,
     )
     show(table, form)
-    warn(flags(table.attrs | {"converged": True}))
+    warn(table.attrs["flags"])
     if len(table) > table.attrs["years_of_data"] and not target:
         warn(["Warning: the forecast is longer than the data, which cannot show its errors."])

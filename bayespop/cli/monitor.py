@@ -36,6 +36,8 @@ def monitor(
     from bayespop.cli.terminal import as_text, print_data, say, show_table
 
     result = bp.open(run).monitor(data, year=year, alpha=alpha)
+    folder = out or run / "monitor"
+    result.save(folder)
     names = {"indicators": "table", "age": "by_age", "region": "by_region"}
     rows = getattr(result, names.get(table, table))
     if form != "table":
@@ -44,6 +46,4 @@ def monitor(
         hidden = ["note", "mean", "lower_95", "upper_95"]
         show_table(as_text(rows.drop(columns=hidden, errors="ignore"), by_row=True))
     say(repr(result), stderr=form != "table")
-    folder = out or run / "monitor"
-    result.save(folder)
     say(f"Written to {folder}. Start with {folder / 'index.html'}.", stderr=True)

@@ -23,11 +23,10 @@ def past_errors(
     """Give the errors of old forecasts by years ahead, beside a run's own widths."""
     import bayespop as bp
     from bayespop.cli.terminal import show, warn
-    from bayespop.reporting.summary import flags
 
     forecast, parsed = bp.open(run) if run else None, options.parse_levels(levels)
     show(
         bp.past_errors(file, forecast, indicator=indicator, levels=parsed, last_year=last_year),
         form,
     )
-    warn(flags(forecast.dataset.attrs) if forecast else [])
+    warn(forecast.flags if forecast else [])

@@ -44,11 +44,7 @@ def plot(
 
     import bayespop as bp
     from bayespop.cli.terminal import say, warn
-    from bayespop.reporting.export import check_file
-    from bayespop.reporting.figures import SUFFIXES
-    from bayespop.reporting.summary import flags
 
-    check_file(out, overwrite, SUFFIXES)
     draw = getattr(bp.plots, kind.replace("-", "_"))
     takes = set(inspect.signature(draw).parameters) | (_PEOPLE if kind == "fan" else set())
     listed = options.parse_levels(levels) if levels else None
@@ -73,7 +69,7 @@ def plot(
 
     forecast = bp.open(run)
     axes = draw(forecast, **given)
-    bp.plots.save(axes, out)
     plt.close(axes.figure)
+    bp.plots.save(axes, out, overwrite=overwrite)
     say(f"Written to {out}.", stderr=True)
-    warn(flags(forecast.dataset.attrs))
+    warn(forecast.flags)

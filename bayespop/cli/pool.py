@@ -22,25 +22,22 @@ def pool(
 ) -> None:
     """Learn priors from many populations, and write them as a model file."""
     import bayespop as bp
-    from bayespop.api.pooling import check_model_destination
-    from bayespop.cli.terminal import say, show_table, warn, warnings_shown
-    from bayespop.reporting.summary import convergence_table
+    from bayespop.cli.terminal import say, show_all, warn, warnings_shown
 
-    check_model_destination(out, overwrite)
     with warnings_shown():
         model = bp.pool(
             data,
             last_year=last_year,
             inference=inference,
             seed=seed,
+            out=out,
+            overwrite=overwrite,
             scheduler=scheduler,
             workers=workers,
             progress=not quiet,
         )
-    model.save(out, overwrite=overwrite)
     if not quiet:
-        say(repr(model), "bold")
-        show_table(convergence_table(model.diagnostics()))
+        show_all(model.printout())
         model_file = command_line([out])
         say(f"Written to {out}. Use it by: bayespop forecast DATA --model {model_file} --out RUN")
     if not model.converged:

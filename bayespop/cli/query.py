@@ -70,7 +70,6 @@ def query(
     """Ask a stored forecast about any people and years. Answers are worked out draw by draw."""
     import bayespop as bp
     from bayespop.cli.terminal import print_data, say, show_table, warn
-    from bayespop.reporting.summary import flags
 
     asked: dict[str, Any] = {"ages": ages, "sex": sex, "years": years, "cohorts": cohorts}
     asked |= {"per_ages": per_ages, "per_sex": per_sex, "weights": weights, "by": by}
@@ -102,7 +101,7 @@ def query(
         show_table(_as_text(table) if "median" in table else _life_table_text(table))
     else:
         print_data(forecast.query(indicator, **asked), form)
-    warn(flags(forecast.dataset.attrs))
+    warn(forecast.flags)
 
 
 def _range(text: str | None) -> tuple[float, ...] | Path | None:

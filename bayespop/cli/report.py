@@ -22,10 +22,9 @@ def report(
     """Write the report of a stored run again."""
     import bayespop as bp
     from bayespop.cli.terminal import say, warn
-    from bayespop.reporting.summary import flags
 
     forecast = bp.open(run)
     file = out or run / "report.html"
     path = forecast.report(file, title=title, geojson=geojson, overwrite=overwrite or not out)
     say(f"Written to {path}.", stderr=True)
-    warn(flags(forecast.dataset.attrs))
+    warn(forecast.flags)

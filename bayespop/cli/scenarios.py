@@ -48,10 +48,8 @@ def scenarios(
     """Project the low, medium and high alternatives of a model file's assumptions."""
     import bayespop as bp
     from bayespop.cli.terminal import as_text, print_data, say, show_table, warn, warnings_shown
-    from bayespop.reporting.summary import flags, usual_years
-    from bayespop.results.stored import is_run
 
-    if data and not run and is_run(data):
+    if data and not run and (data / "run.json").is_file():
         data, run = None, data
     forecast = bp.open(run) if run else None
     if forecast:
@@ -71,8 +69,8 @@ def scenarios(
         raise bp.InputError("Give --model: a model file with [assumptions], or ssb2020 for Norway.")
 
     if years is None and form == "table" and not str(indicator).startswith("cohort"):
-        last = forecast.dataset.sizes["year"] if forecast else None
-        years = ",".join(map(str, usual_years(result.dataset["year"].to_numpy()[:last])))
+        both = (one.headline_years for one in (result, forecast or result))
+        years = ",".join(map(str, min(both, key=max)))
     people, name = {"ages": ages, "sex": sex, "years": years}, indicator or "population"
     if forecast:
         table = result.chances(forecast, indicator, per_ages=per_ages, by=by, **people)
@@ -83,6 +81,8 @@ def scenarios(
     else:
         table = result.query(name, per_ages=per_ages, by=by, **people)
 
+    if folder := out or (run and run / "scenarios"):
+        result.save(folder, forecast, overwrite=overwrite or not out)
     if form != "table":
         print_data(table, form)
     elif list(table)[:2] == ["scenario", "year"] and len(table.columns) == 3:
@@ -93,11 +93,6 @@ def scenarios(
         show_table(as_text(table, by_row=bool(forecast)))
     if form == "table" and len(result.coefficients):
         show_table(as_text(result.coefficients))
-    if folder := out or (run and run / "scenarios"):
-        result.save(folder, forecast, overwrite=overwrite or not out)
+    if folder:
         say(f"Written to {folder}.", stderr=True)
-    warn(
-        dict.fromkeys(
-            flags(result.dataset.attrs) + (flags(forecast.dataset.attrs) if forecast else [])
-        )
-    )
+    warn(dict.fromkeys(result.flags + (forecast.flags if forecast else [])))

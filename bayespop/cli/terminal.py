@@ -38,6 +38,11 @@ def show_table(frame: "pd.DataFrame", label_width: int | None = None) -> None:
     Console(width=1000).print(table)
 
 
+def show_all(parts: "Iterable[str | pd.DataFrame]", label_width: int | None = None) -> None:
+    for part in parts:
+        say(part) if isinstance(part, str) else show_table(part, label_width)
+
+
 def print_data(frame: "pd.DataFrame", form: str) -> None:
     """Data that go to a file or a pipe are UTF-8, whatever the system's code page."""
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
@@ -45,7 +50,7 @@ def print_data(frame: "pd.DataFrame", form: str) -> None:
     if form == "json":
         print(frame.to_json(orient="records", double_precision=15))
     elif "region" in frame:
-        from bayespop.reporting.export import inert_csv
+        from bayespop.spreadsheets import inert_csv
 
         print(inert_csv(frame).decode(), end="")
     else:

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
+import scipy
 
 from bayespop.demography.grid import Array
 from bayespop.kernels import helper, kernel
 
 _NORMAL = np.array([NormalDist().inv_cdf((i + 0.5) / 4096) for i in range(4096)])
+_IN_A_TAIL = 4.0
 _NEARLY_NORMAL = 6.0
 """The variance from which a count is a rounded normal number with the right skewness."""
 
@@ -23,10 +25,12 @@ class Chance:
     draws: Array
     year: int = 0
 
-    def uniform(self, purpose: str, years: Array, cells: int) -> Array:
-        """(draw, year, cell), strictly between 0 and 1."""
+    def normal(self, purpose: str, years: Array, cells: int) -> Array:
+        """Standard normal numbers by (draw, year, cell)."""
         values = np.empty((len(self.draws), len(years), cells))
-        _uniforms(self._key(purpose) ^ np.asarray(years, np.uint64), self.draws, values)
+        _normals(self._key(purpose) ^ np.asarray(years, np.uint64), self.draws, values)
+        flat, tails = values.reshape(-1), np.flatnonzero(values >= _IN_A_TAIL)
+        flat[tails] = scipy.special.ndtri((flat[tails] - _IN_A_TAIL).clip(1e-15, 1 - 1e-15))
         return values
 
     def poisson(self, purpose: str, expected: Array) -> Array:
@@ -65,13 +69,18 @@ def _mixed(key: np.uint64, step: int) -> np.uint64:
 
 
 @kernel
-def _uniforms(keys: Array, draws: Array, values: Array) -> None:
+def _normals(keys: Array, draws: Array, values: Array) -> None:
+    """Interpolated in a table, to 0.0001. In its outer 1%, `_IN_A_TAIL` plus the probability."""
     for row in range(len(draws)):
         for year in range(len(keys)):
             key = _mixed(_mixed(keys[year], 0), draws[row])
             for cell in range(values.shape[2]):
-                bits = np.int64(_mixed(key, cell) >> np.uint64(12))
-                values[row, year, cell] = (bits + 0.5) * 2.0**-52
+                uniform = np.int64(_mixed(key, cell) >> np.uint64(12)) * 2.0**-52
+                place, value = uniform * len(_NORMAL) - 0.5, _IN_A_TAIL + uniform
+                if abs(uniform - 0.5) < 0.495:
+                    at = np.uint64(place)
+                    value = _NORMAL[at] + (place - at) * (_NORMAL[at + np.uint64(1)] - _NORMAL[at])
+                values[row, year, cell] = value
 
 
 @kernel

@@ -15,6 +15,7 @@ import xarray as xr
 from bayespop.data.observations import Observations
 from bayespop.demography.flows import AgePattern, Flow, by_age_reached
 from bayespop.demography.grid import Array
+from bayespop.kernels import kernel
 from bayespop.model.component import Normals
 from bayespop.model.settings import Departures
 
@@ -78,21 +79,29 @@ class PastDepartures:
 
     def pattern(self, in_years: Array, innovations: Normals) -> AgePattern:
         """Each year takes a past year's errors, of either sign, times the path's own factor."""
-        section, past, years = self.settings, len(self.errors), len(in_years)
+        section, past = self.settings, len(self.errors)
         normal = innovations.normal("departures", in_years, 2)
         size = np.exp(section.size_log_sd * innovations.once("size", 1)) * np.sign(normal[..., 0])
         which = (scipy.special.ndtr(normal[..., 1]) * past).astype(int)
-        # The weights of the past errors, of their smooth parts and of the last lasting pattern.
-        weights = np.zeros((len(normal), years, 2 * past + 1))
-        np.put_along_axis(weights, which[..., None], size[..., None], axis=-1)
-        weights[:, 0, -1] = _fade(section)
-        for year in range(years - 1):
-            weights[:, year + 1, past:] = _fade(section) * weights[:, year, past:]
-            weights[:, year + 1, past:-1] += _fade(section) * section.gain * weights[:, year, :past]
-        fields = np.concatenate([self.errors, _smooth(self.errors, section), [self.lasting]])
-        # A product's last digit depends on its shape, and so on the horizon. Rounding drops it.
-        rate = (weights.reshape(-1, len(fields)) @ fields.reshape(len(fields), -1)).astype("f4")
-        return AgePattern(rate.reshape(len(normal), years, *self.lasting.shape), self.mobility)
+        rate = np.empty((*size.shape, *self.lasting.shape), np.float32)
+        kept = section.gain * _smooth(self.errors, section)
+        _smoothed_errors(rate, which, size, self.errors, kept, self.lasting, _fade(section))
+        return AgePattern(rate, self.mobility)
+
+
+@kernel
+def _smoothed_errors(
+    rate: Array, which: Array, size: Array, errors: Array, kept: Array, first: Array, fade: float
+) -> None:
+    """Each year's `rate` is the lasting part and an error, of which the part `kept` then lasts."""
+    for draw in range(len(rate)):
+        lasting = first.copy()
+        for year, sex in np.ndindex(rate.shape[1:3]):
+            past, factor = which[draw, year], size[draw, year]
+            for age in range(rate.shape[3]):
+                before = fade * lasting[sex, age]
+                rate[draw, year, sex, age] = before + factor * errors[past, sex, age]
+                lasting[sex, age] = before + factor * kept[past, sex, age]
 
 
 def _fade(settings: Departures) -> float:

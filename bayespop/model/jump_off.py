@@ -6,6 +6,7 @@ events are many the result is the last year's ratio, and where they are few it i
 """
 
 from functools import cache
+from math import prod
 
 import numpy as np
 import xarray as xr
@@ -13,6 +14,7 @@ import xarray as xr
 from bayespop.data.age_groups import smoothed
 from bayespop.data.events import Events
 from bayespop.demography.grid import Array
+from bayespop.kernels import kernel
 from bayespop.model.bayesian import BayesianComponent
 from bayespop.model.component import Component, Normals
 from bayespop.model.likelihood import Counts
@@ -101,16 +103,28 @@ def misfit_errors(fitted: Component, years: Array, innovations: Normals) -> Arra
     The misfit is uncertain in the last fitted year, and goes on changing as in the filter.
     """
     section, covariance = fitted.settings.jump_off, fitted.constant_data["residual_cov"].to_numpy()
-    (*sexes, ages), last = covariance.shape[:-1], fitted.fitted_years[-1]
+    cells, last = covariance.shape[:-1], fitted.fitted_years[-1]
+    sexes, ages = prod(cells[:-1]), cells[-1]
     modes, ahead = section.yearly_change * _modes(ages, section), np.maximum(years - last, 0)
-    steps = innovations.normal("changes", last + np.arange(ahead[-1] + 1), *sexes, len(modes))
-    # A product's last digit depends on its shape, and so on the horizon. Rounding drops it.
-    path = (steps.reshape(-1, len(modes)) @ modes).astype(np.float32).reshape(*steps.shape[:-1], -1)
-    first = innovations.once("misfit", *sexes, ages, source="curves").swapaxes(0, -2)
-    path[:, 0] = (first @ np.linalg.cholesky(covariance).mT).swapaxes(0, -2)
-    for year in range(ahead[-1]):
-        path[:, year + 1] += np.float32(0.5 ** (1 / section.half_life)) * path[:, year]
+    steps = innovations.normal("changes", last + 1 + np.arange(ahead[-1]), sexes, len(modes))
+    first = innovations.once("misfit", sexes, ages, source="curves").swapaxes(0, 1)
+    path = np.empty((len(steps), ahead[-1] + 1, sexes, ages), np.float32)
+    path[:, 0] = (first @ np.linalg.cholesky(covariance).mT).swapaxes(0, 1)
+    _fading_walk(path, steps, modes.astype(np.float32, "C"), 0.5 ** (1 / section.half_life))
+    path = path.reshape(*path.shape[:2], *cells)
     return path[:, ahead[0] :] if np.diff(ahead).all() else path[:, ahead]
+
+
+@kernel
+def _fading_walk(path: Array, steps: Array, modes: Array, fade: float) -> None:
+    """Fills `path` from its first year, with `steps` along the `modes`."""
+    for draw, year, sex in np.ndindex(steps.shape[:3]):
+        for age in range(path.shape[3]):
+            path[draw, year + 1, sex, age] = np.float32(fade) * path[draw, year, sex, age]
+        for mode in range(len(modes)):
+            step = np.float32(steps[draw, year, sex, mode])
+            for age in range(path.shape[3]):
+                path[draw, year + 1, sex, age] += step * modes[mode, age]
 
 
 @cache

@@ -16,6 +16,7 @@ from bayespop.data.totals import read_totals
 from bayespop.errors import InputError, suggest
 from bayespop.model.settings import LONGEST_HORIZON
 from bayespop.official import growth_methods as methods
+from bayespop.reporting.summary import flags
 from bayespop.results.statistics import (
     LEVELS,
     Levels,
@@ -116,6 +117,7 @@ def growth(
     if other_starts is not None:
         table.insert(3, "bias_bound", bias)
     table.attrs |= {"simulated": simulated, "years_of_data": len(used)}
+    table.attrs["flags"] = flags(table.attrs | {"converged": True})
     return table
 
 

@@ -58,7 +58,10 @@ def _rate_forecasts(scales: Scales, innovations: Innovations) -> dict[str, RateF
             return flows * np.exp(errors)
         # A loss that is larger than immigration becomes emigration.
         arriving = flows[:, 0] + errors * central.shares[0]
-        return np.stack([arriving.clip(0), flows[:, 1] - arriving.clip(None, 0)], axis=2)
+        both = np.empty((2, *arriving.shape))
+        np.maximum(arriving, 0, out=both[0])
+        np.subtract(flows[:, 1], np.minimum(arriving, 0, out=arriving), out=both[1])
+        return np.moveaxis(both, 0, 2)
 
     def jump_off(at: slice, _: Array) -> Rates:
         if not settings.jump_off.sd:

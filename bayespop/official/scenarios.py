@@ -17,12 +17,13 @@ from bayespop.official.alternatives import alternatives, ranges, scenario_datase
 from bayespop.official.central import Central
 from bayespop.official.group_files import IMMIGRANT, read_groups
 from bayespop.official.group_projection import GroupProjection
-from bayespop.reporting.export import inert_csv, write_files
+from bayespop.reporting.export import write_files
 from bayespop.reporting.results import Results
 from bayespop.reporting.summary import HEADLINES, flags, note, usual_years
 from bayespop.results.indicators import indicator_draws
 from bayespop.results.netcdf import netcdf_bytes
 from bayespop.results.question import Question
+from bayespop.spreadsheets import inert_csv
 
 _GROUP_KEYS = ("category", "background", "stay")
 
@@ -65,6 +66,16 @@ class Scenarios:
             self.groups = projection.dataset(alternatives(central)).assign_attrs(self.dataset.attrs)
             self.coefficients = projection.estimates
             self.dataset = projection.summed(self.dataset, self.groups)
+
+    @property
+    def flags(self) -> list[str]:
+        """The warnings that nobody should read the results without."""
+        return flags(self.dataset.attrs)
+
+    @property
+    def headline_years(self) -> list[int]:
+        """The years that short tables show: 5, 10 and 25 years ahead, and the last."""
+        return usual_years(self.dataset["year"].to_numpy())
 
     def values(self, indicator: str = "population", **people: Any) -> xr.DataArray:
         """Work out an indicator in every alternative.

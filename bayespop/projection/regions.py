@@ -27,7 +27,6 @@ from bayespop.simulation.regions import RegionalDepartures
 
 PREFIX = "regional_"
 TOTALS = ("total", "births", "deaths", "net_migration", "tfr")
-_EVENTS = ("births", "deaths")
 _CELLS_AT_A_TIME = 60_000
 _MOTHERS_VARIANCE = 28.0
 
@@ -123,7 +122,8 @@ class _Regions(Units):
         women = people[:, :, FEMALE, self.mothers] + people[:, :, FEMALE, self.mothers - 1]
         # The tilt moves the mothers' ages, and leaves the number of births.
         usual, tilted = (np.vecdot(one, women) + 1e-9 for one in (national, national * self.tilt))
-        level = in_proportion(usual * np.exp(fertility), usual.sum(axis=1)) / tilted
+        births = in_proportion(usual * np.exp(fertility), usual.sum(axis=1))
+        level = births / tilted
         fertility_rate = np.zeros((*level.shape, len(AGES)))
         fertility_rate[..., self.mothers] = national * self.tilt * level[..., None]
 
@@ -132,7 +132,7 @@ class _Regions(Units):
         factor = in_proportion(usual * np.exp(mortality), usual.sum(axis=1)) / usual
         surviving = np.maximum(1 - dying[:, None] * factor[..., None, None], 0)
 
-        kept = {"total": total(people), "tfr": fertility_rate.sum(axis=-1)}
+        kept = {"total": total(people), "tfr": fertility_rate.sum(axis=-1), "births": births / 2}
         kept["e0"] = self.e0[:, row, None] + self.e0_slope[:, row, None] * np.log(factor)[..., None]
         kept["cohorts"] = by_age_reached(people)
         moved = self._moved(row, kept["cohorts"], kept["total"], migration)
@@ -141,10 +141,10 @@ class _Regions(Units):
     def constrained(self, year: Year, step: Step) -> Step:
         """What the regions lack of the nation is its own migration: so their moves sum to zero."""
         row, end, before = year.row, step.population, year.kept["total"]
-        births, deaths = (self._events(name, getattr(step, name), row) for name in _EVENTS)
-        end[..., 0] += (step.born - step.newborn_deaths) * (births / (step.births + 1e-9) - 1)[
-            ..., None
-        ]
+        # The departures of fertility are fitted to the women who were there at the year's start.
+        births = self._events("births", year.kept["births"], row)
+        deaths, more = self._events("deaths", step.deaths, row), births / (step.births + 1e-9) - 1
+        end[..., 0] += (step.born - step.newborn_deaths) * more[..., None]
         is_last = row + 1 == len(self.years)
         if self.shares is None and not is_last:
             weights = (year.kept["cohorts"] + 1e-6) * self.reach[:, None, None]
@@ -158,7 +158,7 @@ class _Regions(Units):
         return replace(step, population=end, births=births, deaths=deaths, net_migration=net)
 
     def recorded(self, year: Year, step: Step) -> dict[str, Array]:
-        found = {name: getattr(step, name) for name in (*_EVENTS, "net_migration")}
+        found = {name: getattr(step, name) for name in ("births", "deaths", "net_migration")}
         found |= {name: year.kept[name] for name in ("total", "tfr", "e0")}
         return found | {"population": year.people.astype(np.float32)}
 

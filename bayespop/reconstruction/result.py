@@ -10,8 +10,9 @@ import xarray as xr
 from bayespop.data.io.reading.tidy import Table
 from bayespop.demography.grid import Array
 from bayespop.errors import DataWarning
-from bayespop.reporting.export import inert_csv, write_files
+from bayespop.reporting.export import write_files
 from bayespop.results.netcdf import netcdf_bytes
+from bayespop.spreadsheets import inert_csv
 
 _GOOD_E0 = (30, 85)
 

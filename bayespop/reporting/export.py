@@ -4,7 +4,6 @@ import os
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -14,6 +13,7 @@ from bayespop.errors import InputError
 from bayespop.reporting.assumptions import describe
 from bayespop.reporting.summary import flags
 from bayespop.results.atomic import write_file
+from bayespop.spreadsheets import inert
 
 _SHEET_ROWS = 1_048_575
 _ROWS_AT_A_TIME = 500_000
@@ -44,15 +44,6 @@ def write_files(
     for name, content in files.items():
         write_file(paths[name], partial(Path.write_bytes, data=content))
     return Path(folder)
-
-
-def inert_csv(table: pd.DataFrame) -> bytes:
-    """A name that a spreadsheet would take for a formula gets an apostrophe before it."""
-    return _inert(table).to_csv(index=False, lineterminator="\n").encode(errors="replace")
-
-
-def _inert(text: Any) -> Any:
-    return text.replace(r"^([=+\-@\t\r])", r"'\1", regex=True)
 
 
 def export_table(table: pd.DataFrame, path: Path, dataset: xr.Dataset) -> None:
@@ -92,7 +83,7 @@ def _csv(parts: Iterator[pd.DataFrame], about: dict[str, str], path: Path) -> No
     with path.open("w", encoding="utf-8", newline="") as file:
         for i, part in enumerate(parts):
             if "region" in part:
-                part = part.assign(region=_inert(part["region"]))
+                part = part.assign(region=inert(part["region"]))
             part.to_csv(file, index=False, header=not i, lineterminator="\n")
 
 

@@ -45,20 +45,22 @@ def svg_url(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
 
-def save(ax: Axes, file: str | os.PathLike[str]) -> Path:
-    """Write a plot's figure, in place of any file of that name.
+def save(ax: Axes, file: str | os.PathLike[str], *, overwrite: bool = True) -> Path:
+    """Write a plot's figure.
 
     Parameters
     ----------
     ax : matplotlib.axes.Axes
     file : path
         It must end in .png, .svg or .pdf.
+    overwrite : bool, default True
+        Replace a file that is there.
 
     Returns
     -------
     pathlib.Path
     """
-    path, figure = check_file(file, True, SUFFIXES), ax.get_figure(root=True)
+    path, figure = check_file(file, overwrite, SUFFIXES), ax.get_figure(root=True)
     assert figure is not None
     write_file(path, lambda new: figure.savefig(new, format=path.suffix[1:].lower(), dpi=150))
     return path

@@ -117,3 +117,13 @@ def convergence_table(diagnostics: pd.DataFrame) -> pd.DataFrame:
     table = {title: diagnostics[name].map(form.format) for name, (title, form) in formats.items()}
     verdict = diagnostics["converged"].map({True: "yes", False: "NO"})
     return pd.DataFrame({"Converged": verdict, **table}).rename_axis("Worst value")
+
+
+def as_plain_text(parts: list[str | pd.DataFrame]) -> str:
+    """Paragraphs and tables, one after the other."""
+    return "\n\n".join(
+        part
+        if isinstance(part, str)
+        else part.rename(columns=lambda name: str(name).replace("\n", ", ")).to_string()
+        for part in parts
+    )

@@ -142,7 +142,7 @@ def _people(dataset: xr.Dataset, question: Question) -> xr.DataArray:
     if question.cohorts is not None:
         cohorts = select(question.cohorts, BIRTH_YEARS, "cohort")
         chosen = chosen & np.isin(years[:, None, None] - 1 - AGES, cohorts)
-    weights = chosen * (1.0 if question.weights is None else _weights(question, chosen.any(axis=0)))
+    weights = chosen * (1.0 if question.weights is None else _weights(question, np.any(chosen, 0)))
     per = np.outer(
         _sexes(question.per_sex or question.sex),
         np.isin(AGES, select(question.per_ages, AGES, "age")),

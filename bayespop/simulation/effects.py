@@ -1,5 +1,7 @@
 """What each piece of judgement did to a forecast, in sentences."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -24,7 +26,7 @@ def effects(component: Component, drawn: Drawn) -> list[str]:
     return [f"{component.name.capitalize()}: {sentence}." for sentence in sentences]
 
 
-def _number(value: float) -> str:
+def _number(value: Any) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.2f}"
 
 

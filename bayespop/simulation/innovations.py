@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from math import prod
 
 import numpy as np
-import scipy
 
 from bayespop.demography.chance import Chance
 from bayespop.demography.grid import Array
@@ -69,8 +68,7 @@ class Innovations:
         shape = (len(self), len(years), *series)
         if not getattr(self.sources, source):
             return np.zeros(shape)
-        uniform = Chance(self.seed, self.draws).uniform(purpose, years, prod(series))
-        return scipy.special.ndtri(uniform, out=uniform).reshape(shape)
+        return Chance(self.seed, self.draws).normal(purpose, years, prod(series)).reshape(shape)
 
     def once(self, purpose: str, *series: int, source: str = "shocks") -> Array:
         """As `normal`, by (draw, *series): for what a path keeps in all its years."""

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import bayespop as bp
-from bayespop.projection import population
+from bayespop.projection import dataset
 from bayespop.reporting import page
 
 QUICK = ["--inference", "laplace", "--draws", 600, "--to", 2030, "--quiet"]
@@ -57,7 +57,7 @@ def test_a_replaced_run_opens_as_it_now_is(fit, tmp_path):
 @pytest.mark.parametrize("kind", ["in memory", "spilled", "opened"])
 def test_a_forecast_can_be_pickled(kind, fit, stored, monkeypatch):
     if kind == "spilled":
-        monkeypatch.setattr(population, "MOST_IN_MEMORY", 0)
+        monkeypatch.setattr(dataset, "MOST_IN_MEMORY", 0)
     forecast = bp.open(stored) if kind == "opened" else fit.forecast(2030, 20, progress=False)
     copy = pickle.loads(pickle.dumps(forecast))
     xr.testing.assert_identical(copy.dataset, forecast.dataset)

@@ -4,7 +4,7 @@ from scipy import stats
 
 from bayespop.demography.chance import Chance
 from bayespop.demography.life_table import life_table
-from bayespop.demography.projector import Movers, advance, advance_by_chance
+from bayespop.demography.projector import advance
 
 DRAWS = 40_000
 CHANCE = Chance(7, np.arange(DRAWS), 2030)
@@ -36,12 +36,24 @@ def test_a_fraction_of_a_person_keeps_the_mean_and_the_limits():
 
 def test_cells_years_seeds_and_purposes_are_independent():
     others = [Chance(7, CHANCE.draws, 2031), Chance(8, CHANCE.draws, 2030), CHANCE]
-    columns = np.hstack([CHANCE.normal("b", 3), *(one.normal("a", 3) for one in others)])
+    columns = np.hstack(
+        [
+            one.normal(purpose, [one.year], 3)[:, 0]
+            for one, purpose in zip([CHANCE, *others], "baaa", strict=True)
+        ]
+    )
     np.testing.assert_allclose(np.cov(columns.T), np.eye(12), atol=0.025)
 
 
+def test_normal_numbers_have_their_tails():
+    values = CHANCE.normal("a", np.arange(10), 10).ravel()
+    assert stats.kstest(values, "norm").pvalue > 0.001
+    for z in (2, 2.6, 3.5):
+        assert np.mean(abs(values) > z) == pytest.approx(2 * stats.norm.sf(z), rel=0.08)
+
+
 def test_the_numbers_never_change():
-    """Stored runs' events by age are made again from them."""
+    """The events by age of runs of format 2 are made again from them."""
     counts = Chance(7, np.array([0, 3]), 2030).poisson("deaths", np.tile([2.0, 50, 9000], (2, 1)))
     assert counts.tolist() == [[2, 49, 8799], [2, 43, 8973]]
 
@@ -51,13 +63,13 @@ def test_a_village_moves_in_whole_people_around_the_expected_step():
     ratio = life_table(np.tile(3e-5 * np.exp(0.095 * ages), (2, 1))).survival_ratio
     people, flows = np.full((2, 101), 6.0), np.where(ages < 40, 0.1, 0.0) * np.ones((2, 1))
     fertility = np.where((ages >= 20) & (ages < 40), 0.09, 0)
-    movers = (Movers.by_cohort(share * flows) for share in (1, 0.5))
-    expected = advance(people, ratio, fertility, 0.51, *movers)
+    expected = advance(people, ratio, fertility, 0.51, flows / 2)
     many = [np.repeat(a[None], DRAWS, 0) for a in (people, ratio, fertility, flows, flows / 2)]
-    step = advance_by_chance(*many[:3], 0.51, *map(CHANCE.poisson, "ab", many[3:]), CHANCE)
+    net = CHANCE.poisson("in", many[3]) - CHANCE.poisson("out", many[4])
+    step = advance(*many[:3], 0.51, net, CHANCE)
     assert (step.population == step.population.round()).all()
     assert step.population.min() == 0
-    change = step.births - step.deaths + step.immigration - step.emigration
+    change = step.births - step.deaths + step.net_migration
     np.testing.assert_array_equal(step.population.sum(axis=(1, 2)) - people.sum(), change)
     np.testing.assert_allclose(step.population.mean(axis=0), expected.population, atol=0.05)
     assert step.births.var() == pytest.approx(expected.births, rel=0.05)

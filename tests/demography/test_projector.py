@@ -5,7 +5,7 @@ from bayespop.data.events import Window
 from bayespop.demography.accounts import cohort_residual
 from bayespop.demography.flows import Flow
 from bayespop.demography.life_table import life_table
-from bayespop.demography.projector import Movers, advance
+from bayespop.demography.projector import advance
 
 
 def numbers(text):
@@ -30,16 +30,11 @@ def test_swedish_women_1993_to_1998():
 
     half = np.stack([net, net]) / 2
     # The book adds the first half of the migrants to the population before it takes the mean.
-    step = advance(
-        start + half,
-        survival,
-        fertility,
-        1.05 / 2.05,
-        Movers(0 * half, half),
-        Movers(0 * half, 0 * half),
-        interval=5,
-    )
-    np.testing.assert_allclose(step.population[0], published, atol=1.5)
+    step = advance(start + half, survival, 5 * fertility, 1.05 / 2.05, np.zeros((2, 18)))
+    # Its second half comes at the end, and counts in the mean number of mothers too.
+    late_mothers = 5 * fertility @ half[0] / 2 / 2.05 * survival[0]
+    found = step.population[0] + half[0] + late_mothers * (np.arange(18) == 0)
+    np.testing.assert_allclose(found, published, atol=1.5)
 
 
 def test_a_stationary_population_stays_as_it_is():
@@ -47,8 +42,7 @@ def test_a_stationary_population_stays_as_it_is():
     people = 1000 * table.person_years
     fertility = np.zeros(101)
     fertility[30] = 2000 / people[0, 30]
-    nobody = Movers.by_cohort(np.zeros((2, 101)))
-    step = advance(people, table.survival_ratio, fertility, 0.5, nobody, nobody)
+    step = advance(people, table.survival_ratio, fertility, 0.5, np.zeros((2, 101)))
     np.testing.assert_allclose(step.population, people)
     assert step.deaths == pytest.approx(2000)
 
@@ -58,19 +52,18 @@ def test_accounts_balance_and_no_cell_is_negative(seed):
     rng = np.random.default_rng(seed)
     shape = (3, 20, 2, 101)
     people = rng.exponential(100, shape) * rng.integers(2, size=shape)
-    leaving = rng.exponential(150, shape)
+    net = rng.exponential(10, shape) - rng.exponential(150, shape)
     step = advance(
         people,
         life_table(np.exp(rng.uniform(-9, 0.5, shape))).survival_ratio,
-        rng.uniform(0, 0.1, (3, 20, 101)),
+        rng.uniform(0, 0.1, (3, 20, 101)) * (np.arange(101) > 0),
         0.51,
-        Movers.by_cohort(rng.exponential(10, shape)),
-        Movers.by_cohort(leaving),
+        net,
     )
-    change = step.births - step.deaths + step.immigration - step.emigration
+    change = step.births - step.deaths + step.net_migration
     np.testing.assert_allclose(step.population.sum((-2, -1)), people.sum((-2, -1)) + change)
     assert step.population.min() >= 0
-    assert (step.emigration < leaving.sum((-2, -1))).all()
+    assert (step.net_migration > net.sum((-2, -1))).all()
 
 
 def test_migrants_are_exposed_for_half_of_the_year():
@@ -81,8 +74,7 @@ def test_migrants_are_exposed_for_half_of_the_year():
         np.full((2, 102), 0.9),
         np.zeros(101),
         0.5,
-        Movers.by_cohort(arriving),
-        Movers.by_cohort(0 * arriving),
+        arriving,
     )
     assert (step.deaths, step.population[0, 60]) == pytest.approx((50, 950))
 
@@ -125,8 +117,7 @@ def test_observed_rates_and_migration_give_norways_population(norway):
             life_table(deaths.count[i] / deaths.exposure[i]).survival_ratio,
             fertility,
             norway.observations.male_share_of_births(1.05),
-            Movers.by_cohort(np.maximum(moved, 0)),
-            Movers.by_cohort(np.maximum(-moved, 0)),
+            moved,
         ).population
     actual = observed.sel(year=births.years[-1] + 1).to_numpy()
     assert people.sum() == pytest.approx(actual.sum(), rel=0.0005)

@@ -8,10 +8,10 @@ import xarray as xr
 from simulator import simulate
 
 import bayespop as bp
+from bayespop.api.fit import nation_dataset
 from bayespop.evaluation.backtest.jobs import Job, has_later_priors, has_later_targets
 from bayespop.evaluation.backtest.summary import pooled
 from bayespop.model.model_file import load_settings
-from bayespop.official.forecast import forecast_dataset
 
 pytestmark = pytest.mark.xdist_group("backtest")
 HOSTILE = "=<script>$x^$"
@@ -86,11 +86,11 @@ def test_a_job_holds_nothing_later_than_its_origin(example):
             load_settings(),
             2004,
             5,
-            forecast_dataset,
+            nation_dataset,
         ).key
 
     assert key(None) == key(2005) != key(2004)
-    tables = Job.of(example, load_settings(), 2004, 5, forecast_dataset).data.tables
+    tables = Job.of(example, load_settings(), 2004, 5, nation_dataset).data.tables
     assert all(t["year"].max() <= 2004 + (kind == "population") for kind, t in tables.items())
 
 
@@ -138,7 +138,7 @@ def test_a_study_resumes_with_the_same_results_on_fewer_workers(study, out, tmp_
     damaged = (
         again
         / "backtest-jobs"
-        / f"{Job.of(bp.example(), settings, 2016, 10, forecast_dataset).key}.nc"
+        / f"{Job.of(bp.example(), settings, 2016, 10, nation_dataset).key}.nc"
     )
     del kept[damaged]
     damaged.write_bytes(damaged.read_bytes()[:500])
@@ -156,7 +156,7 @@ def test_a_study_resumes_with_the_same_results_on_fewer_workers(study, out, tmp_
 def test_one_sampled_fit_gives_both_uncertainties(example):
     model = {"mortality": {"method": "lee-carter"}, "migration": {"method": "ar1"}}
     result = Job.of(
-        example, load_settings(model | {"forecast": {"draws": 500}}), 2024, 20, forecast_dataset
+        example, load_settings(model | {"forecast": {"draws": 500}}), 2024, 20, nation_dataset
     )()
     assert result.attrs["converged"]
     spread = np.log(result["draws"].sel(lead=20, indicator=["tfr", "e0_male"])).std("draw")

@@ -8,8 +8,9 @@ import pytest
 from bayespop.evaluation.compare import INDICATORS, widths
 from bayespop.evaluation.two_stage import two_stage
 from bayespop.model.model_file import override
-from bayespop.projection.engine import PLUG_IN, Engine
-from bayespop.projection.forecast import start_of
+from bayespop.projection.forecast import simulated
+from bayespop.projection.nation import Start
+from bayespop.simulation.innovations import PLUG_IN, Innovations
 
 
 @pytest.fixture(scope="module")
@@ -63,9 +64,8 @@ def test_two_stage_simulation_agrees_with_its_formula(cells, fit):
     """Over ten years alone: on the way to 2075 the bounds reject paths, which the formula keeps."""
     settings = override(fit.model, {"forecast": {"horizon": 10}})
     futures = two_stage(fit.trees, fit.data.observations, settings).components
-    drawn = Engine(futures, start_of(fit.data.observations, settings), 20_000, 1).drawn(
-        "fertility", PLUG_IN
-    )
+    start = Start.of(fit.data.observations, settings)
+    drawn = simulated("fertility", futures, start, Innovations.of(1, 20_000, PLUG_IN)).drawn
     low, median, high = np.exp(np.quantile(drawn.paths.state[:, -1, 0], [0.1, 0.5, 0.9]))
     analytic = cells.loc[("tfr", "two-stage weighted, analytic", 2035)]
     assert high - low == pytest.approx(analytic["width"], rel=0.04)

@@ -117,14 +117,16 @@ def test_the_commands_work_on_it(old, command, tmp_path):
     assert "Converged" in output
 
 
-def test_it_forecasts_again_as_it_did(old):
+def test_it_forecasts_again_with_the_distribution_that_it_had(old):
+    """Its three stored paths lie among the new ones."""
     stored = bp.open(old)
-    again = stored.fit.forecast(progress=False).dataset
-    assert set(again) == set(stored.dataset)
-    for name, values in stored.dataset.items():
-        # On another processor a count that lies on the edge may round the other way.
-        whole = "chance_seed" in again.attrs and values.attrs["units"] == "persons"
-        xr.testing.assert_allclose(again[name], values, atol=1.0 if whole else 1e-8)
+    again = stored.fit.forecast(draws=2000, progress=False)
+    assert set(again.dataset) >= set(stored.dataset)
+    for name in ("population", "births", "deaths", "net_migration", "tfr", "e0"):
+        then, now = stored.draws(name), again.draws(name)
+        slack = 1e-6 * abs(now.mean("draw"))
+        assert ((now.min("draw") - slack <= then) & (then <= now.max("draw") + slack)).all()
+        assert (abs(then - now.mean("draw")) / (now.std("draw") + slack)).median() < 1.5
 
 
 def test_its_events_by_age_sum_to_their_totals(old):

@@ -13,8 +13,9 @@ from bayespop.inference.classical_curves import HP_LIMITS, fit_gamma, fit_heligm
 from bayespop.inference.classical_var import Regressions, known_phi_forecast, var_on_differences
 from bayespop.model.model_file import load_settings
 from bayespop.model.registry import component
-from bayespop.projection.judgement import Judgement
-from bayespop.projection.paths import Simulator, draw_paths
+from bayespop.simulation.innovations import Innovations
+from bayespop.simulation.judgement import Judgement, Projected
+from bayespop.simulation.paths import Simulator, draw_paths
 
 # Keilman and Pham (1998), Tables 1, 2, 3 and 5.
 PHI = np.array([[0.6694, 0, 0], [0, 0.8852, 0], [0.0909, 0, 0.3089]])
@@ -135,7 +136,8 @@ def paper_paths(bounds):
     )
     settings = load_settings({"base": "keilman2001", "fertility": {"bounds": bounds}})
     future = component("fertility", bp.example().observations, settings).fitted(fit)
-    drawn = draw_paths(Simulator(future, YEARS), Judgement(future, YEARS, np.nan), draws, seed=0)
+    judgement = Judgement(future, YEARS, Projected(np.nan))
+    drawn = draw_paths(Simulator(future, YEARS), judgement, Innovations.of(0, draws))
     return np.exp(drawn.paths.state[..., 0]), drawn.rejections
 
 

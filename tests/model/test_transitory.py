@@ -6,19 +6,17 @@ import pytest
 import bayespop as bp
 from bayespop.model.model_file import load_settings
 from bayespop.model.registry import component
-from bayespop.projection.paths import Simulator
+from bayespop.simulation.innovations import Innovations, Sources
+from bayespop.simulation.paths import Simulator
 
 
 def test_future_shocks_pass_and_keep_to_their_limits(fit):
-    years, places = np.arange(2025, 2055), np.arange(2000)
+    years = np.arange(2025, 2055)
 
     def states(model, shocks=True):
         made = component("mortality", fit.data.observations, load_settings(model))
-        return (
-            Simulator(made.fitted(fit.mortality), years, shocks)
-            .candidates(1, 0, len(places), places)
-            .state
-        )
+        innovations = Innovations.of(1, 2000, Sources(shocks=shocks))
+        return Simulator(made.fitted(fit.mortality), years).paths(innovations).state
 
     without = {"mortality": {"transitory_shocks": False}}
     added = states({}) - states(without)

@@ -5,6 +5,7 @@ from bayespop.model.assumptions import Limit
 from bayespop.official import error_process as model
 from bayespop.official.naive import fitted_scale, naive_errors
 from bayespop.official.scales import _limited
+from bayespop.simulation.innovations import Innovations
 
 BROWNIAN = model.scaled_loadings(np.full(60, 0.08), kappa=0)
 
@@ -52,7 +53,7 @@ def test_draws_have_the_stated_correlations(form, ages, sexes, three_apart):
     matrices = [model.correlations(2, sexes), model.correlations(5, ages, form)]
     by_age = np.array([1, 1, 1, 2, 1])
     process = model.Process("test", BROWNIAN[:4, :5], matrices, by_age)
-    errors = process.draw(1, slice(0, 8000))
+    errors = process.errors(Innovations.of(1, 8000))
     last = errors[:, -1]
     assert last.std(axis=0) == pytest.approx(np.tile(0.16 * by_age, (2, 1)), rel=0.03)
     assert np.corrcoef(last[:, 0, 0], last[:, 0, 3])[0, 1] == pytest.approx(three_apart, abs=0.03)

@@ -9,7 +9,7 @@ import tomli_w
 
 import bayespop as bp
 from bayespop.demography.flows import by_age_reached
-from bayespop.demography.projector import Movers, advance
+from bayespop.demography.projector import advance
 from bayespop.demography.survival import survival
 from bayespop.model.model_file import load_settings, to_toml
 from bayespop.official.regression import Streams, long_run
@@ -67,8 +67,7 @@ def test_equal_emigration_rates_give_one_population_under_them(official, groups)
         survival(plain["death_rate"].data)[1],
         rates.reindex(range(101), fill_value=0).to_numpy(),
         0.5,
-        Movers.by_cohort(shape / shape.sum() * plain["immigration"].item()),
-        Movers.by_cohort(by_age_reached(people) * rate),
+        shape / shape.sum() * plain["immigration"].item() - by_age_reached(people) * rate,
     )
     assert result["population"][1, :, 1:].data == pytest.approx(step.population[:, 1:], rel=1e-5)
 

@@ -5,8 +5,9 @@ import xarray as xr
 import bayespop as bp
 from bayespop.model.model_file import load_settings
 from bayespop.model.registry import component
-from bayespop.projection.judgement import Judgement
-from bayespop.projection.paths import Simulator, draw_paths
+from bayespop.simulation.innovations import Innovations, Sources
+from bayespop.simulation.judgement import Judgement, Projected
+from bayespop.simulation.paths import Simulator, draw_paths
 
 
 def refit(fit, model=None, data=None, **trees):
@@ -66,9 +67,9 @@ def test_each_path_continues_one_posterior_sample(fit):
     future = fertility_of(fit.fertility, fit.data, {})
     simulator = Simulator(future, np.arange(2025, 2030))
     sample = np.array([7, 3000])
-    paths = simulator.run(sample, np.zeros((2, 5, 3)))
+    states = simulator.states(sample, Innovations.of(1, 2, Sources(shocks=False)))
     posterior = fit.fertility["posterior"].to_dataset()
-    for path, at in zip(paths.state, sample, strict=True):
+    for path, at in zip(states, sample, strict=True):
         one = posterior.isel(chain=at // posterior.sizes["draw"], draw=at % posterior.sizes["draw"])
         before, last = one["path"].to_numpy()[-2:]
         phi, level = one["phi"].to_numpy(), one["level"].to_numpy()
@@ -111,8 +112,8 @@ def test_explosive_phi_is_never_used(fit):
     tree = fit.fertility.copy(deep=True)
     tree["posterior"]["phi"][0] = 1.001 * np.eye(3)
     simulator = Simulator(fertility_of(tree, fit.data, {}), np.arange(2025, 2027))
-    judgement = Judgement(simulator.component, simulator.years, np.nan)
-    drawn = draw_paths(simulator, judgement, 500, seed=1)
+    judgement = Judgement(simulator.component, simulator.years, Projected(np.nan))
+    drawn = draw_paths(simulator, judgement, Innovations.of(1, 500))
     assert drawn.paths.sample.min() >= tree["posterior"].sizes["draw"]
     assert drawn.rejections.share == pytest.approx(0.25, abs=0.06)
 

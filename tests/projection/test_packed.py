@@ -7,8 +7,8 @@ import xarray as xr
 
 import bayespop as bp
 from bayespop import chunks
+from bayespop.projection import dataset as projection
 from bayespop.projection import packed
-from bayespop.projection import population as projection
 from bayespop.results import netcdf
 
 

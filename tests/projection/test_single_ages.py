@@ -6,8 +6,9 @@ from simulator import simulate
 
 import bayespop as bp
 from bayespop.demography.survival import life_expectancy
-from bayespop.projection.engine import POSTERIOR
-from bayespop.projection.forecast import engine_of
+from bayespop.model.registry import fitted_components
+from bayespop.projection.forecast import innovations_of, simulated
+from bayespop.projection.nation import Start
 
 QUICK = {
     "fertility": {"method": "random-walk"},
@@ -68,10 +69,15 @@ def test_corrections_of_the_old_in_the_past_widen_their_future(example):
 
 
 def test_each_path_has_its_own_misfit_which_keeps_its_tfr_and_e0(fit, forecast):
-    engine = engine_of(fit.trees, fit.data.observations, forecast.fit.model)
-    plain = {
-        name: getattr(engine.components, name).rates(engine.drawn(name, POSTERIOR).paths)
+    given = fit.data.observations, forecast.fit.model
+    components = fitted_components(fit.trees, *given)
+    births, deaths = (
+        simulated(name, components, Start.of(*given), innovations_of(*given)).drawn.paths
         for name in ("fertility", "mortality")
+    )
+    plain = {
+        "fertility": components["fertility"].curve({"states": births.indices}),
+        "mortality": components["mortality"].schedule(deaths.years, deaths.sample, deaths.state),
     }
     found = forecast.dataset
     np.testing.assert_allclose(found["tfr"], plain["fertility"].sum(axis=-1), rtol=1e-5)

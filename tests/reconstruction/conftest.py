@@ -6,7 +6,7 @@ import pytest
 
 from bayespop.demography.grid import AGES, SEXES
 from bayespop.demography.life_table import life_table
-from bayespop.demography.projector import Movers, advance
+from bayespop.demography.projector import advance
 from bayespop.reconstruction.inputs.patterns import family_of
 from bayespop.reconstruction.methods.stable import stable_pyramid
 
@@ -36,9 +36,8 @@ def simulate(family):
         for year, (e, f, rate) in enumerate(zip(e0, tfr, net, strict=True), FIRST):
             tables.append(life_table(family.death_rates(family.level_of(e))))
             moved.append(rate * people[-1].sum() * family.migration)
-            flows = [Movers.by_cohort(np.maximum(sign * moved[-1], 0)) for sign in (1, -1)]
             ratio = tables[-1].survival_ratio
-            step = advance(people[-1], ratio, f * family.fertility, family.male_share, *flows)
+            step = advance(people[-1], ratio, f * family.fertility, family.male_share, moved[-1])
             rows.append([year, float(step.births), float(step.deaths), people[-1].sum()])
             people.append(step.population)
         years = FIRST + np.arange(len(people))

@@ -51,7 +51,7 @@ class ProductRatio(DeathRates, ClassicalComponent):
             for signs in _ON_THE_SEXES[::2]
         ]
         b = np.concatenate([b for b, _ in parts])[:, None] * _ON_THE_SEXES[..., None]
-        k = np.full((len(known), len(SERIES)), np.nan)
+        k = np.full((known.size, len(SERIES)), np.nan)
         k[known] = np.hstack([k for _, k in parts])
         # The mean of the logarithms is too low where deaths are few, so a gives each age's total.
         moved = np.exp(np.tensordot(filled(k), b, 1))
