@@ -21,9 +21,6 @@ from bayespop.progress import progress_bars
 from bayespop.results.store import provenance
 from bayespop.seeds import stream
 
-_REGIONAL_DRAWS = 1000
-"""In place of the default's, as each region takes as much room as the nation."""
-
 
 def fit(
     data: Data,
@@ -213,8 +210,8 @@ def resolve(
     settings = override(
         load_settings(model), {"seed": seed, "window": window, "inference": inference}
     )
-    if data.regional and settings.forecast.draws == load_settings().forecast.draws:
-        settings = override(settings, {"forecast": {"draws": _REGIONAL_DRAWS}})
+    if data.regional and (draws := settings.forecast.regional_draws):
+        settings = override(settings, {"forecast": {"draws": draws}})
     used = data.through(settings.window.last_year)
     return used, with_censuses(settings, used.regions)
 

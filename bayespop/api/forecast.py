@@ -106,7 +106,8 @@ class Forecast:
         per_sex : {"female", "male", "both"}, optional
             The sex of that group, which by default has all ages. "both" gives a sex's share.
         weights : path or pandas.DataFrame, optional
-            The columns age, weight and perhaps sex. They multiply the chosen people.
+            The columns age, weight and perhaps sex, year and region. They multiply the chosen
+            people, and change linearly between the years that are given.
         by : str, optional
             Any of "region", "parent", "sex" and "age", with commas between. It splits what is
             otherwise summed.

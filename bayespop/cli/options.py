@@ -22,7 +22,7 @@ PerAges = Annotated[
 ]
 PerSex = Annotated[str | None, Option(metavar="female|male|both", help="Divide by this sex.")]
 Weights = Annotated[
-    Path | None, Option(metavar="FILE", help="A CSV of age, weight and perhaps sex.")
+    Path | None, Option(metavar="FILE", help="A CSV of age, weight and perhaps sex, year, region.")
 ]
 Region = Annotated[
     str | None, Option(metavar="NAME,...", help="Regions or their parents, by code or name.")

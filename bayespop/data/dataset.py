@@ -17,7 +17,7 @@ from bayespop.data.io.reading.text import read_toml
 from bayespop.data.observations import Observations
 from bayespop.data.regional_tables import OTHER_FILES, RegionalTables, until, without_regions
 from bayespop.data.regions import Regions
-from bayespop.data.tables import LAYOUTS, as_csv, check_table, read_table
+from bayespop.data.tables import LAYOUTS, as_csv, check_table, read_table, with_later_totals
 from bayespop.errors import InputError, suggest
 
 ABOUT_FILE, NATION_FOLDER = "about.toml", "nation"
@@ -281,6 +281,7 @@ def _missing(tables: Mapping[str, pd.DataFrame]) -> list[str]:
 
 
 def _assembled(tables: Mapping[str, pd.DataFrame], others: Mapping[str, Any]) -> Data:
+    tables = with_later_totals(tables)
     if "region" not in tables["population"]:
         return Data(without_regions(tables))
     regional = RegionalTables.of(tables, others)

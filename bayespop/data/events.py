@@ -20,6 +20,8 @@ class Window:
     years: int = 10_000
     first_year: int | None = None
     skip_years: tuple[int, ...] = ()
+    totals: bool = False
+    """Whether it goes on to the later years of which only the total is known."""
 
 
 ALL_YEARS = Window()
@@ -43,6 +45,17 @@ class Events:
     """The first year of each year's period, where there are periods."""
     are_estimates: bool = False
     """Whether the counts were made from rates that came without an exposure."""
+    totals_years: int = 0
+    """How many of the last years have only a total, which is spread as in the year before them."""
+
+    @property
+    def by_age(self) -> "Events":
+        """With the years of totals unobserved."""
+        return self._times(self.years <= self.years[-1] - self.totals_years)
+
+    @property
+    def totals_alone(self) -> "Events":
+        return self._times(self.years > self.years[-1] - self.totals_years)
 
     @property
     def cell_map(self) -> CellMap | None:

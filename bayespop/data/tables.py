@@ -1,5 +1,6 @@
 """The tidy tables of a data folder: their layouts, and the checks on each one alone."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -12,7 +13,7 @@ from bayespop.data.io.reading.columns import Columns, normalised, read_columns, 
 from bayespop.data.io.reading.labels import OLDEST
 from bayespop.data.io.reading.tidy import composed
 from bayespop.data.periods import first_and_last_years, period_label, require_apart
-from bayespop.demography.grid import OPEN_AGE
+from bayespop.demography.grid import OPEN_AGE, SEXES
 from bayespop.errors import InputError
 
 
@@ -33,8 +34,10 @@ LAYOUTS = {
     "immigration": Layout(("year", "sex", "age")),
     "emigration": Layout(("year", "sex", "age")),
     "migration_totals": Layout(("year",), ("immigration", "emigration")),
+    "vital_totals": Layout(("year",), ("births", "deaths")),
 }
 
+_LATER = "later_totals"
 _LOWEST_OPEN_AGE = 60
 _MOTHER_AGES = (15, 49)
 """Where an open group of mothers is taken to start or end."""
@@ -100,6 +103,8 @@ def _columns(found: list[str], kind: str, source: str, regional: bool) -> list[s
             wanted[-1] = "rate"
         if "exposure" in found:
             wanted.append("exposure")
+    if kind == "vital_totals":
+        wanted = [name for name in wanted if name in found] or wanted
     if kind == "population" and "count_before" in found:
         wanted.append("count_before")
     try:
@@ -117,7 +122,10 @@ def checked_columns(
     found = list(columns.frame.columns)
     regional = regional and found.count("region") == 1 and columns.frame["region"].nunique() > 1
     keys, values = _keys(found, kind, regional), _columns(found, kind, source, regional)
-    columns = replace(columns, frame=_without_totals(columns.frame, keys[regional:]))
+    whole, columns = (
+        columns,
+        replace(columns, frame=_without_totals(columns.frame, keys[regional:])),
+    )
     frame = columns.frame
     if frame.empty:
         raise InputError(f"{source} has no rows, or none but totals.")
@@ -155,7 +163,36 @@ def checked_columns(
         old = table[before].set_index(keys)["count"].rename("count_before")
         table = table[~before].drop(columns="count_before", errors="ignore").join(old, on=keys)
     table = table.sort_values(keys, ignore_index=True)
-    return _with_groups(table, kind, source) if "age" in keys else table
+    table = _with_groups(table, kind, source) if "age" in keys else table
+    if LAYOUTS[kind].has_rates and "count" in values and not regional:
+        table.attrs = _later_totals(whole, last.max())
+    return table
+
+
+def with_later_totals(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """With the totals that births and deaths hold for later years moved to `vital_totals`."""
+    later = pd.DataFrame({kind: table.attrs.pop(_LATER, {}) for kind, table in tables.items()})
+    if later.empty:
+        return dict(tables)
+    later = later.dropna(axis="columns", how="all").astype(float).rename_axis("year")
+    if "vital_totals" in tables:
+        later = tables["vital_totals"].set_index("year").combine_first(later)
+    return {**tables, "vital_totals": check_table(later, "vital_totals", "The totals")}
+
+
+def _later_totals(totals: Columns, last_year: int) -> dict:
+    """Of all ages, from rows of totals: that of both sexes, or else the sum of the two."""
+    frame = totals.frame
+    frame = frame[frame["age"].astype(str).map(labels.is_total).astype(bool)]
+    totals = replace(totals, frame=frame[pd.to_numeric(frame["year"], errors="coerce") > last_year])
+    if totals.frame.empty:
+        return {}
+    sexes = totals.frame.get("sex", pd.Series("total", totals.frame.index)).astype(str)
+    keys = [totals.years(), sexes.map(labels.sex).to_numpy()]
+    wide = pd.Series(totals.numbers("count")).groupby(keys).first().unstack()
+    wide = wide.reindex(columns=[labels.TOTAL, *SEXES])
+    found = wide[labels.TOTAL].fillna(wide[list(SEXES)].sum(axis=1, skipna=False))
+    return {_LATER: found.dropna().to_dict()}
 
 
 def region_names(columns: Columns, name: str) -> np.ndarray:

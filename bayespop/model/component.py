@@ -68,6 +68,8 @@ class Component(ABC):
     dynamics: Dynamics
     transitory: TransitoryShocks | None = None
     crisis_years: Array = np.zeros(0, int)
+    totals_years = 0
+    """How many of the last fitted years have only a total, and no rates by age."""
     curve_constants: tuple[str, ...] = ()
     """The parameters of the age curves that do not change with time."""
     target_index: Mapping[str, int]

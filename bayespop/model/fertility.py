@@ -17,7 +17,7 @@ from bayespop.model.bayesian import BayesianComponent
 from bayespop.model.component import Normals, Paths
 from bayespop.model.dynamics.differences import DifferenceVar
 from bayespop.model.jump_off import carried_forward, events_groups, misfit_errors
-from bayespop.model.likelihood import Counts, Term, at_period_means
+from bayespop.model.likelihood import Counts, Term, at_period_means, totals_inputs, totals_term
 from bayespop.model.priors import Quantities, Values
 from bayespop.model.settings import LogNormal, Normal, Series, Settings
 
@@ -32,8 +32,9 @@ class GammaFertility(BayesianComponent):
     def __init__(self, observations: Observations, settings: Settings) -> None:
         super().__init__(observations, settings)
         births, self.target_index = settings.births(observations), {"tfr": 0}
-        self.observed = Counts(*births.capped_at(self.settings.effective_events).as_given())
-        self.used = births.without(self.window.skip_years)
+        self.observed = Counts(*births.by_age.capped_at(self.settings.effective_events).as_given())
+        used, self.totals_years = births.without(self.window.skip_years), births.totals_years
+        self.used, self.totals = used.by_age, used.totals_alone
         self.labels = {"year": births.years, "age": births.ages}
         series = {name: getattr(self.settings, name) for name in SERIES}
         if self.settings.logit:
@@ -56,10 +57,13 @@ class GammaFertility(BayesianComponent):
     @property
     def path_terms(self) -> list[Term]:
         likelihood = Counts(*self.used.capped_at(self.settings.effective_events).as_given())
-        cells = self.used.cell_map
-        return [
-            Term(self.events, at_period_means(self.curve, cells), likelihood, self.cells, cells)
-        ]
+        curve = at_period_means(self.curve, cells := self.used.cell_map)
+        totals = totals_term(self.events, self.curve, self.totals)
+        return [Term(self.events, curve, likelihood, self.cells, cells), *totals]
+
+    @property
+    def inputs(self) -> dict[str, Array]:
+        return totals_inputs(self.totals)
 
     def quantities(self, values: Values, xp: ModuleType) -> Quantities:
         return {name: (("year",), v) for name, v in self.parameters(values["states"], xp).items()}

@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from bayespop.data.cells import CellMap
+from bayespop.data.events import Events
 from bayespop.demography.grid import Array, Tensor
 from bayespop.model.priors import Dims, Values
 
@@ -112,6 +113,30 @@ class Term:
         """The rate or mean of the observed cells."""
         rates = self.curve(values, np)
         return self.cell_map.means(rates) if self.cell_map else rates
+
+
+def totals_term(name: str, curve: Predict, totals: Events, overdispersion: float = 0) -> list[Term]:
+    """For any years with only a total: the logarithm of its crude rate, by the delta method.
+
+    The curve's values must have `totals_share`, as `totals_inputs` gives it.
+    """
+    if not totals.totals_years:
+        return []
+    count, exposure = (a.reshape(len(a), -1) for a in (totals.count, totals.exposure))
+    total, cells = count.sum(axis=1) + 0.5, tuple(range(1 - totals.count.ndim, 0))
+    value = np.log(total / np.where(exposure.any(axis=1), exposure.sum(axis=1), np.nan))
+    sd = np.sqrt(total + overdispersion**2 * (count**2).sum(axis=1)) / total
+
+    def crude(values: Values, xp: ModuleType) -> Tensor:
+        return xp.log((curve(values, xp) * values["totals_share"]).sum(axis=cells))
+
+    return [Term(f"log_crude_{name}", crude, Measurements(value, sd))]
+
+
+def totals_inputs(totals: Events) -> dict[str, Array]:
+    share = totals.exposure + 1e-9
+    share /= share.sum(axis=tuple(range(1, share.ndim)), keepdims=True)
+    return {"totals_share": share} if totals.totals_years else {}
 
 
 def at_period_means(curve: Predict, cells: CellMap | None) -> Predict:

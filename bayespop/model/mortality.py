@@ -22,7 +22,7 @@ from bayespop.model.dynamics.e0 import E0Series, measured_log_e0
 from bayespop.model.dynamics.stack import Stack
 from bayespop.model.dynamics.transitory import TransitoryShocks
 from bayespop.model.jump_off import carried_forward, events_groups, misfit_errors
-from bayespop.model.likelihood import Counts, Term, at_period_means
+from bayespop.model.likelihood import Counts, Term, at_period_means, totals_inputs, totals_term
 from bayespop.model.mortality_curve import MortalityCurve, spline_basis
 from bayespop.model.priors import Prior, Quantities, Values
 from bayespop.model.settings import Settings
@@ -40,6 +40,7 @@ class DeathRates(Component):
         super().__init__(observations, settings)
         self.deaths = settings.deaths(observations)
         self.used = self.deaths.without(self.window.skip_years)
+        self.totals_years = self.used.totals_years
         self.labels = {"year": self.used.years, "sex": list(SEXES), "age": self.used.ages}
         self.target_index = {"e0_female": FEMALE, "e0_male": MALE}
 
@@ -97,9 +98,10 @@ class HeligmanPollard(DeathRates, BayesianComponent):
     def __init__(self, observations: Observations, settings: Settings) -> None:
         super().__init__(observations, settings)
         section = settings.mortality
-        self.observed = Counts(
-            *self.deaths.capped_at(section.effective_events).as_given(), section.overdispersion
-        )
+        crises = crisis_years(self.used)
+        self.used, self.totals = self.used.by_age, self.used.totals_alone
+        weighed = self.deaths.by_age.capped_at(section.effective_events)
+        self.observed = Counts(*weighed.as_given(), section.overdispersion)
         self.curve, self.has_e0_series = MortalityCurve(section), bool(section.e0_model)
         self.labels["constant"], self.constants = self.curve.constants
         self.dynamics = DifferenceVar(self.curve.series, section.coupling)
@@ -112,13 +114,9 @@ class HeligmanPollard(DeathRates, BayesianComponent):
             columns = self.dynamics.coords[self.dynamics.path_dim]
             period = self.used.years if self.used.period is None else self.used.period
             self.transitory = TransitoryShocks.of(section.transitory_shocks, sizes, columns, period)
-            if (
-                section.transitory_shocks.crisis
-                and self.transitory
-                and len(years := crisis_years(self.used))
-            ):
-                self.crisis_years = self.labels["crisis_year"] = years
-                self.transitory = replace(self.transitory, idle=years)
+            if section.transitory_shocks.crisis and self.transitory and len(crises):
+                self.crisis_years = self.labels["crisis_year"] = crises
+                self.transitory = replace(self.transitory, idle=crises)
 
     @property
     def other_priors(self) -> dict[str, Prior]:
@@ -139,7 +137,7 @@ class HeligmanPollard(DeathRates, BayesianComponent):
         return {
             "spline_basis": spline_basis(self.settings.spline, self.used.count.sum(axis=(0, 1))),
             "decades": self.curve.decades(self.used.years, self.used.years),
-        }
+        } | totals_inputs(self.totals)
 
     @property
     def path_terms(self) -> list[Term]:
@@ -147,6 +145,7 @@ class HeligmanPollard(DeathRates, BayesianComponent):
         likelihood = Counts(*weighed.as_given(), self.settings.overdispersion)
         curve = at_period_means(self.curve.rates, cells := self.used.cell_map)
         terms = [Term(self.events, curve, likelihood, self.cells, cells)]
+        terms += totals_term(self.events, self.curve.rates, self.totals, likelihood.overdispersion)
         if self.has_e0_series:
             measured = measured_log_e0(self.used)
             terms.append(Term("log_e0", lambda values, _: values["states"][..., -2:], measured))

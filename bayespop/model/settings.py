@@ -328,6 +328,7 @@ class SharedYears(Section):
     first_year: Whole | None = None
     last_year: Whole | None = None
     skip_years: tuple[Whole, ...] = ()
+    totals: Switch = False
 
 
 class Sampler(Section):
@@ -356,6 +357,7 @@ class Convergence(Section):
 class Projection(Section):
     horizon: Annotated[Whole, Field(ge=1, le=LONGEST_HORIZON)]
     draws: Annotated[Whole, Field(ge=1, le=MOST_DRAWS)]
+    regional_draws: Annotated[Whole, Field(ge=1, le=MOST_DRAWS)] | Literal[False] = False
     uncertainty: Uncertainty
     precision: Literal["full", "compact"] = "full"
     chance: Switch = False
@@ -435,6 +437,7 @@ class Settings(Section):
             years=section.years or shared.years,
             first_year=max(firsts, default=None),
             skip_years=tuple(sorted({*section.skip_years, *shared.skip_years, *breaks})),
+            totals=shared.totals,
         )
 
     def births(self, observed: Observations) -> Events:

@@ -12,6 +12,7 @@ from rich.progress import Progress
 
 from bayespop.chunks import in_chunks
 from bayespop.data.observations import Observations
+from bayespop.data.selection import written
 from bayespop.demography.grid import GROSS, SEXES, Array
 from bayespop.model.component import Component
 from bayespop.model.registry import fitted_components
@@ -54,7 +55,9 @@ def forecast_dataset(
     dataset = projected_dataset(start, forecasts, innovations, advanced, scratch)
     progress.update(task, status=f"{len(innovations):,} paths")
     missed = _missed(forecasts, dataset, start.years, _MISSED)
-    dataset.attrs["warnings"] = "\n".join((missed_later | missed).values())
+    dataset.attrs["warnings"] = "\n".join(
+        [*(missed_later | missed).values(), *_unused_totals(components, observations, settings)]
+    )
     if any(len(getattr(one, "flows", GROSS)) == 1 for one in components.values()):
         # The two halves of a net flow are no estimates of the gross flows.
         dataset = dataset.drop_vars(GROSS)
@@ -69,6 +72,22 @@ def forecast_dataset(
         {"units": "1", "long_name": "share of simulated paths rejected as out of bounds"},
     )
     return dataset.assign_coords(component=list(forecasts))
+
+
+def _unused_totals(
+    components: Mapping[str, Component], observations: Observations, settings: Settings
+) -> list[str]:
+    found = []
+    for name, events in {"fertility": "births", "mortality": "deaths"}.items():
+        years = observations.later_totals(events).index
+        if settings.window.totals and len(
+            years := years[years > components[name].fitted_years[-1]]
+        ):
+            found.append(
+                f"UNUSED TOTALS: the {events} of {written(years.to_numpy())} are not fitted. A "
+                "total needs the year before it, and the population at its own start and end."
+            )
+    return found
 
 
 def simulated(

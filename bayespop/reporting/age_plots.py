@@ -162,8 +162,9 @@ def age_curve(
         events, rate = ("births", "fertility") if component == "fertility" else ("deaths", "death")
         constant, about = tree["constant_data"], INDICATORS[f"{rate}_rate"]
         years = constant["year"].to_numpy()
-        year = _one_year(years[-1] if year is None else year, years)
         exposure = constant["exposure"].where(constant["exposure"] > 0)
+        last = int(exposure.dropna("year", how="all")["year"][-1])
+        year = _one_year(last if year is None else year, years)
         observed = (tree["observed_data"][events] / exposure).sel(year=year)
         fitted = constant["fitted_rate"].sel(year=year)
         heading, units = f"{about.title}s in {year}", about.units

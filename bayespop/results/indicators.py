@@ -8,13 +8,18 @@ import xarray as xr
 
 from bayespop.chunks import in_chunks
 from bayespop.data.observations import Observations
-from bayespop.data.selection import select, written
+from bayespop.data.selection import select
 from bayespop.demography.grid import AGES, OPEN_AGE, SEXES, Array
 from bayespop.demography.life_table import life_expectancy_from
 from bayespop.errors import InputError
 from bayespop.results.life_tables import measure_of_deaths
-from bayespop.results.query_files import read_weights
-from bayespop.results.question import BIRTH_YEARS, EVENTS, PENSION_AGE, WORKING_AGE, Question
+from bayespop.results.question import (
+    EVENTS,
+    PENSION_AGE,
+    WORKING_AGE,
+    Question,
+    sex_mask,
+)
 from bayespop.results.regions import regional_draws
 from bayespop.results.statistics import ratio
 
@@ -33,7 +38,7 @@ def indicator_draws(
     question = question.checked(dataset)
     if question.indicator in ("change", "share"):
         values = _relative(dataset, question)
-    elif question.is_regional:
+    elif question.is_regional or question.has_regional_weights:
         years = _years(dataset, question)
         values = regional_draws(dataset.sel(year=years), question, _period_draws)
     elif question.is_of_cohorts:
@@ -73,7 +78,7 @@ def _period_draws(dataset: xr.Dataset, question: Question) -> xr.DataArray:
         case "population":
             return _people(dataset, question)
         case "median_age":
-            sexes = _sexes(question.sex).astype(float)
+            sexes = sex_mask(question.sex).astype(float)
             return _reduced(dataset["population"], lambda people: _median_age(sexes @ people))
         case "life_expectancy":
             return _life_expectancy(dataset, question)
@@ -130,21 +135,12 @@ def _reduced(
     return xr.DataArray(values, coords, list(coords))
 
 
-def _sexes(sex: str | None) -> Array:
-    return np.array([sex in (None, "both", name) for name in SEXES])
-
-
 def _people(dataset: xr.Dataset, question: Question) -> xr.DataArray:
     """A weighted sum over the chosen cells, or each of them, over the count of another group."""
-    sexes, ages = _sexes(question.sex), np.isin(AGES, select(question.ages, AGES, "age"))
-    years = dataset["year"].to_numpy()
-    chosen = np.broadcast_to(np.outer(sexes, ages), (len(years), len(SEXES), len(AGES)))
-    if question.cohorts is not None:
-        cohorts = select(question.cohorts, BIRTH_YEARS, "cohort")
-        chosen = chosen & np.isin(years[:, None, None] - 1 - AGES, cohorts)
-    weights = chosen * (1.0 if question.weights is None else _weights(question, np.any(chosen, 0)))
+    sexes, ages = sex_mask(question.sex), np.isin(AGES, select(question.ages, AGES, "age"))
+    weights = question.weighted_cells(dataset["year"].to_numpy())[""]
     per = np.outer(
-        _sexes(question.per_sex or question.sex),
+        sex_mask(question.per_sex or question.sex),
         np.isin(AGES, select(question.per_ages, AGES, "age")),
     ).astype(float)
     kept = {"sex": sexes, "age": ages}
@@ -169,7 +165,7 @@ def _events(dataset: xr.Dataset, question: Question) -> xr.DataArray:
 
     name, available = question.indicator, dataset["year"].to_numpy()
     ages = dataset["mother_age"].to_numpy() if name == "births" else AGES
-    kept = {} if name == "births" else {"sex": (np.array(SEXES), _sexes(question.sex))}
+    kept = {} if name == "births" else {"sex": (np.array(SEXES), sex_mask(question.sex))}
     kept["age"] = ages, np.isin(ages, select(question.ages, ages, "age"))
     years = select(question.years, available, "year")
 
@@ -192,19 +188,6 @@ def _events(dataset: xr.Dataset, question: Question) -> xr.DataArray:
     return xr.DataArray(values.reshape([len(v) for v in coords.values()]), coords, list(coords))
 
 
-def _weights(question: Question, needed: Array) -> Array:
-    assert question.weights is not None
-    weights = read_weights(question.weights)
-    for sex, missing in zip(SEXES, np.isnan(weights) & needed, strict=True):
-        if missing.any():
-            raise InputError(
-                f"The weights have no row for {sex}, age {written(AGES[missing], OPEN_AGE)[:60]}. "
-                "Add rows, with groups such as 5-9 or 90+ and 0 where need be, or choose only the "
-                "ages and the sex that have weights."
-            )
-    return np.nan_to_num(weights)
-
-
 def _median_age(people: Array) -> Array:
     """People are spread evenly within a year of age."""
     below = people.cumsum(axis=-1)
@@ -218,7 +201,7 @@ def _life_expectancy(dataset: xr.Dataset, question: Question) -> xr.DataArray:
     ages = select(0 if question.ages is None else question.ages, AGES, "age")
     if not ages.any():
         return dataset["e0"].compute().expand_dims(age=ages, axis=-1)
-    sexes = np.flatnonzero(_sexes(question.sex))
+    sexes = np.flatnonzero(sex_mask(question.sex))
     return _reduced(
         dataset["death_rate"],
         lambda rates: life_expectancy_from(rates, ages, sexes),

@@ -3,22 +3,50 @@
 import numpy as np
 import pandas as pd
 
-from bayespop.data.io.reading.tidy import Cells, Table, complete, read_tidy
+from bayespop.data.io.reading.columns import Columns
+from bayespop.data.io.reading.tidy import Cells, Table, complete, read_tidy, words
+from bayespop.data.selection import written
 from bayespop.demography.grid import OPEN_AGE, Array
 from bayespop.errors import InputError
 
 
-def read_weights(table: Table) -> Array:
-    """(sex, age), NaN where no row applies. A row without a sex serves both."""
-    columns = read_tidy(table, ["age", "weight"], ["sex"], "weights")
+def weight_columns(table: Table) -> Columns:
+    return read_tidy(table, ["age", "weight"], ["sex", "year", "region"], "weights")
+
+
+def read_weights(table: Table, years: Array) -> dict[str, Array]:
+    """(year, sex, age) for each region of the table, or for "". NaN where no row applies.
+
+    A row without a sex serves both. Between the table's years the weights change linearly.
+    """
+    columns = weight_columns(table)
     cells = Cells(columns, complete(columns, "weight", signed=True), "weight")
     columns.refuse("age", cells.first > OPEN_AGE, f"is not within 0 to {OPEN_AGE}+")
-    return cells.on_grid(np.arange(len(columns.frame)))[:, : OPEN_AGE + 1]
+    regions, found = words(columns, "region"), {}
+    if "region" in columns.frame:
+        columns.refuse("region", regions == "", "is empty")
+    given = columns.years() if "year" in columns.frame else np.zeros(len(regions), int)
+    for region in dict.fromkeys(regions):
+        known = np.unique(given[regions == region])
+        if known.any() and not known[0] <= years.min() <= years.max() <= known[-1]:
+            raise InputError(
+                f"{columns.source} has weights for {written(known)}, and {written(years)} is asked "
+                "for. Add rows for the first and the last year, between which they change "
+                "linearly, choose other years, or drop the column year to hold them constant."
+            )
+        rows = (np.flatnonzero((regions == region) & (given == year)) for year in known)
+        grids = np.array([cells.on_grid(one)[:, : OPEN_AGE + 1] for one in rows])
+        place = np.interp(years, known, np.arange(len(known)))
+        before, after = grids[np.floor(place).astype(int)], grids[np.ceil(place).astype(int)]
+        found[region] = before + (after - before) * (place % 1)[:, None, None]
+    return found
 
 
 def read_range(table: Table) -> pd.DataFrame:
     """The columns low and high, by year."""
     columns = read_tidy(table, ["year", "low", "high"], [], "between")
+    for name in {"region", "sex", "age"} & set(columns.frame):
+        raise InputError(f"{columns.source} has a column {name}, but a range is by year alone.")
     ends = {name: complete(columns, name, signed=True) for name in ("low", "high")}
     frame, where, years = columns.frame, columns.where, pd.Index(columns.years())
     for wrong, cause in (

@@ -9,8 +9,9 @@ import xarray as xr
 
 from bayespop.data.io.reading.tidy import Table
 from bayespop.data.selection import Selection, select, written
-from bayespop.demography.grid import AGES, OPEN_AGE, SEXES
+from bayespop.demography.grid import AGES, OPEN_AGE, SEXES, Array
 from bayespop.errors import InputError, suggest
+from bayespop.results.query_files import read_weights, weight_columns
 
 WORKING_AGE, PENSION_AGE = 20, 67
 """Of the dependency ratios, as in Keilman, Pham and Hetland (2001)."""
@@ -32,8 +33,8 @@ INDICATORS = {
     "population": Indicator(
         "Population", "people", (*_BY_AGE, "cohorts", "per_ages", "per_sex", "weights", "by")
     ),
-    "change": Indicator("Change since the jump-off", "per cent", (*_BY_AGE, "by")),
-    "share": Indicator("Share of the nation", "per cent", (*_BY_AGE, "by")),
+    "change": Indicator("Change since the jump-off", "per cent", (*_BY_AGE, "weights", "by")),
+    "share": Indicator("Share of the nation", "per cent", (*_BY_AGE, "weights", "by")),
     "births": Indicator("Births", _A_YEAR, ("years", "ages", "by")),
     "deaths": Indicator("Deaths", _A_YEAR, (*_BY_AGE, "by")),
     "immigration": Indicator("Immigration", _A_YEAR),
@@ -94,6 +95,8 @@ class Question:
                 f"This forecast has no indicator '{self.indicator}'. {suggest(name, known)}"
             )
         takes = INDICATORS[name].takes
+        if self.has_regional_weights and "region" not in dataset.dims:
+            raise InputError("The weights are by region, and this forecast has no regions.")
         if self.is_regional or name == "share":
             if "region" not in dataset.dims:
                 raise InputError("This forecast has no regions. Give its data a column `region`.")
@@ -129,6 +132,10 @@ class Question:
         return self.region is not None or bool({"region", "parent"} & set(self.split))
 
     @property
+    def has_regional_weights(self) -> bool:
+        return self.weights is not None and "region" in weight_columns(self.weights).frame
+
+    @property
     def within_a_region(self) -> "Question":
         by = ",".join(part for part in self.split if part not in ("region", "parent"))
         return replace(self, region=None, by=by or None)
@@ -137,6 +144,30 @@ class Question:
     def is_of_cohorts(self) -> bool:
         chosen = self.cohorts is not None and self.indicator != "population"
         return chosen or self.indicator.startswith("cohort_")
+
+    def cells(self, years: Array) -> Array:
+        """Whether each (year, sex, age) is chosen."""
+        ages = np.isin(AGES, select(self.ages, AGES, "age"))
+        chosen = np.tile(np.outer(sex_mask(self.sex), ages), (len(years), 1, 1))
+        if self.cohorts is not None:
+            born = years[:, None, None] - 1 - AGES
+            chosen &= np.isin(born, select(self.cohorts, BIRTH_YEARS, "cohort"))
+        return chosen
+
+    def weighted_cells(self, years: Array) -> dict[str, Array]:
+        """`cells` times the weights of each region that they name, or else of ""."""
+        chosen = self.cells(years)
+        found = {"": 1.0 * chosen} if self.weights is None else read_weights(self.weights, years)
+        for region, weights in found.items():
+            for sex, missing in zip(SEXES, (np.isnan(weights) & chosen).any(axis=0), strict=True):
+                if missing.any():
+                    raise InputError(
+                        f"The weights have no row for {f'{region}, ' * bool(region)}{sex}, age "
+                        f"{written(AGES[missing], OPEN_AGE)[:60]}. Add rows, with groups such as "
+                        "5-9 or 90+ and 0 where need be, or choose only the ages and the sex that "
+                        "have weights."
+                    )
+        return {region: np.nan_to_num(weights) * chosen for region, weights in found.items()}
 
     @property
     def interest_rate(self) -> float:
@@ -169,11 +200,15 @@ class Question:
             group[0] = f"to mothers {group[0]}"
         title, units = ", ".join([about.title, *group]), about.units
         if self.weights is not None:
-            title, units = f"{title}, weighted", "weighted sum"
+            title, units = f"{title}, weighted", units.replace("people", "weighted sum")
         if self.is_ratio:
             per = _group(self.per_sex or self.sex, self.per_ages)
             title, units = f"{title}, per person ({', '.join(per) or 'all'})", "ratio"
         return {"long_name": title, "units": units}
+
+
+def sex_mask(sex: str | None) -> Array:
+    return np.array([sex in (None, "both", name) for name in SEXES])
 
 
 def _group(sex: str | None, ages: Selection) -> list[str]:

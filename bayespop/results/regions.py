@@ -1,6 +1,7 @@
 """Indicators of regions. A set of regions is summed within each draw."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -39,6 +40,14 @@ def regional_draws(dataset: xr.Dataset, question: Question, answer: Answer) -> x
         values = total(name)
     elif name == "population" and all(getattr(within, key) is None for key in _CHOICES):
         values = total("total")
+    elif within.has_regional_weights:
+        weights = _weights(dataset, within, member.sum(axis=0) > 0)
+        counted = replace(within, weights=None, per_ages=None, per_sex=None)
+        values, labels = _by_age(dataset, member, counted, answer, weights)
+        if within.is_ratio:
+            per = Question("population", within.per_ages, within.per_sex or within.sex)
+            below = _by_age(dataset, member, per, answer)[0]
+            values = ratio(values, below.reshape(below.shape + (1,) * len(labels)))
     else:
         values, labels = _by_age(dataset, member, within, answer)
     coords = {"draw": np.arange(len(values)), "year": dataset["year"].to_numpy()}
@@ -47,14 +56,18 @@ def regional_draws(dataset: xr.Dataset, question: Question, answer: Answer) -> x
 
 
 def _by_age(
-    dataset: xr.Dataset, member: Array, question: Question, answer: Answer
+    dataset: xr.Dataset,
+    member: Array,
+    question: Question,
+    answer: Answer,
+    weights: Array | float = 1.0,
 ) -> tuple[Array, dict]:
     """Each set of regions goes to `answer` as more draws."""
     people, labels = dataset["regional_population"].variable, {}
     coords = {dim: dataset[dim].to_numpy() for dim in ("year", "sex", "age")}
 
     def of_draws(at: slice) -> Array:
-        sums = np.moveaxis(_summed(member, np.asarray(people[at])), 2, 1)
+        sums = np.moveaxis(_summed(member, np.asarray(people[at]) * weights), 2, 1)
         cells = ("draw", *coords), sums.reshape(-1, *sums.shape[2:])
         found = answer(xr.Dataset({"population": cells}, coords), question)
         labels.update({dim: found[dim].to_numpy() for dim in found.dims[2:]})
@@ -73,12 +86,35 @@ def _summed(member: Array, values: Array) -> Array:
     return sums.reshape(*sums.shape[:3], *values.shape[3:])
 
 
+def _known(dataset: xr.Dataset) -> dict[str, Array]:
+    """The regions that each parent, name and code stands for, in that order."""
+    kinds = (dataset[k].to_numpy().astype(str) for k in ("region_parent", "region_name", "region"))
+    return {str(key): of == key for of in kinds for key in of if key}
+
+
+def _weights(dataset: xr.Dataset, question: Question, needed: Array) -> Array:
+    """(year, region, sex, age). A region's own rows go before its parent's."""
+    known, given = _known(dataset), question.weighted_cells(dataset["year"].to_numpy())
+    for name in given.keys() - known:
+        raise InputError(
+            f"The weights have the region '{name}', which the forecast lacks. "
+            + suggest(name, list(known)[:200])
+        )
+    weights = np.full(dataset["regional_population"].shape[1:], np.nan)
+    for name in sorted(given, key=lambda name: -known[name].sum()):
+        weights[:, known[name]] = given[name][:, None]
+    if len(lacking := dataset["region"].to_numpy()[needed & np.isnan(weights[0, :, 0, 0])]):
+        raise InputError(
+            f"The weights lack {len(lacking)} of the regions, such as {', '.join(lacking[:5])}. "
+            "Add them, choose only the regions that have weights, or drop the column region."
+        )
+    return np.nan_to_num(weights)
+
+
 def _sets(dataset: xr.Dataset, question: Question) -> dict[str, Array]:
     """Which regions each row of the answer holds. A sum of all those chosen has no label."""
-    codes, names, parents = (
-        dataset[name].to_numpy().astype(str) for name in ("region", "region_name", "region_parent")
-    )
-    known = {str(key): of == key for of in (parents, names, codes) for key in of if key}
+    codes, parents = (dataset[name].to_numpy().astype(str) for name in ("region", "region_parent"))
+    known = _known(dataset)
     chosen = {str(code): known[code] for code in codes}
     if question.region is not None:
         chosen = {name: known[name] for name in _names(question.region, list(known))}

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayespop.data.events import Window
+from bayespop.data.selection import written
 from bayespop.demography.grid import GROSS, Array
 from bayespop.model.component import Component, was_sampled
 from bayespop.simulation.judgement import targets_of
@@ -22,6 +23,7 @@ def effects(component: Component, drawn: Drawn) -> list[str]:
         *_logit(component, drawn),
         *(_zeros(component) if was_sampled(component.fit) else []),
         *_skipped_years(component.fit, component.window),
+        *_totals(component),
     ]
     return [f"{component.name.capitalize()}: {sentence}." for sentence in sentences]
 
@@ -116,12 +118,19 @@ def _zeros(component: Component) -> list[str]:
     )
 
 
+def _totals(component: Component) -> list[str]:
+    years = component.fitted_years[len(component.fitted_years) - component.totals_years :]
+    return [f"only the total of {written(years)} is known, and fitted"] if len(years) else []
+
+
 def _skipped_years(fit: xr.DataTree, window: Window) -> list[str]:
     observed, constant = fit["observed_data"].to_dataset(), fit["constant_data"].to_dataset()
     events = next(name for name in ("births", "deaths", "migrants") if name in observed)
     what, sentences = events.replace("migrants", "net migrants"), []
     for year in np.intersect1d(window.skip_years, observed["year"]):
         count, known = observed[events].sel(year=year), constant.sel(year=year)
+        if "exposure" in known and not known["exposure"].any():
+            continue
         if events == "migrants":
             rate = fit["posterior"].to_dataset()["rate"].sel(year=year).median(["chain", "draw"])
             fitted: xr.DataArray = rate * known["population"] / 1000

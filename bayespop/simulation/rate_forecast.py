@@ -59,7 +59,7 @@ class Simulated(RateForecast):
             raise InputError(
                 f"The target for {max(targeted)} is over {LONGEST_HORIZON} years ahead."
             )
-        first = min(years[0], component.fitted_years[-1] + 1)
+        first = min(years[0], component.fitted_years[-1] + 1 - component.totals_years)
         self.years = np.arange(first, max([years[-1], *targeted]) + 1)
         self.component = innovations.sources.applied_to(component)
         self.innovations = innovations.for_part(component.name)

@@ -107,3 +107,16 @@ def test_judgement_is_stored_with_the_run(judged, tmp_path):
 def test_judgement_that_cannot_be_used_is_named(judged, model, message):
     with pytest.raises(bp.InputError, match=message):
         judged(model)
+
+
+def test_a_target_is_met_in_the_projected_draws_where_growth_damps_the_flows(judged):
+    targets = {"net_migration": {2070: 3000}}
+    made = judged({"migration": {"most_growth": 1.0, "targets": targets}})
+    assert made.draws("population", years=2070).median() > 1.2 * made.draws("population")[0, 0]
+    assert made.draws("net_migration", years=2070).median() == pytest.approx(3000, rel=0.02)
+    assert not any("TARGET" in flag for flag in made.flags)
+
+
+def test_a_target_that_cannot_be_reached_is_flagged(judged):
+    limits = {"most_leaving": 0.002, "targets": {"net_migration": {2030: -8000}}}
+    assert any(flag.startswith("TARGET MISSED") for flag in judged({"migration": limits}).flags)

@@ -312,3 +312,30 @@ def test_monitoring_names_the_region_that_left_its_path(data, regional, run):
     assert result.on_track is False
     assert result.tests.set_index("indicator")["region"]["population by region"] == "Islands"
     assert result.by_region.set_index("region")["pit"]["Islands"] == 1
+
+
+def test_each_region_takes_its_own_weights(regional):
+    labels = regional.dataset["region"].to_numpy()
+    rates = np.arange(1, len(labels) + 1) / 10
+    weights = pd.DataFrame({"region": labels, "age": "0+", "weight": rates})
+    old = regional.draws("population", ages="80+", by="region") * rates
+    asked = {"ages": "80+", "weights": weights}
+    np.testing.assert_allclose(regional.draws("population", by="region", **asked), old)
+    np.testing.assert_allclose(regional.draws("population", **asked), total := old.sum("region"))
+    np.testing.assert_allclose(
+        regional.draws("population", per_ages="0+", **asked),
+        total / regional.draws("population"),
+        rtol=1e-6,
+    )
+    np.testing.assert_allclose(regional.draws("change", **asked), 100 * (total / total[:, 0] - 1))
+    np.testing.assert_allclose(regional.draws("share", by="region", **asked), 100 * old / total)
+    with pytest.raises(bp.InputError, match=f"lack 1 of the regions, such as {labels[0]}"):
+        regional.draws("population", weights=weights[1:])
+    with pytest.raises(bp.InputError, match="'Atlantis', which the forecast lacks"):
+        regional.draws("population", weights=weights.replace(labels[0], "Atlantis"))
+
+
+@pytest.mark.parametrize(("model", "draws"), [({}, 1000), ({"forecast": {"draws": 5000}}, 5000)])
+def test_draws_that_are_given_are_never_taken_for_the_default(data, model, draws):
+    fit = bp.fit(data, {"base": "hamilton-perry", **model}, progress=False)
+    assert fit.model.forecast.draws == draws

@@ -16,7 +16,8 @@ def file(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_weights_by_age_group(file, encoding):
-    weights = read_weights(file("Age;Weight\r\n1;-2\r\n5\N{EN DASH}9;0.5\r\n99+;3\r\n", encoding))
+    table = file("Age;Weight\r\n1;-2\r\n5\N{EN DASH}9;0.5\r\n99+;3\r\n", encoding)
+    (weights,) = read_weights(table, np.array([2030]))[""]
     expected = np.full(101, np.nan)
     expected[1], expected[5:10], expected[99:] = -2, 0.5, 3
     np.testing.assert_array_equal(weights, [expected, expected])
@@ -37,7 +38,7 @@ def test_weights_by_age_group(file, encoding):
 )
 def test_weights_that_cannot_be_read(file, text, message):
     with pytest.raises(InputError, match=message):
-        read_weights(file(text))
+        read_weights(file(text), np.array([2030]))
 
 
 @pytest.mark.parametrize(
@@ -46,3 +47,16 @@ def test_weights_that_cannot_be_read(file, text, message):
 def test_ranges_that_cannot_be_read(file, rows, message):
     with pytest.raises(InputError, match=message):
         read_range(file(f"year,low,high\n{rows}"))
+
+
+def test_weights_change_linearly_between_their_years(file):
+    table = file("year,age,weight\n2030,0+,1\n2040,0+,2")
+    weights = read_weights(table, np.array([2030, 2033, 2040]))[""]
+    np.testing.assert_allclose(weights[:, 1, 50], [1, 1.3, 2])
+    with pytest.raises(InputError, match="2041 is asked for"):
+        read_weights(table, np.array([2041]))
+
+
+def test_a_range_by_region_is_refused(file):
+    with pytest.raises(InputError, match="column region"):
+        read_range(file("region,year,low,high\nNorth,2030,1,2"))

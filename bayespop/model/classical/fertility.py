@@ -20,6 +20,7 @@ class FertilityWalk(ClassicalComponent):
         super().__init__(observations, settings)
         self.settings = settings.fertility.model_copy(update={"logit": False})
         self.births, self.target_index = settings.births(observations), {"tfr": 0}
+        self.totals_years = self.births.totals_years
 
     def estimate(self) -> xr.DataTree:
         births, cells = self.births, ("year", "age")
@@ -30,8 +31,11 @@ class FertilityWalk(ClassicalComponent):
             self.settings.method,
             estimates | {"tfr": (("year",), np.exp(estimates["path"][1][:, 0]))},
             {"year": births.years, "age": births.ages, "series": ["tfr"]},
-            {"births": (cells, births.as_given()[0])},
-            {"exposure": (cells, births.as_given()[1]), "fitted_rate": (cells, filled(rates))},
+            {"births": (cells, births.by_age.as_given()[0])},
+            {
+                "exposure": (cells, births.by_age.as_given()[1]),
+                "fitted_rate": (cells, filled(rates)),
+            },
         )
 
     @cached_property

@@ -46,7 +46,7 @@ class LeeCarter(DeathRates, ClassicalComponent):
     curve_constants = ("b",)
 
     def estimate(self) -> xr.DataTree:
-        deaths, used, cells = self.deaths, self.used, ("year", "sex", "age")
+        deaths, used, cells = self.deaths.by_age, self.used, ("year", "sex", "age")
         rates = used.death_rates()
         known = np.isfinite(rates).all(axis=(1, 2))
         a, b = np.empty((2, *rates.shape[1:]))

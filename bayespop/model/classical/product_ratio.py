@@ -40,7 +40,7 @@ class ProductRatio(DeathRates, ClassicalComponent):
     curve_constants = ("a", "b")
 
     def estimate(self) -> xr.DataTree:
-        deaths, used, cells = self.deaths, self.used, ("year", "sex", "age")
+        deaths, used, cells = self.deaths.by_age, self.used, ("year", "sex", "age")
         rates = used.death_rates()
         known = np.isfinite(rates).all(axis=(1, 2))
         count, exposure = used.count[known], used.exposure[known]
