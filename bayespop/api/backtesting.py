@@ -20,6 +20,7 @@ from bayespop.evaluation.backtest.study import priors_at, run_study
 from bayespop.evaluation.backtest.summary import case_table, job_table, pooled, pooled_by_age
 from bayespop.evaluation.cluster import Cluster
 from bayespop.model.model_file import ModelSource, load_settings, override
+from bayespop.model.plausible import require_plausible
 from bayespop.model.settings import LONGEST_HORIZON, Inference, Settings
 from bayespop.progress import progress_bars
 from bayespop.reporting.backtest_page import render_backtest
@@ -313,6 +314,8 @@ def _load_models(
     models: list[ModelSource], changes: Mapping, default: Mapping | None = None
 ) -> dict[str, Settings]:
     found: list[Settings] = [override(load_settings(model, default), changes) for model in models]
+    for one in found:
+        require_plausible(one)
     require_distinct([one.name for one in found], "model", "Give each its own `name`")
     return {one.name: one for one in found}
 

@@ -23,6 +23,7 @@ from bayespop.model.pooling.doubts import doubts_of_priors
 from bayespop.model.regions.hierarchy import NAME, RegionalHierarchy
 from bayespop.model.settings import COMPONENTS, LONGEST_HORIZON, Settings, Uncertainty
 from bayespop.progress import progress_bars
+from bayespop.projection.dataset import require_room
 from bayespop.projection.forecast import forecast_dataset, innovations_of
 from bayespop.projection.regions import with_regions
 from bayespop.reporting.assumptions import fitted_spans
@@ -292,6 +293,7 @@ class Fit:
     def _forecast(
         self, settings: Settings, progress: bool, scratch: Path | None = None
     ) -> Forecast:
+        require_size(self.data, settings, scratch)
         with progress_bars(progress) as bars:
             dataset = nation_dataset(self.trees, self.data.observations, settings, bars, scratch)
             innovations = innovations_of(self.data.observations, settings)
@@ -372,6 +374,12 @@ def nation_dataset(
     from bayespop.official.scaled_error import scaled_dataset
 
     return scaled_dataset(fits, observations, settings, *more)
+
+
+def require_size(data: Data, settings: Settings, scratch: Path | None) -> None:
+    people = data.regional and settings.regions.method != "none" and data.regional.tables
+    regions = people["population"]["region"].nunique() if people else 0
+    require_room(settings.forecast.draws, settings.forecast.horizon + 1, scratch, regions)
 
 
 def forecast_settings(data: Data, settings: Settings, to: int | None, **changes: Any) -> Settings:

@@ -15,6 +15,7 @@ from bayespop.errors import ConvergenceWarning, DataWarning, InputError
 from bayespop.inference.fitting import fit_components
 from bayespop.model import registry
 from bayespop.model.model_file import ModelSource, load_settings, override, with_censuses
+from bayespop.model.plausible import require_plausible
 from bayespop.model.settings import Inference, Settings
 from bayespop.official.scenarios import Scenarios, require_assumptions
 from bayespop.progress import progress_bars
@@ -210,6 +211,7 @@ def resolve(
     settings = override(
         load_settings(model), {"seed": seed, "window": window, "inference": inference}
     )
+    require_plausible(settings)
     if data.regional and (draws := settings.forecast.regional_draws):
         settings = override(settings, {"forecast": {"draws": draws}})
     used = data.through(settings.window.last_year)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -50,6 +50,20 @@ class Forecast:
         self, dataset: xr.Dataset, fit: Callable[[], Any], data: Callable[[], Data]
     ) -> None:
         self.dataset, self._read_fit, self._read_data = dataset, fit, data
+
+    def close(self) -> None:
+        """Let go of a stored run's file, so that its folder can be moved or replaced on Windows.
+
+        A ``with`` block does so at its end. A later question opens the file again.
+        """
+        # A shallow copy, as xarray closes a dataset only once.
+        self.dataset.copy().close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
     @cached_property
     def fit(self) -> Any:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from bayespop.api.fit import forecast_settings
+from bayespop.api.fit import forecast_settings, require_size
 from bayespop.api.forecast import Forecast
 from bayespop.api.opening import open_fit
 from bayespop.api.sources import DataSource, loaded
@@ -13,7 +13,6 @@ from bayespop.data.dataset import Data
 from bayespop.errors import InputError, LaterError, cause_of
 from bayespop.model.model_file import ModelSource, load_settings, with_judgement
 from bayespop.model.settings import Inference, Settings, Uncertainty
-from bayespop.projection.dataset import require_room
 from bayespop.projection.nation import Start
 from bayespop.results.atomic import KeptElsewhere, occupant
 from bayespop.results.store import beside, check_destination, place_for_fits
@@ -51,9 +50,8 @@ class Request:
         settings = forecast_settings(
             used, settings, self.to, draws=self.draws, uncertainty=self.uncertainty
         )
-        years = len(Start.of(used.observations, settings).years)
-        regions = used.regions.labels if used.regions and settings.regions.method != "none" else ()
-        require_room(settings.forecast.draws, years, scratch, len(regions))
+        require_size(used, settings, scratch)
+        Start.of(used.observations, settings)
         return used, settings
 
 
@@ -126,7 +124,9 @@ def write_run(
     else:
         fit = open_fit(earlier)
         if nation:
-            fit = fit.with_regions(loaded(data), model=model, progress=progress)
+            data, sizes = loaded(data), forecast_settings(fit.data, fit.model, to, draws=draws)
+            require_size(data, sizes, beside(path))
+            fit = fit.with_regions(data, model=model, progress=progress)
         settings = fit.model if nation else with_judgement(fit.model, model or {})
         changes = {"draws": draws, "seed": seed, "uncertainty": uncertainty}
         settings = forecast_settings(fit.data, settings, to, **changes)

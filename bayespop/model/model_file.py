@@ -11,6 +11,7 @@ from bayespop.bundled import bundled
 from bayespop.data.io.reading.text import read_toml
 from bayespop.data.regions import Regions
 from bayespop.errors import InputError, suggest
+from bayespop.model.plausible import require_plausible
 from bayespop.model.rate_tables import with_tables_read
 from bayespop.model.schema import validated
 from bayespop.model.settings import COMPONENTS, Settings
@@ -78,7 +79,10 @@ def with_judgement(settings: Settings, changes: Changes, also: Sequence[str] = (
     # The fit's own model is the base.
     changed = override(settings, {**with_tables_read(changes, folder), "base": None}, source)
     free, sections = ("targets", "bounds", "hold_width"), ("assumptions", "scaled_error")
-    exclude: dict = dict.fromkeys(("name", "targets_set_in", "forecast", *sections, *also), True)
+    exclude: dict = dict.fromkeys(
+        ("name", "unusual", "targets_set_in", "forecast", *sections), True
+    )
+    exclude |= dict.fromkeys(also, True)
     exclude |= {name: set(free) for name in COMPONENTS}
     if key := _difference(*(one.model_dump(exclude=exclude) for one in (settings, changed))):
         *most, last = *free, *sections
@@ -86,6 +90,8 @@ def with_judgement(settings: Settings, changes: Changes, also: Sequence[str] = (
             f"{source}: '{key}' needs a new fit. Only {', '.join(most)} and {last} can change "
             "without sampling."
         )
+    if changes:
+        require_plausible(changed)
     return changed
 
 

@@ -407,6 +407,7 @@ class Settings(Section):
     name: str
     seed: Seed
     seed_by_data: Switch = False
+    unusual: tuple[str, ...] = ()
     targets_set_in: Whole | None = None
     priors_set_in: Whole | Literal[False] = False
     pooled: Pooled | Literal[False] = False

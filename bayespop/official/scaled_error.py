@@ -13,7 +13,7 @@ from bayespop.demography.grid import GROSS, Array
 from bayespop.model.settings import Settings
 from bayespop.official.central import ASSUMED, RECENT, Central, Given
 from bayespop.official.scales import Scales
-from bayespop.projection.dataset import projected_dataset, require_room
+from bayespop.projection.dataset import projected_dataset
 from bayespop.projection.forecast import innovations_of
 from bayespop.simulation.innovations import Innovations
 from bayespop.simulation.rate_forecast import RateForecast, Rates
@@ -33,7 +33,6 @@ def scaled_dataset(
         innovations_of(observations, settings),
     )
     start, forecasts = scales.central.start, _rate_forecasts(scales, innovations)
-    require_room(len(innovations), len(start.years), scratch)
     task = progress.add_task("forecast", total=len(innovations), status="")
     advanced = partial(progress.advance, task)
     dataset = projected_dataset(start, forecasts, innovations, advanced, scratch)

@@ -23,7 +23,7 @@ from bayespop.simulation.rate_forecast import RateForecast
 
 MOST_IN_MEMORY = 260_000_000
 """Bytes of the variables by age: the populations of some 6,000 draws of 50 years."""
-_BYTES_OF_PATHS = 400
+_BYTES_OF_PATHS, _BYTES_OF_A_REGION = 400, 48
 """For each draw and year, of the paths and totals, which are always in memory."""
 _PEOPLE = "persons"
 # Name: dimensions after draw and year, type, units, description.
@@ -125,19 +125,20 @@ def _before_the_jump_off(
 def require_room(draws: int, years: int, scratch: Path | None = None, regions: int = 0) -> None:
     """Refuse at once a forecast that this machine could never hold."""
     needed, folder = _bytes(draws, years) * (1 + regions / 3), scratch or tempfile.gettempdir()
-    in_memory = draws * years * _BYTES_OF_PATHS
+    in_memory = draws * years * (_BYTES_OF_PATHS + _BYTES_OF_A_REGION * regions)
+    size = f"{draws:,} draws of {years} years" + f" in {regions:,} regions" * bool(regions)
     if hasattr(os, "sysconf") and in_memory > os.sysconf("SC_PHYS_PAGES") * os.sysconf(
         "SC_PAGE_SIZE"
     ):
         raise InputError(
-            f"{draws:,} draws of {years} years need {in_memory / 1e9:,.0f} GB of memory, more than "
+            f"{size} need {in_memory / 1e9:,.0f} GB of memory, more than "
             "this machine has. Ask for fewer draws or years."
         )
     # Beside a run, the temporary files and the run's own exist at the same time.
     on_disk = needed * (2 if scratch else 1)
     if needed > MOST_IN_MEMORY and on_disk > (free := shutil.disk_usage(folder).free):
         raise InputError(
-            f"{draws:,} draws of {years} years need {on_disk / 1e9:,.1f} GB on disk, and {folder} "
+            f"{size} need {on_disk / 1e9:,.1f} GB on disk, and {folder} "
             f"has {free / 1e9:,.1f} GB free. Ask for fewer draws or years"
             + ("." if scratch else ", or set TMPDIR to a folder with more room.")
         )

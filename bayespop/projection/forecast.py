@@ -17,7 +17,7 @@ from bayespop.demography.grid import GROSS, SEXES, Array
 from bayespop.model.component import Component
 from bayespop.model.registry import fitted_components
 from bayespop.model.settings import Settings
-from bayespop.projection.dataset import projected_dataset, require_room
+from bayespop.projection.dataset import projected_dataset
 from bayespop.projection.nation import Start, project_draws
 from bayespop.simulation.innovations import PLUG_IN, POSTERIOR, Innovations
 from bayespop.simulation.judgement import Projected, targets_of
@@ -44,7 +44,6 @@ def forecast_dataset(
 ) -> xr.Dataset:
     """The forecast that continues the posterior's time series."""
     start, innovations = Start.of(observations, settings), innovations_of(observations, settings)
-    require_room(len(innovations), len(start.years), scratch)
     task = progress.add_task("forecast", total=len(innovations), status="simulating")
     components = fitted_components(fits, observations, settings)
     forecasts = {name: simulated(name, components, start, innovations) for name in components}

@@ -18,7 +18,7 @@ from bayespop.demography.survival import life_expectancy, survival
 from bayespop.model.regions.hamilton_perry import hamilton_perry_shares
 from bayespop.model.regions.hierarchy import NAME, RegionalHierarchy
 from bayespop.model.settings import Settings
-from bayespop.projection.dataset import ENCODINGS, MOST_IN_MEMORY, require_room
+from bayespop.projection.dataset import ENCODINGS, MOST_IN_MEMORY
 from bayespop.projection.loop import Units, Year, project
 from bayespop.projection.packed import Packed
 from bayespop.projection.reconcile import in_proportion, reconciled
@@ -44,7 +44,6 @@ def with_regions(
     if regions is None or settings.regions.method == "none":
         return dataset
     draws, years, count = dataset.sizes["draw"], dataset.sizes["year"], len(regions.labels)
-    require_room(draws, years, scratch, count)
     innovations, shares, departures = innovations.for_part(NAME), None, None
     if not settings.forecast.chance:
         innovations = replace(innovations, sources=replace(innovations.sources, chance=False))

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -51,9 +52,28 @@ def open_forecast(folder: Path) -> xr.Dataset:
     with reading(folder / path.name):
         # xarray shares open files by their path, and a replaced run has the old one's.
         manager = CachingFileManager(_opened, path, stamp_of(path.parent), mode="r")
-        dataset = xr.open_dataset(H5NetCDFStore(manager, mode="r"), engine=StoreBackendEntrypoint)
+        store = H5NetCDFStore(manager, mode="r")
+        store.lock = _NamingDamage(store.lock, path)  # type: ignore[assignment]
+        dataset = xr.open_dataset(store, engine=StoreBackendEntrypoint)
     dataset.encoding["source"] = str(path)
     return dataset
+
+
+@dataclass
+class _NamingDamage:
+    """xarray holds this lock while it reads an array, which may be long after the opening."""
+
+    lock: Any
+    path: Path
+
+    def __enter__(self) -> None:
+        self.lock.__enter__()
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        self.lock.__exit__(kind, error, trace)
+        if error:
+            with reading(self.path):
+                raise error
 
 
 def stamp_of(folder: Path) -> Stamp:
@@ -71,7 +91,9 @@ def require_unchanged(folder: Path, stamp: Stamp) -> None:
 def reading(path: Path) -> Iterator[None]:
     try:
         yield
-    except (OSError, ValueError, KeyError, TypeError) as error:
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
         state = f"is damaged ({error})" if path.exists() else "is missing"
         raise InputError(f"{path} {state}. Restore it, or make the run again.") from None
 

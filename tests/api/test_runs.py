@@ -2,8 +2,11 @@
 
 import pickle
 import shlex
+import shutil
 
+import h5py
 import numpy as np
+import psutil
 import pytest
 import xarray as xr
 
@@ -106,3 +109,33 @@ def test_a_later_last_year_leaves_the_early_years_alone(fit):
     moved = (near["population"] != far["population"]).any(["year", "sex", "age"])
     # Only a path that later becomes impossible is replaced.
     assert moved.mean() <= 1.01 * far["rejected_share"].sum() < 0.005
+
+
+def open_files(run):
+    return [file for file in psutil.Process().open_files() if file.path.startswith(str(run))]
+
+
+def test_a_with_block_lets_go_of_the_file_every_time(stored, tmp_path):
+    forecast = bp.open(run := shutil.copytree(stored, tmp_path / "run"))
+    for _ in range(2):
+        with forecast:
+            forecast.query("population", years=2030)
+            assert open_files(run)
+        assert not open_files(run)
+
+
+def test_damage_inside_the_forecast_is_named(stored, tmp_path, command):
+    file = shutil.copytree(stored, tmp_path / "run") / "forecast.nc"
+    with h5py.File(file) as content:
+        place = content["population"].id.get_chunk_info(0).byte_offset
+    with file.open("rb+") as raw:
+        raw.seek(place + 100)
+        raw.write(bytes(range(200)))
+    status, _, errors = command("query", file.parent, "population")
+    assert (status, "forecast.nc is damaged" in errors) == (2, True)
+
+
+def test_a_size_that_cannot_be_held_is_refused_before_any_fit(tmp_path, monkeypatch):
+    monkeypatch.setattr("bayespop.api.fitting.fit_components", None)
+    with pytest.raises(bp.InputError, match="1,000,000 draws of 276 years in 6 regions need"):
+        bp.write_run(bp.example(regions=True), tmp_path / "run", draws=10**6, to=2300)
