@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayespop.data.cells import CellMap
+from bayespop.demography.curves import CURVE_AGES, death_rate_from_odds
 from bayespop.demography.grid import OPEN_AGE, Array
 from bayespop.errors import InputError
 
+_TREND_AGES = 15
 FEWEST_YEARS = 5
 """Below this a time-series model reports little but its priors."""
 
@@ -47,6 +49,11 @@ class Events:
     """Whether the counts were made from rates that came without an exposure."""
     totals_years: int = 0
     """How many of the last years have only a total, which is spread as in the year before them."""
+    exposure_assumed: bool = False
+    """Whether there was no population either, so that the exposure is a standard curve."""
+
+    closed: bool = False
+    """Whether the table ends below the open age, without an open group."""
 
     @property
     def by_age(self) -> "Events":
@@ -76,11 +83,24 @@ class Events:
         """With estimates scaled down to `most` events in a year or period."""
         if not (most and self.are_estimates):
             return self
-        member = np.unique(self.years if self.period is None else self.period, return_inverse=True)[
-            1
-        ]
-        totals = np.bincount(member, self.count.reshape(len(member), -1).sum(axis=1))
-        return self._times(most / np.maximum(totals, most)[member])
+        return self._times(most / np.maximum(self._period_totals, most))
+
+    def weighed_as(self, events: float) -> "Events":
+        """With an assumed exposure scaled to give that many `events` in a year or period."""
+        if not (events and self.exposure_assumed):
+            return self
+        return self._times(events / np.maximum(self._period_totals, 1))
+
+    @property
+    def _period_totals(self) -> Array:
+        period = self.years if self.period is None else self.period
+        member = np.unique(period, return_inverse=True)[1]
+        return np.bincount(member, self.count.reshape(len(member), -1).sum(axis=1))[member]
+
+    @property
+    def last_age(self) -> int:
+        """The highest that is observed in any year."""
+        return int(self.ages[self.exposure.reshape(-1, len(self.ages)).any(axis=0)][-1])
 
     def _times(self, by_year: Array) -> "Events":
         factor = by_year.reshape(-1, *[1] * (self.count.ndim - 1))
@@ -96,12 +116,26 @@ class Events:
         """Rates that make a life table, or NaN in a year with under half of its cells observed.
 
         A cell without exposure, and an open age without deaths, take the rate of all years.
+        Above a `closed` table, the log odds of dying go on in a straight line.
         """
         seen = self.exposure > 0
         pooled = (self.count.sum(axis=0) + 0.5) / (self.exposure.sum(axis=0) + 1)
         usable = seen & ((self.ages < OPEN_AGE) | (self.count > 0))
         rates = np.where(usable, self.count / np.where(seen, self.exposure, 1), pooled)
-        return np.where(seen.mean(axis=-1, keepdims=True) > 0.5, rates, np.nan)
+        known = len(self.ages)
+        if self.closed:
+            known = self.last_age - self.ages[0] + 1
+            rates[..., known:] = self._continued(pooled, slice(max(known - _TREND_AGES, 0), known))
+        return np.where(seen[..., :known].mean(axis=-1, keepdims=True) > 0.5, rates, np.nan)
+
+    def _continued(self, pooled: Array, at: slice) -> Array:
+        """(year, sex, age above `at`): the line through all years, at each year's own level."""
+        rates = np.minimum(pooled[:, at], 1)
+        slope, level = np.polyfit(self.ages[at], np.log(rates / (1 - rates / 2)).T, 1)[..., None]
+        count, expected = self.count[..., at], self.exposure[..., at] * rates
+        factor = (count.sum(axis=-1) + 0.5) / (expected.sum(axis=-1) + 0.5)
+        odds = factor[..., None] * np.exp(level + slope * CURVE_AGES[self.ages[at.stop :]])
+        return death_rate_from_odds(odds)
 
 
 def left_out(years: Array, period: Array | None, skipped: Collection[int]) -> Array:

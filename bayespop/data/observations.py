@@ -15,13 +15,32 @@ from bayespop.data.gridding import by_age, first_ages, fold, on_grid
 from bayespop.data.periods import between_counts, in_model_years, is_middle, periods_of
 from bayespop.demography.accounts import cohort_residual
 from bayespop.demography.grid import AGES, GROSS, MALE, OPEN_AGE, SEXES, Array
+from bayespop.demography.lives import EVERYONE, Lives
 from bayespop.errors import InputError
 
 USUAL_MOTHER_AGES = (15, 49)
 ACCOUNTS = ("population", "deaths", "births")
+EVENTS_OF = {"mortality": "deaths", "fertility": "births"}
+"""The components that can be forecast alone, and their tables."""
+_RADIX = 100_000
+"""Of the standard population that stands in for an unknown exposure, until a model weighs it."""
 _SEX_RATIO_YEARS = 20
 _HIGHEST_RATE = {"births": 0.6, "deaths": 0.5}
 """Events per person-year, over all ages, past which the units must be wrong."""
+
+
+def jump_off_of(tables: Mapping[str, pd.DataFrame], only: str | None) -> int:
+    """The year of the last population or, for one component alone, that after its last events."""
+    if not only:
+        return int(tables["population"]["year"].max())
+    table = tables[EVENTS_OF[only]]
+    known = table.filter(["count", "rate"]).notna().any(axis=1)
+    return int(table.get("last_year", table["year"])[known].max()) + 1
+
+
+class _Tables(dict[str, pd.DataFrame]):
+    def __missing__(self, kind: str) -> pd.DataFrame:
+        raise InputError(f"This needs {kind}.csv, and the data are for one component alone.")
 
 
 class Observations:
@@ -32,16 +51,38 @@ class Observations:
         tables: Mapping[str, pd.DataFrame],
         population_date: str = "1-january",
         event_year: str = "",
+        only: str | None = None,
     ) -> None:
-        self.jump_off, self.date = int(tables["population"]["year"].max()), population_date
+        self.jump_off, self.date, self.only = jump_off_of(tables, only), population_date, only
         calendar = (population_date, event_year) == ("1-july", "calendar")
-        self._tables = {
-            kind: in_model_years(table, calendar and kind != "population")
+        self._tables = _Tables(
+            (kind, in_model_years(table, calendar and kind != "population"))
             for kind, table in tables.items()
-        }
+        )
         self._counts: dict[str, tuple[xr.DataArray, xr.DataArray]] = {}
         self._events: dict[tuple[str, int, int], Events] = {}
         self._residuals: dict[float, xr.DataArray] = {}
+
+    @cached_property
+    def lives(self) -> Lives:
+        """Those whose deaths are given. Only mortality alone can do with less than everyone."""
+        if self.only != "mortality":
+            return EVERYONE
+        table = self._tables["deaths"]
+        table = table[table.filter(["count", "rate"]).notna().any(axis=1)]
+        sexes = tuple(sex for sex in SEXES if (table["sex"] == sex).any())
+        return Lives(sexes, min(int(table["age"].min()), OPEN_AGE))
+
+    @property
+    def exposure_assumed(self) -> bool:
+        """Whether one component's rates come with neither an exposure nor a population."""
+        if not self.only or "population" in self._tables:
+            return False
+        return "exposure" not in self._tables[EVENTS_OF[self.only]]
+
+    def events(self, window: Window = ALL_YEARS) -> Events:
+        """Those of the one component that the data are for."""
+        return self.births(window) if self.only == "fertility" else self.deaths(window)
 
     @cached_property
     def population(self) -> xr.DataArray:
@@ -90,14 +131,17 @@ class Observations:
     @cached_property
     def fingerprint(self) -> int:
         """Of the jump-off population and the last births and deaths, which every model uses."""
-        last = (self.jump_off_population, self.births().count[-1], self.deaths().count[-1])
+        if self.only:
+            last = [self.events().count[-1]]
+        else:
+            last = [self.jump_off_population, self.births().count[-1], self.deaths().count[-1]]
         # Single precision hides the last digits, in which platforms may differ.
         digest = hashlib.sha256(b"".join(part.astype("<f4").tobytes() for part in last))
         return int.from_bytes(digest.digest()[:8])
 
     def deaths(self, window: Window = ALL_YEARS) -> Events:
-        """Deaths and exposure in the window, ages 0 to 100+."""
-        return self._in_window("deaths", 0, OPEN_AGE, window)
+        """Deaths and exposure in the window, of the sexes and ages of `lives`."""
+        return self._in_window("deaths", self.lives.first_age, OPEN_AGE, window)
 
     def births(
         self, window: Window = ALL_YEARS, ages: tuple[int, int] = USUAL_MOTHER_AGES
@@ -123,16 +167,8 @@ class Observations:
             return self._counts[kind]
         table = self._tables[kind]
         column = "count" if "count" in table else "rate"
-        given, ends = on_grid(in_single_ages(table), column), self._ends
-        people = (ends[0] + ends[1]) / 2
-        if column == "count" and "period" not in table:
-            # A year's count is too exact for an interpolated exposure.
-            people = people.where(self._people.notnull() & self._people.shift(year=-1).notnull())
-        if kind == "births":
-            people = people.sel(sex="female", drop=True)
-        else:
-            people = fold(people, 0, int(min(given["age"].max(), people["age"].max())))
-        exposure = people.reindex_like(given)
+        given = on_grid(in_single_ages(table), column)
+        exposure = self._person_years(kind, given)
         if "exposure" in table:
             exposure = by_age(table, "exposure", "population", exposure).fillna(exposure)
         count = given if column == "count" else given * exposure
@@ -144,6 +180,25 @@ class Observations:
             spread = smoothed(count.to_numpy(), first_ages(table), standard.to_numpy())
             count = count.copy(data=spread)
         return self._counts.setdefault(kind, (count, exposure))
+
+    def _person_years(self, kind: str, given: xr.DataArray) -> xr.DataArray:
+        """On the grid of the `given` events, by what else is known than their own table."""
+        table, top = self._tables[kind], int(given["age"].max())
+        if self.exposure_assumed:
+            standard = _RADIX * STANDARDS["population"]
+            standard[OPEN_AGE] -= standard[OPEN_AGE + 1 : top + 1].sum()
+            return xr.ones_like(given) * standard[given["age"]]
+        if "population" not in self._tables:
+            return given * np.nan
+        people = (self._ends[0] + self._ends[1]) / 2
+        if "count" in table and "period" not in table:
+            # A year's count is too exact for an interpolated exposure.
+            people = people.where(self._people.notnull() & self._people.shift(year=-1).notnull())
+        if kind == "births":
+            people = people.sel(sex="female", drop=True)
+        else:
+            people = fold(people, 0, min(top, int(people["age"].max())))
+        return people.reindex_like(given)
 
     @cached_property
     def migrants_by_age(self) -> dict[str, xr.DataArray]:
@@ -220,7 +275,8 @@ class Observations:
         if (kind, first, last) not in self._events:
             self._events[kind, first, last] = self._all_events(kind, first, last)
         events = self._events[kind, first, last]
-        events = self._with_totals(kind, events) if window.totals else events
+        if window.totals and len(self.later_totals(kind)):
+            events = self._with_totals(kind, events)
         years = window_years(
             events.years[events.exposure.reshape(len(events.years), -1).any(axis=1)],
             window,
@@ -237,6 +293,7 @@ class Observations:
             group=None if group is None or (group == events.ages).all() else group,
             period=None if (period == years).all() else period,
             are_estimates=not {"count", "exposure"} & set(self._tables[kind]),
+            exposure_assumed=self.exposure_assumed,
         )
         _require_plausible(events, kind)
         return events
@@ -254,6 +311,8 @@ class Observations:
 
     def _with_totals(self, kind: str, events: Events) -> Events:
         """The years that follow the table at once, and have a population at both their ends."""
+        if "population" not in self._tables or self.lives != EVERYONE:
+            return events
         people = (self.population + self.population.shift(year=-1)) / 2
         people = people.sel(sex="female") if kind == "births" else people
         people, totals = people.sel(age=events.ages).dropna("year"), self.later_totals(kind)
@@ -277,22 +336,25 @@ class Observations:
 
     def _all_events(self, kind: str, first: int, last: int) -> Events:
         table = self._tables[kind]
-        _require_all_ages(table, kind)
         count, exposure = self.count_and_exposure(kind)
+        top = min(int(count["age"].max()), last)
+        closed = kind == "deaths" and "population" not in self._tables and top < last
+        _require_all_ages(table, kind, self.lives, top if closed else last)
         if kind == "deaths":
             # An age above 100 whose deaths are unknown must not lend its exposure to the others.
             exposure = fold(exposure.where(count.notnull()), first, last)
         else:
             exposure = exposure.reindex(age=np.arange(first, last + 1))
         count = fold(count, first, last)
+        if kind == "deaths":
+            count, exposure = (part[:, self.lives.rows] for part in (count, exposure))
         observed, group = count.notnull() & (exposure > 0), None
         if "last_age" in table:
             starts = on_grid(in_single_ages(table), "group").reindex_like(count)
             group = np.maximum(starts.fillna(count["age"]).to_numpy().astype(int), first)
         arrays = (part.where(observed, 0.0).to_numpy() for part in (count, exposure))
-        return Events(
-            count["year"].to_numpy(), count["age"].to_numpy(), next(arrays), next(arrays), group
-        )
+        years, ages = count["year"].to_numpy(), count["age"].to_numpy()
+        return Events(years, ages, next(arrays), next(arrays), group, closed=closed)
 
 
 def _require_plausible(events: Events, kind: str) -> None:
@@ -307,16 +369,25 @@ def _require_plausible(events: Events, kind: str) -> None:
         raise InputError(f"{kind}.csv holds no {kind} at all in the years to be fitted.")
 
 
-def _require_all_ages(table: pd.DataFrame, kind: str) -> None:
-    needed = np.arange(20, 40) if kind == "births" else AGES
+def _require_all_ages(
+    table: pd.DataFrame, kind: str, lives: Lives = EVERYONE, last: int = OPEN_AGE
+) -> None:
+    needed = np.arange(20, 40) if kind == "births" else AGES[lives.first_age : last + 1]
+    instead = " For mortality alone, add --only mortality." * (
+        kind == "deaths" and lives == EVERYONE
+    )
     for age in np.setdiff1d(needed, in_single_ages(table)["age"])[:1]:
         cover = (
             "the mother's ages in single years, or in groups such as 20-24."
             if kind == "births"
-            else "every age from 0 to an open group, in single years or in groups such as 5-9. "
-            "Write 0 for nobody."
+            else f"every age from {needed[0]} to an open group, in single years or in groups such "
+            "as 5-9. Write 0 for nobody."
         )
-        raise InputError(f"{kind}.csv has no rows for age {age}. It must cover {cover}")
-    for sex in SEXES if "sex" in table else ():
+        raise InputError(
+            f"{kind}.csv has no rows for age {age}. It must cover {cover}" + instead * (age == 0)
+        )
+    for sex in lives.sexes if "sex" in table else ():
         if not (table["sex"] == sex).any():
-            raise InputError(f"{kind}.csv has no rows for sex '{sex}'. Both sexes are needed.")
+            raise InputError(
+                f"{kind}.csv has no rows for sex '{sex}'. Both sexes are needed.{instead}"
+            )

@@ -8,8 +8,10 @@ from types import ModuleType
 
 import numpy as np
 
-from bayespop.demography.grid import Array, Tensor
+from bayespop.demography.grid import AGES, OPEN_AGE, Array, Tensor
 
+CURVE_AGES = np.append(AGES[:-1], OPEN_AGE + 1.5)
+"""The open group is read at the mean completed age of centenarians in low-mortality countries."""
 SENESCENT_PIVOT = 75.0
 """The age at which the senescent level is stated: there it is nearly independent of the slope."""
 
@@ -40,12 +42,12 @@ def gamma_fertility(
 def heligman_pollard(
     ages: Array,
     *,
-    A: Tensor,
-    B: Tensor,
-    C: Tensor,
-    D: Tensor,
-    E: Tensor,
-    F: Tensor,
+    A: Tensor = None,
+    B: Tensor = None,
+    C: Tensor = None,
+    D: Tensor = None,
+    E: Tensor = None,
+    F: Tensor = None,
     G: Tensor,
     H: Tensor,
     xp: ModuleType = np,
@@ -53,10 +55,13 @@ def heligman_pollard(
     """The odds q / (1 - q) of dying within a year of reaching each age.
 
     A^((x+B)^C) + D exp(-E (ln x - ln F)^2) + G exp(H (x - 75)): childhood, the accident hump and
-    senescence. The curve's usual G and H are G exp(-75 H) and exp(H) in these terms.
+    senescence. The curve's usual G and H are G exp(-75 H) and exp(H) in these terms. Without A
+    there is no childhood term, and without D no hump either.
     """
-    childhood = xp.exp(xp.log(A) * xp.exp(C * xp.log(ages + B)))
     senescence = G * xp.exp(H * (ages - SENESCENT_PIVOT))
+    if D is None:
+        return senescence
+    childhood = 0.0 if A is None else xp.exp(xp.log(A) * xp.exp(C * xp.log(ages + B)))
     # It vanishes at age 0, where the logarithm is undefined.
     hump = (ages > 0) * xp.exp(-E * (np.log(np.maximum(ages, 1)) - xp.log(F)) ** 2)
     return childhood + D * hump + senescence

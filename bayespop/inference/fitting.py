@@ -33,7 +33,7 @@ def fit_components(
     *,
     regions: Regions | None = None,
 ) -> tuple[dict[str, xr.DataTree], dict[str, Diagnosis]]:
-    """All three fits, that of any `regions`, and the diagnoses of those that were sampled.
+    """The components' fits, that of any `regions`, and the diagnoses of those that were sampled.
 
     `pymc_models` stand in for the models of the components that they name.
     """
@@ -59,7 +59,7 @@ def fit_components(
                 extended.record(trees[name], model, one, seed)
             if log_likelihood:
                 extended.add_log_likelihood(trees[name], model, one)
-    trees = {name: trees[name] for name in COMPONENTS}
+    trees = {name: trees[name] for name in COMPONENTS if name in trees}
     if regions and settings.regions.method == "bayesian":
         seed = settings.keyed(settings.seed, observations)
         trees[NAME], diagnoses[NAME] = fit_regions(regions, settings, seed, progress)

@@ -10,8 +10,9 @@ import xarray as xr
 
 from bayespop.chunks import in_chunks
 from bayespop.data.observations import Observations
-from bayespop.demography.grid import FEMALE, MALE, SEXES, Array, Tensor
+from bayespop.demography.grid import Array, Tensor
 from bayespop.demography.life_table import life_table, symbolic_e0
+from bayespop.demography.lives import EVERYONE
 from bayespop.demography.survival import life_expectancy, with_e0
 from bayespop.errors import InputError
 from bayespop.model.bayesian import BayesianComponent
@@ -32,7 +33,10 @@ _HIGHEST_E0, _NEAR_HIGHEST_E0 = 130, 120
 
 
 class DeathRates(Component):
-    """What all models of mortality share. The summary indices are ln e0 of women and of men."""
+    """What all models of mortality share. The summary indices are ln e0 of women and of men.
+
+    Where the data start at a later age, e0 is the mean age at death of those who reach it.
+    """
 
     name, has_e0_series = "mortality", False
 
@@ -41,22 +45,25 @@ class DeathRates(Component):
         self.deaths = settings.deaths(observations)
         self.used = self.deaths.without(self.window.skip_years)
         self.totals_years = self.used.totals_years
-        self.labels = {"year": self.used.years, "sex": list(SEXES), "age": self.used.ages}
-        self.target_index = {"e0_female": FEMALE, "e0_male": MALE}
+        self.lives = lives = observations.lives
+        self.labels = {"year": self.used.years, "sex": list(lives.sexes), "age": self.used.ages}
+        self.expectancy = f"e{lives.first_age}"
+        self.target_index = {f"{self.expectancy}_{sex}": i for i, sex in enumerate(lives.sexes)}
 
     def indices(self, years: Array, sample: Array, state: Array) -> Array:
         if self.has_e0_series:
             return state[..., -2:]
 
         def e0(at: slice) -> Array:
-            return life_expectancy(self.schedule(years, sample[at], state[at]))
+            rates = self.lives.on_grid(self.schedule(years, sample[at], state[at]))
+            return life_expectancy(rates)[..., self.lives.rows]
 
         return np.log(in_chunks(e0, len(sample)))
 
     def indicators(self, indices: Array, population: Array | float) -> dict[str, Array]:
         e0 = np.exp(indices)
-        women, men = e0[..., FEMALE], e0[..., MALE]
-        return {"e0": e0, "e0_female": women, "e0_male": men, "sex_gap": women - men}
+        left = {name: e0[..., i] - self.lives.first_age for name, i in self.target_index.items()}
+        return {"e0": e0, **left, "sex_gap": e0[..., 0] - e0[..., -1]}
 
     def rates(self, paths: Paths, innovations: Normals) -> dict[str, Array]:
         """Each path's own schedule, scaled to its e0 where that differs."""
@@ -67,10 +74,19 @@ class DeathRates(Component):
             misfit -= np.vecdot(misfit, self._share_of_e0)[..., None]
             rates *= np.exp(misfit, out=misfit)
         if paths.judged or self.has_e0_series:
-            rates = with_e0(rates, e0)
+            rates = self._with_e0(rates, e0)
         elif reshaped and (near := self._near_bounds(e0)).any():
-            rates[near] = with_e0(rates[near], e0[near])
+            rates[near] = self._with_e0(rates[near], e0[near])
         return {"death_rate": rates}
+
+    def _with_e0(self, rates: Array, e0: Array) -> Array:
+        rates = self.lives.on_grid(rates)
+        return self.lives.from_grid(with_e0(rates, np.broadcast_to(e0, rates.shape[:-1])))
+
+    def stored_expectancy(self, rates: Array) -> Quantities:
+        """At the first age, from rates by (year, sex, age)."""
+        e0 = life_table(self.lives.on_grid(rates)).e0
+        return {self.expectancy: (("year", "sex"), self.lives.expectancy(e0))}
 
     def _near_bounds(self, e0: Array) -> Array:
         """Where the misfit could take e0 past a bound. Narrow bounds count as near everywhere."""
@@ -82,7 +98,7 @@ class DeathRates(Component):
     def _share_of_e0(self) -> Array:
         """Of each age, in the change of e0 with the logarithm of all the last fitted rates."""
         last = self.constant_data["fitted_rate"].to_numpy()[-1]
-        effect = life_table(last).e0_gradient * last
+        effect = self.lives.from_grid(life_table(self.lives.on_grid(last)).e0_gradient) * last
         return (effect / effect.sum(axis=-1, keepdims=True)).astype(np.float32)
 
     @abstractmethod
@@ -102,7 +118,12 @@ class HeligmanPollard(DeathRates, BayesianComponent):
         self.used, self.totals = self.used.by_age, self.used.totals_alone
         weighed = self.deaths.by_age.capped_at(section.effective_events)
         self.observed = Counts(*weighed.as_given(), section.overdispersion)
-        self.curve, self.has_e0_series = MortalityCurve(section), bool(section.e0_model)
+        self.curve, self.has_e0_series = MortalityCurve(section, self.lives), bool(section.e0_model)
+        if self.lives != EVERYONE and (section.e0_model or not self.curve.series):
+            raise InputError(
+                f"The data are of {self.lives}, so mortality.e0_model must be false, and "
+                f"mortality.moving must have one of {', '.join(self.curve.letters)}."
+            )
         self.labels["constant"], self.constants = self.curve.constants
         self.dynamics = DifferenceVar(self.curve.series, section.coupling)
         if section.e0_model:
@@ -152,7 +173,8 @@ class HeligmanPollard(DeathRates, BayesianComponent):
         return terms
 
     def quantities(self, values: Values, xp: ModuleType) -> Quantities:
-        derived: Quantities = {"e0": (("year", "sex"), self._e0(values, xp))}
+        left = self.lives.expectancy(self._e0(values, xp))
+        derived: Quantities = {self.expectancy: (("year", "sex"), left)}
         for name, value in sorted(self.curve.parameters(values, xp).items()):
             if name in self.settings.moving:
                 derived[name] = (("year", "sex"), value[..., 0])
@@ -181,10 +203,11 @@ class HeligmanPollard(DeathRates, BayesianComponent):
         if self.has_e0_series:
             return xp.exp(values["states"][..., -2:])
         if xp is not np:
-            return symbolic_e0(self.curve.rates(values, xp), xp)
+            return symbolic_e0(self.lives.on_grid(self.curve.rates(values, xp)), xp)
 
         def e0(at: slice) -> Array:
             some = {name: values[name][at] for name in ("states", "constants")}
-            return life_expectancy(self.curve.rates(self.inputs | some, dtype="float32"))
+            rates = self.curve.rates(self.inputs | some, dtype="float32")
+            return life_expectancy(self.lives.on_grid(rates))
 
         return in_chunks(e0, len(values["states"]))

@@ -32,7 +32,11 @@ _METHODS: dict[str, dict[str, Any]] = {
 
 def components(observations: Observations, settings: Settings) -> dict[str, Component]:
     """Making them checks the data, without PyMC."""
-    return {name: _made(name, observations, settings) for name in COMPONENTS}
+    return {
+        name: _made(name, observations, settings)
+        for name in COMPONENTS
+        if observations.only in (None, name)
+    }
 
 
 def fitted_components(

@@ -442,10 +442,13 @@ class Settings(Section):
         )
 
     def births(self, observed: Observations) -> Events:
-        return observed.births(self.window_of("fertility"), self.fertility.ages)
+        births = observed.births(self.window_of("fertility"), self.fertility.ages)
+        return births.weighed_as(self.fertility.effective_events)
 
     def deaths(self, observed: Observations) -> Events:
-        return observed.deaths(self.window_of("mortality"))
+        return observed.deaths(self.window_of("mortality")).weighed_as(
+            self.mortality.effective_events
+        )
 
     def migrants(self, observed: Observations) -> Migrants:
         section, sex_ratio = self.migration, self.fertility.sex_ratio_at_birth

@@ -3,8 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from bayespop.demography.grid import SEXES, Array
-from bayespop.demography.life_table import life_table
+from bayespop.demography.grid import Array
 from bayespop.model.classical.least_squares import Estimated, as_fit, filled, random_walk
 from bayespop.model.component import ClassicalComponent
 from bayespop.model.jump_off import fitted_rows
@@ -52,19 +51,19 @@ class LeeCarter(DeathRates, ClassicalComponent):
         a, b = np.empty((2, *rates.shape[1:]))
         k = np.full(rates.shape[:2], np.nan)
         complete = filled(rates)
-        for sex in range(len(SEXES)):
+        for sex in range(len(self.lives.sexes)):
             parts = (part[known, sex] for part in (used.count, used.exposure, rates))
             a[sex], b[sex], k[known, sex] = lee_carter(*parts)
         method = self.settings.method
         return as_fit(
             method,
             random_walk(k, drift=method == "lee-carter")
+            | self.stored_expectancy(complete)
             | {
-                "e0": (cells[:2], life_table(complete).e0),
                 "a": (cells[1:], a),
                 "b": (cells[1:], b),
             },
-            self.labels | {"series": list(SEXES)},
+            self.labels | {"series": list(self.lives.sexes)},
             {"deaths": (cells, deaths.as_given()[0])},
             {
                 "exposure": (cells, deaths.as_given()[1]),

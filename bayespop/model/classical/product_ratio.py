@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from bayespop.demography.grid import Array
-from bayespop.demography.life_table import life_table
+from bayespop.errors import InputError
 from bayespop.model.classical.least_squares import Estimated, as_fit, filled, random_walk
 from bayespop.model.classical.mortality import log_rates
 from bayespop.model.component import ClassicalComponent
@@ -40,6 +40,8 @@ class ProductRatio(DeathRates, ClassicalComponent):
     curve_constants = ("a", "b")
 
     def estimate(self) -> xr.DataTree:
+        if len(self.lives.sexes) == 1:
+            raise InputError(f"'product-ratio' needs both sexes, and the data are of {self.lives}.")
         deaths, used, cells = self.deaths.by_age, self.used, ("year", "sex", "age")
         rates = used.death_rates()
         known = np.isfinite(rates).all(axis=(1, 2))
@@ -61,8 +63,8 @@ class ProductRatio(DeathRates, ClassicalComponent):
         return as_fit(
             self.settings.method,
             random_walk(k, drift=True)
+            | self.stored_expectancy(fitted)
             | {
-                "e0": (cells[:2], life_table(fitted).e0),
                 "a": (cells[1:], a),
                 "b": (("series", *cells[1:]), b),
             },
