@@ -1,11 +1,19 @@
 """What the long studies share: the real data's folders, and jobs whose results are kept."""
 
-from collections.abc import Callable, Mapping
+import hashlib
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 import pandas as pd
 
+import bayespop as bp
+from bayespop.caches import code_version
 from bayespop.evaluation.cluster import Cluster, Failure
+from bayespop.model.model_file import load_settings
 from bayespop.progress import progress_bars
 
 HERE = Path(__file__).parent
@@ -25,6 +33,22 @@ def national(data: Path) -> dict[str, Path]:
 def world(data: Path) -> dict[str, Path]:
     """Each country once: its own series where there is one, and else the UN's estimates."""
     return folders(data, "world/wpp2024") | national(data)
+
+
+@contextmanager
+def run_of(data: Path, model: Any = None, **options: Any) -> Iterator[bp.Forecast]:
+    """A run as `bayespop forecast --no-report` writes it, summary included, and opened again."""
+    with TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        run = Path(folder) / "run"
+        bp.write_run(data, run, model, report=False, progress=False, **options).close()
+        with bp.open(run) as forecast:
+            yield forecast
+
+
+def folder_for(work: Path, model: Any) -> Path:
+    """Results that are kept here serve only this code and this model."""
+    about = code_version() + load_settings(model).model_dump_json()
+    return work / hashlib.sha256(about.encode()).hexdigest()[:12]
 
 
 def kept(jobs: Mapping[str, Callable[[], pd.DataFrame]], work: Path, workers=None) -> pd.DataFrame:

@@ -14,9 +14,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from studies import HERE, folders, kept, verdicts, write
+from studies import HERE, folder_for, folders, kept, run_of, verdicts, write
 
 import bayespop as bp
+from bayespop.data.io.reading.text import read_toml
+from bayespop.model.model_file import load_settings
+from bayespop.model.settings import Settings
 from bayespop.reporting.figures import BLUE, png, titled
 
 ASKED = {
@@ -27,13 +30,18 @@ ASKED = {
 }
 
 
-def forecast(folder: Path, model: Path, last_year: int) -> pd.DataFrame:
+def forecast(folder: Path, model: Settings, last_year: int) -> pd.DataFrame:
+    options = {"last_year": last_year, "to": last_year + 11, "draws": 1000}
+    with run_of(folder, model, inference="laplace", **options) as result:
+        return figures(result, folder)
+
+
+def figures(result: bp.Forecast, folder: Path) -> pd.DataFrame:
     """The mean of the second five years, and the population at their end."""
-    data, end, rows = bp.load(folder), last_year + 11, []
-    with warnings.catch_warnings(action="ignore"):
-        fit = bp.fit(data, model, last_year=last_year, inference="laplace", progress=False)
-        naive = bp.fit(data, "naive", progress=False).forecast(draws=1, progress=False)
-    result = fit.forecast(end, 1000, progress=False)
+    data, end, rows = bp.load(folder), int(result.dataset["year"][-1]), []
+    if end <= data.jump_off:
+        with warnings.catch_warnings(action="ignore"):
+            naive = bp.fit(data, "naive", progress=False).forecast(draws=1, progress=False)
     for name, (indicator, sex) in ASKED.items():
         years = [end] if name == "population" else list(range(end - 5, end))
         draws = result.draws(indicator, sex=sex, years=years).mean("year")
@@ -42,7 +50,7 @@ def forecast(folder: Path, model: Path, last_year: int) -> pd.DataFrame:
         if end <= data.jump_off:
             seen = naive.observed(indicator, sex=sex)
             row["outcome"] = float(seen[seen["year"].isin(years)].mean())
-        rows.append(row | {"converged": fit.converged})
+        rows.append(row | {"converged": result.fit.converged})
     return pd.DataFrame(rows)
 
 
@@ -78,23 +86,32 @@ def figure(cases: pd.DataFrame) -> bytes:
     return png(page)
 
 
-if __name__ == "__main__":
-    data, work = map(Path, sys.argv[1:3])
-    last_year = 1999 if "--from-2000" in sys.argv else 2009
-    countries, model = folders(data, "world/wpp2012"), work / f"pooled-{last_year}.toml"
-    if not model.exists():
-        pooled = bp.pool(countries, last_year=last_year)
-        print(pooled, pooled.diagnostics(), sep="\n")
-        pooled.save(model)
-    jobs = {name: partial(forecast, path, model, last_year) for name, path in countries.items()}
-    cases = kept(jobs, work / str(last_year)).reset_index(drop=True)
-    print(f"{cases.groupby('name')['converged'].all().sum()} of {len(countries)} pass their check")
-    if last_year == 1999:
-        raise SystemExit(print(scores(cases, "ours")))
+def study(data: Path, work: Path, model: str = "default", last_year: int = 2009) -> pd.DataFrame:
+    """The `model` is laid over priors that are pooled up to the last year."""
+    countries, work = folders(data, "world/wpp2012"), folder_for(work, model) / f"un-{last_year}"
+    if not (priors := work / "pooled.toml").exists():
+        print(bp.pool(countries, last_year=last_year, inference="laplace", out=priors))
+    settings = load_settings(model, read_toml(priors))
+    jobs = {name: partial(forecast, path, settings, last_year) for name, path in countries.items()}
+    return kept(jobs, work).reset_index(drop=True)
+
+
+def against_the_un(data: Path, cases: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The cases with their outcomes, and the scores."""
     outcomes = pd.read_csv(data / "world" / "wpp2012_outcomes.csv")
     cases = cases.merge(outcomes.rename(columns={"country": "name"}), validate="1:1")
     table = scores(cases, "ours").join(scores(cases, "un"))
-    table["ratio"] = table["ours_error"] / table["un_error"]
+    return cases, table.assign(ratio=table["ours_error"] / table["un_error"])
+
+
+if __name__ == "__main__":
+    data, work = map(Path, sys.argv[1:3])
+    cases = study(data, work, last_year=1999 if "--from-2000" in sys.argv else 2009)
+    passed = cases.groupby("name")["converged"].all()
+    print(f"{passed.sum()} of {len(passed)} pass their check")
+    if "--from-2000" in sys.argv:
+        raise SystemExit(print(scores(cases, "ours")))
+    cases, table = against_the_un(data, cases)
     overall = np.exp(np.log(table["ratio"]).mean())
     write(table, "un_2012")
     (HERE / "un_2012.png").write_bytes(figure(cases))

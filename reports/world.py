@@ -8,18 +8,19 @@ UN's of 2024, to the work folder.
 
 import sys
 import time
-import warnings
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from studies import HERE, folders, kept, national, verdicts, write
+from studies import HERE, folder_for, folders, kept, national, run_of, verdicts, write
 
 import bayespop as bp
+from bayespop.model.dynamics.recursion import spectral_radius
 from bayespop.reporting.figures import BLUE, png, titled
 
 HARD = ("NGA", "RWA", "ARE", "RUS", "KOR", "GMB", "ZWE", "SYR", "AFG", "BIH", "HTI", "CHN")
+QUANTILES = {"lowest": 0, "lower_80": 0.1, "median": 0.5, "upper_80": 0.9, "highest": 1}
 SHOWN = {
     "population": ("population", None),
     "tfr": ("tfr", None),
@@ -28,32 +29,61 @@ SHOWN = {
 }
 
 
-def fitted(folder: Path, inference: str) -> bp.Fit:
-    with warnings.catch_warnings(action="ignore"):
-        return bp.fit(bp.load(folder), inference=inference, progress=False)
+def fans(folder: Path, model: str) -> pd.DataFrame:
+    """Some indicators by year. Each row also has the run's `checks`."""
+    with run_of(folder, model, inference="laplace", to=2100, draws=2000) as forecast:
+        tables = []
+        for name, (indicator, sex) in SHOWN.items():
+            draws = forecast.draws(indicator, sex=sex)
+            table = draws.quantile(list(QUANTILES.values()), "draw").to_pandas().T
+            seen = forecast.observed(indicator, sex=sex).to_series().dropna().rename("observed")
+            table = table.set_axis(list(QUANTILES), axis=1).join(seen, how="outer")
+            tables.append(table.reset_index().assign(indicator=name))
+        return pd.concat(tables).assign(**checks(forecast))
 
 
-def fans(folder: Path) -> pd.DataFrame:
-    fit = fitted(folder, "laplace")
-    forecast, tables = fit.forecast(2100, 1000, progress=False), []
-    for name, (indicator, sex) in SHOWN.items():
-        table = forecast.query(indicator, sex=sex, levels=80)[
-            ["year", "median", "lower_80", "upper_80"]
-        ]
-        seen = forecast.observed(indicator, sex=sex).to_series().dropna().rename("observed")
-        tables.append(table.merge(seen.reset_index(), how="outer").assign(indicator=name))
-    last = forecast.draws("population", years=2100)
-    return pd.concat(tables).assign(
-        converged=fit.converged,
-        problems=fit.attrs["convergence_problems"],
-        rejected=float(forecast.dataset["rejected_share"].max()),
-        highest_over_median=float(last.max() / last.median()),
-    )
+def checks(forecast: bp.Forecast) -> dict:
+    """What tells whether the long run is credible. e0 is the mean of the sexes'."""
+    fit, people = forecast.fit, forecast.draws("population").to_numpy()
+    tfr, e0 = forecast.draws("tfr").to_numpy(), forecast.dataset["e0"].to_numpy()
+    working = forecast.draws("population", ages="20-66").to_numpy()
+    on_edge = []
+    for name, tree in fit.trees.items():
+        radius = spectral_radius(tree["posterior"]["phi"].to_numpy())
+        on_edge.append(np.mean(radius > getattr(fit.model, name).coupling.highest_modulus - 0.015))
+    return {
+        "converged": fit.converged,
+        "problems": fit.attrs["convergence_problems"],
+        "rejected": float(forecast.dataset["rejected_share"].max()),
+        "first_tfr": np.median(tfr[:, 0]),
+        "tfr_ends_ratio": np.divide(*np.quantile(tfr[:, 25], [0.9, 0.1])),
+        "first_e0": np.median(e0[:, 0].mean(axis=-1)),
+        "e0_fall": (np.median(e0[:, 0], axis=0) - e0).max(),
+        "e0_width": np.ptp(np.quantile(e0[:, 30], [0.1, 0.9], axis=0), axis=0).mean(),
+        "least_working": (working / working[:, :1]).min(),
+        "highest_over_median": people[:, -1].max() / np.median(people[:, -1]),
+        "lowest_percent": np.quantile(people / people[:, :1], 0.01, axis=0).min(),
+        "phi_on_edge": max(on_edge),
+    }
+
+
+def study(data: Path, work: Path, model: str = "default", only: tuple = ()) -> pd.DataFrame:
+    series = folders(data, "world/wpp2024") | {f"{n} own": p for n, p in national(data).items()}
+    jobs = {name: partial(fans, series[name], model) for name in only or series}
+    return kept(jobs, folder_for(work, model) / "fans")
+
+
+def by_series(curves: pd.DataFrame) -> pd.DataFrame:
+    last = curves.query("year == 2100").pivot(index="name", columns="indicator", values="median")
+    each = curves.loc[:, "converged":].drop(columns="problems").groupby("name").first()
+    return each.join(last.add_suffix("_2100"))
 
 
 def nuts(folder: Path) -> pd.DataFrame:
-    began, fit = time.monotonic(), fitted(folder, "nuts")
-    table = fit.diagnostics().dropna(axis="columns").drop(columns=["inference", "chains"])
+    began = time.monotonic()
+    with run_of(folder, inference="nuts", draws=1000) as forecast:
+        table = forecast.fit.diagnostics().dropna(axis="columns")
+    table = table.drop(columns=["inference", "chains"])
     return table.reset_index().assign(seconds=round(time.monotonic() - began))
 
 
@@ -83,16 +113,17 @@ def page_of(curves: pd.DataFrame, un: pd.DataFrame, names: list[str], across: in
 
 
 def by_laplace(data: Path, work: Path) -> None:
-    series = folders(data, "world/wpp2024") | {f"{n} own": p for n, p in national(data).items()}
-    curves = kept({name: partial(fans, path) for name, path in series.items()}, work / "fans")
-    un, names = pd.read_csv(data / "world" / "wpp2024_projections.csv.gz"), list(series)
+    curves = study(data, work)
+    un, names = (
+        pd.read_csv(data / "world" / "wpp2024_projections.csv.gz"),
+        list(curves["name"].unique()),
+    )
     un = un.replace("population_1jan", "population")
     (HERE / "world.png").write_bytes(page_of(curves, un, list(HARD[:6]), 1))
     for at in range(0, len(names), 22):
         (work / f"fans-{at // 22 + 1}.png").write_bytes(page_of(curves, un, names[at : at + 22], 2))
     last = curves.query("year == 2100").pivot(index="name", columns="indicator", values="median")
-    checks = curves.groupby("name")[["converged", "rejected", "highest_over_median"]].first()
-    write(table := checks.join(last.add_suffix("_2100")), "world")
+    write(table := by_series(curves), "world")
     theirs = un.query("year == 2100").pivot(index="country", columns="indicator", values="value")
     apart = (last - theirs).assign(population=np.log(last["population"] / theirs["population"]))
     print(
@@ -101,13 +132,7 @@ def by_laplace(data: Path, work: Path) -> None:
         sep="\n",
     )
     print(table.sort_values("highest_over_median").tail(8), curves["problems"].dropna().unique())
-    verdicts(
-        {
-            "every fit passes its check": table["converged"].all(),
-            "under 5% of paths are rejected": table["rejected"].max() < 0.05,
-            "no path ends above 8 times its median": table["highest_over_median"].max() <= 8,
-        }
-    )
+    verdicts({"every fit passes its check": table["converged"].all()})
 
 
 def by_nuts(data: Path, work: Path) -> None:

@@ -38,7 +38,7 @@ def test_cells_years_seeds_and_purposes_are_independent():
     others = [Chance(7, CHANCE.draws, 2031), Chance(8, CHANCE.draws, 2030), CHANCE]
     columns = np.hstack(
         [
-            one.normal(purpose, [one.year], 3)[:, 0]
+            one.normal(purpose, [0], 3)[:, 0]
             for one, purpose in zip([CHANCE, *others], "baaa", strict=True)
         ]
     )

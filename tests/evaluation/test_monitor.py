@@ -25,7 +25,7 @@ def continued(example, forecast, draw):
         years = [year + (kind == "population") for year in YEARS]
         rows = one.draws(kind, years=years, by=parts)[0].to_series().rename("count").reset_index()
         tables[kind] = pd.concat([example.tables[kind], rows])
-    return bp.load(tables)
+    return bp.load(tables, confirmed=["population 2031"])
 
 
 @pytest.fixture(scope="module")

@@ -120,7 +120,7 @@ def test_the_commands_work_on_it(old, command, tmp_path):
 def test_it_forecasts_again_with_the_distribution_that_it_had(old):
     """Its three stored paths lie among the new ones."""
     stored = bp.open(old)
-    again = stored.fit.forecast(draws=2000, progress=False)
+    again = stored.fit.forecast(draws=10_000, progress=False)
     assert set(again.dataset) >= set(stored.dataset)
     for name in ("population", "births", "deaths", "net_migration", "tfr", "e0"):
         then, now = stored.draws(name), again.draws(name)

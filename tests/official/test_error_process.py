@@ -58,7 +58,9 @@ def test_draws_have_the_stated_correlations(form, ages, sexes, three_apart):
     assert last.std(axis=0) == pytest.approx(np.tile(0.16 * by_age, (2, 1)), rel=0.03)
     assert np.corrcoef(last[:, 0, 0], last[:, 0, 3])[0, 1] == pytest.approx(three_apart, abs=0.03)
     assert np.corrcoef(last[:, 0, 2], last[:, 1, 2])[0, 1] == pytest.approx(sexes, abs=0.03)
-    shorter = model.Process("test", BROWNIAN[:2, :3], matrices, by_age).draw(1, slice(5, 9))
+    shorter = model.Process("test", BROWNIAN[:2, :3], matrices, by_age).errors(
+        Innovations.of(1, 9)[5:]
+    )
     assert shorter == pytest.approx(errors[5:9, :2])
 
 

@@ -103,7 +103,7 @@ def test_a_run_around_tables_stands_without_their_files(example, alternatives, t
 
 
 def test_cohorts_bridge_the_years_between_the_data_and_the_jump_off(example):
-    tables = dict(example.tables)
+    tables = {name: one for name, one in example.tables.items() if name != "births_by_sex"}
     tables["births"] = tables["births"].query(f"year < {example.jump_off - 3}")
     fit = bp.fit(bp.load(tables), "scaled-error", progress=False)
     forecast = fit.forecast(draws=200, progress=False)

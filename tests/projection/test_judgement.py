@@ -3,6 +3,7 @@ import pytest
 import xarray as xr
 
 import bayespop as bp
+from bayespop.model.model_file import override
 
 EXPECTED = {"forecast": {"chance": False}}
 """Judgement acts on the expected numbers of migrants."""
@@ -95,7 +96,10 @@ def test_judgement_is_stored_with_the_run(judged, tmp_path):
 @pytest.mark.parametrize(
     ("model", "message"),
     [
-        ({"fertility": {"targets": {"tfr": {2050: 90.0}}}}, r"fertility\.bounds\.tfr"),
+        (
+            {"fertility": {"targets": {"tfr": {2050: 9.0}}, "bounds": {"tfr": [1, 3]}}},
+            r"fertility\.bounds\.tfr",
+        ),
         ({"fertility": {"targets": {"tfr": 1.8}}}, "Give years and values"),
         ({"fertility": {"targets": {"tfr": {"soon": 1.8}}}}, "'soon' is not a year"),
         ({"fertility": {"targets": {"tfr": {2950: 1.8}}}}, "over 300 years ahead"),
@@ -109,14 +113,19 @@ def test_judgement_that_cannot_be_used_is_named(judged, model, message):
         judged(model)
 
 
-def test_a_target_is_met_in_the_projected_draws_where_growth_damps_the_flows(judged):
-    targets = {"net_migration": {2070: 3000}}
-    made = judged({"migration": {"most_growth": 1.0, "targets": targets}})
+def with_limits(fit, targets, **limits):
+    limited = bp.Fit(fit.trees, fit.data, override(fit.model, {"migration": limits}))
+    model = {"migration": {"targets": {"net_migration": targets}}}
+    return limited.forecast(draws=400, model=model, progress=False)
+
+
+def test_a_target_is_met_in_the_projected_draws_where_growth_damps_the_flows(fit):
+    made = with_limits(fit, {2070: 3000}, most_growth=1.0)
     assert made.draws("population", years=2070).median() > 1.2 * made.draws("population")[0, 0]
     assert made.draws("net_migration", years=2070).median() == pytest.approx(3000, rel=0.02)
     assert not any("TARGET" in flag for flag in made.flags)
 
 
-def test_a_target_that_cannot_be_reached_is_flagged(judged):
-    limits = {"most_leaving": 0.002, "targets": {"net_migration": {2030: -8000}}}
-    assert any(flag.startswith("TARGET MISSED") for flag in judged({"migration": limits}).flags)
+def test_a_target_that_cannot_be_reached_is_flagged(fit):
+    made = with_limits(fit, {2030: -8000}, most_leaving=0.002)
+    assert any(flag.startswith("TARGET MISSED") for flag in made.flags)
