@@ -108,6 +108,7 @@ def test_only_the_cause_that_differs_gets_a_part_and_migrants_keep_their_childre
     np.testing.assert_allclose(last[["jump_off", "fertility", "mortality"]], 0, atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*past today")
 def test_the_change_to_a_newer_forecast_is_split(fit, forecast, newer):
     higher = {"fertility": {"targets": {"tfr": {2030: 2.4}}}}
     judged = fit.forecast(draws=400, model=higher, progress=False)

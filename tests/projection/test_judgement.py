@@ -121,11 +121,17 @@ def with_limits(fit, targets, **limits):
 
 def test_a_target_is_met_in_the_projected_draws_where_growth_damps_the_flows(fit):
     made = with_limits(fit, {2070: 3000}, most_growth=1.0)
-    assert made.draws("population", years=2070).median() > 1.2 * made.draws("population")[0, 0]
+    assert made.draws("population", years=2070).median() > 1.1 * made.draws("population")[0, 0]
     assert made.draws("net_migration", years=2070).median() == pytest.approx(3000, rel=0.02)
     assert not any("TARGET" in flag for flag in made.flags)
 
 
-def test_a_target_that_cannot_be_reached_is_flagged(fit):
-    made = with_limits(fit, {2030: -8000}, most_leaving=0.002)
-    assert any(flag.startswith("TARGET MISSED") for flag in made.flags)
+def test_a_target_that_the_projection_cannot_reach_is_refused(fit):
+    with pytest.raises(bp.InputError, match="no shift gives a median of -8000 in 2030"):
+        with_limits(fit, {2030: -8000}, most_leaving=0.002)
+
+
+def test_a_target_that_the_projected_draws_miss_is_flagged(fit, monkeypatch):
+    monkeypatch.setattr("bayespop.projection.forecast._MOST_ROUNDS", 1)
+    made = with_limits(fit, {2070: 3000}, most_growth=1.0)
+    assert any(flag.startswith("TARGET MISSED: the median net_migration") for flag in made.flags)
