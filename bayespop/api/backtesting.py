@@ -12,6 +12,7 @@ import xarray as xr
 from bayespop.api.fit import nation_dataset
 from bayespop.api.pooling import pool_settings, populations_of
 from bayespop.api.sources import DataSources, loaded, named_sources, require_distinct
+from bayespop.data.observations import EVENTS_OF
 from bayespop.data.selection import Selection, select
 from bayespop.errors import InputError, suggest
 from bayespop.evaluation.backtest.jobs import Kept, uncertainties
@@ -207,6 +208,7 @@ def backtest(
     out: str | os.PathLike[str] | None = None,
     scheduler: str | None = None,
     workers: int | None = None,
+    only: str | None = None,
     progress: bool = True,
 ) -> Backtest:
     """Forecast each population from each origin with each model, and score the outcomes.
@@ -238,6 +240,8 @@ def backtest(
         The address of a Dask cluster on which to run the jobs.
     workers : int, optional
         How many local processes run them instead. By default as many as cores and memory allow.
+    only : {"mortality", "fertility"}, optional
+        Fit and forecast that component alone, with no projection. `load` says what it needs.
     progress : bool, default True
         Show progress bars.
 
@@ -256,7 +260,9 @@ def backtest(
     >>> study.table(by="lead")  # doctest: +SKIP
     """
     cluster = Cluster(scheduler, workers)
-    populations = {name: loaded(source) for name, source in named_sources(data).items()}
+    populations = {name: loaded(source, only) for name, source in named_sources(data).items()}
+    if len({one.only for one in populations.values()}) > 1:
+        raise InputError("Some of the data are for one component alone. Name it with `only`.")
     sources = _model_sources(models)
     changes = {"seed": seed, "inference": inference, "forecast": {"draws": draws}}
     settings, world = _load_models(sources, changes), {} if pool is None else populations_of(pool)
@@ -264,7 +270,10 @@ def backtest(
         raise InputError(f"Scores need at least {_FEWEST_DRAWS} draws, not {draws}.")
     if origins is None or leads is None:
         raise InputError("Give the origins and the leads, as in origins=[1995, 2005], leads=10.")
-    first = min(int(one.tables["population"]["year"].min()) for one in populations.values())
+    first = min(
+        int(one.tables[EVENTS_OF[one.only] if one.only else "population"]["year"].min())
+        for one in populations.values()
+    )
     last = max(one.jump_off for one in populations.values()) - 1
     years = select(origins, np.arange(min(first, last), last + 1), "origin").tolist()
     ahead = select(leads, np.arange(1, LONGEST_HORIZON + 1), "lead").tolist()

@@ -39,6 +39,7 @@ def forecast_many(
     report: bool = True,
     scheduler: str | None = None,
     workers: int | None = None,
+    only: str | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
     """Fit and forecast several populations, and write a run for each.
@@ -77,6 +78,8 @@ def forecast_many(
         The address of a Dask cluster on which to run the jobs.
     workers : int, optional
         How many local processes run them instead. By default as many as cores and memory allow.
+    only : {"mortality", "fertility"}, optional
+        Fit and forecast that component alone, with no projection. `load` says what it needs.
     progress : bool, default True
         Show progress bars.
 
@@ -97,7 +100,7 @@ def forecast_many(
     found: dict[Path, int | None] = {}
     for folder, source in runs.items():
         try:
-            data, settings = request.resolved(loaded(source))
+            data, settings = request.resolved(loaded(source, only))
             doubts[folder] = require_sound(data)
             if overwrite or not store.holds(folder, data, settings):
                 found[folder] = occupant(store.check_destination(folder, overwrite))

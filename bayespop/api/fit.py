@@ -17,6 +17,7 @@ from bayespop.data.observations import Observations
 from bayespop.errors import InputError
 from bayespop.inference.diagnostics import Diagnosis, diagnose, diagnostics_table, problems_of
 from bayespop.model import registry
+from bayespop.model.alone import caveats, suited_to
 from bayespop.model.component import was_sampled
 from bayespop.model.model_file import Changes, override, with_judgement
 from bayespop.model.pooling.doubts import doubts_of_priors
@@ -39,14 +40,12 @@ if TYPE_CHECKING:
 
 
 class Fit:
-    """The three fitted components. Made by `bayespop.fit`, or read as `bayespop.open(run).fit`.
+    """The fitted components. Made by `bayespop.fit`, or read as `bayespop.open(run).fit`.
 
     Attributes
     ----------
-    fertility, mortality, migration : xarray.DataTree
-        Each component's fit, for ArviZ.
     trees : dict of xarray.DataTree
-        The same, by name, and the hierarchy of any regions as "regions".
+        The fits of the components, by name, and the hierarchy of any regions as "regions".
     data : Data
         The data, through the last year that was allowed.
     model : Settings
@@ -62,8 +61,26 @@ class Fit:
     ) -> None:
         self.trees, self.model, self._known_diagnoses = dict(trees), settings, diagnoses
         self.data = data
-        self.fertility, self.mortality = trees["fertility"], trees["mortality"]
-        self.migration = trees["migration"]
+
+    @property
+    def fertility(self) -> xr.DataTree:
+        """The fit of fertility, for ArviZ."""
+        return self._tree("fertility")
+
+    @property
+    def mortality(self) -> xr.DataTree:
+        """The fit of mortality, for ArviZ."""
+        return self._tree("mortality")
+
+    @property
+    def migration(self) -> xr.DataTree:
+        """The fit of migration, for ArviZ."""
+        return self._tree("migration")
+
+    def _tree(self, name: str) -> xr.DataTree:
+        if name not in self.trees:
+            raise InputError(f"This fit is of {self.data.only} alone, so it has no {name}.")
+        return self.trees[name]
 
     @property
     def converged(self) -> bool:
@@ -203,6 +220,8 @@ class Fit:
         """
         from bayespop.inference.fitting import fit_regions
 
+        if self.data.only:
+            raise InputError(f"This fit is of {self.data.only} alone: it has no people to divide.")
         both, settings = tied(data, self.data), with_judgement(self.model, model or {}, ["regions"])
         trees = {name: self.trees[name] for name in COMPONENTS}
         diagnoses = {name: one for name, one in self._diagnoses.items() if name in trees}
@@ -362,6 +381,8 @@ class Fit:
                 f" No table has {' and '.join(implied)} by age, so rates by age and e0 rest on a "
                 "standard curve and on the priors."
             )
+        if self.data.only:
+            method["caveats"] = "\n".join(caveats(self.data.observations, self.model))
         return store.provenance(self.data, self.model) | verdict | method
 
 
@@ -388,8 +409,9 @@ def forecast_settings(data: Data, settings: Settings, to: int | None, **changes:
         first, last = data.jump_off + 1, data.jump_off + LONGEST_HORIZON
         if not (isinstance(to, Integral) and first <= to <= last):
             raise InputError(
-                f"The forecast cannot run to {to!r}: it starts from the population of "
+                f"The forecast cannot run to {to!r}: it starts from "
                 f"{data.jump_off}, so its last year must be a whole number from {first} to {last}."
             )
         changes["horizon"] = to - data.jump_off
+    settings = suited_to(data.observations, settings)
     return override(settings, {"forecast": changes})

@@ -14,6 +14,7 @@ from bayespop.data.dataset import Data
 from bayespop.errors import ConvergenceWarning, DataWarning, InputError
 from bayespop.inference.fitting import fit_components
 from bayespop.model import registry
+from bayespop.model.alone import suited_to
 from bayespop.model.model_file import ModelSource, load_settings, override, with_censuses
 from bayespop.model.plausible import require_plausible
 from bayespop.model.settings import Inference, Settings
@@ -33,6 +34,7 @@ def fit(
     inference: Inference | None = None,
     pymc_models: Mapping[str, Any] | None = None,
     log_likelihood: bool = False,
+    only: str | None = None,
     progress: bool = True,
 ) -> Fit:
     """Fit fertility, mortality and migration, each as one hierarchical model.
@@ -57,6 +59,8 @@ def fit(
         For a component's name, a model from `pymc_model` that you have extended.
     log_likelihood : bool, default False
         Store the group `log_likelihood` in each sampled component, for ArviZ's LOO and compare.
+    only : {"mortality", "fertility"}, optional
+        Fit and forecast that component alone, with no projection. `load` says what it needs.
     progress : bool, default True
         Show progress bars.
 
@@ -83,7 +87,7 @@ def fit(
     >>> fit.forecast(to=2060)  # doctest: +SKIP
     """
     window = {"first_year": first_year, "last_year": last_year}
-    data, settings = resolve(data, model, seed=seed, inference=inference, **window)
+    data, settings = resolve(data, model, seed=seed, inference=inference, only=only, **window)
     return checked_fit(data, settings, progress, pymc_models or {}, log_likelihood)
 
 
@@ -203,6 +207,7 @@ def resolve(
     first_year: int | None = None,
     last_year: int | None = None,
     inference: Inference | None = None,
+    only: str | None = None,
 ) -> tuple[Data, Settings]:
     """The settings with the arguments laid over them, and the data that they allow."""
     if not isinstance(data, Data):
@@ -212,10 +217,11 @@ def resolve(
         load_settings(model), {"seed": seed, "window": window, "inference": inference}
     )
     require_plausible(settings)
+    data = data.alone(only)
     if data.regional and (draws := settings.forecast.regional_draws):
         settings = override(settings, {"forecast": {"draws": draws}})
     used = data.through(settings.window.last_year)
-    return used, with_censuses(settings, used.regions)
+    return used, suited_to(used.observations, with_censuses(settings, used.regions))
 
 
 def scenarios(

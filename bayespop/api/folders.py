@@ -10,13 +10,14 @@ from typing import Any
 import pandas as pd
 
 from bayespop.api.imports import import_into
-from bayespop.api.sources import DataSource, loaded
+from bayespop.api.sources import DataSource
 from bayespop.data.check import coverage, findings
 from bayespop.data.dataset import (
     ABOUT_FILE,
     NATION_FOLDER,
     Data,
     folder_files,
+    load,
     table_files,
 )
 from bayespop.data.io.importing.choices import Choices, MissingOption
@@ -63,13 +64,15 @@ class DataReport:
         return "\n".join([*self.notes, table, *warnings, *(f"Error: {e}" for e in self.errors)])
 
 
-def check(data: DataSource) -> DataReport:
+def check(data: DataSource, *, only: str | None = None) -> DataReport:
     """Say what a data folder covers, and whether its tables can be true together.
 
     Parameters
     ----------
     data : path, Data or mapping of pandas.DataFrame
         A data folder, loaded data, or frames as `load` takes them.
+    only : {"mortality", "fertility"}, optional
+        Check what that component needs to be forecast alone.
 
     Returns
     -------
@@ -86,7 +89,7 @@ def check(data: DataSource) -> DataReport:
     >>> bp.check(bp.example()).errors
     []
     """
-    data = loaded(data)
+    data = data.alone(only) if isinstance(data, Data) else load(data, only=only)
     found = findings(data)
     warnings, errors = ([f.text for f in found if f.fatal == fatal] for fatal in (False, True))
     return DataReport(_coverage(data.tables), [], warnings, errors)

@@ -95,6 +95,8 @@ class Forecast:
         abridged: bool = False,
         interest: float | str | None = None,
         region: str | Iterable[str] | None = None,
+        yield_curve: Table | None = None,
+        deferred: int | None = None,
     ) -> xr.DataArray:
         """Work out an indicator in every draw.
 
@@ -105,7 +107,7 @@ class Forecast:
             "net_migration", "natural_increase", "growth", "growth_rate", "tfr", "mean_age", "e0",
             "life_expectancy", "median_age", "old_age_ratio", "youth_ratio", "dependency_ratio",
             "fertility_rate", "death_rate", "life_table", "survival", "annuity", "cohort_fertility"
-            or "cohort_life_expectancy".
+            or "cohort_life_expectancy". "e65" is short for "life_expectancy" at that age.
         ages : int, str or iterable of int, optional
             Numbers, or text such as "6-12" or "67+". Age 100 is 100 and over. Those of births are
             the mothers', and "survival" is from the first to the last.
@@ -131,6 +133,10 @@ class Forecast:
             An annuity's yearly interest rate, as in 0.03 or "3%".
         region : str or iterable of str, optional
             Codes or names of regions or their parents, which are summed unless `by` has "region".
+        yield_curve : path or pandas.DataFrame, optional
+            In place of `interest`: the columns term, in years, and rate, the yearly spot rate.
+        deferred : int, optional
+            The years until an annuity's first payment.
 
         Returns
         -------
@@ -148,7 +154,9 @@ class Forecast:
         >>> forecast.draws("population", ages="67+", per_ages="20-66")  # doctest: +SKIP
         """
         people = ages, sex, years, cohorts, per_ages, per_sex, weights
-        question = Question(indicator, *people, by, abridged, interest, region)
+        question = Question(
+            indicator, *people, by, abridged, interest, region, yield_curve, deferred
+        )
         values = indicator_draws(self.dataset, question, lambda: self._data.observations)
         return values.assign_attrs(note=note(self.dataset.attrs))
 
@@ -537,6 +545,8 @@ class Forecast:
         from bayespop.results.history import history, with_regional_history
 
         fit = self.fit
+        if fit.data.only:
+            return history(fit.data.observations, fit.model.fertility.ages)
         migrants = fit.migration["observed_data"].to_dataset()["migrants"]
         past = history(fit.data.observations, fit.model.fertility.ages, migrants)
         if "region" not in self.dataset.dims:

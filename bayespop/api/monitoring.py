@@ -179,6 +179,8 @@ def _require_comparable(
 ) -> None:
     if not (isinstance(alpha, float) and 0 < alpha <= 0.5):
         raise InputError(f"alpha is {alpha!r}. Give a share above 0 and up to 0.5, as in 0.05.")
+    if only := known.only or data.only:
+        raise InputError(f"Monitoring needs whole populations, and not {only} alone.")
     if known.population_date != data.population_date:
         raise InputError(
             f"The forecast's populations are of {known.population_date}, and the data's of "

@@ -56,7 +56,8 @@ def open_fit(folder: str | os.PathLike[str]) -> "Fit":
     from bayespop.results.store import read_fits
 
     manifest_of(folder := Path(folder))
-    return Fit(read_fits(folder), _data_of(folder), load_settings(folder / "model.toml"))
+    data = _data_of(folder)
+    return Fit(read_fits(folder, data.only), data, load_settings(folder / "model.toml"))
 
 
 def _data_of(folder: Path) -> Data:

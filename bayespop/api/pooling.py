@@ -179,7 +179,10 @@ def pool_settings(inference: Inference | None, seed: int | None) -> Settings:
 
 
 def populations_of(data: DataSources) -> dict[str, Data]:
-    return {name: loaded(one) for name, one in named_sources(data, nested=True).items()}
+    found = {name: loaded(one) for name, one in named_sources(data, nested=True).items()}
+    for name in (name for name, one in found.items() if one.only):
+        raise InputError(f"Pooling needs whole populations, and {name} is one component alone.")
+    return found
 
 
 def _destination(path: str | os.PathLike[str], overwrite: bool) -> Path:

@@ -4,6 +4,7 @@ import os
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from bayespop.api.fit import forecast_settings, require_size
 from bayespop.api.forecast import Forecast
@@ -43,7 +44,7 @@ class Request:
     def resolved(self, data: Data, scratch: Path | None = None) -> tuple[Data, Settings]:
         from bayespop.api.fitting import resolve
 
-        window = {"first_year": self.first_year, "last_year": self.last_year}
+        window: dict[str, Any] = {"first_year": self.first_year, "last_year": self.last_year}
         used, settings = resolve(
             data, self.settings, seed=self.seed, inference=self.inference, **window
         )
@@ -70,6 +71,7 @@ def write_run(
     inference: Inference | None = None,
     overwrite: bool = False,
     report: bool = True,
+    only: str | None = None,
     progress: bool = True,
 ) -> Forecast:
     """Fit, forecast and write the run folder, as ``bayespop forecast`` does.
@@ -100,6 +102,8 @@ def write_run(
         Replace an earlier run.
     report : bool, default True
         Include report.html.
+    only : {"mortality", "fertility"}, optional
+        Fit and forecast that component alone, with no projection. `load` says what it needs.
     progress : bool, default True
         Show progress bars.
 
@@ -117,12 +121,17 @@ def write_run(
     if earlier is None:
         from bayespop.api.fitting import checked_fit
 
-        used, settings = request.resolved(loaded(data), beside(path))
+        used, settings = request.resolved(loaded(data, only), beside(path))
         fit = checked_fit(used, settings, progress)
     elif inference or (first_year, last_year) != (None, None) or isinstance(model, Settings):
         raise alone(earlier)
     else:
         fit = open_fit(earlier)
+        if only not in (None, fit.data.only):
+            raise InputError(
+                f"{earlier} is a run that was not made with --only {only}, and is forecast again "
+                f"as it was made. To fit again, name {Path(earlier) / 'data'}."
+            )
         if nation:
             data, sizes = loaded(data), forecast_settings(fit.data, fit.model, to, draws=draws)
             require_size(data, sizes, beside(path))

@@ -5,7 +5,9 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from bayespop.data.alone import alone_instead
 from bayespop.data.dataset import Data, load
+from bayespop.data.tables import LAYOUTS
 from bayespop.errors import InputError
 
 _POPULATION = "*[Pp]opulation*.*"
@@ -50,8 +52,18 @@ def _within(source: DataSource) -> list[DataSource]:
     return [*sorted({file.parent for file in Path(source).glob(f"*/{_POPULATION}")})] or [source]
 
 
-def loaded(source: DataSource) -> Data:
-    return source.through(None) if isinstance(source, Data) else load(source)
+def loaded(source: DataSource, only: str | None = None) -> Data:
+    """A folder is never taken for one component's unless `only` asks for that."""
+    if isinstance(source, Data):
+        return source.alone(only)
+    data = load(source, only=only)
+    if data.only and not only:
+        lacking = (f"{k}.csv" for k in LAYOUTS if LAYOUTS[k].needed and k not in data.tables)
+        raise InputError(
+            f"A population forecast needs {' and '.join(lacking)}, which {data.name} lacks."
+            + alone_instead(data.tables)
+        )
+    return data
 
 
 def require_distinct(names: list[str], what: str, mend: str) -> None:

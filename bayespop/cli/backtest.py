@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from bayespop.cli.options import Format, Inference, Quiet, Scheduler, Seed, Workers
+from bayespop.cli.options import Format, Inference, Only, Quiet, Scheduler, Seed, Workers
 
 
 def backtest(
@@ -18,6 +18,7 @@ def backtest(
     models: Annotated[
         str, Option(metavar="NAME|FILE,...", help="Named models, or model files.")
     ] = "default,classical,naive",
+    only: Only = None,
     leads: Annotated[
         str, Option(metavar="5,10", help="The years ahead that the tables pool, as in 5-20.")
     ] = "5,10,15,20",
@@ -60,6 +61,7 @@ def backtest(
         out=out,
         scheduler=scheduler,
         workers=workers,
+        only=only,
         progress=not quiet,
     )
     show_all(result.printout(dims)) if form == "table" else print_data(result.table(dims), form)

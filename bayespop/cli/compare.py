@@ -28,7 +28,8 @@ def compare(
     from bayespop.cli.terminal import print_data, say, show_all, warn
 
     forecast, folder = bp.open(run), out or run / "compare"
-    shown = forecast.draws("tfr", years=years or forecast.headline_years)["year"].data.tolist()
+    quick = "tfr" if "tfr" in forecast.dataset else "e100"
+    shown = forecast.draws(quick, years=years or forecast.headline_years)["year"].data.tolist()
     result = forecast.compare(levels=parse_levels(levels), draws=draws, progress=not quiet)
     result.save(folder)
     if form == "table":

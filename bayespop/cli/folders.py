@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
-from bayespop.cli.options import Format, Quiet
+from bayespop.cli.options import Format, Only, Quiet
 from bayespop.errors import InputError
 
 if TYPE_CHECKING:
@@ -154,12 +154,13 @@ def check(
     data: Annotated[
         Path | None, Argument(help="A data folder. Without it, the simulated example.")
     ] = None,
+    only: Only = None,
     form: Format = "table",
 ) -> None:
     """Say what a data folder covers, and whether its files can be true together."""
     import bayespop as bp
 
-    report = bp.check(data or bp.example())
+    report = bp.check(data or bp.example(), only=only)
     _show(report, "" if report.errors or report.warnings else "No problems found.", form)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, Exit, Option
 
-from bayespop.cli.options import FirstYear, Inference, LastYear, Scheduler, Seed, To, Workers
+from bayespop.cli.options import FirstYear, Inference, LastYear, Only, Scheduler, Seed, To, Workers
 
 
 def forecast(
@@ -29,6 +29,7 @@ def forecast(
         Path | None,
         Option(metavar="RUN", help="Divide this run's draws among the regions of DATA."),
     ] = None,
+    only: Only = None,
     first_year: FirstYear = None,
     last_year: LastYear = None,
     to: To = None,
@@ -53,7 +54,7 @@ def forecast(
 
     given: dict[str, Any] = {"first_year": first_year, "last_year": last_year, "to": to}
     given |= {"draws": draws, "seed": seed, "uncertainty": uncertainty, "inference": inference}
-    given |= {"overwrite": overwrite, "report": not no_report, "progress": not quiet}
+    given |= {"overwrite": overwrite, "report": not no_report, "progress": not quiet, "only": only}
     first, others = (data[0], data[1:]) if data else (bp.example(), [])
     if nation and (not data or others or scheduler):
         raise bp.InputError("--nation takes one data folder of regions, and no --scheduler.")

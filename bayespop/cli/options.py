@@ -42,6 +42,10 @@ Inference = Annotated[
     Literal["nuts", "laplace"] | None,
     Option(help="laplace is a corrected approximation, in seconds.  [default: the model's, nuts]"),
 ]
+Only = Annotated[
+    Literal["mortality", "fertility"] | None,
+    Option(help="One component alone, with no projection. The data need hold no other."),
+]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Of a Dask cluster.  [default: start a local one]")
 ]

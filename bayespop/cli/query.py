@@ -38,6 +38,12 @@ def query(
     interest: Annotated[
         str | None, Option(metavar="3%", help="An annuity's yearly interest rate.")
     ] = None,
+    yield_curve: Annotated[
+        Path | None, Option(metavar="FILE", help="In place of --interest: a CSV of term and rate.")
+    ] = None,
+    deferred: Annotated[
+        int | None, Option(metavar="YEARS", help="Until an annuity's first payment.")
+    ] = None,
     levels: options.Levels = "67,80,95",
     relative: Annotated[bool, Option("--relative", help="Add widths over the median.")] = False,
     simultaneous: Annotated[
@@ -74,6 +80,7 @@ def query(
     asked: dict[str, Any] = {"ages": ages, "sex": sex, "years": years, "cohorts": cohorts}
     asked |= {"per_ages": per_ages, "per_sex": per_sex, "weights": weights, "by": by}
     asked |= {"abridged": abridged, "interest": interest, "region": region}
+    asked |= {"yield_curve": yield_curve, "deferred": deferred}
     added: dict[str, Any] = {
         "relative": relative,
         "simultaneous": simultaneous,

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,9 +12,17 @@ import pandas as pd
 import tomli_w
 
 from bayespop.bundled import bundled
+from bayespop.data.alone import (
+    EXPOSURES,
+    alone_instead,
+    kinds_for,
+    lone_component,
+    own_tables,
+    with_exposures,
+)
 from bayespop.data.confirmed import checked_entries
 from bayespop.data.io.reading.text import read_toml
-from bayespop.data.observations import Observations
+from bayespop.data.observations import EVENTS_OF, Observations, jump_off_of
 from bayespop.data.regional_tables import OTHER_FILES, RegionalTables, until, without_regions
 from bayespop.data.regions import Regions
 from bayespop.data.tables import LAYOUTS, as_csv, check_table, read_table, with_later_totals
@@ -30,6 +38,7 @@ _CHOICES = {
     "population_date": ("1-january", "1-july"),
     "event_year": ("population-date", "calendar"),
     "decimal": (".", ","),
+    "only": tuple(EVENTS_OF),
 }
 _DATES = ("population_date", "event_year")
 _DATABASE_FILES = {
@@ -61,6 +70,8 @@ class Data:
         Its `tables` are those by region, if there are any. `tables` above are the nation's.
     confirmed : tuple of str
         The tables and years whose figures are real although they look like slips.
+    only : {"mortality", "fertility"} or None
+        The one component that the tables are for, which is then forecast alone.
     """
 
     tables: Mapping[str, pd.DataFrame]
@@ -71,16 +82,20 @@ class Data:
     event_year: str = "population-date"
     regional: RegionalTables | None = None
     confirmed: tuple[str, ...] = ()
+    only: str | None = None
 
     @property
     def jump_off(self) -> int:
-        """The year of the last population, from which forecasts start."""
-        return int(self.tables["population"]["year"].max())
+        """The year of the last population, from which forecasts start.
+
+        For one component alone, it is the year after its last events.
+        """
+        return jump_off_of(self.tables, self.only)
 
     @cached_property
     def observations(self) -> Observations:
         """The tables as arrays, prepared when they are first asked for."""
-        return Observations(self.tables, self.population_date, self.event_year)
+        return Observations(self.tables, self.population_date, self.event_year, self.only)
 
     @cached_property
     def regions(self) -> Regions | None:
@@ -96,7 +111,7 @@ class Data:
     @property
     def digest(self) -> str:
         """A fingerprint of the numbers in the tables."""
-        digest = hashlib.sha256(repr(self._dates).encode())
+        digest = hashlib.sha256((repr(self._dates) + (self.only or "")).encode())
         for kind, table in sorted(self.tables.items()):
             digest.update(f"{kind} {list(table)} {len(table)}".encode())
             for _, column in table.items():
@@ -114,6 +129,30 @@ class Data:
     def _dates(self) -> dict[str, str]:
         """Those that are not the usual ones."""
         return {key: value for key in _DATES if (value := getattr(self, key)) != _CHOICES[key][0]}
+
+    def alone(self, only: str | None) -> "Data":
+        """Keep what one component needs, so that it is forecast alone.
+
+        Parameters
+        ----------
+        only : {"mortality", "fertility"} or None
+            With None, all is kept.
+
+        Returns
+        -------
+        Data
+            A new one, of the whole population where there were regions.
+
+        Raises
+        ------
+        InputError
+            Where the tables lack that component's rates by age.
+        """
+        if only is None:
+            return replace(self)
+        implied = self.regional.implied if self.regional and self._is_summed else []
+        given = {kind: table for kind, table in self.tables.items() if kind not in implied}
+        return replace(self, tables=own_tables(given, only), regional=None, only=only)
 
     def through(self, last_year: int | None) -> "Data":
         """Keep the events through a year, and the populations through the next year's.
@@ -140,6 +179,12 @@ class Data:
         for kind, table in self.tables.items():
             if len(kept := until(table, kind, last_year)):
                 tables[kind] = kept
+            elif (
+                self.only
+                and kind == "population"
+                and "exposure" in self.tables[EVENTS_OF[self.only]]
+            ):
+                continue
             elif LAYOUTS[kind].needed and (kind == "population" or not self._is_summed):
                 raise InputError(
                     f"{kind}.csv starts in {table['year'].min()}, after the last year asked for "
@@ -167,6 +212,7 @@ def load(
     population_date: str | None = None,
     event_year: str | None = None,
     confirmed: str | Sequence[str] = (),
+    only: str | None = None,
 ) -> Data:
     """Read a population's tables.
 
@@ -184,6 +230,10 @@ def load(
         Tables and years whose figures are real although they look like slips, as in
         ``["deaths 1994", "population 2021-2022"]``, beside those that about.toml names. They are
         flagged on the run, and do not stop the fit.
+    only : {"mortality", "fertility"}, optional
+        Read that component's tables alone: deaths or births, as rates, or as counts with
+        exposures or a population. Deaths may then be of one sex, and start at any age. Tables of
+        deaths or of births and nothing else are read so without it.
 
     Returns
     -------
@@ -204,11 +254,11 @@ def load(
     for key, value in dates.items():
         _require_choice(key, value)
     entries = checked_entries(confirmed)
-    data = _from_frames(source) if isinstance(source, Mapping) else _from_folder(source)
+    data = _from_frames(source, only) if isinstance(source, Mapping) else _from_folder(source, only)
     return replace(data, confirmed=checked_entries(data.confirmed + entries), **dates)
 
 
-def _from_folder(source: str | os.PathLike[str]) -> Data:
+def _from_folder(source: str | os.PathLike[str], only: str | None = None) -> Data:
     folder = Path(source)
     if not folder.is_dir():
         raise InputError(
@@ -217,27 +267,52 @@ def _from_folder(source: str | os.PathLike[str]) -> Data:
         )
     about = _about(folder / ABOUT_FILE)
     decimal, paths = about.pop("decimal", None), table_files(folder)
-    tables = {kind: read_table(path, kind, decimal) for kind, path in paths.items()}
-    missing = _missing(tables)
+    stated = about.pop("only", None)
+    only = only or stated
+    kinds, tables = LAYOUTS if not only else kinds_for(only), {}
+    paths = {kind: path for kind, path in paths.items() if kind in kinds}
     databases = [*folder.glob("*.[tT][xX][tT]"), *folder.glob("*/*.[tT][xX][tT]")]
     if databases:
         from bayespop.data.io.importing.convert import database_tables
 
-        tables |= database_tables(folder, [kind for kind in LAYOUTS if kind not in tables])
-    for kind in missing:
-        if kind not in tables:
-            columns = ", ".join(LAYOUTS[kind].keys + LAYOUTS[kind].values)
-            instead = f" {_DATABASE_FILES[kind]} would serve as well." * bool(databases)
-            raise InputError(
-                f"{folder / f'{kind}.csv'} is missing. It is needed, with the columns {columns}."
-                + instead
-            )
+        tables = database_tables(folder, [kind for kind in kinds if kind not in paths])
+    only, paths = (
+        only or lone_component([*paths, *tables]),
+        paths | table_files(folder, [EXPOSURES]),
+    )
+    tables |= _read(
+        lambda name, kind, *how: read_table(paths[name], kind, decimal, *how), paths, only
+    )
+    for kind in _missing(tables, only):
+        columns = ", ".join(LAYOUTS[kind].keys + LAYOUTS[kind].values)
+        instead = f" {_DATABASE_FILES[kind]} would serve as well." * bool(databases)
+        raise InputError(
+            f"{folder / f'{kind}.csv'} is missing. It is needed, with the columns {columns}."
+            + instead
+            + alone_instead(tables)
+        )
     tables = {kind: tables[kind] for kind in LAYOUTS if kind in tables}
     data = _assembled(tables, table_files(folder, OTHER_FILES))
     data = replace(replace(data, name=folder.resolve().name), **about)
     if data.regional and (folder / NATION_FOLDER).is_dir():
-        return replace(tied(data, _from_folder(folder / NATION_FOLDER)), source=data.source)
-    return data
+        data = replace(tied(data, _from_folder(folder / NATION_FOLDER)), source=data.source)
+    return data.alone(only) if only else data
+
+
+def _read(
+    read: Callable[..., pd.DataFrame], names: Collection[str], only: str | None
+) -> dict[str, pd.DataFrame]:
+    """`read` takes a table's name and kind, and the last two arguments of `check_table`."""
+    kinds = [kind for kind in (kinds_for(only) if only else LAYOUTS) if kind in names]
+    tables = {kind: read(kind, kind) for kind in kinds}
+    if not only or (own := EVENTS_OF[only]) not in tables:
+        return tables
+    # A whole population has nobody above its top age, but a table of chosen ages may end anywhere.
+    if closed := own == "deaths" and ("population" not in tables or tables[own]["age"].min() > 0):
+        tables = {kind: read(kind, kind, closed) for kind in kinds}
+    if EXPOSURES in names:
+        tables[own] = with_exposures(tables[own], read(EXPOSURES, own, closed, EXPOSURES), own)
+    return tables
 
 
 def tied(regions: Data, nation: Data) -> Data:
@@ -273,16 +348,17 @@ def tied(regions: Data, nation: Data) -> Data:
     )
 
 
-def _missing(tables: Mapping[str, pd.DataFrame]) -> list[str]:
+def _missing(tables: Mapping[str, pd.DataFrame], only: str | None) -> list[str]:
     """Regions can do without births and deaths, as offices often have none for them."""
     if "region" in tables.get("population", ()):
         return []
-    return [kind for kind, layout in LAYOUTS.items() if layout.needed and kind not in tables]
+    needed = [EVENTS_OF[only]] if only else [kind for kind in LAYOUTS if LAYOUTS[kind].needed]
+    return [kind for kind in needed if kind not in tables]
 
 
 def _assembled(tables: Mapping[str, pd.DataFrame], others: Mapping[str, Any]) -> Data:
     tables = with_later_totals(tables)
-    if "region" not in tables["population"]:
+    if "region" not in tables.get("population", ()):
         return Data(without_regions(tables))
     regional = RegionalTables.of(tables, others)
     return Data(regional.nation(), regional=regional)
@@ -328,7 +404,9 @@ def folder_files(data: Data) -> dict[str, bytes]:
     texts = {f"{kind}.csv": as_csv(table) for kind, table in given.items()}
     about = {key: getattr(data, key) for key in _ABOUT_KEYS} | data._dates
     confirmed = {"confirmed": data.confirmed} if data.confirmed else {}
-    texts[ABOUT_FILE] = tomli_w.dumps(about | confirmed)
+    texts[ABOUT_FILE] = tomli_w.dumps(
+        about | confirmed | ({"only": data.only} if data.only else {})
+    )
     files = {name: text.encode(errors="replace") for name, text in texts.items()}
     nation = (
         folder_files(replace(data, regional=None)) if data.regional and data.regional.tied else {}
@@ -336,16 +414,20 @@ def folder_files(data: Data) -> dict[str, bytes]:
     return files | {f"{NATION_FOLDER}/{name}": content for name, content in nation.items()}
 
 
-def _from_frames(frames: Mapping[str, pd.DataFrame]) -> Data:
+def _from_frames(frames: Mapping[str, pd.DataFrame], only: str | None) -> Data:
+    only = only or lone_component(frames)
     for kind, frame in frames.items():
-        if kind not in (*LAYOUTS, *OTHER_FILES):
+        if kind not in (*LAYOUTS, *OTHER_FILES, *[EXPOSURES] * bool(only)):
             raise InputError(f"'{kind}' is not a kind of table. {suggest(str(kind), LAYOUTS)}")
         if not isinstance(frame, pd.DataFrame):
             raise InputError(f"'{kind}' must be a pandas DataFrame, not {type(frame).__name__}.")
-    tables = {k: check_table(frames[k], k, k, regional=True) for k in LAYOUTS if k in frames}
-    for kind in _missing(tables)[:1]:
-        raise InputError(f"The table '{kind}' is missing.")
-    return _assembled(tables, {kind: frames[kind] for kind in OTHER_FILES if kind in frames})
+    tables = _read(
+        lambda name, kind, *how: check_table(frames[name], kind, name, True, *how), frames, only
+    )
+    for kind in _missing(tables, only)[:1]:
+        raise InputError(f"The table '{kind}' is missing.{alone_instead(frames)}")
+    data = _assembled(tables, {kind: frames[kind] for kind in OTHER_FILES if kind in frames})
+    return data.alone(only) if only else data
 
 
 def _require_choice(key: str, value: object, where: str = "") -> None:

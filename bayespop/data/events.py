@@ -10,7 +10,8 @@ from bayespop.demography.curves import CURVE_AGES, death_rate_from_odds
 from bayespop.demography.grid import OPEN_AGE, Array
 from bayespop.errors import InputError
 
-_TREND_AGES = 15
+_TREND_AGES, _TREND_HALF_LIFE = 10, 3
+"""The last ages, and the years on either side, from which a closed table is continued."""
 FEWEST_YEARS = 5
 """Below this a time-series model reports little but its priors."""
 
@@ -53,7 +54,7 @@ class Events:
     """Whether there was no population either, so that the exposure is a standard curve."""
 
     closed: bool = False
-    """Whether the table ends below the open age, without an open group."""
+    """Whether the table has nobody at the open age, and no open group below it."""
 
     @property
     def by_age(self) -> "Events":
@@ -125,17 +126,19 @@ class Events:
         known = len(self.ages)
         if self.closed:
             known = self.last_age - self.ages[0] + 1
-            rates[..., known:] = self._continued(pooled, slice(max(known - _TREND_AGES, 0), known))
+            rates[..., known:] = self._continued(slice(max(known - _TREND_AGES, 0), known))
         return np.where(seen[..., :known].mean(axis=-1, keepdims=True) > 0.5, rates, np.nan)
 
-    def _continued(self, pooled: Array, at: slice) -> Array:
-        """(year, sex, age above `at`): the line through all years, at each year's own level."""
-        rates = np.minimum(pooled[:, at], 1)
-        slope, level = np.polyfit(self.ages[at], np.log(rates / (1 - rates / 2)).T, 1)[..., None]
-        count, expected = self.count[..., at], self.exposure[..., at] * rates
-        factor = (count.sum(axis=-1) + 0.5) / (expected.sum(axis=-1) + 0.5)
-        odds = factor[..., None] * np.exp(level + slope * CURVE_AGES[self.ages[at.stop :]])
-        return death_rate_from_odds(odds)
+    def _continued(self, at: slice) -> Array:
+        """(year, sex, age above `at`): the line of the years around each, at its own level."""
+        count, exposure = self.count[..., at], self.exposure[..., at]
+        weight = 0.5 ** (np.abs(self.years[:, None] - self.years) / _TREND_HALF_LIFE)
+        rates = (np.tensordot(weight, count, 1) + 0.5) / (np.tensordot(weight, exposure, 1) + 1)
+        rates = np.minimum(rates, 1)
+        line = np.vander(self.ages[at], 2), np.vander(CURVE_AGES[self.ages[at.stop :]], 2)
+        log_odds = np.log(rates / (1 - rates / 2)) @ (line[1] @ np.linalg.pinv(line[0])).T
+        factor = (count.sum(axis=-1) + 0.5) / ((exposure * rates).sum(axis=-1) + 0.5)
+        return death_rate_from_odds(factor[..., None] * np.exp(log_odds))
 
 
 def left_out(years: Array, period: Array | None, skipped: Collection[int]) -> Array:

@@ -70,6 +70,8 @@ class Observations:
             return EVERYONE
         table = self._tables["deaths"]
         table = table[table.filter(["count", "rate"]).notna().any(axis=1)]
+        if "exposure" in table and (table["exposure"] != 0).any():
+            table = table[table["exposure"] != 0]
         sexes = tuple(sex for sex in SEXES if (table["sex"] == sex).any())
         return Lives(sexes, min(int(table["age"].min()), OPEN_AGE))
 
@@ -197,7 +199,7 @@ class Observations:
         if kind == "births":
             people = people.sel(sex="female", drop=True)
         else:
-            people = fold(people, 0, min(top, int(people["age"].max())))
+            people = fold(people, 0, min(max(top, OPEN_AGE), int(people["age"].max())))
         return people.reindex_like(given)
 
     @cached_property
@@ -260,7 +262,8 @@ class Observations:
 
     @cached_property
     def _people(self) -> xr.DataArray:
-        return by_age(self._tables["population"], "count", "population")
+        people = by_age(self._tables["population"], "count", "population")
+        return people.reindex(age=np.union1d(AGES, people["age"])) if self.only else people
 
     @cached_property
     def _ends(self) -> tuple[xr.DataArray, xr.DataArray]:
@@ -295,6 +298,9 @@ class Observations:
             are_estimates=not {"count", "exposure"} & set(self._tables[kind]),
             exposure_assumed=self.exposure_assumed,
         )
+        if self.only == "mortality":
+            _require_first_age(events, self.lives)
+            events = replace(events, closed=not events.exposure[..., -1].any())
         _require_plausible(events, kind)
         return events
 
@@ -337,9 +343,8 @@ class Observations:
     def _all_events(self, kind: str, first: int, last: int) -> Events:
         table = self._tables[kind]
         count, exposure = self.count_and_exposure(kind)
-        top = min(int(count["age"].max()), last)
-        closed = kind == "deaths" and "population" not in self._tables and top < last
-        _require_all_ages(table, kind, self.lives, top if closed else last)
+        top = min(int(count["age"].max()), last) if self.only else last
+        _require_all_ages(table, kind, self.lives, top)
         if kind == "deaths":
             # An age above 100 whose deaths are unknown must not lend its exposure to the others.
             exposure = fold(exposure.where(count.notnull()), first, last)
@@ -354,7 +359,17 @@ class Observations:
             group = np.maximum(starts.fillna(count["age"]).to_numpy().astype(int), first)
         arrays = (part.where(observed, 0.0).to_numpy() for part in (count, exposure))
         years, ages = count["year"].to_numpy(), count["age"].to_numpy()
-        return Events(years, ages, next(arrays), next(arrays), group, closed=closed)
+        return Events(years, ages, next(arrays), next(arrays), group)
+
+
+def _require_first_age(deaths: Events, lives: Lives) -> None:
+    for sex, seen in zip(lives.sexes, deaths.exposure[..., 0].any(axis=0), strict=True):
+        if not seen:
+            raise InputError(
+                f"deaths.csv starts at age {lives.first_age}, but has no rate for '{sex}' of that "
+                f"age in {deaths.years[0]}-{deaths.years[-1]}: the deaths or their exposure are "
+                "missing. Start at an age that each sex has, or give each sex a folder of its own."
+            )
 
 
 def _require_plausible(events: Events, kind: str) -> None:
@@ -384,7 +399,8 @@ def _require_all_ages(
             "as 5-9. Write 0 for nobody."
         )
         raise InputError(
-            f"{kind}.csv has no rows for age {age}. It must cover {cover}" + instead * (age == 0)
+            f"{kind}.csv has no rows for age {age}. It must cover {cover}"
+            + instead * bool(age == 0)
         )
     for sex in lives.sexes if "sex" in table else ():
         if not (table["sex"] == sex).any():

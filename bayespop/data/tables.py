@@ -43,27 +43,37 @@ _MOTHER_AGES = (15, 49)
 """Where an open group of mothers is taken to start or end."""
 
 
-def read_table(path: Path, kind: str, decimal: str | None = None) -> pd.DataFrame:
-    """The checked table in a CSV file."""
+def read_table(
+    path: Path, kind: str, decimal: str | None = None, closed: bool = False, figure: str = ""
+) -> pd.DataFrame:
+    """The checked table in a CSV file. The last two arguments are those of `check_table`."""
     check = partial(_columns, kind=kind, source=str(path), regional=True)
-    columns = read_columns(path, check, partial(_renamed, kind=kind))
+    columns = read_columns(path, check, partial(_renamed, figure=figure or kind))
     mend = 'Say which in about.toml, with decimal = "." or decimal = ","'
-    return checked_columns(replace(columns, decimal=decimal, mend=mend), kind, str(path), True)
+    columns = replace(columns, decimal=decimal, mend=mend)
+    return checked_columns(columns, kind, str(path), True, closed)
 
 
 def check_table(
-    frame: pd.DataFrame, kind: str, source: str, regional: bool = False
+    frame: pd.DataFrame,
+    kind: str,
+    source: str,
+    regional: bool = False,
+    closed: bool = False,
+    figure: str = "",
 ) -> pd.DataFrame:
     """A sorted copy of `frame` with the layout's columns alone. Unobserved values are NaN.
 
     A table with age groups gets `last_age`, which is OLDEST in an open group below 100. A
     population whose territory changed gets `count_before`, the count on the old territory. One
-    with periods gets `last_year`. If `regional`, a column with several regions stays.
+    with periods gets `last_year`. If `regional`, a column with several regions stays. If
+    `closed`, the top age is open only where its label says so. A column that is named `figure`,
+    or else as the kind, holds the counts.
     """
     if any(name is not None for name in frame.index.names):
         frame = frame.reset_index(drop=all(name in frame.columns for name in frame.index.names))
-    frame = frame.set_axis(_renamed(list(frame.columns), kind), axis="columns")
-    return checked_columns(Columns(frame, f"{source}, row"), kind, source, regional)
+    frame = frame.set_axis(_renamed(list(frame.columns), figure or kind), axis="columns")
+    return checked_columns(Columns(frame, f"{source}, row"), kind, source, regional, closed)
 
 
 def as_csv(table: pd.DataFrame) -> str:
@@ -77,9 +87,9 @@ def as_csv(table: pd.DataFrame) -> str:
     return table.to_csv(index=False, lineterminator="\n")
 
 
-def _renamed(header: list[str], kind: str) -> list[str]:
+def _renamed(header: list[str], figure: str) -> list[str]:
     names = normalised(header)
-    for other in ("value", "number", kind):
+    for other in ("value", "number", figure, figure.removesuffix("s")):
         if other in names and "count" not in names and "rate" not in names:
             names[names.index(other)] = "count"
     return names
@@ -111,13 +121,15 @@ def _columns(found: list[str], kind: str, source: str, regional: bool) -> list[s
         require_columns(found, [*_keys(found, kind, regional), *wanted], source, layout.has_rates)
     except InputError as error:
         swapped = kind == "deaths" and {"year", "age"} <= set(found) and "sex" not in found
-        hint = "Is it the file of births?" if swapped else "`bayespop import` reads other layouts."
+        hint = "`bayespop import` reads other layouts."
+        if swapped:
+            hint = "Is it the file of births? If it is of one sex, name that in every row."
         raise InputError(f"{error} {hint}") from None
     return wanted
 
 
 def checked_columns(
-    columns: Columns, kind: str, source: str, regional: bool = False
+    columns: Columns, kind: str, source: str, regional: bool = False, closed: bool = False
 ) -> pd.DataFrame:
     found = list(columns.frame.columns)
     regional = regional and found.count("region") == 1 and columns.frame["region"].nunique() > 1
@@ -163,7 +175,7 @@ def checked_columns(
         old = table[before].set_index(keys)["count"].rename("count_before")
         table = table[~before].drop(columns="count_before", errors="ignore").join(old, on=keys)
     table = table.sort_values(keys, ignore_index=True)
-    table = _with_groups(table, kind, source) if "age" in keys else table
+    table = _with_groups(table, kind, source, closed) if "age" in keys else table
     if LAYOUTS[kind].has_rates and "count" in values and not regional:
         table.attrs = _later_totals(whole, last.max())
     return table
@@ -229,7 +241,7 @@ def _ages(columns: Columns, kind: str) -> tuple[np.ndarray, np.ndarray]:
     return first, last
 
 
-def _with_groups(table: pd.DataFrame, kind: str, source: str) -> pd.DataFrame:
+def _with_groups(table: pd.DataFrame, kind: str, source: str, closed: bool) -> pd.DataFrame:
     """Completes `last_age`, or drops it where every row is a single age."""
     ages = np.unique(table["age"])
     steps = np.diff(ages[ages >= 5])
@@ -239,7 +251,7 @@ def _with_groups(table: pd.DataFrame, kind: str, source: str) -> pd.DataFrame:
         ends = np.append(ages[1:] - 1, min(ages[-1] + steps[0] - 1, OLDEST))
         table["last_age"] = ends[np.searchsorted(ages, table["age"])]
     if kind != "births":
-        if kind in ("population", "deaths") and ages[-1] >= _LOWEST_OPEN_AGE:
+        if kind in ("population", "deaths") and ages[-1] >= _LOWEST_OPEN_AGE and not closed:
             table.loc[table["age"] == ages[-1], "last_age"] = OLDEST
         table["last_age"] = table["last_age"].where(table["age"] < OPEN_AGE, table["age"])
 

@@ -10,7 +10,8 @@ from rich.progress import Progress
 
 from bayespop.chunks import in_chunks
 from bayespop.data.observations import Observations
-from bayespop.demography.grid import FEMALE, MALE, Array
+from bayespop.demography.grid import FEMALE, MALE, SEXES, Array
+from bayespop.demography.life_table import life_expectancy_from
 from bayespop.errors import InputError
 from bayespop.evaluation.checks import learning
 from bayespop.evaluation.two_stage import FertilityEstimate, two_stage
@@ -21,6 +22,7 @@ from bayespop.model.registry import fitted_components
 from bayespop.model.settings import Settings
 from bayespop.projection.forecast import innovations_of, meet_targets, simulated
 from bayespop.projection.nation import Start, project_draws
+from bayespop.results.alone import main_questions
 from bayespop.results.question import PENSION_AGE, WORKING_AGE
 from bayespop.results.statistics import normal_reach, quantile, ratio
 from bayespop.seeds import stream
@@ -76,7 +78,7 @@ def compare(
     arms = _Arms(components, observations, settings)
     start, values, left_out = arms.start, dict[str, Array](), []
     wanted = {name: (one, "") for name, one in ARMS.items() if start.chance or "chance" not in name}
-    wanted |= {f"{name} alone": (NOTHING, name) for name in components}
+    wanted |= {f"{name} alone": (NOTHING, name) for name in components if not start.only}
     task = progress.add_task("compare", total=len(wanted) + len(_TWO_STAGE_ARMS), status="")
 
     def run(name: str, arms: _Arms, sources: Sources, uncertain: str = "") -> None:
@@ -106,10 +108,11 @@ def compare(
         analytic = [
             _analytic(f"two-stage {kind}, analytic", getattr(classical, kind), start.years, levels)
             for kind in ("weighted", "unweighted")
+            if getattr(classical, kind)
         ]
 
     progress.update(task, status="Monte Carlo errors")
-    table = widths(values, start.years, levels, arms.resamples())
+    table = widths(values, start.years, levels, arms.resamples(), arms.names)
     copies = [table[table["arm"] == same].assign(arm=name) for name, same in _SAME_AS.items()]
     table = _with_ratios(pd.concat([table, *copies, *analytic], ignore_index=True), start.years[0])
     progress.update(task, completed=len(wanted) + len(_TWO_STAGE_ARMS), status="done")
@@ -127,7 +130,13 @@ def against_plug_in(
     values = {name: arms.indicators(ARMS[name]) for name in ("posterior", "plug-in")}
     years, resamples = arms.start.years, arms.resamples()
     before, last = (
-        widths({arm: cells[:, at] for arm, cells in values.items()}, years[at], levels, rows)
+        widths(
+            {arm: cells[:, at] for arm, cells in values.items()},
+            years[at],
+            levels,
+            rows,
+            arms.names,
+        )
         for at, rows in ((slice(-1), resamples[:1]), (slice(-1, None), resamples))
     )
     table = pd.concat([before.drop(columns=before.filter(like="_se")), last], ignore_index=True)
@@ -146,6 +155,8 @@ class _Arms:
             )
         self.components, self.start = components, Start.of(observations, settings)
         self.innovations = innovations_of(observations, settings)
+        only, lives = observations.only, observations.lives
+        self.names = list(main_questions(only, lives) if only else INDICATORS)
         self._made: dict[tuple[str, Sources], Simulated] = {}
 
     def indicators(self, sources: Sources, uncertain: str = "") -> Array:
@@ -161,6 +172,8 @@ class _Arms:
 
         def of_draws(at: slice) -> Array:
             found = project_draws(self.start, forecasts, innovations, at)
+            if self.start.only:
+                return np.stack([self._of_rates(found, name) for name in self.names], axis=1)
             by_age = found["population"].sum(axis=2)
             old, working = by_age[..., PENSION_AGE:], by_age[..., WORKING_AGE:PENSION_AGE]
             found |= {
@@ -172,6 +185,13 @@ class _Arms:
             return np.stack([found[name] for name in INDICATORS], axis=1)
 
         return np.ascontiguousarray(np.moveaxis(in_chunks(of_draws, len(innovations)), 0, -1))
+
+    def _of_rates(self, found: Mapping[str, Array], name: str) -> Array:
+        if name in found:
+            return found[name]
+        (age, sex), rates = name[1:].split("_"), self.start.lives.on_grid(found["death_rate"])
+        at = np.array([int(age)]), np.array([SEXES.index(sex)])
+        return life_expectancy_from(rates, *at)[..., 0, 0]
 
     def resamples(self) -> Array:
         draws = len(self.innovations)
@@ -202,16 +222,18 @@ def _with_ratios(table: pd.DataFrame, jump_off: int) -> pd.DataFrame:
 
 
 def widths(
-    values: Mapping[str, Array], years: Array, levels: Sequence[float], resamples: Array
+    values: Mapping[str, Array],
+    years: Array,
+    levels: Sequence[float],
+    resamples: Array,
+    names: Sequence[str] = INDICATORS,
 ) -> pd.DataFrame:
     """From each arm's (indicator, year, draw). Every arm is resampled by the same draws."""
     tails = [0.5 + sign * level / 200 for sign in (-1, 1) for level in levels]
     # Each resample as the number of times that it takes each draw; the first is the data itself.
     counts = np.array([np.bincount(row, minlength=len(row)) for row in resamples], dtype=np.int32)
     counts = np.vstack([np.ones_like(counts[0]), counts])
-    index = pd.MultiIndex.from_product(
-        [INDICATORS, years, levels], names=["indicator", "year", "level"]
-    )
+    index = pd.MultiIndex.from_product([names, years, levels], names=["indicator", "year", "level"])
     tables, full = {}, None
     for arm, cells in values.items():
         rows = cells.reshape(-1, cells.shape[-1])

@@ -16,6 +16,7 @@ from scipy.linalg import block_diag
 from bayespop.data.events import Events
 from bayespop.data.observations import Observations
 from bayespop.demography.grid import SEXES, Array
+from bayespop.demography.lives import EVERYONE
 from bayespop.errors import InputError
 from bayespop.inference.classical_curves import HP_LIMITS, fit_gamma, fit_heligman_pollard
 from bayespop.inference.classical_var import Regressions, least_squares, var_on_differences
@@ -47,8 +48,8 @@ class FertilityEstimate:
 class TwoStage:
     components: dict[str, Component]
     settings: Settings
-    weighted: FertilityEstimate
-    unweighted: FertilityEstimate
+    weighted: FertilityEstimate | None
+    unweighted: FertilityEstimate | None
     coefficients: pd.DataFrame
 
 
@@ -69,41 +70,37 @@ def two_stage(
     fits: Mapping[str, xr.DataTree], observations: Observations, settings: Settings
 ) -> TwoStage:
     """Fertility and mortality estimated in two stages. Migration stays as it was fitted."""
-    if not (was_sampled(fits["fertility"]) and was_sampled(fits["mortality"])):
+    own = [fits[name] for name in ("fertility", "mortality") if name in fits]
+    if not all(map(was_sampled, own)):
         raise InputError("They need the Bayesian method for fertility and mortality.")
+    if observations.lives != EVERYONE or ("mortality" in fits and observations.deaths().closed):
+        raise InputError("They need the deaths of both sexes at all ages.")
     settings = _with_the_papers_dynamics(settings)
-    migration = fitted_components({"migration": fits["migration"]}, observations, settings)
     rng = stream(settings.keyed(settings.forecast_seed, observations), "two-stage")
-    sizes = fits["fertility"]["posterior"].sizes
-    draws = sizes["chain"] * sizes["draw"]
+    draws = own[0]["posterior"].sizes["chain"] * own[0]["posterior"].sizes["draw"]
 
-    fertility = GammaFertility(observations, settings)
-    weighted, unweighted = (_estimate_fertility(fertility, weights) for weights in (True, False))
-    fertility_draws = {
-        "path": weighted.levels[None],
-        "phi": weighted.var.draw(rng, draws),
-        "innovation_cov": weighted.var.innovation_cov[None],
-    }
-    mortality = _LimitedMortality(observations, settings)
-    mortality_draws, mortality_tables = _estimate_mortality(
-        mortality, fits["mortality"], rng, draws
-    )
-    tables = {
-        "fertility, weighted": _table(weighted.var, SERIES, SERIES),
-        "fertility, unweighted": _table(unweighted.var, SERIES, SERIES),
-        **mortality_tables,
-    }
-    return TwoStage(
-        {
-            "fertility": fertility.fitted(_as_fit(fertility, fertility_draws, draws)),
-            "mortality": mortality.fitted(_as_fit(mortality, mortality_draws, draws)),
-            **migration,
-        },
-        settings,
-        weighted,
-        unweighted,
-        pd.concat(tables, names=["model"]).reset_index("model"),
-    )
+    components: dict[str, Component] = {}
+    tables, weighted, unweighted = {}, None, None
+    if "fertility" in fits:
+        fertility = GammaFertility(observations, settings)
+        weighted, unweighted = (_estimate_fertility(fertility, how) for how in (True, False))
+        arrays = {
+            "path": weighted.levels[None],
+            "phi": weighted.var.draw(rng, draws),
+            "innovation_cov": weighted.var.innovation_cov[None],
+        }
+        components["fertility"] = fertility.fitted(_as_fit(fertility, arrays, draws))
+        tables["fertility, weighted"] = _table(weighted.var, SERIES, SERIES)
+        tables["fertility, unweighted"] = _table(unweighted.var, SERIES, SERIES)
+    if "mortality" in fits:
+        mortality = _LimitedMortality(observations, settings)
+        arrays, more = _estimate_mortality(mortality, fits["mortality"], rng, draws)
+        components["mortality"] = mortality.fitted(_as_fit(mortality, arrays, draws))
+        tables |= more
+    others = {name: fit for name, fit in fits.items() if name not in components}
+    components |= fitted_components(others, observations, settings)
+    coefficients = pd.concat(tables, names=["model"]).reset_index("model")
+    return TwoStage(components, settings, weighted, unweighted, coefficients)
 
 
 def _with_the_papers_dynamics(settings: Settings) -> Settings:

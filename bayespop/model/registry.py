@@ -53,6 +53,8 @@ def require_component(name: str) -> None:
 
 def component(name: str, observations: Observations, settings: Settings) -> BayesianComponent:
     require_component(name)
+    if observations.only not in (None, name):
+        raise InputError(f"The data are for {observations.only} alone, and not for {name}.")
     if (method := getattr(settings, name).method) != "bayesian":
         raise InputError(f"{name}.method is '{method}', which has no PyMC model.")
     return _made(name, observations, settings)

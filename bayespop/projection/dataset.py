@@ -79,13 +79,17 @@ def projected_dataset(
             arrays[name][at] = found[name]
         advanced(at.stop - at.start)
 
-    coords = {"draw": np.arange(draws), "year": start.years, "sex": list(SEXES), "age": AGES}
+    coords: dict[str, Any] = {"draw": np.arange(draws), "year": start.years}
+    if "death_rate" in arrays:
+        coords |= {"sex": list(start.lives.sexes), "age": start.lives.ages}
+    if "fertility_rate" in arrays:
+        coords["mother_age"] = start.mother_ages
     dataset = xr.Dataset(
         {
             name: _variable(name, one.for_xarray(), encodings.get(name))
             for name, one in arrays.items()
         },
-        coords | {"mother_age": start.mother_ages},
+        coords,
     )
     for component, forecast in forecasts.items():
         dataset.update(_before_the_jump_off(component, forecast, start, draws))
@@ -96,8 +100,14 @@ def projected_dataset(
     }
     if "cohort_deaths" in dataset:
         dataset.attrs["chance_seed"] = str(innovations.for_part("queries").seed)
-    dataset["population"].attrs["long_name"] += f" on {population_day(dataset.attrs)}"
-    dataset["age"].attrs["long_name"] = f"completed years of age; {AGES[-1]} is {AGES[-1]} or more"
+    if start.only:
+        dataset.attrs["only"] = start.only
+    else:
+        dataset["population"].attrs["long_name"] += f" on {population_day(dataset.attrs)}"
+    if "age" in coords:
+        dataset["age"].attrs["long_name"] = (
+            f"completed years of age; {AGES[-1]} is {AGES[-1]} or more"
+        )
     return dataset
 
 
@@ -113,7 +123,8 @@ def _before_the_jump_off(
     """The rates of any years between a component's data and the jump-off, which cohorts need."""
     years, found = forecast.years[forecast.years < start.years[0]], xr.Dataset()
     given = forecast.rates(slice(0, 1), years) if len(years) else {}
-    for name, ages in {"fertility_rate": start.mother_ages, "death_rate": AGES}.items():
+    stored: dict[str, Any] = {"fertility_rate": start.mother_ages, "death_rate": slice(None)}
+    for name, ages in stored.items():
         if name in given:
             rates: Array = in_chunks(lambda at: forecast.rates(at, years)[name][..., ages], draws)  # noqa: B023
             variable = _variable(name, rates.astype(np.float32), None, f"{component}_gap_year")

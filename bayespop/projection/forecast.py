@@ -14,6 +14,7 @@ from bayespop.chunks import in_chunks
 from bayespop.data.observations import Observations
 from bayespop.data.selection import written
 from bayespop.demography.grid import GROSS, SEXES, Array
+from bayespop.model.alone import scope
 from bayespop.model.component import Component
 from bayespop.model.registry import fitted_components
 from bayespop.model.settings import Settings
@@ -57,6 +58,9 @@ def forecast_dataset(
     dataset.attrs["warnings"] = "\n".join(
         [*(missed_later | missed).values(), *_unused_totals(components, observations, settings)]
     )
+    if start.only:
+        lines = [*scope(observations, settings), *dataset.attrs["judgement"].splitlines()]
+        dataset.attrs["judgement"] = "\n".join(lines)
     if any(len(getattr(one, "flows", GROSS)) == 1 for one in components.values()):
         # The two halves of a net flow are no estimates of the gross flows.
         dataset = dataset.drop_vars(GROSS)
@@ -78,6 +82,8 @@ def _unused_totals(
 ) -> list[str]:
     found = []
     for name, events in {"fertility": "births", "mortality": "deaths"}.items():
+        if name not in components:
+            continue
         years = observations.later_totals(events).index
         if settings.window.totals and len(
             years := years[years > components[name].fitted_years[-1]]

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayespop.data.observations import Observations
 from bayespop.demography.grid import AGES, Array
+from bayespop.demography.lives import EVERYONE, Lives
 from bayespop.demography.projector import Step, total
 from bayespop.demography.survival import survival
 from bayespop.model.settings import Settings
@@ -36,22 +37,28 @@ class Start:
     chance: bool
     keeps_end: bool
     """Whether the last year's end is stored, which its events need where they are irregular."""
+    only: str | None = None
+    """A component that is forecast alone. There is then no population to project."""
+    lives: Lives = EVERYONE
 
     @classmethod
     def of(cls, observations: Observations, settings: Settings) -> "Start":
         """Raises `InputError` for whatever in the data would stop a forecast."""
         first, last = settings.fertility.ages
+        only = observations.only
         return cls(
             observations.jump_off + np.arange(settings.forecast.horizon + 1),
-            observations.jump_off_population,
+            np.zeros((0, 0)) if only else observations.jump_off_population,
             observations.male_share_of_births(settings.fertility.sex_ratio_at_birth),
             np.arange(first, last + 1),
             observations.date,
-            observations.jump_off_groups,
+            None if only else observations.jump_off_groups,
             settings.forecast.age_group_sd,
             settings.forecast.precision == "compact",
-            settings.forecast.chance,
+            settings.forecast.chance and not only,
             bool(settings.forecast.chance or settings.migration.departures),
+            only,
+            observations.lives,
         )
 
 
@@ -60,20 +67,22 @@ def project_draws(
 ) -> dict[str, Array]:
     """The variables of a forecast's dataset, for some of its draws."""
     rates = {k: v for one in forecasts.values() for k, v in one.rates(draws, start.years).items()}
-    if start.compact:
-        rates["death_rate"] = _rounded(rates["death_rate"], _KEPT_BITS)
-    e0, survival_ratio = survival(rates["death_rate"])
-    found, end = project(_Nation(start, rates, survival_ratio, innovations[draws]))
-    tfr = rates["fertility_rate"].sum(axis=-1, dtype=float)
+    found: dict[str, Array] = {}
+    if "fertility_rate" in rates:
+        found["tfr"] = rates["fertility_rate"].sum(axis=-1, dtype=float)
+        found["mean_age"] = np.vecdot(rates["fertility_rate"], AGES + 0.5) / found["tfr"]
+        found["fertility_rate"] = rates["fertility_rate"][..., start.mother_ages]
+    if "death_rate" in rates:
+        if start.compact:
+            rates["death_rate"] = _rounded(rates["death_rate"], _KEPT_BITS)
+        found["death_rate"] = rates["death_rate"]
+        e0, survival_ratio = survival(start.lives.on_grid(rates["death_rate"]))
+        found[f"e{start.lives.first_age}"] = start.lives.expectancy(e0)
+    if start.only:
+        return found
+    people, end = project(_Nation(start, rates, survival_ratio, innovations[draws]))
     found |= {"last_population": end[:, 0]} if start.keeps_end else {}
-    return found | {
-        "net_migration": found["immigration"] - found["emigration"],
-        "tfr": tfr,
-        "mean_age": np.vecdot(rates["fertility_rate"], AGES + 0.5) / tfr,
-        "e0": e0,
-        "fertility_rate": rates["fertility_rate"][..., start.mother_ages],
-        "death_rate": rates["death_rate"],
-    }
+    return found | people | {"net_migration": people["immigration"] - people["emigration"]}
 
 
 class _Nation(Units):

@@ -172,7 +172,7 @@ def age_curve(
     if component == "mortality":
         observed = observed.where(observed > 0)
         ax.set_yscale("log")
-    for sex in SEXES if "sex" in observed.dims else [None]:
+    for sex in observed["sex"].to_numpy() if "sex" in observed.dims else [None]:
         colour, name, marker = SEX_STYLES[sex] if sex else (BLUE, "", "o")
         dots, line = (a.sel(sex=sex) if sex else a for a in (observed, fitted))
         ax.plot(dots["age"], dots, marker, color=colour, markersize=2.5, label=f"observed {name}")

@@ -64,7 +64,7 @@ _BOUNDED = {
 
 
 def bounds_in_force(settings: Mapping[str, Any]) -> list[str]:
-    """From the sections of a model file."""
+    """From the sections of a model file that were used."""
     return [
         "Every path keeps "
         + "; ".join(
@@ -72,4 +72,5 @@ def bounds_in_force(settings: Mapping[str, Any]) -> list[str]:
         )
         + "."
         for part, words in _BOUNDED.items()
+        if part in settings
     ]

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from bayespop.demography.grid import Array
 from bayespop.evaluation.backtest.ages import MEASURES
-from bayespop.evaluation.backtest.indicators import MIGRATION, SCORED
+from bayespop.evaluation.backtest.indicators import MIGRATION
 from bayespop.evaluation.backtest.regions import pooled_by_region
 from bayespop.evaluation.backtest.summary import HINDSIGHT, OVERALL, pooled, pooled_by_age
 from bayespop.reporting.backtest_tables import (
@@ -68,8 +68,8 @@ def render_backtest(dataset: xr.Dataset) -> str:
 
 
 def by_lead(dataset: xr.Dataset, score: str) -> Figure:
-    figure, panels = _grid(len(SCORED))
-    for ax, indicator in zip(panels, SCORED, strict=True):
+    figure, panels = _grid(dataset.sizes["indicator"])
+    for ax, indicator in zip(panels, dataset["indicator"].values, strict=True):
         for arm in _arms(dataset):
             mean = arm.scores[score].sel(indicator=indicator).mean(["data", "origin"])
             ax.plot(mean["lead"], mean, arm.dash, color=arm.colour, label=arm.label)
@@ -86,7 +86,11 @@ def by_lead(dataset: xr.Dataset, score: str) -> Figure:
 
 
 def pit_histograms(dataset: xr.Dataset) -> Figure:
-    arms = list(_arms(dataset.sel(lead=pooled_leads(dataset)).drop_sel(indicator=MIGRATION)))
+    arms = list(
+        _arms(
+            dataset.sel(lead=pooled_leads(dataset)).drop_sel(indicator=MIGRATION, errors="ignore")
+        )
+    )
     figure, panels = _grid(len(arms))
     for ax, arm in zip(panels, arms, strict=True):
         _histogram(ax, arm.scores["pit"].to_numpy(), arm.colour)
@@ -99,8 +103,11 @@ def pit_histograms(dataset: xr.Dataset) -> Figure:
 def by_age_and_lead(dataset: xr.Dataset) -> Figure:
     """The first model's coverage by age and lead, and its outcomes' ranks at the pooled leads."""
     own, figure = dataset.isel(model=0), Figure(figsize=(12, 6.4), layout="constrained")
-    maps, ranks = figure.subplots(2, len(MEASURES), height_ratios=[3, 2])
-    for (measure, title), above, below in zip(MEASURES.items(), maps, ranks, strict=True):
+    scored = dataset["crps_by_age"].notnull()
+    measures = {name: title for name, title in MEASURES.items() if scored.sel(measure=name).any()}
+    measures = measures or MEASURES
+    maps, ranks = figure.subplots(2, len(measures), height_ratios=[3, 2], squeeze=False)
+    for (measure, title), above, below in zip(measures.items(), maps, ranks, strict=True):
         held = own["coverage_80_by_age"].sel(measure=measure).mean(["data", "origin", "sex"])
         cells = above.imshow(
             100 * held.T,
@@ -131,9 +138,13 @@ def _histogram(ax: Axes, pit: Array, colour: str) -> None:
 
 def against_outcomes(dataset: xr.Dataset, name: str) -> Figure:
     """Each model's medians, and the 80% intervals of the first model."""
-    figure, panels = _grid(len(SCORED))
+    # Populations of one sex each have other indicators.
+    made = dataset["median"].sel(data=name).notnull()
+    made = made.any([dim for dim in made.dims if dim != "indicator"])
+    dataset = dataset.isel(indicator=made.to_numpy()) if made.any() else dataset
+    figure, panels = _grid(dataset.sizes["indicator"])
     arms = [arm for arm in _arms(dataset) if arm.first]
-    for ax, indicator in zip(panels, SCORED, strict=True):
+    for ax, indicator in zip(panels, dataset["indicator"].values, strict=True):
         for origin in dataset["origin"].to_numpy():
             years = origin + dataset["lead"]
             for arm in arms:

@@ -6,11 +6,13 @@ import pandas as pd
 import xarray as xr
 
 from bayespop.evaluation.backtest.ages import MEASURES
-from bayespop.evaluation.backtest.indicators import SCORED
+from bayespop.evaluation.backtest.indicators import MIGRATION, SCORED
 from bayespop.evaluation.backtest.scores import LEVELS
 from bayespop.evaluation.backtest.summary import ARM, HINDSIGHT, OVERALL, job_table
+from bayespop.reporting.summary import NAMED
 
-TITLES = {name: scored.title for name, scored in SCORED.items()} | {OVERALL: "All but migration"}
+TITLES = {name: headline.title for name, headline in NAMED.items()}
+TITLES |= {name: scored.title for name, scored in SCORED.items()} | {OVERALL: "All but migration"}
 
 
 def arm_label(model: str, uncertainty: str, marked: bool) -> str:
@@ -19,10 +21,13 @@ def arm_label(model: str, uncertainty: str, marked: bool) -> str:
 
 def score_tables(table: pd.DataFrame, baseline: str, rows: str = "indicator") -> list[pd.DataFrame]:
     """CRPS and coverage from a pooled table, with a column for each model and uncertainty."""
-    crps, held = {}, {}
+    crps, held, titles = {}, {}, dict[str, str]()
+    if rows == "indicator":
+        is_whole = "population" in set(table[rows]) or MIGRATION in set(table[rows])
+        titles = TITLES if is_whole else TITLES | {OVERALL: "All"}
     for (model, uncertainty), part in table.groupby(ARM, sort=False):
         label = arm_label(model, uncertainty, part[HINDSIGHT].any(axis=None)).replace(", ", "\n")
-        part = part.set_index(rows).rename(TITLES if rows == "indicator" else str)
+        part = part.set_index(rows).rename(titles or str)
         ratios = part["crps_ratio"].map("{:.2f}".format).where(part["crps_ratio"].notna(), "-")
         own = part["crps"].map(" ({:.3g})".format).where(part["crps"].notna(), "")
         crps[label] = ratios + own
@@ -30,7 +35,7 @@ def score_tables(table: pd.DataFrame, baseline: str, rows: str = "indicator") ->
         held[label] = shares.agg(" / ".join, axis=1)
     headings = (f"CRPS over {baseline}'s", f"% inside {' / '.join(f'{n}%' for n in LEVELS)}")
     return [
-        pd.DataFrame(cells).reindex(_order(table, rows)).fillna("-").rename_axis(heading)
+        pd.DataFrame(cells).reindex(_order(table[rows], titles)).fillna("-").rename_axis(heading)
         for cells, heading in zip((crps, held), headings, strict=True)
     ]
 
@@ -65,11 +70,9 @@ def region_tables(table: pd.DataFrame) -> list[pd.DataFrame]:
     return [pd.DataFrame(text).set_axis(rows)]
 
 
-def _order(table: pd.DataFrame, rows: str) -> list[str]:
-    labels = table[rows].unique()
-    if rows == "indicator":
-        return [title for name, title in TITLES.items() if name in labels]
-    return [str(label) for label in labels]
+def _order(labels: pd.Series, titles: dict[str, str]) -> list[str]:
+    ordered = sorted(labels.unique(), key=lambda label: bool(titles) and label == OVERALL)
+    return [titles.get(label, str(label)) for label in ordered]
 
 
 def description(dataset: xr.Dataset) -> str:

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayespop.reporting.figures import BLUE, GREEN, ORANGE, PURPLE, RED, SKY, titled
-from bayespop.reporting.summary import COMPARED
+from bayespop.reporting.summary import NAMED
 
 _DRAWN = {
     "phi uncertain": (GREEN, "-"),
@@ -29,7 +29,7 @@ def text_tables(
     """Widths for each level and indicator; the variance shares; the narrowing; the regions."""
     tables = []
     for (level, indicator), rows in table.groupby(["level", "indicator"], sort=False):
-        headline = COMPARED[indicator]
+        headline = NAMED[indicator]
         decimals = headline.decimals + (headline.decimals > 0)
         rows = rows[rows["arm"].isin(_ORDER)]
         cells = [
@@ -71,12 +71,16 @@ def comparison_figure(table: pd.DataFrame, note: str) -> Figure:
     heading = (
         f"Width of the {level:g}% interval over the full posterior's, with two Monte Carlo errors"
     )
-    figure = titled(heading, note, (12, 11))
-    *panels, last = figure.subplots(4, 2).flat
-    for axes, (indicator, rows) in zip(panels, table.groupby("indicator", sort=False), strict=True):
+    groups, shares = table.groupby("indicator", sort=False), _shares(table)
+    count = len(groups) + bool(len(shares))
+    figure = titled(heading, note, (12, 1 + 2.5 * (lines := -(-count // 2))))
+    panels = [figure.add_subplot(lines, 2, i + 1) for i in range(count)]
+    for axes, (indicator, rows) in zip(panels, groups, strict=False):
         axes.axhline(1, color="black", linewidth=1)
         for arm, (colour, style) in _DRAWN.items():
             line = rows[rows["arm"] == arm]
+            if line.empty:
+                continue
             reach = 2 * line["ratio_se"]
             axes.plot(line["year"], line["ratio"], style, color=colour, label=arm)
             axes.fill_between(
@@ -87,11 +91,14 @@ def comparison_figure(table: pd.DataFrame, note: str) -> Figure:
                 alpha=0.2,
                 lw=0,
             )
-        axes.set_title(COMPARED[indicator].title, loc="left")
+        axes.set_title(NAMED[indicator].title, loc="left")
         axes.set(ylabel="ratio of widths", ylim=(0, None))
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    if shares.empty:
+        return figure
+    last = panels[-1]
     for (arm, rows), colour in zip(
-        _shares(table).groupby("arm"), (PURPLE, "grey", "black", SKY), strict=False
+        shares.groupby("arm"), (PURPLE, "grey", "black", SKY), strict=False
     ):
         last.plot(rows["year"], rows["variance_share"], color=colour, label=arm)
     last.set_title("Share of the population's variance", loc="left")

@@ -7,6 +7,7 @@ quantiles of every possible range of ages are worked out here, from all draws, f
 from operator import sub
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayespop.chunks import side_by_side
@@ -15,6 +16,7 @@ from bayespop.demography.grid import AGES, OPEN_AGE, Array
 from bayespop.reporting.results import Results
 from bayespop.reporting.rounding import decimals_for, rounded
 from bayespop.reporting.selection import quantiles_of_sums
+from bayespop.reporting.style import SEX_STYLES
 
 _PROBABILITIES = np.array([0.5, 0.1, 0.9, 0.025, 0.975])
 _MOST_YEARS = 11
@@ -76,6 +78,21 @@ def _sums(people: Array, first: Array, last: Array) -> Array:
 
 def _packed(whole: Array) -> list:
     return [[row[0], *map(sub, row[1:], row)] for row in whole.tolist()]
+
+
+def life_tables(forecast: Results) -> list[pd.DataFrame]:
+    """Text: for each sex, the abridged table's qx and ex in the first and the last year."""
+    years, found = forecast.dataset["year"].to_numpy()[[0, -1]], []
+    table = forecast.draws("life_table", years=years, abridged=True)
+    for sex in table["sex"].to_numpy():
+        cells = {}
+        for column in ("qx", "ex"):
+            (title, decimals), values = _COLUMNS[column], table.sel(sex=sex, column=column)
+            rows = _rows(values.to_numpy(), table["age"].to_numpy(), AGES[-1], decimals)
+            for year, (own,) in zip(years, rows, strict=True):
+                cells[f"{title}, {year}"] = {age: f"{mid}\n{ends}" for age, mid, ends, _ in own}
+        found.append(pd.DataFrame(cells).rename_axis(f"{SEX_STYLES[sex][1].capitalize()}, 80%"))
+    return found
 
 
 def tables_by_age(forecast: Results) -> dict:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayespop.reporting.results import Results
 from bayespop.reporting.rounding import count
-from bayespop.reporting.summary import COMPARED, HEADLINES
+from bayespop.reporting.summary import HEADLINES, NAMED
 from bayespop.results.question import PENSION_AGE, WORKING_AGE
 
 _PLANNING_HORIZON = 25
@@ -73,6 +73,23 @@ def findings(forecast: Results) -> Findings:
     return Findings(sentences, int(year), others)
 
 
+def findings_of_rates(forecast: Results) -> Findings:
+    """Of one component alone, which has no sentences on the population."""
+    years, summary = forecast.dataset["year"].to_numpy(), forecast.summary()
+    year, clauses = years[min(_PLANNING_HORIZON, len(years) - 1)], []
+    for row in summary[summary["year"] == year].itertuples():
+        headline, width = NAMED[row.indicator], row.upper_80 - row.lower_80
+        low, high = (headline.format(end, width) for end in (row.lower_80, row.upper_80))
+        past = forecast.observed(headline.indicator, sex=headline.sex)
+        what, _, who = headline.title.lower().partition(", ")
+        whose = f"{who}'s" if who else "the"
+        clauses.append(
+            f"{whose} {what} will be between {low} and {high}, against "
+            f"{headline.format(past[-1].item())} in {past['year'][-1].item()}"
+        )
+    return Findings([], int(year), clauses)
+
+
 def plug_in_table(table: pd.DataFrame) -> pd.DataFrame:
     """Text: the widths of the 80% intervals in the last year, from a table of `compare`."""
     rows = table[(table["year"] == table["year"].max()) & (table["level"] == 80)]
@@ -86,7 +103,8 @@ def plug_in_table(table: pd.DataFrame) -> pd.DataFrame:
             if np.isnan(ratio := known.loc[name, "ratio"])
             else f"{ratio:.2f} ± {known.loc[name, 'ratio_se']:.2f}",
         ]
-        for name, headline in COMPARED.items()
+        for name, headline in NAMED.items()
+        if name in full.index
     }
     frame = pd.DataFrame.from_dict(cells, "index", columns=["Posterior", "Plug-in", "Ratio"])
     return frame.rename_axis(f"Width in {table['year'].max()}")

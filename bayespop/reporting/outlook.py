@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayespop.demography.lives import Lives
 from bayespop.evaluation.checks import prior_scale_draws
 from bayespop.model import registry
 from bayespop.model.bayesian import BayesianComponent
@@ -24,31 +25,53 @@ _KINDS = {
 
 
 def outlook(forecast: Results) -> list[str]:
-    years = forecast.dataset["year"].to_numpy()
-    last, decades = int(years[-1]), (len(years) - 1) / 10
+    parts = {"fertility": _of_fertility, "mortality": _of_mortality, "migration": _of_migration}
+    lines = [line for name in parts if name in forecast.fit.trees for line in parts[name](forecast)]
+    independent = "The three vary independently of each other. " * (not forecast.fit.data.only)
+    return [*lines, f"{independent}In brackets are 80% intervals."]
+
+
+def _of_fertility(forecast: Results) -> list[str]:
+    last = int(forecast.dataset["year"][-1])
     tfr, age = (forecast.draws(name, years=last) for name in ("tfr", "mean_age"))
     before = forecast.observed("tfr")
-    lines = [
+    return [
         f"Fertility goes from {before[-1]:.2f} children per woman in {before['year'][-1].item()} "
         f"to {_spread(tfr, 2)} in {last}, and mothers' mean age from "
         f"{forecast.observed('mean_age')[-1]:.1f} to {_spread(age, 1)}."
     ]
-    for sex, who in (("female", "Women's"), ("male", "Men's")):
-        e0, past = forecast.draws("e0", sex=sex), _recent(forecast.observed("e0", sex=sex))
+
+
+def _of_mortality(forecast: Results) -> list[str]:
+    lives, decades, lines = (
+        Lives.of(forecast.dataset),
+        (forecast.dataset.sizes["year"] - 1) / 10,
+        [],
+    )
+    name, at = f"e{lives.first_age}", f" at {lives.first_age}" * bool(lives.first_age)
+    for sex in lives.sexes:
+        who = {"female": "Women's", "male": "Men's"}[sex]
+        e0, past = (
+            values.isel(age=0, missing_dims="ignore")
+            for values in (forecast.draws(name, sex=sex), _recent(forecast.observed(name, sex=sex)))
+        )
         gain = _spread((e0[:, -1] - e0[:, 0]) / decades, 1)
-        line = f"{who} life expectancy gains {gain} years a decade."
+        line = f"{who} life expectancy{at} gains {gain} years a decade."
         if len(past) > 1:
             line += f" It gained {10 * np.polyfit(past['year'], past, 1)[0]:z.1f} in {_span(past)}."
         lines.append(line)
+    return lines
+
+
+def _of_migration(forecast: Results) -> list[str]:
     rate = 1000 * ratio(forecast.draws("net_migration"), forecast.draws("population"))
     people = forecast.observed("population").to_series()
     past = _recent(forecast.observed("net_migration"))
     past = 1000 * past / np.interp(past["year"], people.index, people)
-    lines.append(
+    return [
         f"Net migration averages {_spread(rate.mean('year'), 1)} a year for every 1,000 people. "
         f"It averaged {past.mean():z.1f} in {_span(past)}."
-    )
-    return [*lines, "The three vary independently of each other. In brackets are 80% intervals."]
+    ]
 
 
 def priors_from(settings: Any) -> str:

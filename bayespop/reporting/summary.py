@@ -8,7 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from bayespop.data.periods import population_day
+from bayespop.demography.grid import AGES
 from bayespop.reporting.rounding import decimals_for, rounded
+from bayespop.results.alone import main_questions_of
 from bayespop.results.indicators import indicator_draws
 from bayespop.results.question import Question
 from bayespop.results.statistics import UNDEFINED, Statistics
@@ -22,7 +24,8 @@ class Headline:
     sex: str | None = None
 
     def draws(self, dataset: xr.Dataset) -> xr.DataArray:
-        return indicator_draws(dataset, Question(self.indicator, sex=self.sex))
+        values = indicator_draws(dataset, Question(self.indicator, sex=self.sex))
+        return values.isel(age=0, missing_dims="ignore", drop=True)
 
     def format(self, value: float, width: float = 0) -> str:
         """With the digits that an 80% interval of that `width` supports."""
@@ -43,6 +46,13 @@ COMPARED = {name: row for name, row in HEADLINES.items() if name not in ("births
     "mean_age": Headline("Mean age at childbearing", "mean_age", 2)
 }
 """The indicators of `compare`."""
+NAMED = HEADLINES | COMPARED
+NAMED |= {
+    f"e{age}_{sex}": Headline(f"Life expectancy at {age}, {who}", f"e{age}", 1, sex)
+    for age in AGES[1:]
+    for sex, who in (("female", "women"), ("male", "men"))
+}
+"""With those that a forecast of mortality alone may have."""
 
 
 def usual_years(years: np.ndarray) -> list[int]:
@@ -59,7 +69,7 @@ def flags(attrs: Mapping) -> list[str]:
         )
     if doubts := attrs.get("doubts_of_priors"):
         found.append(f"DOUBTFUL PRIORS: {doubts}")
-    found += attrs.get("warnings", "").splitlines()
+    found += attrs.get("caveats", "").splitlines() + attrs.get("warnings", "").splitlines()
     if attrs["simulated"]:
         found.append("SIMULATED DATA: these results describe no real population.")
     return found
@@ -72,9 +82,8 @@ def note(attrs: Mapping) -> str:
 
 def summary_table(dataset: xr.Dataset) -> pd.DataFrame:
     """The intervals of every headline indicator in every year."""
-    tables = {
-        name: Statistics().table(headline.draws(dataset)) for name, headline in HEADLINES.items()
-    }
+    names = main_questions_of(dataset) if "only" in dataset.attrs else HEADLINES
+    tables = {name: Statistics().table(NAMED[name].draws(dataset)) for name in names}
     table = pd.concat(tables, names=["indicator"]).reset_index("indicator")
     if UNDEFINED in table:
         table[UNDEFINED] = table[UNDEFINED].fillna(0).astype(int)
@@ -89,14 +98,15 @@ def headline_table(summary: pd.DataFrame, attrs: Mapping, narrow: bool = False) 
 
     def cell(name: str, year: int) -> str:
         values = rows.loc[(name, year), ["median", "lower_80", "upper_80"]].tolist()
-        median, low, high = (HEADLINES[name].format(x, values[2] - values[1]) for x in values)
+        median, low, high = (NAMED[name].format(x, values[2] - values[1]) for x in values)
         between = "-" if narrow and not low.startswith("-") else " to "
         return median if low == high else f"{median}\n{low}{between}{high}"
 
-    first, *others = (headline.title for headline in HEADLINES.values())
+    names, day = summary["indicator"].unique(), f" on {population_day(attrs)}"
+    titles = [NAMED[name].title + day * (name == "population") for name in names]
     return pd.DataFrame(
-        {str(year): [cell(name, year) for name in HEADLINES] for year in shown},
-        index=pd.Index([f"{first} on {population_day(attrs)}", *others], name="Median, 80%"),
+        {str(year): [cell(name, year) for name in names] for year in shown},
+        index=pd.Index(titles, name="Median, 80%"),
     )
 
 

@@ -21,7 +21,7 @@ from bayespop.reporting.style import (
     in_round_units,
     whole_numbers,
 )
-from bayespop.reporting.summary import COMPARED, note
+from bayespop.reporting.summary import NAMED, note
 from bayespop.results.question import INDICATORS
 from bayespop.results.statistics import LEVELS, Levels, Statistics, percentages
 
@@ -153,7 +153,7 @@ def plug_in(
     ----------
     forecast : Forecast
     indicator : {"population", "tfr", "mean_age", "e0", "net_migration", "old_age_ratio"}
-        By default the population.
+        By default the population. Mortality alone has those of its summary, such as "e65".
     ax : matplotlib.axes.Axes, optional
         Where to draw, by default in a new figure.
     sex : {"female", "male"}, optional
@@ -167,11 +167,11 @@ def plug_in(
     matplotlib.axes.Axes
     """
     name = f"{indicator}_{sex}" if sex else indicator
-    if name not in COMPARED:
-        raise InputError(f"'{name}' is not compared. {suggest(name, COMPARED)}")
     if level not in LEVELS:
         raise InputError(f"The level {level!r} is not one of 67, 80 and 95.")
     table = forecast.against_plug_in
+    if name not in (compared := list(table["indicator"].unique())):
+        raise InputError(f"'{name}' is not compared. {suggest(name, compared)}")
     table = table[(table["indicator"] == name) & (table["level"] == level)].set_index("year")
     full, known = (table[table["arm"] == arm] for arm in ("posterior", "plug-in"))
     ax = axes_or_new(ax)
@@ -184,8 +184,8 @@ def plug_in(
     ax.plot(known["upper"], "--", color=RED)
     ax.plot(known["median"], ":", color=RED, label="plug-in median")
     whole_numbers(ax.xaxis)
-    y = in_round_units(ax.yaxis, INDICATORS[COMPARED[name].indicator].units)
-    return finish(ax, title or COMPARED[name].title, "year", y, note(forecast.dataset.attrs))
+    y = in_round_units(ax.yaxis, INDICATORS.get(NAMED[name].indicator, INDICATORS["e0"]).units)
+    return finish(ax, title or NAMED[name].title, "year", y, note(forecast.dataset.attrs))
 
 
 def shade(

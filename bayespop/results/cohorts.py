@@ -23,7 +23,7 @@ def cohort_draws(
         events = observations.births(ALL_YEARS, (int(ages[0]), int(ages[-1])))
         rates = events.fertility_rates()
     else:
-        measure, events = measure_of_deaths(question), observations.deaths()
+        measure, events = measure_of_deaths(question, observations.lives), observations.deaths()
         rates = events.death_rates()
     at = slice(*(measure.ages[[0, -1]] - events.ages[0] + [0, 1]))
     past = events.years, rates[..., at], at

@@ -3,58 +3,69 @@
 import numpy as np
 import xarray as xr
 
-from bayespop.data.events import ALL_YEARS
+from bayespop.data.events import ALL_YEARS, Events
 from bayespop.data.observations import Observations
 from bayespop.data.periods import is_middle
 from bayespop.data.regions import Regions
-from bayespop.demography.grid import AGES, SEXES
+from bayespop.demography.grid import Array
 from bayespop.demography.life_table import life_table
+from bayespop.demography.lives import Lives
 
 
 def history(
-    observations: Observations, mother_ages: tuple[int, int], migrants: xr.DataArray
+    observations: Observations, mother_ages: tuple[int, int], migrants: xr.DataArray | None = None
 ) -> xr.Dataset:
     """NaN where unobserved. `migrants` (year, flow) are the gross flows, or the net one."""
-    births = observations.births(ALL_YEARS, mother_ages)
-    deaths = observations.deaths()
-    fertility = xr.DataArray(
-        births.fertility_rates(), {"year": births.years, "mother_age": births.ages}
-    )
-    by_sex = {"year": deaths.years, "sex": list(SEXES)}
-    mortality = xr.DataArray(deaths.death_rates(), by_sex | {"age": AGES})
-    # A period's mean stands at its middle year.
-    fertility, mortality = (
-        rates
-        if events.period is None
-        else rates.where(rates["year"].copy(data=is_middle(events.period)))
-        for rates, events in ((fertility, births), (mortality, deaths))
-    )
-    tfr = fertility.sum("mother_age", skipna=False)
-    e0 = xr.DataArray(life_table(mortality.to_numpy()).e0, by_sex)
-    flows = {str(flow): migrants.sel(flow=flow, drop=True) for flow in migrants["flow"].to_numpy()}
-    variables = {
-        "population": observations.population,
-        "births": tfr * 0 + births.count.sum(axis=1),
-        "deaths": e0.sum("sex", skipna=False) * 0 + deaths.count.sum(axis=(1, 2)),
-        "tfr": tfr,
-        "mean_age": (fertility * (births.ages + 0.5)).sum("mother_age") / tfr,
-        "e0": e0,
-        "fertility_rate": fertility,
-        "death_rate": mortality,
-    }
-    variables |= {
-        "births_by_age": fertility * 0 + births.count,
-        "deaths_by_age": mortality * 0 + deaths.count,
-        "net_migration_by_age": observations.net_residual(),
-    }
-    if len(flows) == 1:
-        variables["net_migration"] = flows.popitem()[1]
-    else:
-        variables |= flows | {"net_migration": flows["immigration"] - flows["emigration"]}
+    variables: dict[str, xr.DataArray] = {}
+    if observations.only != "mortality":
+        variables |= _of_births(observations.births(ALL_YEARS, mother_ages))
+    if observations.only != "fertility":
+        variables |= _of_deaths(observations.deaths(), observations.lives)
+    if migrants is not None:
+        flows = {str(f): migrants.sel(flow=f, drop=True) for f in migrants["flow"].to_numpy()}
+        variables["population"] = observations.population
+        variables["net_migration_by_age"] = observations.net_residual()
+        if len(flows) == 1:
+            variables["net_migration"] = flows.popitem()[1]
+        else:
+            variables |= flows | {"net_migration": flows["immigration"] - flows["emigration"]}
     years = np.concatenate([values["year"] for values in variables.values()])
     years = np.arange(years.min(), years.max() + 1)
     aligned = {name: values.reindex(year=years) for name, values in variables.items()}
-    return xr.Dataset(aligned).expand_dims(draw=[0])
+    attrs = {"only": observations.only} if observations.only else {}
+    return xr.Dataset(aligned, attrs=attrs).expand_dims(draw=[0])
+
+
+def _of_births(births: Events) -> dict[str, xr.DataArray]:
+    rates = _labelled(births, births.fertility_rates(), mother_age=births.ages)
+    tfr = rates.sum("mother_age", skipna=False)
+    return {
+        "births": tfr * 0 + births.count.sum(axis=1),
+        "tfr": tfr,
+        "mean_age": (rates * (births.ages + 0.5)).sum("mother_age") / tfr,
+        "fertility_rate": rates,
+        "births_by_age": rates * 0 + births.count,
+    }
+
+
+def _of_deaths(deaths: Events, lives: Lives) -> dict[str, xr.DataArray]:
+    rates = _labelled(deaths, deaths.death_rates(), sex=list(lives.sexes), age=deaths.ages)
+    left = lives.expectancy(life_table(lives.on_grid(rates.to_numpy())).e0)
+    e0 = rates.isel(age=0, drop=True).copy(data=left)
+    return {
+        "deaths": e0.sum("sex", skipna=False) * 0 + deaths.count.sum(axis=(1, 2)),
+        f"e{lives.first_age}": e0,
+        "death_rate": rates,
+        "deaths_by_age": rates * 0 + deaths.count,
+    }
+
+
+def _labelled(events: Events, rates: Array, **labels: Array | list) -> xr.DataArray:
+    """A period's mean stands at its middle year."""
+    found = xr.DataArray(rates, {"year": events.years, **labels})
+    if events.period is None:
+        return found
+    return found.where(found["year"].copy(data=is_middle(events.period)))
 
 
 def with_regional_history(past: xr.Dataset, regions: Regions, forecast: xr.Dataset) -> xr.Dataset:

@@ -11,7 +11,9 @@ from bayespop.data.observations import Observations
 from bayespop.data.selection import select
 from bayespop.demography.grid import AGES, OPEN_AGE, SEXES, Array
 from bayespop.demography.life_table import life_expectancy_from
+from bayespop.demography.lives import Lives
 from bayespop.errors import InputError
+from bayespop.results.alone import require_answerable
 from bayespop.results.life_tables import measure_of_deaths
 from bayespop.results.question import (
     EVENTS,
@@ -36,6 +38,7 @@ def indicator_draws(
 ) -> xr.DataArray:
     """By draw, year or cohort, and any sex and age that are kept apart. Cohorts need data."""
     question = question.checked(dataset)
+    require_answerable(dataset, question)
     if question.indicator in ("change", "share"):
         values = _relative(dataset, question)
     elif question.is_regional or question.has_regional_weights:
@@ -83,8 +86,8 @@ def _period_draws(dataset: xr.Dataset, question: Question) -> xr.DataArray:
         case "life_expectancy":
             return _life_expectancy(dataset, question)
         case "life_table" | "survival" | "annuity":
-            measure = measure_of_deaths(question)
-            needed = slice(measure.ages[0], measure.ages[-1] + 1)
+            measure = measure_of_deaths(question, lives := Lives.of(dataset))
+            needed = slice(*(measure.ages[[0, -1]] - lives.first_age + [0, 1]))
             return _reduced(
                 dataset["death_rate"], lambda m: measure.of(m[..., needed]), **measure.labels
             )
@@ -100,7 +103,7 @@ def _period_draws(dataset: xr.Dataset, question: Question) -> xr.DataArray:
             rates = rates.rename(mother_age="age") if name == "fertility_rate" else rates
             ages = select(question.ages, rates["age"].to_numpy(), "age")
             at = slice(None) if question.ages is None else ages - int(rates["age"][0])
-            labels = {"sex": list(SEXES)} if "sex" in rates.dims else {}
+            labels = {"sex": rates["sex"].to_numpy()} if "sex" in rates.dims else {}
             return _reduced(rates, lambda part: part[..., at], **labels, age=ages)
     return dataset[name].compute()
 
@@ -201,10 +204,11 @@ def _life_expectancy(dataset: xr.Dataset, question: Question) -> xr.DataArray:
     ages = select(0 if question.ages is None else question.ages, AGES, "age")
     if not ages.any():
         return dataset["e0"].compute().expand_dims(age=ages, axis=-1)
-    sexes = np.flatnonzero(sex_mask(question.sex))
+    lives = Lives.of(dataset)
+    sexes = np.flatnonzero(sex_mask(question.sex) & np.isin(SEXES, lives.sexes))
     return _reduced(
         dataset["death_rate"],
-        lambda rates: life_expectancy_from(rates, ages, sexes),
+        lambda rates: life_expectancy_from(lives.on_grid(rates), ages, sexes),
         sex=np.array(SEXES)[sexes],
         age=ages,
     )

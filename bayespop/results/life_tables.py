@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from bayespop.data.selection import select
+from bayespop.demography.annuities import annuities
 from bayespop.demography.grid import AGES, OPEN_AGE, SEXES, Array
 from bayespop.demography.life_table import life_expectancy_from, life_table
+from bayespop.demography.lives import Lives
 from bayespop.errors import InputError
 from bayespop.results.question import ANNUITY_AGE, Question
 
@@ -29,17 +31,17 @@ class Measure:
     """Of the result's dimensions after the second."""
 
 
-def measure_of_deaths(question: Question) -> Measure:
-    name, sexes = question.indicator, dict[str, Any](sex=list(SEXES))
+def measure_of_deaths(question: Question, lives: Lives) -> Measure:
+    name, sexes = question.indicator, dict[str, Any](sex=list(lives.sexes))
     usual = {"annuity": ANNUITY_AGE, "cohort_life_expectancy": 0}.get(name)
-    ages = select(usual if question.ages is None else question.ages, AGES, "age")
+    ages = select(usual if question.ages is None else question.ages, lives.ages, "age")
     first, last, labels = ages[0], OPEN_AGE, sexes | {"age": ages}
     of: Callable[[Array], Array]
     match name:
         case "death_rate":
             last, of = ages[-1], lambda rates: rates[..., ages]
         case "life_table":
-            first = first if question.cohorts is not None else 0
+            first = first if question.cohorts is not None else lives.first_age
             starts = np.union1d(first, _ABRIDGED) if question.abridged else AGES
             shown = np.isin(starts, ages)
             if not shown.any():
@@ -52,7 +54,8 @@ def measure_of_deaths(question: Question) -> Measure:
             last, labels = ages[-1] - 1, sexes
             of = lambda rates: _survival(rates, ages[0], ages[-1])  # noqa: E731
         case "annuity":
-            of = lambda rates: _annuities(rates, question.interest_rate)[..., ages]  # noqa: E731
+            terms = question.yields, question.years_deferred
+            of = lambda rates: annuities(rates, ages, *terms)  # noqa: E731
         case _:
             if len(ages) != 1:
                 raise InputError(f"'{name}' is given at one age, such as 0 or 65.")
@@ -61,9 +64,9 @@ def measure_of_deaths(question: Question) -> Measure:
 
     def of_all_ages(rates: Array) -> Array:
         """Nobody dies before the first age that is needed."""
-        whole = np.zeros((*rates.shape[:-1], len(AGES)))
+        whole = np.zeros((*rates.shape[:-2], len(SEXES), len(AGES)))
         whole[..., first : last + 1], whole[..., last + 1 :] = rates, 1
-        return of(whole)
+        return of(whole)[:, :, lives.rows]
 
     return Measure("death_rate", AGES[first : last + 1], of_all_ages, labels)
 
@@ -80,12 +83,3 @@ def _columns(rates: Array, starts: Array) -> Array:
 def _survival(rates: Array, start: int, end: int) -> Array:
     alive = life_table(rates).survivors
     return alive[..., end] / alive[..., start]
-
-
-def _annuities(rates: Array, interest: float) -> Array:
-    """At each age, of 1 now and on every later birthday. The open group's hazard is constant."""
-    discount, alive = 1 / (1 + interest), life_table(rates).survivors
-    worth = alive * discount**AGES
-    paid = worth.copy()
-    paid[..., -1] /= np.maximum(1 - discount * np.exp(-rates[..., -1]), 1e-3)
-    return np.cumsum(paid[..., ::-1], axis=-1)[..., ::-1] / worth

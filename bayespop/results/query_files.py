@@ -1,4 +1,6 @@
-"""The tables that a query may take: weights by age and sex, and a range by year."""
+"""The tables that a query may take: weights by age and sex, a range by year, and yields."""
+
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -6,8 +8,12 @@ import pandas as pd
 from bayespop.data.io.reading.columns import Columns
 from bayespop.data.io.reading.tidy import Cells, Table, complete, read_tidy, words
 from bayespop.data.selection import written
+from bayespop.demography.annuities import YieldCurve
 from bayespop.demography.grid import OPEN_AGE, Array
 from bayespop.errors import InputError
+
+RATE_HINT = "a yearly interest rate from -5% to 24%, written as in"
+_LONGEST_TERM = 200
 
 
 def weight_columns(table: Table) -> Columns:
@@ -56,3 +62,21 @@ def read_range(table: Table) -> pd.DataFrame:
         if wrong.any():
             raise InputError(f"{where} {frame.index[wrong.argmax()]}: {cause}.")
     return pd.DataFrame(ends, years).sort_index()
+
+
+def interest_rate(text: str) -> float | None:
+    """From "3%" or "0.03". None where it is no plausible rate."""
+    text, rate = text.strip().replace(",", ".").replace("\N{MINUS SIGN}", "-"), np.nan
+    with suppress(ValueError):
+        rate = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    return rate if -0.05 <= rate <= 0.24 else None
+
+
+def read_yield_curve(table: Table) -> YieldCurve:
+    others = {"maturity": "term", "yield": "rate", "spot_rate": "rate", "interest": "rate"}
+    columns = read_tidy(table, ["term", "rate"], [], "yield_curve", others)
+    terms = complete(columns, "term")
+    columns.refuse("term", terms > _LONGEST_TERM, f"is not a term of 0 to {_LONGEST_TERM} years")
+    columns.refuse("term", pd.Index(terms).duplicated(), "is given twice")
+    rates = columns.meanings("rate", interest_rate, f"is not {RATE_HINT} 3% or 0.03")
+    return YieldCurve(np.sort(terms), rates.astype(float)[np.argsort(terms)])

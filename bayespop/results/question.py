@@ -1,7 +1,7 @@
 """What can be asked of a forecast, and whether a question makes sense."""
 
+import re
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -9,9 +9,16 @@ import xarray as xr
 
 from bayespop.data.io.reading.tidy import Table
 from bayespop.data.selection import Selection, select, written
+from bayespop.demography.annuities import YieldCurve
 from bayespop.demography.grid import AGES, OPEN_AGE, SEXES, Array
 from bayespop.errors import InputError, suggest
-from bayespop.results.query_files import read_weights, weight_columns
+from bayespop.results.query_files import (
+    RATE_HINT,
+    interest_rate,
+    read_weights,
+    read_yield_curve,
+    weight_columns,
+)
 
 WORKING_AGE, PENSION_AGE = 20, 67
 """Of the dependency ratios, as in Keilman, Pham and Hetland (2001)."""
@@ -55,7 +62,11 @@ INDICATORS = {
     "death_rate": Indicator("Death rate", "deaths per person-year", _OF_DEATHS),
     "life_table": Indicator("Life table", "of 100,000 at its first age", (*_OF_DEATHS, "abridged")),
     "survival": Indicator("Chance of surviving", "probability", _OF_DEATHS),
-    "annuity": Indicator("Life annuity", "for 1 a year, in advance", (*_OF_DEATHS, "interest")),
+    "annuity": Indicator(
+        "Life annuity",
+        "for 1 a year, in advance",
+        (*_OF_DEATHS, "interest", "yield_curve", "deferred"),
+    ),
     "cohort_fertility": Indicator("Completed fertility", "children per woman", ("cohorts",)),
     "cohort_life_expectancy": Indicator(
         "Cohort life expectancy", "years", ("cohorts", "sex", "ages")
@@ -85,10 +96,16 @@ class Question:
     abridged: bool | None = None
     interest: float | str | None = None
     region: str | Iterable[str] | None = None
+    yield_curve: Table | None = None
+    deferred: int | None = None
 
     def checked(self, dataset: xr.Dataset) -> "Question":
         name = str(self.indicator).lower().replace("-", "_")
         name = "net_migration" if name == "migration" else name
+        if at := re.fullmatch(r"e([1-9][0-9]{0,2})", name):
+            if self.ages is not None:
+                raise InputError(f"'{name}' takes no 'ages'. Ask for life_expectancy.")
+            return replace(self, indicator="life_expectancy", ages=int(at[1])).checked(dataset)
         known = [key for key in INDICATORS if key in dataset or key not in _GROSS_FLOWS]
         if name not in known:
             raise InputError(
@@ -170,16 +187,23 @@ class Question:
         return {region: np.nan_to_num(weights) * chosen for region, weights in found.items()}
 
     @property
-    def interest_rate(self) -> float:
-        text, rate = str(self.interest).strip(), np.nan
-        with suppress(ValueError):
-            rate = float(text[:-1]) / 100 if text.endswith("%") else float(text)
-        if not -0.05 <= rate <= 0.24:
+    def yields(self) -> YieldCurve:
+        if self.yield_curve is not None:
+            if self.interest is not None:
+                raise InputError("Give an annuity --interest or --yield-curve, and not both.")
+            return read_yield_curve(self.yield_curve)
+        if (rate := interest_rate(str(self.interest))) is None:
+            given = ", or --yield-curve FILE" if self.interest is None else f", not {self.interest}"
+            raise InputError(f"An annuity needs {RATE_HINT} --interest 3% or 0.03{given}.")
+        return YieldCurve(np.zeros(1), np.array([rate]))
+
+    @property
+    def years_deferred(self) -> int:
+        if self.deferred is not None and self.deferred not in range(OPEN_AGE + 1):
             raise InputError(
-                "An annuity needs a yearly interest rate from -5% to 24%, written as in "
-                f"--interest 3% or 0.03{'' if self.interest is None else f', not {text}'}."
+                f"An annuity is deferred by 0 to {OPEN_AGE} whole years, not {self.deferred!r}."
             )
-        return rate
+        return int(self.deferred or 0)
 
     @property
     def is_ratio(self) -> bool:
@@ -195,7 +219,9 @@ class Question:
                 self.region if isinstance(self.region, str) else ", ".join(map(str, self.region))
             )
         if self.indicator == "annuity":
-            group.append(f"at {100 * self.interest_rate:g}% interest")
+            group += [f"deferred {self.years_deferred} years"] * bool(self.deferred)
+            flat = f"at {100 * self.yields.rates[0]:g}% interest"
+            group.append(flat if self.yield_curve is None else "on a yield curve")
         if self.indicator == "births" and group:
             group[0] = f"to mothers {group[0]}"
         title, units = ", ".join([about.title, *group]), about.units

@@ -148,9 +148,12 @@ def holds(folder: Path, data: Data, settings: Settings) -> bool:
     return stored == (settings, data.digest)
 
 
-def read_fits(folder: Path) -> dict[str, xr.DataTree]:
+def read_fits(folder: Path, only: str | None = None) -> dict[str, xr.DataTree]:
     fits = {}
-    for name in (*COMPONENTS, *["regions"] * (folder / "fits" / "regions.nc").exists()):
+    for name in (
+        *([only] if only else COMPONENTS),
+        *["regions"] * (folder / "fits" / "regions.nc").exists(),
+    ):
         path = folder / "fits" / f"{name}.nc"
         with reading(path), xr.open_datatree(path, engine="h5netcdf") as tree:
             fits[name] = tree.load()

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from bayespop.data.age_groups import STANDARDS
 from bayespop.data.check.finding import Finding
 from bayespop.data.check.slips import RECENT_YEARS
 from bayespop.data.check.yearly import gross, has, ratio, yearly
 from bayespop.data.dataset import Data
-from bayespop.data.events import Window
+from bayespop.data.events import Events, Window
 from bayespop.data.periods import in_model_years
 
 _SHORT_SERIES = 15
@@ -17,8 +18,13 @@ _UNITS = "Check that rates are per person, not per 1,000, and that no file count
 
 
 def units(data: Data) -> Iterator[Finding]:
-    if has(data, "population"):
+    if has(data, "population") and not data.only:
         _ = data.observations.jump_off_population
+    if data.only:
+        # A population may cover other ages than the events, so the rates are judged alone.
+        events = data.observations.events(Window(years=RECENT_YEARS))
+        yield from _own_rates(events, data.only)
+        return
     for check in (_deaths, _births, _pairs, _migrants):
         yield from check(data)
 
@@ -27,21 +33,33 @@ def rates(data: Data) -> Iterator[Finding]:
     """Of the years that a fit may use. Raises `InputError` where a fit would."""
     recent = Window(years=RECENT_YEARS)
     for kind in ("deaths", "births"):
-        if not has(data, kind, "population"):
+        if not (has(data, kind, "population") or (data.only and has(data, kind))):
             continue
         events = getattr(data.observations, kind)(recent)
         count, exposure = events.as_given()
         if kind == "deaths" and (excess := count > 3 * exposure + 20).any():
             year, sex, age = np.argwhere(excess)[0]
+            who = ("women", "men")[data.observations.lives.rows][sex]
             yield Finding(
                 True,
-                f"deaths.csv has {count[year, sex, age]:,.0f} deaths of {('women', 'men')[sex]} "
-                f"aged {age} in {events.years[year]}, from {exposure[year, sex, age]:,.0f} "
+                f"deaths.csv has {count[year, sex, age]:,.0f} deaths of {who} aged "
+                f"{events.ages[age]} in {events.years[year]}, from {exposure[year, sex, age]:,.0f} "
                 "person-years. Check that row, and the population of that age.",
             )
         if len(events.years) < _SHORT_SERIES:
             text = f"There are only {len(events.years)} years of {kind}"
             yield Finding(False, f"{text}, so the trends will rest largely on the priors.")
+
+
+def _own_rates(events: Events, only: str) -> Iterator[Finding]:
+    if only == "fertility":
+        if not 0.2 < (tfr := np.nanmedian(events.fertility_rates().sum(axis=1))) < 12:
+            yield Finding(True, f"births.csv gives a TFR of {tfr:,.4g}. {_UNITS}.")
+        return
+    usual = events.count.sum() / (events.exposure * STANDARDS["deaths"][events.ages]).sum()
+    if not 0.02 < usual < 100:
+        text = f"deaths.csv gives death rates of {usual:,.3g} times a standard table's"
+        yield Finding(True, f"{text}. {_UNITS}.")
 
 
 def _given_rates(table: pd.DataFrame) -> pd.Series:

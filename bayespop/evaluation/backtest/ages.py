@@ -7,6 +7,7 @@ from bayespop.data.events import Events
 from bayespop.data.observations import Observations
 from bayespop.demography.chance import Chance
 from bayespop.demography.grid import AGES, FEMALE, SEXES, Array
+from bayespop.demography.lives import Lives
 from bayespop.evaluation.backtest.scores import LEVELS
 from bayespop.results.statistics import quantile
 
@@ -19,11 +20,14 @@ DIMS = ("measure", "lead", "sex", "age")
 _PROBABILITIES = np.arange(1, 40) / 40
 
 
-def quantiles_by_age(forecast: xr.Dataset) -> Array:
+def quantiles_by_age(forecast: xr.Dataset, exposure: Array | None = None) -> Array:
     """(measure, lead, sex, age, quantile). The people of a year are those at its end.
 
-    With chance variation, the rates are events over exposure, as observed ones are.
+    With chance variation, the rates are events over exposure, as observed ones are. A forecast of
+    one component alone takes that variation from the last known `exposure`.
     """
+    if exposure is not None:
+        return _quantiles_of_rates(forecast, exposure)
     years, seed = forecast["year"].to_numpy()[:-1], forecast.attrs.get("chance_seed")
     found = np.empty((len(MEASURES), len(years), len(SEXES), len(AGES), len(_PROBABILITIES)), "f4")
     people, mothers = forecast["population"].variable, forecast["mother_age"].to_numpy()
@@ -44,17 +48,37 @@ def quantiles_by_age(forecast: xr.Dataset) -> Array:
     return found
 
 
+def _quantiles_of_rates(forecast: xr.Dataset, exposure: Array) -> Array:
+    years, exposure = forecast["year"].to_numpy()[:-1], np.maximum(exposure, 1)
+    shape = len(MEASURES), len(years), len(SEXES), len(AGES), len(_PROBABILITIES)
+    found = np.full(shape, np.nan, "f4")
+    if "death_rate" in forecast:
+        lives = Lives.of(forecast)
+        rates, own = forecast["death_rate"], found[1, :, lives.rows, lives.first_age :]
+    else:
+        first, last = forecast["mother_age"].to_numpy()[[0, -1]]
+        rates, own = forecast["fertility_rate"], found[2, :, FEMALE, first : last + 1]
+    for row, year in enumerate(years):
+        chance = Chance(0, np.arange(len(rates)), year)
+        events = chance.poisson("observed", np.asarray(rates.variable[:, row]) * exposure)
+        own[row] = np.moveaxis(np.quantile(events / exposure, _PROBABILITIES, axis=0), 0, -1)
+    return found
+
+
 def outcomes_by_age(observations: Observations, years: Array) -> tuple[Array, Array]:
     """(measure, lead, sex, age): the outcome, and what half a person or event would add to it.
 
     NaN where the data have no value for that single year and age.
     """
     outcome, half = np.full((2, len(MEASURES), len(years), len(SEXES), len(AGES)), np.nan)
-    if observations.jump_off_groups is None:
+    if not observations.only and observations.jump_off_groups is None:
         outcome[0], half[0] = observations.population.reindex(year=years + 1), 0.5
-    deaths, births = observations.deaths(), observations.births()
-    outcome[1], half[1] = _rates(deaths, years)
-    outcome[2][:, FEMALE, births.ages], half[2][:, FEMALE, births.ages] = _rates(births, years)
+    if observations.only != "fertility":
+        own = observations.lives.from_grid
+        own(outcome[1])[:], own(half[1])[:] = _rates(observations.deaths(), years)
+    if observations.only != "mortality":
+        births = observations.births()
+        outcome[2][:, FEMALE, births.ages], half[2][:, FEMALE, births.ages] = _rates(births, years)
     return outcome, half
 
 
@@ -70,7 +94,7 @@ def scores_by_age(quantiles: Array, outcome: Array, half: Array) -> dict[str, Ar
     for level in LEVELS:
         tail = round((100 - level) / 5) - 1
         found[f"coverage_{level}"] = ~(above[..., tail] | below[..., -1 - tail])
-    return {f"{name}_by_age": score + 0 * seen[..., 0] for name, score in found.items()}
+    return {f"{name}_by_age": score + 0 * (seen + values)[..., 0] for name, score in found.items()}
 
 
 def _rates(events: Events, years: Array) -> Array:

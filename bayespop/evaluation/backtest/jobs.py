@@ -17,12 +17,14 @@ from bayespop.caches import code_version, versions
 from bayespop.data.check import require_sound
 from bayespop.data.dataset import Data
 from bayespop.data.io.reading.text import read_toml
-from bayespop.demography.grid import GROSS
+from bayespop.data.observations import EVENTS_OF
+from bayespop.demography.grid import GROSS, Array
 from bayespop.errors import InputError
 from bayespop.evaluation.backtest.ages import DIMS, quantiles_by_age
 from bayespop.evaluation.backtest.indicators import by_year
 from bayespop.evaluation.backtest.regions import DRAWS, regional_groups
 from bayespop.inference.fitting import fit_components
+from bayespop.model.alone import caveats, suited_to
 from bayespop.model.model_file import override, readable_toml, to_toml, with_censuses
 from bayespop.model.pooling.doubts import doubts_of_priors
 from bayespop.model.settings import COMPONENTS, Settings
@@ -39,8 +41,9 @@ type Forecaster = Callable[..., xr.Dataset]
 UNCERTAINTIES = ("posterior", "plug-in")
 
 
-def uncertainties(settings: Settings) -> tuple[str, ...]:
-    sampled = any(getattr(settings, name).method == "bayesian" for name in COMPONENTS)
+def uncertainties(settings: Settings, only: str | None = None) -> tuple[str, ...]:
+    names = [only] if only else COMPONENTS
+    sampled = any(getattr(settings, name).method == "bayesian" for name in names)
     return UNCERTAINTIES if sampled else ("plug-in",)
 
 
@@ -71,10 +74,11 @@ class Job:
     ) -> "Job":
         known = data.through(origin)
         if known.jump_off != origin + 1:
-            raise InputError(f"population.csv has no count for {origin + 1}.")
+            lacking = f"{EVENTS_OF[known.only]}.csv has none for {origin}." if known.only else ""
+            raise InputError(lacking or f"population.csv has no count for {origin + 1}.")
         changes = {"window": {"last_year": origin}, "forecast": {"horizon": leads}}
         settings = with_censuses(override(settings, changes), known.regions)
-        return cls(known, settings, origin, forecaster)
+        return cls(known, suited_to(known.observations, settings), origin, forecaster)
 
     @cached_property
     def key(self) -> str:
@@ -87,6 +91,7 @@ class Job:
         the fit's verdict as attributes."""
         began, (settings, note) = perf_counter(), self._usable_settings()
         note += require_sound(self.data)
+        note += caveats(self.data.observations, settings) if self.data.only else []
         Start.of(self.data.observations, settings)
         arms: list[xr.DataArray] = []
         with progress_bars(False) as bars:
@@ -94,11 +99,12 @@ class Job:
                 self.data.observations, settings, bars, regions=self.data.regions
             )
             note += [f"Doubtful priors: {one}" for one in doubts_of_priors(trees, settings)]
-            for uncertainty in uncertainties(settings):
+            for uncertainty in uncertainties(settings, self.data.only):
                 arm = override(settings, {"forecast": {"uncertainty": uncertainty}})
                 forecast = self.forecaster(trees, self.data.observations, arm, bars)
                 if not arms:
-                    parts = {"by_age": ((*DIMS, "quantile"), quantiles_by_age(forecast))}
+                    by_age = quantiles_by_age(forecast, self._last_exposure(arm))
+                    parts = {"by_age": ((*DIMS, "quantile"), by_age)}
                     parts |= self._by_region(forecast, trees, arm, bars)
                 arms.append(by_year(forecast)[:, :-1])
         summaries = [diagnosis.summary() for diagnosis in diagnoses.values()]
@@ -111,7 +117,7 @@ class Job:
                 **parts,
             },
             {
-                "uncertainty": list(uncertainties(settings)),
+                "uncertainty": list(uncertainties(settings, self.data.only)),
                 "indicator": arms[0]["indicator"].to_numpy(),
                 "lead": arms[0]["year"].to_numpy() - self.origin,
             },
@@ -126,6 +132,13 @@ class Job:
             },
         )
 
+    def _last_exposure(self, settings: Settings) -> Array | None:
+        """Of one component alone, whose forecast has no people of its own."""
+        if not (only := self.data.only):
+            return None
+        events = settings.births if only == "fertility" else settings.deaths
+        return events(self.data.observations).exposure[-1]
+
     def _by_region(self, nation: xr.Dataset, fits: Any, settings: Settings, bars: Any) -> dict:
         innovations = innovations_of(self.data.observations, settings)
         some = nation.isel(draw=slice(DRAWS))
@@ -134,9 +147,13 @@ class Job:
 
     def _usable_settings(self) -> tuple[Settings, list[str]]:
         targets = self.settings.migration.targets
-        if not (targets.immigration or targets.emigration) or (
-            self.settings.migration.method == "bayesian"
-            and self.settings.migrants(self.data.observations).flows == GROSS
+        if (
+            self.data.only
+            or not (targets.immigration or targets.emigration)
+            or (
+                self.settings.migration.method == "bayesian"
+                and self.settings.migrants(self.data.observations).flows == GROSS
+            )
         ):
             return self.settings, []
         without = {"migration": {"targets": dict.fromkeys(GROSS, False)}}

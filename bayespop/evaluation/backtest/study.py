@@ -13,7 +13,7 @@ from bayespop.data.dataset import Data
 from bayespop.demography.grid import AGES, SEXES, Array
 from bayespop.errors import InputError
 from bayespop.evaluation.backtest import ages, regions
-from bayespop.evaluation.backtest.indicators import MIGRATION, SCORED, outcomes
+from bayespop.evaluation.backtest.indicators import MIGRATION, outcomes, scored_in
 from bayespop.evaluation.backtest.jobs import (
     UNCERTAINTIES,
     Forecaster,
@@ -50,12 +50,15 @@ def run_study(
     """
     origins, models = list(models_at), list(next(iter(models_at.values())))
     leads = np.arange(1, last_lead + 1)
-    observed = np.full((len(data), len(origins), len(SCORED), last_lead), np.nan)
+    names = list(
+        dict.fromkeys(name for one in data.values() for name in scored_in(one.observations))
+    )
+    observed = np.full((len(data), len(origins), len(names), last_lead), np.nan)
     jobs: dict[Case, Job] = {}
     results: dict[Case, xr.Dataset | Failure] = {}
     for (i, name), (j, origin) in product(enumerate(data), enumerate(origins)):
         try:
-            observed[i, j] = outcomes(data[name].observations, origin + leads)
+            observed[i, j] = outcomes(data[name].observations, origin + leads, names)
             if np.isnan(observed[i, j]).all():
                 raise InputError(f"The data hold no outcome in the years after {origin}.")
             for model, settings in models_at[origin].items():
@@ -80,7 +83,7 @@ def run_study(
         "origin": origins,
         "model": models,
         "uncertainty": list(UNCERTAINTIES),
-        "indicator": list(SCORED),
+        "indicator": names,
         "lead": leads,
         "measure": list(ages.MEASURES),
         "sex": list(SEXES),
@@ -90,12 +93,9 @@ def run_study(
     dataset.update(_job_table(results, models_at).to_xarray().reindex_like(dataset))
     for case, result in results.items():
         if isinstance(result, xr.Dataset):
-            _enter(
-                dataset,
-                case,
-                result["draws"],
-                jobs[case].data.observations.jump_off_population.sum(),
-            )
+            known = jobs[case].data.observations
+            people = np.nan if known.only else known.jump_off_population.sum()
+            _enter(dataset, case, result["draws"].reindex(indicator=names), people)
             by_age = ages.outcomes_by_age(data[case[0]].observations, case[1] + leads)
             for name, score in ages.scores_by_age(result["by_age"].to_numpy(), *by_age).items():
                 _put(dataset, name, (*JOB_DIMS, *ages.DIMS), case, score.astype("float32"))
