@@ -109,7 +109,8 @@ def _people(grid: Grid) -> Iterator[Finding]:
         departure = Departure(counts, [last, second * growth**2], _rounding(grid, edges))
         limits = _PEOPLE_IN_A_REGION if grid.regions else limits
         # Given time, a population can grow by far more than it can shrink.
-        widen = grid.steps[:, None, None] ** np.where(departure.size > 0, 0.5, 0.25)
+        may_be_growth = (departure.size > 0) | (grid.years == grid.years[0])[:, None, None]
+        widen = grid.steps[:, None, None] ** np.where(may_be_growth, 0.5, 0.25)
         # Those who flee or arrive stay so for a while, and a slip is gone in the next year.
         lasts = _is_borne_out(
             departure, np.where(compares[..., None, None], counts[:, after], np.nan)
