@@ -96,12 +96,12 @@ def forecast_many(
         if not isinstance(source, Data) and is_run(Path(source)):
             raise alone(source)
         runs[Path(out) / name] = source
-    jobs, failures, doubts, request = {}, {}, {}, request.with_model_read()
+    jobs, failures, request = {}, {}, request.with_model_read()
     found: dict[Path, int | None] = {}
     for folder, source in runs.items():
         try:
             data, settings = request.resolved(loaded(source, only))
-            doubts[folder] = require_sound(data)
+            require_sound(data)
             if overwrite or not store.holds(folder, data, settings):
                 found[folder] = occupant(store.check_destination(folder, overwrite))
                 jobs[folder] = partial(_files_of_run, data, settings, report)
@@ -128,11 +128,7 @@ def forecast_many(
         (
             folder.name,
             str(folder),
-            *(
-                ("failed", failures[folder])
-                if folder in failures
-                else _verdict(folder, doubts[folder])
-            ),
+            *(("failed", failures[folder]) if folder in failures else _verdict(folder)),
         )
         for folder in runs
     ]
@@ -153,7 +149,7 @@ def _files_of_run(data: Data, settings: Settings, report: bool) -> tuple[dict[st
         return {path.relative_to(run).as_posix(): path.read_bytes() for path in files}, cause
 
 
-def _verdict(folder: Path, doubts: list[str]) -> tuple[str, str]:
+def _verdict(folder: Path) -> tuple[str, str]:
     with open_forecast(folder) as dataset:
         attrs = dataset.attrs
-    return "ok" if attrs["converged"] else "not converged", " ".join(flags(attrs) + doubts)
+    return "ok" if attrs["converged"] else "not converged", " ".join(flags(attrs))

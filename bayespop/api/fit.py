@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from bayespop.api.forecast import Forecast
+from bayespop.data.check import require_sound
 from bayespop.data.dataset import Data, tied
 from bayespop.data.observations import Observations
 from bayespop.errors import InputError
@@ -212,7 +213,8 @@ class Fit:
         Raises
         ------
         InputError
-            Where the regions are of another date, or miss the nation's population by over 5%.
+            Where the regions are of another date, or miss the nation's population by over 5%,
+            or `check` finds an error in them.
 
         Examples
         --------
@@ -223,6 +225,7 @@ class Fit:
         if self.data.only:
             raise InputError(f"This fit is of {self.data.only} alone: it has no people to divide.")
         both, settings = tied(data, self.data), with_judgement(self.model, model or {}, ["regions"])
+        doubts = require_sound(both)
         trees = {name: self.trees[name] for name in COMPONENTS}
         diagnoses = {name: one for name, one in self._diagnoses.items() if name in trees}
         if both.regions and settings.regions.method == "bayesian":
@@ -232,7 +235,7 @@ class Fit:
                     both.regions, settings, seed, bars
                 )
             trees["regions"].attrs.update(store.provenance(both, settings))
-        return Fit(trees, both, settings, diagnoses)
+        return Fit(store.with_doubts(trees, doubts), both, settings, diagnoses)
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the fits with their data and model, without a forecast.
@@ -374,6 +377,7 @@ class Fit:
         method = {
             "inference": self.model.inference if self._diagnoses else "none",
             "extended": ", ".join(n for n, tree in self.trees.items() if "extended" in tree.attrs),
+            "doubts_of_data": "\n".join(store.doubts_of_data(self.trees)),
             "doubts_of_priors": " ".join(doubts_of_priors(self.trees, self.model)),
         }
         if self.data.regional and (implied := self.data.regional.implied):

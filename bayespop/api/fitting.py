@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from bayespop.api.fit import Fit, forecast_settings
-from bayespop.data.check import require_sound
+from bayespop.data.check import doubts, require_sound
 from bayespop.data.dataset import Data
 from bayespop.errors import ConvergenceWarning, DataWarning, InputError
 from bayespop.inference.fitting import fit_components
@@ -20,7 +20,7 @@ from bayespop.model.plausible import require_plausible
 from bayespop.model.settings import Inference, Settings
 from bayespop.official.scenarios import Scenarios, require_assumptions
 from bayespop.progress import progress_bars
-from bayespop.results.store import provenance
+from bayespop.results.store import provenance, with_doubts
 from bayespop.seeds import stream
 
 
@@ -109,7 +109,7 @@ def fit_resolved(data: Data, settings: Settings, progress: bool, *extras: Any) -
         )
     for tree in trees.values():
         tree.attrs.update(provenance(data, settings))
-    return Fit(trees, data, settings, diagnoses)
+    return Fit(with_doubts(trees, doubts(data)), data, settings, diagnoses)
 
 
 def pymc_model(

@@ -10,6 +10,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from bayespop.api.sources import DataSources, loaded, named_sources
+from bayespop.data.check import projections
 from bayespop.data.dataset import Data
 from bayespop.errors import ConvergenceWarning, DataWarning, InputError
 from bayespop.evaluation.cluster import Cluster
@@ -151,7 +152,7 @@ def pool(
     Warns
     -----
     DataWarning
-        For each population that is left out, with the cause.
+        For each population that is left out, with the cause, and each whose years run past today.
     ConvergenceWarning
 
     Examples
@@ -163,12 +164,16 @@ def pool(
     last_year = override(settings, {"window": {"last_year": last_year}}).window.last_year
     if out is not None:
         _destination(out, overwrite)
+    populations = populations_of(data)
     with progress_bars(progress) as bars:
-        model = PooledModel(learn_priors(populations_of(data), last_year, settings, cluster, bars))
+        model = PooledModel(learn_priors(populations, last_year, settings, cluster, bars))
     if out is not None:
         model.save(out, overwrite=overwrite)
     for name, cause in model.left_out.items():
         warnings.warn(f"{name} is left out. {cause}", DataWarning, stacklevel=2)
+    for name in model["pooled"]["populations"]:
+        for late in projections(populations[name].through(last_year)):
+            warnings.warn(f"{name}: {late.text}", DataWarning, stacklevel=2)
     if not model.converged:
         warnings.warn(f"Not converged. {model.problems}.", ConvergenceWarning, stacklevel=2)
     return model

@@ -67,6 +67,7 @@ def flags(attrs: Mapping) -> list[str]:
         found.append(
             f"NOT CONVERGED: do not rely on these results. {attrs['convergence_problems']}."
         )
+    found += [f"DOUBTFUL DATA: {one}" for one in attrs.get("doubts_of_data", "").splitlines()]
     if doubts := attrs.get("doubts_of_priors"):
         found.append(f"DOUBTFUL PRIORS: {doubts}")
     found += attrs.get("caveats", "").splitlines() + attrs.get("warnings", "").splitlines()
@@ -77,7 +78,7 @@ def flags(attrs: Mapping) -> list[str]:
 
 def note(attrs: Mapping) -> str:
     """The flags in two words each, for a column of a table."""
-    return "; ".join(flag.partition(":")[0].lower() for flag in flags(attrs))
+    return "; ".join(dict.fromkeys(flag.partition(":")[0].lower() for flag in flags(attrs)))
 
 
 def summary_table(dataset: xr.Dataset) -> pd.DataFrame:

@@ -43,6 +43,20 @@ def provenance(data: Data, settings: Settings) -> dict[str, Any]:
     }
 
 
+def with_doubts(fits: Mapping[str, xr.DataTree], doubts: list[str]) -> dict[str, xr.DataTree]:
+    """Shallow copies that carry what the checks doubt, so that opening a run checks nothing."""
+    copies = {name: fit.copy() for name, fit in fits.items()}
+    for fit in copies.values() if doubts else ():
+        fit.attrs["doubts_of_data"] = "\n".join(doubts)
+    return copies
+
+
+def doubts_of_data(fits: Mapping[str, xr.DataTree]) -> list[str]:
+    """What the checks doubted when the fits were made. Those of earlier releases hold nothing."""
+    texts = (fit.attrs.get("doubts_of_data", "") for fit in fits.values())
+    return list(dict.fromkeys(line for text in texts for line in text.splitlines()))
+
+
 def check_destination(folder: str | os.PathLike[str], overwrite: bool) -> Path:
     """The real path at which a run may be written. Only a run or an empty folder is replaced."""
     try:

@@ -123,17 +123,18 @@ def test_heaping_and_a_copied_year_are_doubtful(tables):
     assert bp.check(heaped).errors == bp.check(copied).errors == []
 
 
-@pytest.mark.parametrize(("year", "stops"), [(2025, []), (2024, [False]), (2020, [True])])
+@pytest.mark.parametrize(("year", "stops"), [(2025, []), (2024, [False]), (2020, [False])])
 def test_years_after_today(tables, year, stops):
     found = list(future_years(tables, "1-january", date(year, 3, 1)))
     assert [one.fatal for one in found] == stops
     assert all(f"--last-year {year - 1}" in one.text for one in found)
 
 
-def test_a_projection_stops_a_fit_until_it_is_cut_off(tables):
+def test_a_projection_is_doubtful_until_it_is_cut_off(tables):
     ahead = date.today().year + 10 - 2025
     data = bp.load({kind: t.assign(year=t["year"] + ahead) for kind, t in tables.items()})
-    assert "someone's projection" in bp.check(data).errors[0]
+    assert "someone's projection" in bp.check(data).warnings[0]
+    assert bp.check(data).errors == []
     assert doubts(data.through(date.today().year - 1)) == []
 
 

@@ -2,6 +2,6 @@
 
 from bayespop.data.check.finding import Finding
 from bayespop.data.check.spans import coverage
-from bayespop.data.check.verdict import doubts, findings, require_sound
+from bayespop.data.check.verdict import doubts, findings, projections, require_sound
 
-__all__ = ["Finding", "coverage", "doubts", "findings", "require_sound"]
+__all__ = ["Finding", "coverage", "doubts", "findings", "projections", "require_sound"]

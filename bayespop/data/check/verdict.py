@@ -50,8 +50,7 @@ def doubts(data: Data) -> list[str]:
     Returns
     -------
     list of str
-        What is doubtful, and what was confirmed as real. A run that an earlier release fitted may
-        also have what would now stop a fit, which comes first.
+        What is doubtful, and what was confirmed as real. Anything that stops a fit comes first.
     """
     return [finding.text for finding in findings(data)]
 
@@ -78,6 +77,22 @@ def require_sound(data: Data) -> list[str]:
     return doubts(data)
 
 
+def projections(data: Data) -> list[Finding]:
+    """Find years that cannot have been observed yet. Simulated data may have any years.
+
+    Parameters
+    ----------
+    data : Data
+
+    Returns
+    -------
+    list of Finding
+        One warning, or none.
+    """
+    late = future_years(data.tables, data.population_date, date.today())
+    return [] if data.simulated else list(late)
+
+
 def _all_findings(data: Data) -> list[Finding]:
     """Once a fit is stopped, the later checks would only repeat the cause."""
     found: list[Finding] = []
@@ -89,10 +104,7 @@ def _all_findings(data: Data) -> list[Finding]:
                 break
     except InputError as error:
         found = [*(one for one in found if one.fatal), Finding(True, str(error))]
-    if not data.simulated:
-        late = future_years(data.tables, data.population_date, date.today())
-        found += [_unless_confirmed(one, data) for one in late]
-    return found
+    return found + projections(data)
 
 
 def _unless_confirmed(finding: Finding, data: Data) -> Finding:

@@ -9,6 +9,7 @@ import pandas as pd
 from bayespop.data.check.departure import worst_by_year
 from bayespop.data.check.finding import Finding
 from bayespop.data.check.grid import Grid
+from bayespop.data.tables import LAYOUTS
 
 _FEWEST_FIGURES = 20
 """Of five or more, that must all be the same in two years for it to be no accident."""
@@ -19,26 +20,23 @@ def future_years(
 ) -> Iterator[Finding]:
     """A population can be counted once its day has come, and events once their year is over.
 
-    Offices estimate a little ahead, so only what lies beyond next year stops a fit.
+    Later years stop no fit, as one may mean to go on from an office's estimates or projection.
     """
     counted = today.year - (population_date == "1-july" and today.month < 7)
     late = {}
     for kind, table in tables.items():
-        figures = table.filter(["count", "rate", "immigration", "emigration"])
+        figures = table.filter(["rate", *LAYOUTS[kind].values])
         last = table.get("last_year", table["year"])[figures.notna().any(axis=1)].max()
         if last > (counted if kind == "population" else today.year - 1):
             late[kind] = int(last)
     if late:
         files = ", ".join(f"{kind}.csv to {last}" for kind, last in late.items())
-        kind = max(late, key=late.__getitem__)
         yield Finding(
-            late[kind] > today.year + 1,
+            False,
             f"The data run past today: {files}. Such years are someone's projection, or not yet "
-            "complete, and the fit would take them for observations. End the data with "
+            "complete, and a fit takes them for observations. End the data with "
             f"--last-year {counted - 1} (last_year={counted - 1}), or with the last year that was "
             "observed.",
-            kind,
-            late[kind],
         )
 
 
