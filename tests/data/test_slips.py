@@ -254,3 +254,37 @@ def test_a_wrong_confirmation_is_refused(folder, about, words):
     (folder / "about.toml").write_text(about)
     with pytest.raises(bp.InputError, match=words):
         bp.load(folder)
+
+
+def ending_in_a_total(tables, kind, factor):
+    """The last year of `kind` is left out, and its total is given apart."""
+    total = factor * tables[kind].query("year == 2024")["count"].sum()
+    kept = {name: table for name, table in tables.items() if name != "births_by_sex"}
+    return kept | {kind: tables[kind].query("year < 2024")}, total
+
+
+@pytest.mark.parametrize("factor", [0.5, 1, 2])
+@pytest.mark.parametrize("kind", ["births", "deaths"])
+def test_a_later_total_is_listed_and_held_against_the_years_before(tables, kind, factor):
+    given, total = ending_in_a_total(tables, kind, factor)
+    given["vital_totals"] = pd.DataFrame({"year": [2024], kind: total})
+    report = bp.check(given)
+    assert report.coverage.loc["vital_totals", "last year"] == f"{total:,.0f} {kind}"
+    assert report.warnings == []
+    assert [f"for {kind} in 2024" in text for text in report.errors] == [True] * (factor != 1)
+    assert errors(given, confirmed="vital_totals 2024") == ""
+
+
+def test_a_lone_year_of_births_by_sex_is_held_against_births_by_age(tables):
+    given, total = ending_in_a_total(tables, "births", 2)
+    given["births_by_sex"] = pd.DataFrame({"year": 2024, "sex": list(SEXES), "count": total / 2})
+    assert 'confirmed = ["births_by_sex 2024"]' in errors(given)
+
+
+@pytest.mark.parametrize(
+    "text", ["Year,Live births,Deaths\n2025,5100,4200\n", "Year,Deaths\n2024,4100\n2025,4200\n"]
+)
+def test_totals_are_imported(folder, tmp_path, text):
+    (tmp_path / "download.csv").write_text(text)
+    bp.import_files(tmp_path / "download.csv", folder, "vital_totals")
+    assert bp.check(folder).coverage.loc["vital_totals", "last year"].endswith("4,200 deaths")

@@ -121,7 +121,8 @@ class Grid:
         where = f" in {self.regions[region]}" if self.regions else ""
         first = self.years[year]
         when = period_label(first, first + self.lengths[year] - 1)
-        return f"{self.column if self.column in GROSS else who}{where} in {when}"
+        names_events = self.column in (*GROSS, "births", "deaths")
+        return f"{self.column if names_events else who}{where} in {when}"
 
 
 def grids_of(tables: Mapping[str, pd.DataFrame], folder: str = "") -> Iterator[Grid]:

@@ -9,6 +9,7 @@ from bayespop.data.check.ages import heaped_ages, missing_old_ages
 from bayespop.data.check.cells import odd_cells
 from bayespop.data.check.finding import Finding
 from bayespop.data.check.grid import grids_of
+from bayespop.data.check.later_totals import odd_later_totals
 from bayespop.data.check.sexes import swapped_file, swapped_years
 from bayespop.data.check.totals import odd_totals
 from bayespop.data.check.years import repeated_years
@@ -28,6 +29,7 @@ def slips(data: Data) -> list[Finding]:
     implied = regional.implied if regional else []
     whole = {kind: table for kind, table in data.tables.items() if kind not in implied}
     found = list(_of_tables(whole, f"{NATION_FOLDER}/" * bool(regional and regional.tied)))
+    found += odd_later_totals(data)
     if regional:
         recent = {
             kind: table[table["year"] >= table["year"].max() - MOST_YEARS]

@@ -6,12 +6,14 @@ import pandas as pd
 from bayespop.data.io.reading.labels import OLDEST, age_label
 from bayespop.data.periods import in_model_years
 from bayespop.data.selection import written
+from bayespop.data.tables import LAYOUTS
 
 
 def coverage(kind: str, table: pd.DataFrame) -> dict[str, str]:
     """A table's years, ages and last total, as text."""
-    column = next(name for name in ("count", "rate", "immigration") if name in table)
-    known = table[table[column].notna()]
+    columns = [name for name in (*LAYOUTS[kind].values, "rate") if name in table]
+    column = columns[0]
+    known = table.dropna(subset=columns if kind == "vital_totals" else [column], how="all")
     if known.empty:
         return {"years": "none", "ages": "", "last year": ""}
     last, ages = known[known["year"] == known["year"].max()], ""
@@ -22,6 +24,8 @@ def coverage(kind: str, table: pd.DataFrame) -> dict[str, str]:
         ages = f"{last['age'].min()} to {top}"
         ages += ", in groups" * bool(((ends > last["age"]) & (ends < OLDEST)).any())
     total = f"{last[column].sum():,.0f}" + " in" * (kind == "migration_totals")
+    if kind == "vital_totals":
+        total = ", ".join(f"{n:,.0f} {name}" for name, n in last[columns].iloc[0].dropna().items())
     if column == "rate":
         widths = last.get("last_age", last["age"]) - last["age"] + 1
         total = f"TFR {last['rate'] @ widths:.2f}" if kind == "births" else "rates"

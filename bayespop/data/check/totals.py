@@ -148,7 +148,9 @@ def _deaths(grid: Grid, people: Grid | None) -> Iterator[Finding]:
     old = bands[..., -1:]
     old_shown = _as_usual(grid, old, implied_old_deaths(grid, people))
     shown = expected * (old_shown + 1) / (usual[..., -1:] + 1)
-    alike = _is_alike_at_all_ages(bands, [before[0], usual], history.size) & grid.by_age
+    alike = _is_alike_at_all_ages(bands, [before[0], usual], history.size)
+    # A region's totals only share out the nation's deaths, and may hide a local crisis.
+    alike &= grid.by_age or not grid.regions
     grades = history.grades(_DEATHS, _widen(grid))
     spares_the_old = old * _DEATHS.stop ** _widen(grid) > usual[..., -1:]
     is_crisis = spares_the_old & ~alike & ~history.beyond(_DEATHS_AT_ANY_AGES, STOP_SDS)

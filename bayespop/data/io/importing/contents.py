@@ -63,12 +63,12 @@ def _by_measure(cube: Cube, kind: str, extras: list[str], notes: list[str]) -> d
         elif 0 < len(kept := [x for x in found if not measures.is_statistic(x)]) < len(found):
             notes.append(f"{dim}: left out {listed([x for x in found if x not in kept])}.")
             cube = cube.where(cube.frame[dim].isin(kept))
-    if kind == "migration_totals":
-        flows = measures.subjects(conventions.description(cube)) & set(LAYOUTS[kind].values)
+    if len(names := LAYOUTS[kind].values) > 1:
+        flows = measures.subjects(conventions.description(cube)) & set(names)
         if len(flows) != 1:
             raise InputError(
-                f"{cube.source}: no labels were found that mean immigration and emigration. Name "
-                "them with --rename LABEL=immigration --rename LABEL=emigration."
+                f"{cube.source}: no labels were found that mean {' and '.join(names)}. Name "
+                f"them with --rename LABEL={names[0]} --rename LABEL={names[1]}."
             )
         return {flows.pop(): cube}
     return {measure: cube}
@@ -78,7 +78,7 @@ def _named(texts: dict[str, str], kind: str, dim: str) -> dict[str, list[str]]:
     """The labels of each measure, where a dimension tells the contents apart."""
     subject, named = _SUBJECTS.get(kind, kind), dict[str, list[str]]()
     for label, text in texts.items():
-        if kind == "migration_totals":
+        if len(LAYOUTS[kind].values) > 1:
             for flow in measures.subjects(text) & set(LAYOUTS[kind].values):
                 if measures.column_for(text, flow) == "count":
                     named.setdefault(flow, []).append(label)

@@ -99,7 +99,7 @@ def of_cubes(cubes: Sequence[Cube], kind: str, choices: Choices) -> Converted:
     missing = [
         name for name in LAYOUTS[kind].values if name not in columns and "rate" not in columns
     ]
-    if missing:
+    if missing and not (kind == "vital_totals" and columns):
         raise InputError(
             f"{source} gives no {missing[0]} of {kind}. Name its file in the same command."
         )

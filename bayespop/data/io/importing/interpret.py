@@ -211,7 +211,8 @@ def _by_age(
             with_total.add(year)
     notes += resolve.notes()
     if lone := {int(year[:4]) for year in with_total - {year for year, _ in resolved}}:
-        instead = " They can go in migration_totals.csv." * wanted
+        instead = f" They can go in {'migration' if wanted else 'vital'}_totals.csv."
+        instead *= wanted or LAYOUTS[kind].has_rates
         notes.append(
             f"WARNING: {kind}: left out {in_words(lone)}, with a total but no ages.{instead}"
         )
