@@ -1,4 +1,4 @@
-"""Code pages and notebooks."""
+"""Code pages, notebooks and pipes."""
 
 import os
 import subprocess
@@ -7,6 +7,7 @@ import sys
 import pytest
 import rich.console
 
+import bayespop as bp
 from bayespop import progress
 
 SCRIPT = """
@@ -35,3 +36,14 @@ def test_a_notebook_without_widgets_gets_a_line_of_text(monkeypatch, capsys, sho
         bars.update(second, completed=4, status="done")
     output, errors = capsys.readouterr()
     assert (output, errors.split("\r")[-1]) == ("", "births 25% | deaths 100% done\n" * show)
+
+
+def test_compare_writes_its_files_although_the_pipe_is_closed(tmp_path):
+    run, (reader, writer) = tmp_path / "run", os.pipe()
+    bp.write_run(bp.example(), run, "classical", to=2030, draws=100, report=False, progress=False)
+    os.close(reader)
+    line = [sys.executable, "-c", "from bayespop.cli.main import main; main()", "compare", run]
+    done = subprocess.run(line, stdout=writer, stderr=subprocess.PIPE, check=False)
+    os.close(writer)
+    assert b"Traceback" not in done.stderr
+    assert {path.name for path in (run / "compare").iterdir()} >= {"compare.csv", "compare.png"}
