@@ -24,8 +24,8 @@ from bayespop.data.dataset import Data
 from bayespop.data.io.reading.labels import OLDEST
 from bayespop.demography.grid import SEXES
 
-ORIGINS = (1979, 1985, 1994, 1995, 2005, 2010, 2020)
-"""Last years: those of back-tests, and those that end the data in a war, a quake or a pandemic."""
+ORIGINS = (1985, 1995, 2005, 2010)
+"""Last years: those of the back-tests, and that of Haiti's earthquake."""
 TIGHTER = (0.6, 0.7, 0.8, 0.9)
 """Powers of the stopping lines: 0.7 turns a factor of 1.8 into 1.51."""
 HOSTS = {
