@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from contextvars import ContextVar, copy_context
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from bayespop.demography.grid import Array
 
@@ -28,6 +30,11 @@ def cores() -> int:
         quota, period = map(int, _QUOTA.read_text().split())
         return max(min(count or 1, -(-quota // period)), 1)
     return count or 1
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def draws_at_a_time(years: int) -> int:
@@ -50,7 +57,8 @@ def side_by_side[T, R](function: Callable[[T], R], items: Iterable[T]) -> Iterat
         return function(item)
 
     threads, waiting = min(cores(), _MOST_THREADS), deque[Future[R]]()
-    with ThreadPoolExecutor(threads) as pool:
+    # BLAS's own threads would only spin, and take the cores from these.
+    with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
         for item in items:
             # The context carries NumPy's handling of errors.
             waiting.append(pool.submit(copy_context().run, work, item))

@@ -7,13 +7,12 @@ Writes laplace.csv beside this script: for each series, the worst of its indicat
 
 import sys
 import time
-import warnings
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from studies import kept, national, verdicts, write
+from studies import kept, national, run_of, verdicts, write
 
 import bayespop as bp
 from bayespop.evaluation.backtest.indicators import MIGRATION, by_year
@@ -29,16 +28,17 @@ def both(folder: Path) -> pd.DataFrame:
     data, quantiles, about = bp.load(folder), {}, {}
     for inference in ("nuts", "laplace"):
         began = time.process_time()
-        with warnings.catch_warnings(action="ignore"):
-            fit = bp.fit(data, MODELS[inference], inference=inference, progress=False)
-            if inference == "nuts" and fit.diagnostics()["r_hat"].max() > STUCK:
-                fit = bp.fit(data, progress=False)
+        size = {"inference": inference, "to": data.jump_off + 31, "draws": 4000}
+        for model in (MODELS[inference], None):
+            with run_of(folder, model, **size) as run:
+                checks, draws = run.fit.diagnostics(), by_year(run.dataset)
+            if not checks["r_hat"].max() > STUCK:
+                break
         about[f"{inference}_seconds"] = time.process_time() - began
         if inference == "nuts":
-            about["nuts_r_hat"] = fit.diagnostics()["r_hat"].max()
+            about["nuts_r_hat"] = checks["r_hat"].max()
         else:
-            about["laplace_converged"] = fit.converged
-        draws = by_year(fit.forecast(data.jump_off + 31, 4000, progress=False).dataset)
+            about["laplace_converged"] = checks["converged"].all()
         draws = draws.isel(year=list(LEADS)).drop_sel(indicator=MIGRATION)
         quantiles[inference] = draws.quantile([0.1, 0.5, 0.9], "draw")
     (low, median, high), (near_low, near, near_high) = quantiles.values()

@@ -28,7 +28,7 @@ def import_files(
             "--as",
             metavar="KIND",
             help="population, deaths, births, births_by_sex, immigration, emigration or "
-            "migration_totals. HMD, HFD and bayesPop files need none.",
+            "migration_totals, or vital_totals. HMD, HFD and bayesPop files need none.",
         ),
     ] = None,
     select: Select = None,
