@@ -11,7 +11,7 @@ from studies import HERE, world, write
 import bayespop as bp
 
 if __name__ == "__main__":
-    model = bp.pool(world(Path(sys.argv[1])))
+    model = bp.pool(world(Path(sys.argv[1])), inference="laplace")
     print(model, model.diagnostics(), model.left_out, sep="\n")
     if not model.converged or model.left_out:
         raise SystemExit("The default is left as it was.")

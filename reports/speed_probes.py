@@ -86,7 +86,7 @@ def taped(component):
     from bayespop.inference.metric import laplace_metric
 
     density = component_density(component)
-    metric = laplace_metric(density.function(), density.start)
+    metric = laplace_metric(density.function(), density.start, 96)
     return nutpie_model(density, metric, lambda _: np.zeros(len(density.start)))
 
 

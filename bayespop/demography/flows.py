@@ -6,6 +6,8 @@ import numpy as np
 
 from bayespop.demography.grid import Array
 
+CAPS = ("most_growth", "most_leaving")
+
 
 @dataclass(frozen=True)
 class Flow:
@@ -23,6 +25,9 @@ class Flow:
     """If set, a population past this many times the first has fewer migrants, the larger it is."""
     most_leaving: float = 0
     """If set, the largest share of a cohort that leaves in a year."""
+    by_cohort: bool = False
+    """Whether `per_person` is a hazard for each cohort, which gives that rate in a `usual`
+    population. Otherwise the rate is kept whatever the ages."""
 
     def migrants(
         self, year: int, population: Array, usual: Array | None = None, first: float = np.inf
@@ -39,10 +44,26 @@ class Flow:
         if usual is not None:
             shares = shares * _growth(population, usual)
             total = total / np.einsum("...s,...sa->...", by_sex, shares)
+        by_cohort = self.by_cohort and usual is not None and not self.count[..., year].any()
+        if by_cohort:
+            total = self.per_person[..., year] * usual.sum()  # type: ignore[union-attr]
         cells = (total[..., None] * by_sex)[..., None] * shares
+        if by_cohort:
+            cohorts = by_age_reached(population) + 1e-9
+            cells = -cohorts * np.expm1(-cells / cohorts)
         if self.most_leaving:
             np.minimum(cells, self.most_leaving * by_age_reached(population), out=cells)
         return cells
+
+    def capped(self, cells: Array, population: Array, first: float) -> dict[str, Array]:
+        """For each cap that is set, whether it acted on these `cells` of `migrants`."""
+        found = {}
+        if self.most_growth:
+            found["most_growth"] = population.sum(axis=(-2, -1)) > self.most_growth * first
+        if self.most_leaving:
+            most = self.most_leaving * by_age_reached(population)
+            found["most_leaving"] = ((cells >= most) & (most > 0)).any(axis=(-2, -1))
+        return found
 
 
 @dataclass(frozen=True)
@@ -72,10 +93,19 @@ class AgePattern:
     """(..., year, sex, age reached), for each member of the cohort."""
     mobility: Array
     """(sex, age reached): the cohorts that make up for the sum, for each of their members."""
+    exchange: bool = False
+    """Whether instead the cohorts that gain share out what the others lose. Then none loses more
+    than its own rate."""
 
     def migrants(self, year: int, population: Array) -> Array:
         cohorts = by_age_reached(population)
-        gained, mobile = self.rate[..., year, :, :] * cohorts, self.mobility * cohorts
+        gained = self.rate[..., year, :, :] * cohorts
+        if self.exchange:
+            gains = np.maximum(gained, 0)
+            losses = np.subtract(gains, gained, out=gained)
+            won, lost = (np.einsum("...sa->...", a)[..., None, None] for a in (gains, losses))
+            return gains * (lost / np.maximum(won, 1e-300)) - losses * (won > 0)
+        mobile = self.mobility * cohorts
         excess, weight = (np.einsum("...sa->...", cells) for cells in (gained, mobile))
         mobile *= (excess / np.maximum(weight, 1e-300))[..., None, None]
         return np.subtract(gained, mobile, out=gained)

@@ -14,13 +14,14 @@ from bayespop.errors import InputError
 from bayespop.evaluation.cluster import Cluster, Failure
 from bayespop.inference.diagnostics import Diagnosis
 from bayespop.inference.fitting import infer, one_blas_thread
+from bayespop.model.dynamics.differences import DifferenceVar
 from bayespop.model.fertility import SERIES
 from bayespop.model.mortality_curve import MortalityCurve
 from bayespop.model.pooling.history import History, history_of
 from bayespop.model.posterior import samples
 from bayespop.model.settings import Settings
 
-BASE = "vague"
+BASE = "pooling"
 FEWEST_POPULATIONS = 3
 
 
@@ -68,21 +69,28 @@ def pooled(histories: Mapping[str, History], settings: Settings, progress: Progr
     from bayespop.inference.compiling import model_density
     from bayespop.inference.problem import Problem
     from bayespop.model.pooling.changes import PooledChanges
+    from bayespop.model.pooling.crises import PooledMortality
     from bayespop.model.pooling.net_migration import PooledNetMigration
     from bayespop.model.pooling.units import rounded
 
-    def means(component: str) -> dict[str, Any]:
-        return {name: history.means[component] for name, history in histories.items()}
+    def pasts(component: str) -> dict[str, Any]:
+        return {name: history.pasts[component] for name, history in histories.items()}
 
-    fertility = {name: getattr(settings.fertility, name) for name in SERIES}
+    given = settings.pooling
+    assert given
+    fertility, mortality = settings.fertility, settings.mortality
+    births = DifferenceVar({name: getattr(fertility, name) for name in SERIES}, fertility.coupling)
+    deaths = DifferenceVar(MortalityCurve(mortality).series, mortality.coupling)
     parts: dict[str, PooledChanges | PooledNetMigration] = {
-        "mortality": PooledChanges(means("mortality"), MortalityCurve(settings.mortality).series),
-        "fertility": PooledChanges(means("fertility"), fertility),
-        "migration": PooledNetMigration(means("migration")),
+        "mortality": PooledMortality(pasts("mortality"), deaths, given).with_crises(
+            histories.values()
+        ),
+        "fertility": PooledChanges(pasts("fertility"), births, given),
+        "migration": PooledNetMigration(pasts("migration"), settings.migration.net, given),
     }
     with one_blas_thread():
         problems = [
-            Problem(name, p.model, model_density(p.model()), p.coords, _groups, settings.seed)
+            Problem(name, p.model, model_density(p.model()), p.coords, _groups, settings.seed, 400)
             for name, p in parts.items()
         ]
     results = dict(zip(parts, infer(problems, settings, progress), strict=True))
@@ -93,7 +101,9 @@ def pooled(histories: Mapping[str, History], settings: Settings, progress: Progr
     keys["pooled"] = {
         "populations": list(histories),
         "sources": [],
-        "last_year": max(history.last_year for history in histories.values()),
+        "last_year": max(
+            past.last_year for one in histories.values() for past in one.pasts.values()
+        ),
         "converged": all(diagnosis.converged for _, diagnosis in results.values()),
         "seen": {name: [np.nanmin(values), np.nanmax(values)] for name, values in seen.items()},
     }

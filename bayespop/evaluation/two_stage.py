@@ -106,10 +106,13 @@ def two_stage(
 def _with_the_papers_dynamics(settings: Settings) -> Settings:
     # Only the form of the series is used, and none of the priors' values.
     still = {"pull": 0.0, "drift": False, "drift_by_level": False, "shock_phi_correlation": 0.0}
+    still |= {"pace": False}
     drifting = still | {"drift": {"mean": 0.0, "sd": 1.0}}
     e0_model = load_settings("keilman2001").mortality.model_dump()["e0_model"]
     plain = {
-        "coupling": {"zeros": [], "diagonal": False, "log_shock_by_level": False, "turbulence": 0},
+        "coupling": {"zeros": [], "diagonal": False, "log_shock_by_level": False, "turbulence": 0}
+        | {"contracting": False, "shock_half_life": False},
+        "transitory_shocks": False,
         "jump_off": {"uncertain": False},
     }
     return override(
@@ -120,7 +123,7 @@ def _with_the_papers_dynamics(settings: Settings) -> Settings:
             | plain,
             "mortality": {name: {"both": drifting, "ratio": drifting} for name in HP_LIMITS}
             | {"moving": list(HP_LIMITS), "constant_ratios": []}
-            | {"e0_model": e0_model, "transitory_shocks": False}
+            | {"e0_model": e0_model, "crises": False}
             | plain,
             "migration": {"departures": False},
             "forecast": {"chance": False, "age_group_sd": 0.0},

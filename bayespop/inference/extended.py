@@ -19,7 +19,7 @@ def require_match(model: Any, component: BayesianComponent) -> None:
     """The forecast continues the model's variables as the component's own."""
     name, free = component.name, {v.name for v in getattr(model, "free_RVs", ())}
     mend = "Make it with bayespop.pymc_model, from the same data, model and years as the fit."
-    if missing := sorted({*component.states, *component.priors} - free):
+    if missing := sorted({component.path_name, *component.states[1:], *component.priors} - free):
         raise InputError(f"The PyMC model of {name} has no free variable '{missing[0]}'. {mend}")
     for dim, labels in component.coords.items():
         if not np.array_equal(model.coords.get(dim, ()), labels):

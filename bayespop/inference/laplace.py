@@ -43,7 +43,8 @@ def approximate(
 def _fit(
     problem: Problem, density: LogDensity, settings: Settings
 ) -> tuple[xr.DataTree, Diagnosis]:
-    metric, count = laplace_metric(density, problem.density.start), settings.sampler.chains
+    metric = laplace_metric(density, problem.density.start, problem.directions)
+    count = settings.sampler.chains
     chains = [
         _Chain(density, metric, stream(problem.seed, "laplace", problem.name, i))
         for i in range(count)

@@ -15,7 +15,6 @@ type LogDensity = Callable[[Array], tuple[float, Array]]
 _STEP = 1e-6
 _ASIDE = 3e-3
 """A mode often lies on a corner of a broken line, where differences give any curvature."""
-_MOST_DIRECTIONS = 96
 _ROUND_ENOUGH = 1.2
 _FLATTEST = 0.02
 """Of the curvature along a direction, relative to that along the axes."""
@@ -45,7 +44,7 @@ class Metric(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def laplace_metric(density: LogDensity, start: Array) -> Metric:
+def laplace_metric(density: LogDensity, start: Array, most_directions: int) -> Metric:
     """The Hessian comes from differences of the exact gradient."""
     if not np.isfinite(highest := density(start)[0]):
         raise InputError(
@@ -67,6 +66,6 @@ def laplace_metric(density: LogDensity, start: Array) -> Metric:
     # With a unit diagonal, no true curvature passes the dimension. More would freeze a direction.
     values = np.clip(np.abs(values), _FLATTEST / np.maximum(scale.min() ** -2, 1), len(mode))
     flaw = np.abs(np.log(values))
-    count = np.clip((flaw > np.log(_ROUND_ENOUGH)).sum(), 1, _MOST_DIRECTIONS)
+    count = np.clip((flaw > np.log(_ROUND_ENOUGH)).sum(), 1, most_directions)
     worst = np.argsort(-flaw, kind="stable")[:count]
     return Metric(mode, scale, np.ascontiguousarray(vectors[:, worst].T), values[worst] ** -0.5 - 1)

@@ -135,7 +135,8 @@ class _Job:
             def start(seed: int) -> Array:
                 return np.random.default_rng(seed).uniform(-2, 2, len(taped.start))
 
-            taped, metric = density, laplace_metric(density.function(), density.start)
+            taped = density
+            metric = laplace_metric(density.function(), density.start, self.problem.directions)
             try:
                 nutpie_model(taped, metric, start)
             except (ImportError, AttributeError, TypeError) as error:

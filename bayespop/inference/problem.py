@@ -21,6 +21,8 @@ class Problem:
     groups: Callable[[xr.Dataset], dict[str, xr.Dataset]]
     """From the draws of the stored variables to the groups of the fit."""
     seed: int
+    directions: int = 96
+    """The most that the Laplace metric corrects. Each costs time at every step."""
 
     def posterior(self, variables: Mapping[str, Array], chains: int) -> xr.Dataset:
         """`variables` have their chains end to end."""

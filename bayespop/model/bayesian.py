@@ -20,7 +20,7 @@ from bayespop.model.dynamics.by_level import TURBULENCE, spells
 from bayespop.model.dynamics.recursion import PathPrior, TimeSeries
 from bayespop.model.dynamics.transitory import DIM
 from bayespop.model.likelihood import Likelihood, Term
-from bayespop.model.posterior import samples, with_variables
+from bayespop.model.posterior import with_variables
 from bayespop.model.priors import Dims, Prior, Quantities, Values
 from bayespop.model.whitening.mode import NO_CONSTANTS, Quadratic, quadratic_likelihood
 
@@ -84,6 +84,10 @@ class BayesianComponent(Component):
         return coords
 
     @cached_property
+    def shaken(self) -> Array:  # type: ignore[override]
+        return self.dynamics.path_prior(self._medians, np).shaken
+
+    @cached_property
     def lags(self) -> int:
         k, width = self.dynamics.path_prior(self._medians, np).step.shape
         return width // k - 1
@@ -103,11 +107,14 @@ class BayesianComponent(Component):
 
     def values(self, draws: xr.Dataset, at: Array | slice = slice(None)) -> dict[str, Array]:
         """All that a curve reads, for some of the samples in `draws`."""
-        sampled = samples(draws, [*self.states, *self.priors])
+        sampled = self.samples(draws, self.priors)
         return self.inputs | self.with_states({name: v[at] for name, v in sampled.items()})
 
     def derived(self, values: Values, xp: ModuleType = np) -> Quantities:
-        return self.dynamics.derived(values, xp) | self.quantities(values, xp)
+        found = self.dynamics.derived(values, xp) | self.quantities(values, xp)
+        if self.path_name != "path":
+            found["path"] = ("year", "series"), values["path"][..., : len(self.coords["series"])]
+        return found
 
     def with_derived(self, draws: xr.Dataset) -> xr.Dataset:
         """Draws of the sampled variables, with all that follows from them."""

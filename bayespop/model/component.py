@@ -13,6 +13,7 @@ from bayespop.data.observations import Observations
 from bayespop.demography.grid import Array, Tensor
 from bayespop.model.dynamics.by_level import TURBULENCE
 from bayespop.model.dynamics.crisis import CRISIS
+from bayespop.model.dynamics.pace import WITH_PACE
 from bayespop.model.dynamics.recursion import Dynamics, spectral_radius
 from bayespop.model.dynamics.transitory import NAME, TransitoryShocks
 from bayespop.model.posterior import samples
@@ -70,6 +71,8 @@ class Component(ABC):
     crisis_years: Array = np.zeros(0, int)
     totals_years = 0
     """How many of the last fitted years have only a total, and no rates by age."""
+    shaken: Array | float = 1.0
+    """For each column of the path, whether turbulence acts on it."""
     curve_constants: tuple[str, ...] = ()
     """The parameters of the age curves that do not change with time."""
     target_index: Mapping[str, int]
@@ -86,6 +89,16 @@ class Component(ABC):
         """The variables that say where the curve stood in each fitted year."""
         return "path", *[NAME] * bool(self.transitory), *[CRISIS] * bool(len(self.crisis_years))
 
+    @property
+    def path_name(self) -> str:
+        """Of the path in a model and a fit. Where it has paces, `path` there has the rest alone."""
+        return WITH_PACE if "pace_sd" in self.dynamics.parameters else "path"
+
+    def samples(self, posterior: xr.Dataset, names: Collection[str]) -> dict[str, Array]:
+        """Of the `states` and of those other variables."""
+        found = samples(posterior, [self.path_name, *self.states[1:], *names])
+        return {"path": found.pop(self.path_name), **found}
+
     def past_shocks(self, sampled: Values, years: Array) -> Tensor:
         """What transitory shocks and a crisis add to the path in the fitted `years`."""
         added = self.transitory.shift(sampled[NAME]) if self.transitory else 0.0
@@ -93,13 +106,27 @@ class Component(ABC):
             added = added + (years[:, None] == self.crisis_years) * 1.0 @ sampled[CRISIS]
         return added
 
+    def future_shocks(self, states: Array, years: Array, innovations: Normals) -> Array | float:
+        """What passes of the future `states`, by (draw, year, column)."""
+        if not (shocks := self.transitory):
+            return 0.0
+        return shocks.future(innovations.normal(NAME, years, len(shocks.names)))
+
+    def capped(self, paths: Paths, innovations: Normals) -> dict[str, Array]:
+        """For each key of the model that caps paths, whether it did so in each."""
+        if not ((shocks := self.transitory) and (limits := shocks.settings.limits)):
+            return {}
+        years = paths.years[paths.years > self.fitted_years[-1]]
+        sizes = shocks.in_scales(innovations.normal(NAME, years, len(shocks.names)))
+        return {"transitory_shocks.limits": (sizes != sizes.clip(*limits)).any(axis=(1, 2))}
+
     def fitted(self, fit: xr.DataTree) -> Self:
         """The same with a fit's draws, ready to be run forward."""
         made, posterior = copy.copy(self), fit["posterior"].to_dataset()
         made.fit, made.constant_data = fit, fit["constant_data"].to_dataset()
         made.fitted_years = posterior["year"].to_numpy()
-        names = [*self.states, *self.curve_constants, *self.dynamics.parameters]
-        made.draws = samples(posterior, names + [TURBULENCE] * (TURBULENCE in posterior))
+        names = [*self.curve_constants, *self.dynamics.parameters]
+        made.draws = self.samples(posterior, names + [TURBULENCE] * (TURBULENCE in posterior))
         return made
 
     fit: xr.DataTree

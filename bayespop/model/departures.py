@@ -82,11 +82,14 @@ class PastDepartures:
         section, past = self.settings, len(self.errors)
         normal = innovations.normal("departures", in_years, 2)
         size = np.exp(section.size_log_sd * innovations.once("size", 1)) * np.sign(normal[..., 0])
+        if section.usual_size:
+            settled = min(section.usual_size / (np.sqrt((self.errors**2).mean()) + 1e-12), 1)
+            size *= settled ** (1 - _fade(section) ** (2 * np.arange(len(in_years))))
         which = (scipy.special.ndtr(normal[..., 1]) * past).astype(int)
         rate = np.empty((*size.shape, *self.lasting.shape), np.float32)
         kept = section.gain * _smooth(self.errors, section)
         _smoothed_errors(rate, which, size, self.errors, kept, self.lasting, _fade(section))
-        return AgePattern(rate, self.mobility)
+        return AgePattern(rate, self.mobility, exchange=bool(section.usual_size))
 
 
 @kernel

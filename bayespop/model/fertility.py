@@ -15,7 +15,8 @@ from bayespop.demography.grid import AGES, Array, Tensor
 from bayespop.errors import InputError
 from bayespop.model.bayesian import BayesianComponent
 from bayespop.model.component import Normals, Paths
-from bayespop.model.dynamics.differences import DifferenceVar
+from bayespop.model.dynamics.pace import dynamics_of
+from bayespop.model.dynamics.transitory import TransitoryShocks
 from bayespop.model.jump_off import carried_forward, events_groups, misfit_errors
 from bayespop.model.likelihood import Counts, Term, at_period_means, totals_inputs, totals_term
 from bayespop.model.priors import Quantities, Values
@@ -40,7 +41,11 @@ class GammaFertility(BayesianComponent):
         if self.settings.logit:
             self._require_within(*self.settings.logit)
             series["tfr"] = _on_logit_scale(self.settings.tfr, *self.settings.logit)
-        self.dynamics = DifferenceVar(series, self.settings.coupling)
+        self.dynamics = dynamics_of(series, self.settings.coupling)
+        if shocks := self.settings.transitory_shocks:
+            period = births.years if births.period is None else births.period
+            columns = self.dynamics.coords[self.dynamics.path_dim]
+            self.transitory = TransitoryShocks.of(shocks, shocks.size, columns, period)
 
     def parameters(self, states: Tensor, xp: ModuleType = np) -> dict[str, Tensor]:
         values = {name: xp.exp(states[..., i]) for i, name in enumerate(SERIES)}
@@ -72,11 +77,20 @@ class GammaFertility(BayesianComponent):
         return events_groups(self, self.used, self.curve({"states": values["states"].mean(axis=0)}))
 
     def indices(self, years: Array, sample: Array, state: Array) -> Array:
+        state = state[..., : len(SERIES)]
         if not (rise := self.settings.most_rise) or self.settings.logit:
             return state
-        highest, indices = np.log(np.exp(self.draws["path"][sample, -1:, 0]) + rise), state.copy()
+        last = (self.draws["path"] + self.past_shocks(self.draws, self.fitted_years))[:, -1:, 0]
+        highest, indices = np.log(np.exp(last[sample]) + rise), state.copy()
         np.minimum(indices[..., 0], highest, out=indices[..., 0])
         return indices
+
+    def capped(self, paths: Paths, innovations: Normals) -> dict[str, Array]:
+        found = super().capped(paths, innovations)
+        if self.settings.most_rise:
+            indices = self.indices(paths.years, paths.sample, paths.state)
+            found["most_rise"] = (indices[..., 0] < paths.state[..., 0]).any(axis=1)
+        return found
 
     def indicators(self, indices: Array, population: Array | float) -> dict[str, Array]:
         return self.parameters(indices)

@@ -82,6 +82,11 @@ class Flows(Component):
         inside = (rows >= 0) & (rows < len(stored))
         return np.where(inside[:, None], stored[rows * inside], np.nan)
 
+    def capped(self, paths: Paths, innovations: Normals) -> dict[str, Array]:
+        if not (highest := self.settings.highest_rate):
+            return {}
+        return {"highest_rate": (np.abs(self._natural(paths.indices)) >= highest).any(axis=(1, 2))}
+
     def base(self, population: Array) -> Array:
         return migration_base(population, population[:, :1], self.settings.most_growth)
 
@@ -124,6 +129,7 @@ class Flows(Component):
                     age_share=schedule.age_shares(log_shape, self.settings.schedule.last_age),
                     most_growth=self.settings.most_growth,
                     most_leaving=self.settings.most_leaving if name == GROSS[1] else 0,
+                    by_cohort=per_capita and self.settings.cohort_emigration,
                 )
             )
         return flows[0], flows[1]
@@ -197,7 +203,23 @@ class RogersCastro(Flows, BayesianComponent):
         }
 
     def indices(self, years: Array, sample: Array, state: Array) -> Array:
-        return self.dynamics.total(state)
+        indices = self.dynamics.total(state)
+        if self.settings.compounding or not self.settings.per_capita:
+            return indices
+        # `grown` is the factor by which the path's own migration has changed the population.
+        indices, grown = indices.copy(), np.ones(len(indices))
+        for row in np.flatnonzero(years > self.fitted_years[-1]):
+            arriving, leaving = self._in_and_out(self._natural(indices[:, row]))
+            net = arriving - leaving
+            net *= np.minimum(np.where(net > 0, 1 / grown, grown), 1)
+            if self.flows == GROSS:
+                # The larger flow takes the change.
+                least = np.minimum(arriving, leaving)[:, None]
+                indices[:, row] = np.log(least + np.maximum(net[:, None] * [1, -1], 0))
+            else:
+                indices[:, row, 0] = net
+            grown *= np.exp(net / PER)
+        return indices
 
     def _likelihood(self, count: Array) -> Likelihood:
         count, thousands = np.nan_to_num(count), np.isfinite(count) * self.population[:, None] / PER

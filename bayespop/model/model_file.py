@@ -158,6 +158,8 @@ def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     merged = dict(base)
     if "regional_draws" in base and changes.get("draws") is not None:
         merged["regional_draws"] = False
+    if "at" in base and "value" in changes:
+        merged["sd"] = False
     for key, value in with_new_keys(changes).items():
         if isinstance(value, Mapping):
             below = base.get(key)

@@ -17,9 +17,10 @@ from bayespop.demography.survival import life_expectancy, with_e0
 from bayespop.errors import InputError
 from bayespop.model.bayesian import BayesianComponent
 from bayespop.model.component import Component, Normals, Paths
-from bayespop.model.dynamics.crisis import CRISIS, crisis_years
-from bayespop.model.dynamics.differences import DifferenceVar
+from bayespop.model.dynamics.by_level import SPELL
+from bayespop.model.dynamics.crisis import CRISIS, crisis_years, future_crises, passed_crises
 from bayespop.model.dynamics.e0 import E0Series, measured_log_e0
+from bayespop.model.dynamics.pace import dynamics_of
 from bayespop.model.dynamics.stack import Stack
 from bayespop.model.dynamics.transitory import TransitoryShocks
 from bayespop.model.jump_off import carried_forward, events_groups, misfit_errors
@@ -114,6 +115,12 @@ class HeligmanPollard(DeathRates, BayesianComponent):
     def __init__(self, observations: Observations, settings: Settings) -> None:
         super().__init__(observations, settings)
         section = settings.mortality
+        self.passed_crises = self.used.years[:0]
+        if section.crises:
+            self.passed_crises = passed_crises(self.used, section.crises)
+            left_out = (*self.window.skip_years, *self.passed_crises.tolist())
+            self.window = replace(self.window, skip_years=left_out)
+            self.used = self.used.without(left_out)
         crises = crisis_years(self.used)
         self.used, self.totals = self.used.by_age, self.used.totals_alone
         weighed = self.deaths.by_age.capped_at(section.effective_events)
@@ -125,7 +132,7 @@ class HeligmanPollard(DeathRates, BayesianComponent):
                 f"mortality.moving must have one of {', '.join(self.curve.letters)}."
             )
         self.labels["constant"], self.constants = self.curve.constants
-        self.dynamics = DifferenceVar(self.curve.series, section.coupling)
+        self.dynamics = dynamics_of(self.curve.series, section.coupling)
         if section.e0_model:
             if self.used.period is not None:
                 raise InputError("mortality.e0_model needs deaths by single year, not by period.")
@@ -187,6 +194,14 @@ class HeligmanPollard(DeathRates, BayesianComponent):
         groups = events_groups(self, self.used, self.curve.rates(self.inputs | mean))
         groups["constant_data"]["spline_basis"] = (("age", "spline"), self.inputs["spline_basis"])
         return groups
+
+    def future_shocks(self, states: Array, years: Array, innovations: Normals) -> Array | float:
+        added = super().future_shocks(states, years, innovations)
+        if not self.settings.crises:
+            return added
+        normal = innovations.normal(CRISIS, years[::SPELL])
+        names = self.dynamics.coords[self.dynamics.path_dim]
+        return added + future_crises(self.settings.crises, names, states, normal)
 
     def schedule(self, years: Array, sample: Array, state: Array) -> Array:
         """In single precision, as runs store them. That halves the time."""

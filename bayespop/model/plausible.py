@@ -25,7 +25,7 @@ _LEVELS = {
 }
 RANGES: dict[str, tuple[float, float]] = {
     # Their own types limit these, or they only describe, count or name something.
-    **dict.fromkeys(("*seed", "pooled.*", "*.at"), _ANY),
+    **dict.fromkeys(("*seed", "pooled.*", "*.at", "pooling.knots.*"), _ANY),
     **dict.fromkeys(("*_year", "*_set_in", "*.skip_years", "regions.censuses"), _YEAR),
     **dict.fromkeys(("*years", "forecast.horizon"), (1, 10_000)),
     "*half_life": (0.1, 1e12),
@@ -52,6 +52,9 @@ RANGES: dict[str, tuple[float, float]] = {
     "*phi*sd": (0, 10),
     "*.shock_regression*": (-10, 10),
     "*.log_shock_by_level.*": (-10, 10),
+    "*.crises.longest": (1, 30),
+    "*.crises.chance.*": (0, 1),
+    **dict.fromkeys(("*.crises.*", "pooling.*"), (0, 5)),
     "*correlation": (-1, 1),
     **dict.fromkeys(("*.drift.mean", "*.drift_by_level.*", "*.growth.mean"), (-0.3, 0.3)),
     "*.drift.sd": (0, 1),
@@ -79,7 +82,7 @@ RANGES: dict[str, tuple[float, float]] = {
     # Shares, and sds on the log scale.
     **dict.fromkeys(("*.median", "*sd", "*pull", "*.misfit", "*.male_share.mean"), (0, 1)),
     **dict.fromkeys(("*.min_*", "*.highest_modulus", "*.overdispersion", "*.size.*"), (0, 1)),
-    **dict.fromkeys(("*.trend_damping", "*.most_leaving", "*.gain"), (0, 1)),
+    **dict.fromkeys(("*.trend_damping", "*.most_leaving", "*.gain", "*.usual_size"), (0, 1)),
 }
 _BOUNDED = {"tfr": (0.5, 9), "mean_age": (20, 40), "variance": (10, 100), "e0": (20, 100)}
 """What a pair of bounds must overlap."""

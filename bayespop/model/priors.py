@@ -103,6 +103,10 @@ class Phi:
     stay, and a single coefficient of 0.9 changes by 0.001. A lower `highest_modulus` divides S in
     the norm, and takes the place of 1.
 
+    To be `contracting`, each row's absolute values are made to sum to less than 1, which keeps
+    every eigenvalue inside the unit circle (Gershgorin). The map is smooth and the identity near
+    the prior's mean, and the edge lies infinitely far out, so no mass gathers there.
+
     Where the model fixes elements at zero, `phi_scaled` is a vector of the others.
     """
 
@@ -151,9 +155,30 @@ class Phi:
         scaled: Tensor = values["phi_scaled"] if free.any() else 0.0
         if free.any() and not free.all():
             scaled = scaled[..., np.maximum(free.cumsum() - 1, 0).reshape(free.shape)] * free
-        if self.coupling.stationary and free.any():
+        if self.coupling.contracting and free.any():
+            scaled = self._contracted(scaled)
+        elif self.coupling.stationary and free.any():
             power = scaled / self.coupling.highest_modulus
             for _ in range(4):
                 power = power @ power
             scaled = scaled / (1 + (power**2).sum(axis=(-2, -1), keepdims=True)) ** (1 / 32)
         return scaled * sd[..., :, None] / sd[..., None, :]
+
+    def _contracted(self, scaled: Tensor) -> Tensor:
+        eye, mean = np.eye(len(self.names)), Prior.of(self.diagonal, self.dim).mean
+        if (np.abs(mean) >= 1).any():
+            raise InputError("With coupling.contracting, each phi.mean must be between -1 and 1.")
+        own = (
+            within_one((scaled * eye).sum(axis=-1), mean)[..., None] * self.free.diagonal()[:, None]
+        )
+        if not (self.free * (1 - eye)).any():
+            return own * eye
+        others = scaled * (1 - eye) * 2 / (1 - mean[:, None] ** 2)
+        others = others / (1 + (len(eye) - 1) * (others**2).sum(axis=-1, keepdims=True)) ** 0.5
+        return own * eye + others * (1 - own**2) / 2
+
+
+def within_one(value: Tensor, centre: Array | float) -> Tensor:
+    """A smooth map of the line onto (-1, 1) that keeps `centre`, and has a slope of 1 there."""
+    far = (value - centre**3) / (1 - centre**2) ** 1.5
+    return far / (1 + far**2) ** 0.5

@@ -49,11 +49,14 @@ class ByLevel(Section):
 
     at: Annotated[tuple[Positive, ...], Field(min_length=2)]
     value: tuple[Number, ...]
+    sd: tuple[Annotated[Number, Field(ge=0)], ...] | Literal[False] = False
 
     @model_validator(mode="after")
     def _points_rise(self) -> Self:
         if len(self.at) != len(self.value) or any(a >= b for a, b in pairwise(self.at)):
             raise ValueError("at must rise, and value must have a number for each of its levels")
+        if self.sd and len(self.sd) != len(self.at):
+            raise ValueError("sd must have a number for each of the levels in at")
         return self
 
 
@@ -71,6 +74,7 @@ class Series(Section):
     start: LogNormal | Literal[False] = False
     drift_by_level: ByLevels = False
     shock_phi_correlation: Annotated[Number, Field(gt=-1, lt=1)] = 0.0
+    pace: LogNormal | Literal[False] = False
 
     @model_validator(mode="after")
     def _one_kind_of_trend(self) -> Self:
@@ -91,6 +95,10 @@ class Coupling(Section):
     shock_regression: dict[str, Number] | Literal[False] = False
     log_shock_by_level: ByLevels = False
     turbulence: Annotated[Number, Field(ge=0, le=2)] = 0.0
+    contracting: Switch = False
+    irreversible: Switch = False
+    pace_half_life: Positive = 10.0
+    shock_half_life: Positive | Literal[False] = False
 
 
 class Years(Section):
@@ -138,6 +146,12 @@ class FertilityTargets(Section):
     tfr: Target = False
 
 
+class Transitory(Section):
+    size: dict[Literal["tfr", "mean_age", "variance"], Share]
+    degrees: Annotated[Number, Field(ge=1)]
+    limits: Range | Literal[False] = False
+
+
 class Fertility(Judged):
     method: Literal["bayesian", "random-walk"] = "bayesian"
     ages: Annotated[tuple[MotherAge, MotherAge], AfterValidator(ascending)]
@@ -152,6 +166,7 @@ class Fertility(Judged):
     targets: FertilityTargets = FertilityTargets()
     logit: Range | Literal[False] = False
     most_rise: Positive | Literal[False] = False
+    transitory_shocks: Transitory | Literal[False] = False
     effective_events: Positive | Literal[False] = False
 
     @model_validator(mode="after")
@@ -214,11 +229,20 @@ class E0Model(Section):
     shock_regression_sd: Positive
 
 
-class Transitory(Section):
-    size: dict[CurveParameter, Annotated[Number, Field(ge=0, le=1)]]
+class TransitoryMortality(Section):
+    size: dict[CurveParameter, Share]
     degrees: Annotated[Number, Field(ge=1)]
-    limits: Range
+    limits: Range | Literal[False]
     crisis: dict[CurveParameter, Positive] | Literal[False] = False
+
+
+class Crises(Section):
+    """Wars and epidemics that pass. `chance` and `size` are by the level of child mortality."""
+
+    least_rise: Positive
+    longest: Annotated[Whole, Field(ge=1)]
+    chance: ByLevel | Literal[False] = False
+    size: ByLevel | Literal[False] = False
 
 
 class Mortality(Judged):
@@ -240,7 +264,8 @@ class Mortality(Judged):
     bounds: MortalityBounds
     targets: MortalityTargets = MortalityTargets()
     e0_model: E0Model | Literal[False] = False
-    transitory_shocks: Transitory | Literal[False] = False
+    transitory_shocks: TransitoryMortality | Literal[False] = False
+    crises: Crises | Literal[False] = False
     effective_events: Positive | Literal[False] = False
 
 
@@ -303,6 +328,7 @@ class Departures(Section):
     gain: Share
     half_life: Positive
     size_log_sd: Annotated[Number, Field(ge=0, le=2)]
+    usual_size: Positive | Literal[False] = False
 
 
 class Migration(Judged):
@@ -316,6 +342,8 @@ class Migration(Judged):
     bounds: MigrationBounds
     targets: MigrationTargets = MigrationTargets()
     per_capita: Switch = True
+    compounding: Switch = True
+    cohort_emigration: Switch = False
     highest_rate: Positive | Literal[False] = False
     most_growth: Annotated[Number, Field(ge=1)] | Literal[False] = False
     most_leaving: Annotated[Number, Field(gt=0, le=1)] | Literal[False] = False
@@ -401,6 +429,17 @@ class Pooled(Section):
     seen: dict[Literal["tfr", "e0", "net_rate"], Range]
 
 
+class Pooling(Section):
+    """What `pool` takes as given, by series."""
+
+    years: Annotated[Whole, Field(ge=15)]
+    knots: dict[str, Annotated[tuple[Positive, ...], Field(min_length=2)]]
+    pull: dict[str, LogNormal]
+    catching_up: dict[str, Range]
+    transitory: tuple[str, ...]
+    pace_loading: Share
+
+
 class Settings(Section):
     """A whole model file."""
 
@@ -411,6 +450,7 @@ class Settings(Section):
     targets_set_in: Whole | None = None
     priors_set_in: Whole | Literal[False] = False
     pooled: Pooled | Literal[False] = False
+    pooling: Pooling | Literal[False] = False
     window: SharedYears
     inference: Inference = "nuts"
     sampler: Sampler

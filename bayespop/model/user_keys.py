@@ -7,6 +7,8 @@ its level, and a shock's size is not its size where that depends on the level to
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from bayespop.old_formats import with_new_keys
+
 _TREND = {"level": None, "drift": False, "pull": 0.0}
 
 
@@ -28,7 +30,7 @@ def changes_for_user_keys(fixed: Mapping[str, Any], user: Mapping[str, Any]) -> 
             if "level_pull" in component:
                 change(("migration", "net"), pull=False)
             if "level" in given:
-                change(place[:1], most_growth=False)
+                change(place[:1], most_growth=False, compounding=True, cohort_emigration=False)
         elif logit or (given.keys() & _TREND and "drift_by_level" not in given):
             trend = {key: usual.get(key, absent) for key, absent in _TREND.items()}
             change(place, **trend, drift_by_level=False)
@@ -37,18 +39,25 @@ def changes_for_user_keys(fixed: Mapping[str, Any], user: Mapping[str, Any]) -> 
             if not given.get("pull", trend["pull"]):
                 change(place, start=False)
         if place[0] != "migration" and given.keys() & {"shock", "phi"}:
-            priors = {key: usual[key] for key in ("shock", "phi") if key in given}
-            change(place, shock_phi_correlation=0.0, **priors)
-            if "phi" in given:
-                change((place[0], "coupling"), highest_modulus=1.0)
+            change(place, shock_phi_correlation=0.0, phi=usual["phi"])
+        if place[0] != "migration" and (logit or "shock" in given):
+            change(place, shock=usual["shock"], phi=usual["phi"], pace=False)
         coupling = _at(component, ("coupling",))
+        if "phi" in given or coupling.keys() & {"stationary", "highest_modulus"}:
+            change((place[0], "coupling"), contracting=False, stationary=True)
+        if "phi" in given:
+            change((place[0], "coupling"), highest_modulus=1.0)
         if coupling.keys() & {"phi_sd", "zeros"}:
             change((place[0], "coupling"), diagonal=False)
         moves = given.keys() - {"level"} or "moving" in component or "zeros" in coupling
         if place[-1] == "ratio" and moves:
             change(place[:1], constant_ratios=[])
         if logit or given.keys() & {"shock", "level_shock"}:
-            change((place[0], "coupling"), log_shock_by_level=False, turbulence=0.0)
+            change((place[0], "coupling"), log_shock_by_level=False, shock_half_life=False)
+        if logit:
+            change(place[:1], transitory_shocks=False)
+    if with_new_keys(_at(user, ("mortality",))).get("transitory_shocks") is False:
+        change(("mortality",), crises=False)
     return changes
 
 

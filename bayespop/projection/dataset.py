@@ -3,6 +3,7 @@
 import os
 import shutil
 import tempfile
+from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import partial
 from math import prod
@@ -14,10 +15,12 @@ import xarray as xr
 
 from bayespop.chunks import chunks, draws_at_a_time, in_chunks, side_by_side
 from bayespop.data.periods import population_day
+from bayespop.demography.flows import CAPS
 from bayespop.demography.grid import AGES, SEXES, Array
 from bayespop.errors import InputError
 from bayespop.projection.nation import Start, project_draws
 from bayespop.projection.packed import Packed
+from bayespop.simulation.effects import cap_sentence
 from bayespop.simulation.innovations import Innovations
 from bayespop.simulation.rate_forecast import RateForecast
 
@@ -64,7 +67,7 @@ def projected_dataset(
 
     A large forecast keeps its variables by age in temporary files, in `scratch` if that is given.
     """
-    draws, arrays = len(innovations), dict[str, Packed]()
+    draws, arrays, capped = len(innovations), dict[str, Packed](), Counter[str]()
     room, encodings = MOST_IN_MEMORY, ENCODINGS if start.compact else {}
     parts = chunks(draws, draws_at_a_time(len(start.years)))
     projected = side_by_side(partial(project_draws, start, forecasts, innovations), parts)
@@ -77,6 +80,7 @@ def projected_dataset(
                 arrays[name] = Packed(shape, dtype, stored, size > room, scratch)
                 room -= size * (size <= room)
             arrays[name][at] = found[name]
+        capped.update({cap: int(found[cap].any(axis=1).sum()) for cap in CAPS if cap in found})
         advanced(at.stop - at.start)
 
     coords: dict[str, Any] = {"draw": np.arange(draws), "year": start.years}
@@ -93,10 +97,12 @@ def projected_dataset(
     )
     for component, forecast in forecasts.items():
         dataset.update(_before_the_jump_off(component, forecast, start, draws))
+    sentences = [line for one in forecasts.values() for line in one.sentences()]
+    sentences += [f"Migration: {cap_sentence(cap, n / draws)}." for cap, n in capped.items()]
     dataset.attrs = {
         "male_share_of_births": start.male_share_of_births,
         "population_date": start.date,
-        "judgement": "\n".join(line for one in forecasts.values() for line in one.sentences()),
+        "judgement": "\n".join(sentences),
     }
     if "cohort_deaths" in dataset:
         dataset.attrs["chance_seed"] = str(innovations.for_part("queries").seed)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayespop.data.observations import Observations
+from bayespop.demography.flows import Flow
 from bayespop.demography.grid import AGES, Array
 from bayespop.demography.lives import EVERYONE, Lives
 from bayespop.demography.projector import Step, total
@@ -102,7 +103,9 @@ class _Nation(Units):
         is_counted = bool(chance and "counted" in rates and rates["counted"][row])
         whole = _in_whole_people if is_counted else np.asarray
         arriving = whole(rates["immigration"].migrants(row, everyone, first=usual.sum()))
-        leaving = whole(rates["emigration"].migrants(row, everyone, usual, usual.sum()))
+        leaving = (flow := rates["emigration"]).migrants(row, everyone, usual, usual.sum())
+        capped = flow.capped(leaving, everyone, usual.sum()) if isinstance(flow, Flow) else {}
+        leaving = whole(leaving)
         between_ages = np.zeros(len(people))
         if pattern := rates.get("age_pattern"):
             gained = np.maximum(moved := pattern.migrants(row, everyone), 0)
@@ -111,7 +114,7 @@ class _Nation(Units):
         if chance and not is_counted:
             arriving, leaving = chance.poisson("in", arriving), chance.poisson("out", leaving)
         given = self.survival_ratio[:, row], rates["fertility_rate"][:, row], arriving - leaving
-        kept = {"arrived": total(arriving), "between_ages": between_ages}
+        kept = {"arrived": total(arriving), "between_ages": between_ages, "capped": capped}
         return Year(row, people, *(part[:, None] for part in given), chance, kept)  # type: ignore[call-arg, arg-type]
 
     def constrained(self, year: Year, step: Step) -> Step:
@@ -131,7 +134,9 @@ class _Nation(Units):
             found["births_by_sex"], found["newborn_deaths"] = step.born, step.newborn_deaths
             found["cohort_deaths"] = step.cohort_deaths.astype(np.float32)
         found = {name: values[:, 0] for name, values in found.items()}
-        return found | {"immigration": arrived - both, "emigration": left - both}
+        return (
+            found | year.kept["capped"] | {"immigration": arrived - both, "emigration": left - both}
+        )
 
     def _as_stored(self, people: Array) -> Array:
         return people.astype(np.float32).astype(float) if self.start.compact else people

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayespop.demography.grid import Array
 from bayespop.demography.lives import Lives
 from bayespop.evaluation.checks import prior_scale_draws
 from bayespop.model import registry
 from bayespop.model.bayesian import BayesianComponent
+from bayespop.model.posterior import samples
 from bayespop.reporting.results import Results
 from bayespop.reporting.rounding import decimals_for, rounded
 from bayespop.results.statistics import normal_reach, ratio
@@ -20,6 +22,7 @@ _KINDS = {
     "drift": "own yearly drift",
     "shock_sd": "yearly shock",
     "level_shock_sd": "lasting yearly shock",
+    "pace_sd": "usual size",
     "phi_scaled": "share carried to the next year (phi)",
 }
 
@@ -94,6 +97,8 @@ def prior_tables(fit: Any) -> list[pd.DataFrame]:
 def _prior_table(component: BayesianComponent, tree: xr.DataTree) -> pd.DataFrame:
     draws, rows = prior_scale_draws(component, tree), {}
     for name, prior in component.dynamics.priors.items():
+        if name == "phi_scaled":
+            phis = _prior_phi(component), samples(tree["posterior"], ["phi"])["phi"]
         labels = [label for label in draws if label.partition("[")[0] == name]
         for label, mean, sd in zip(labels, prior.mean.ravel(), prior.sd.ravel(), strict=True):
             series, *other = label.partition("[")[2].rstrip("]").replace(" ~ ", ", ").split(", ")
@@ -105,11 +110,23 @@ def _prior_table(component: BayesianComponent, tree: xr.DataTree) -> pd.DataFram
                     np.quantile(draws[label], [0.5, 0.1, 0.9]),
                 ]
             )
+            if name == "phi_scaled":
+                at = tree["posterior"].indexes[tree["posterior"]["phi"].dims[-1]].get_loc(series)
+                both = np.array([np.quantile(phi[:, at, at], [0.5, 0.1, 0.9]) for phi in phis])
             both, unit = _natural(component, name, series, np.exp(both) if prior.positive else both)
             title = series.replace("_", " ").replace("tfr", "TFR")
             rows[f"{title}: {_KINDS[name]}{unit}"] = [_with_interval(one, 5) for one in both]
     table = pd.DataFrame.from_dict(rows, "index", columns=["Prior", "After the data"])
     return table.sort_index().rename_axis(component.name.capitalize())
+
+
+def _prior_phi(component: BayesianComponent) -> Array:
+    """Draws of phi itself, which what is sampled only approaches."""
+    rng, drawn = np.random.default_rng(0), {}
+    for name, prior in component.dynamics.priors.items():
+        values = rng.normal(prior.mean, prior.sd, (4000, *prior.mean.shape))
+        drawn[name] = np.exp(values) if prior.positive else values
+    return component.dynamics.derived(drawn, np)["phi"][1]
 
 
 def _natural(component: Any, name: str, series: str, values: Any) -> tuple[Any, str]:

@@ -1,5 +1,6 @@
 """What each piece of judgement did to a forecast, in sentences."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,17 +16,28 @@ from bayespop.simulation.paths import NOT_STATIONARY, Drawn
 _NEAR_A_LIMIT = 0.05
 
 
-def effects(component: Component, drawn: Drawn) -> list[str]:
+def effects(component: Component, drawn: Drawn, capped: Mapping[str, Array]) -> list[str]:
     sentences = [
         *_targets(component, drawn),
         *_held_widths(component, drawn),
         *_bounds(component, drawn),
+        *(cap_sentence(key, paths.mean()) for key, paths in capped.items()),
         *_logit(component, drawn),
+        *_crises(component),
         *(_zeros(component) if was_sampled(component.fit) else []),
         *_skipped_years(component.fit, component.window),
         *_totals(component),
     ]
     return [f"{component.name.capitalize()}: {sentence}." for sentence in sentences]
+
+
+def cap_sentence(key: str, share: float) -> str:
+    return f"the cap {key} binds in {_share(share) if share else 'none'} of the paths"
+
+
+def _crises(component: Component) -> list[str]:
+    years = getattr(component, "passed_crises", np.zeros(0))
+    return [f"the rise of {written(years)} is taken for a crisis that passed"] if len(years) else []
 
 
 def _number(value: Any) -> str:

@@ -11,7 +11,6 @@ from bayespop.errors import InputError
 from bayespop.model.component import Component, Paths
 from bayespop.model.dynamics.by_level import SPELL, TURBULENCE
 from bayespop.model.dynamics.recursion import spectral_radius
-from bayespop.model.dynamics.transitory import NAME
 from bayespop.simulation.innovations import Innovations
 from bayespop.simulation.judgement import Adjustment, Judgement
 
@@ -67,14 +66,22 @@ class Simulator:
         normal = innovations.normal("shocks", ahead, self.factor.shape[-1])
         if dynamics.turbulence:
             size = np.exp(dynamics.turbulence * innovations.normal(TURBULENCE, ahead[::SPELL], 1))
-            normal *= size[:, np.arange(len(ahead)) // SPELL]
+            normal *= size[:, np.arange(len(ahead)) // SPELL] ** component.shaken
         chosen = {name: values[sample] for name, values in self.parameters.items()}
         fitted, shocks = component.draws["path"][sample], normal @ self.factor[sample].mT
-        future = dynamics.recursion(chosen, np).run(fitted, shocks, dynamics.by_level)
-        if transitory := component.transitory:
+        if half_life := component.settings.coupling.shock_half_life:
+            settled = np.broadcast_to(dynamics.settled(chosen), shocks[:, 0].shape)
+            shocks *= settled[:, None] ** (1 - 0.5 ** ((ahead - ahead[0]) / half_life))[:, None]
+        if by_level := dynamics.by_level:
+            errors = innovations.once("by level", len(by_level.errors), source="other_parameters")
+            by_level = by_level.drawn(errors)
+        future = dynamics.recursion(chosen, np).run(
+            fitted, shocks, by_level, component.settings.coupling.irreversible
+        )
+        future += component.future_shocks(future, ahead, innovations)
+        if component.transitory:
             past = {name: component.draws[name][sample] for name in component.states[1:]}
             fitted = fitted + component.past_shocks(past, component.fitted_years)
-            future += transitory.future(innovations.normal(NAME, ahead, len(transitory.names)))
         rows = np.maximum(self.years - component.fitted_years[0], 0)
         return np.concatenate([fitted, future], axis=1)[:, rows]
 

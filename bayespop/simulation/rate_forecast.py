@@ -76,4 +76,5 @@ class Simulated(RateForecast):
         return self.component.rates(paths, self.innovations[draws])
 
     def sentences(self) -> list[str]:
-        return effects(self.component, self.drawn)
+        capped = self.component.capped(self.drawn.paths, self.innovations.for_part(0))
+        return effects(self.component, self.drawn, capped)

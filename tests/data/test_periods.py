@@ -73,7 +73,8 @@ def test_rates_of_periods_give_back_a_poor_countrys_truth_and_allow_for_yearly_s
     mortality["start"][0] = 0.04
     made = simulate(true_parameters | {"fertility": fertility, "mortality": mortality, "size": 5e6})
     data = bp.load(in_periods(made.data, rates=True))
-    fit = bp.fit(data, inference="laplace", progress=False)
+    # The simulated shocks are a rich country's, which only this model's wide priors allow here.
+    fit = bp.fit(data, "pooled-0.2", inference="laplace", progress=False)
     tfr, e0 = fit.fertility["posterior"]["tfr"], fit.mortality["posterior"]["e0"].sel(sex="male")
     for draws, truth, error in ((tfr, made.truth["tfr"], 0.05), (e0, made.truth["e0 male"], 0.5)):
         draws = draws.to_numpy().reshape(-1, 8, 5)

@@ -37,9 +37,8 @@ def test_residuals_show_a_year_that_the_fit_misses(fit, example):
     deaths = example.tables["deaths"]
     crisis = deaths.assign(count=deaths["count"] * np.where(deaths["year"] == 2000, 2, 1))
     data = bp.load({**example.tables, "deaths": crisis})
-    checks = check(
-        component("mortality", data.observations, load_settings()), fit.mortality, seed=1
-    )
+    settings = load_settings({"mortality": {"crises": False}})
+    checks = check(component("mortality", data.observations, settings), fit.mortality, seed=1)
     assert checks.totals["residual"].mean("sex").idxmax() == 2000
     assert checks.dispersion_p < 0.01
 

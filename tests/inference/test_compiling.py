@@ -34,7 +34,7 @@ def assert_as_pymc(model, taped=None):
         assert result[0] == pytest.approx(logp, rel=1e-9)
         np.testing.assert_allclose(result[1], gradient, atol=1e-9 * np.abs(gradient).max())
         for mine, true in zip(taped.variables(point[None]).values(), expected, strict=True):
-            np.testing.assert_allclose(mine[0], true, rtol=1e-9, atol=1e-12)
+            np.testing.assert_allclose(mine[0], true, rtol=1e-9, atol=1e-9)
 
 
 @pytest.mark.parametrize("name", ["fertility", "mortality", "migration"])

@@ -69,7 +69,7 @@ def test_fitting_and_forecasting_use_the_same_dynamics(name, model, example):
     )
     dynamics, sampled = made.dynamics, prior_draw(made, rng)
     parameters = sampled | {n: value for n, (_, value) in dynamics.derived(sampled, np).items()}
-    recursion, k = dynamics.recursion(parameters, np), len(dynamics.coords["series"])
+    recursion, k = dynamics.recursion(parameters, np), len(dynamics.coords[dynamics.path_dim])
     # High enough for the drift and the shocks to depend on the level.
     history = made.quadratic.mode[: recursion.lags] + np.eye(k)[0]
     noise = rng.standard_normal((5, k))
@@ -92,7 +92,7 @@ def test_the_models_densities_are_scipys(name, events, example):
     expected = (
         stats.norm.logpdf(matrix @ path.ravel() - target).sum() + np.linalg.slogdet(matrix)[1]
     )
-    logp = pm.logp(model["path"], path, warn_rvs=False)
+    logp = pm.logp(model[made.path_name], path, warn_rvs=False)
     assert logp.eval(given, on_unused_input="ignore") == pytest.approx(expected)
 
     count, exposure = model["count"].get_value(), model["exposure"].get_value()

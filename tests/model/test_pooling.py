@@ -1,19 +1,18 @@
 """The hierarchies must find a simulated world's parameters, and users' keys keep their meaning."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy.signal import lfilter
 from simulator import simulate
 
 import bayespop as bp
 from bayespop.data.dataset import write_data
-from bayespop.evaluation.pooling import pooled
+from bayespop.evaluation.pooling import BASE, pooled
 from bayespop.model.dynamics.by_level import LevelEffects
 from bayespop.model.model_file import load_settings
 from bayespop.model.mortality_curve import MortalityCurve
-from bayespop.model.pooling.history import History
-from bayespop.model.pooling.spell_means import CHANGE, correlation, covariance
+from bayespop.model.pooling.contrasts import CHANGE, Spells, cosines
+from bayespop.model.pooling.history import History, Past, in_spells
 from bayespop.progress import progress_bars
 
 UNITS, YEARS = 60, 60
@@ -24,39 +23,48 @@ def noise(rng, phi, sd):
 
 
 def simulated_world(settings):
-    """The TFR falls 3% a year above 3.5, besides a pull to 1.3. Migration is outward."""
-    rng, yearly = np.random.default_rng(0), {}
-    tfr, shocks = [np.log(rng.uniform(1.2, 6, UNITS))], noise(rng, 0.4, 0.02)
-    for shock in shocks[1:]:
-        transition = np.interp(tfr[-1], np.log([2.0, 3.5]), [0, -0.02])
-        tfr.append(tfr[-1] - 0.03 * (tfr[-1] - np.log(1.3)) + transition + shock)
-    yearly["fertility"] = {"tfr": np.array(tfr)}
-    for name, level in (("mean_age", 30), ("variance", 30)):
-        yearly["fertility"][name] = np.log(level) + noise(rng, 0.97, 0.005)
-    own_drift = rng.normal(0, 0.004, UNITS)
-    yearly["mortality"] = {
-        name: np.log(series.level.median) + noise(rng, 0.97, 0.01)
-        for name, series in MortalityCurve(settings.mortality).series.items()
-    }
-    yearly["mortality"]["A both"] += rng.uniform(-3, 3, UNITS)
-    yearly["mortality"]["G both"] = -2 + (noise(rng, 0.0, 0.004) - 0.025 + own_drift).cumsum(axis=0)
-    sizes = rng.lognormal(np.log(4), 0.5, UNITS)
-    net = -6 + noise(rng, 0.97, 0.2) + noise(rng, 0.3, 1) * sizes
-    yearly["migration"] = {"net_rate": net}
+    """The TFR falls 2% a year faster above 3.5, besides a pull to 1.3. Migration is outward.
 
-    def means(series, unit):
-        return pd.DataFrame({n: v[:, unit].reshape(-1, 5).mean(axis=1) for n, v in series.items()})
+    Every third population has yearly counts.
+    """
+    rng, yearly = np.random.default_rng(0), {}
+
+    def pace(sd, half_life):
+        kept = 0.5 ** (1 / half_life)
+        return noise(rng, kept, sd * np.sqrt(1 - kept**2))
+
+    tfr, shocks = [np.log(rng.uniform(1.2, 6, UNITS))], noise(rng, 0.5, 0.02) + pace(0.01, 10)
+    for shock in shocks[1:]:
+        transition = np.interp(tfr[-1], np.log([2.5, 3.5]), [0, -0.02])
+        tfr.append(tfr[-1] - 0.05 * (tfr[-1] - np.log(1.3)) + transition + shock)
+    yearly["fertility"] = [np.array(tfr) + noise(rng, 0, 0.015)]
+    yearly["fertility"] += [np.log(30) + noise(rng, 0.97, 0.005) for _ in range(2)]
+    series = MortalityCurve(settings.mortality).series
+    curve = {name: np.log(s.level.median) + noise(rng, 0.97, 0.01) for name, s in series.items()}
+    curve["A both"] += rng.uniform(-3, 3, UNITS)
+    curve["G both"] = -2 + (noise(rng, 0.4, 0.004) + pace(0.012, 7) - 0.025).cumsum(axis=0)
+    yearly["mortality"] = list(curve.values())
+    sizes = rng.lognormal(np.log(4), 0.5, UNITS)
+    yearly["migration"] = [-6 + noise(rng, 0.94, 0.5) + noise(rng, 0.3, 1) * sizes]
+
+    def past(series, unit):
+        spells = in_spells(np.stack(series, axis=-1)[:, unit])
+        means = spells.mean(axis=1)
+        return Past(2000, means, None if unit % 3 else spells, 0 * means)
 
     levels = {name: np.array([1.0, 2.0]) for name in ("tfr", "e0", "net_rate")}
+    crises = np.abs(rng.normal(0, 0.6, (UNITS, 12))) * (rng.random((UNITS, 12)) < 0.15)
     return {
-        f"simulated {unit}": History({n: means(s, unit) for n, s in yearly.items()}, levels, 2000)
+        f"simulated {unit}": History(
+            {name: past(series, unit) for name, series in yearly.items()}, crises[unit], levels
+        )
         for unit in range(UNITS)
     }
 
 
 def test_a_simulated_worlds_dynamics_are_found():
-    """The priors are centred on no drift, no transition and no migration."""
-    settings = load_settings({"base": "vague", "inference": "laplace", "sampler": {"retries": 0}})
+    """The priors are centred on no drift, no transition, no migration and rare crises."""
+    settings = load_settings({"base": BASE, "inference": "laplace", "sampler": {"retries": 0}})
     with progress_bars(False) as bars:
         learnt = load_settings(pooled(simulated_world(settings), settings, bars).keys)
 
@@ -64,25 +72,30 @@ def test_a_simulated_worlds_dynamics_are_found():
     levels = np.log([[1.3], [1.8], [4.0]])
     drift = LevelEffects.of(["tfr"], [tfr.drift_by_level, False])(levels)[0]
     drift -= tfr.pull * (levels - np.log(tfr.level.median))
-    np.testing.assert_allclose(drift.ravel(), [0, -0.0098, -0.0537], atol=0.006)
+    np.testing.assert_allclose(drift.ravel(), [0, -0.0163, -0.0762], atol=0.008)
     assert abs(np.log(tfr.level.median / 1.3)) < 2 * tfr.level.log_sd < 0.2
-    assert tfr.phi.mean == pytest.approx(0.4, abs=0.2)
-    assert tfr.shock.median / (1 - tfr.phi.mean) == pytest.approx(0.02 / 0.6, rel=0.2)
+    assert tfr.phi.mean == pytest.approx(0.5, abs=0.15)
+    assert tfr.shock.median / (1 - tfr.phi.mean) == pytest.approx(0.02 / 0.5, rel=0.25)
+    assert learnt.fertility.transitory_shocks.size["tfr"] == pytest.approx(0.015, rel=0.25)
     assert g.drift.mean == pytest.approx(-0.025, abs=0.003)
-    assert g.drift.sd == pytest.approx(0.004, rel=0.35)
+    assert g.pace.median == pytest.approx(0.012, rel=0.25)
+    assert np.median(learnt.mortality.crises.chance.value) == pytest.approx(0.15, abs=0.04)
+    assert np.median(learnt.mortality.crises.size.value) == pytest.approx(0.6, abs=0.12)
     assert net.level.mean == pytest.approx(-6, abs=0.7)
     assert net.shock.median == pytest.approx(4, rel=0.3)
     assert net.shock.log_sd == pytest.approx(0.5, abs=0.15)
+    assert net.phi.mean == pytest.approx(0.3, abs=0.12)
     assert learnt.fertility.coupling.turbulence < 0.2
 
 
-@pytest.mark.parametrize("phi", [0.1, 0.7])
-def test_what_a_yearly_ar1_implies_for_changes_between_spells(phi):
-    steps = lfilter([1], [1, -phi], np.random.default_rng(0).standard_normal(500_000))
-    changes = np.diff(steps.cumsum().reshape(-1, 5).mean(axis=1)) / 5
-    assert covariance(np.array(phi), CHANGE, 0) == pytest.approx(changes.var(), rel=0.03)
-    lagged = np.corrcoef(changes[1:], changes[:-1])[0, 1]
-    assert correlation(np.array(phi), CHANGE) == pytest.approx(lagged, abs=0.015)
+@pytest.mark.parametrize("phi", [0.1, 0.9])
+def test_the_variances_of_the_contrasts_between_spells(phi):
+    shocks = np.random.default_rng(0).standard_normal((20_000, 140))
+    levels = lfilter([1], [1, -phi], shocks)[:, 100:].cumsum(axis=1)
+    changes = np.diff(levels.reshape(-1, 8, 5).mean(axis=2)) / 5
+    spells = Spells([7, 3], CHANGE)
+    expected = spells.contrasts.of_ar1(phi)[spells.place[0], 0]
+    np.testing.assert_allclose((changes @ cosines(7).T).var(axis=0), expected, rtol=0.04)
 
 
 @pytest.mark.slow
@@ -157,3 +170,10 @@ def test_a_users_trend_is_the_whole_trend_as_over_fixed_priors(own, series):
     )
     trend = {"level", "drift", "pull", "drift_by_level"}
     assert new.model_dump(include=trend) == old.model_dump(include=trend)
+
+
+def test_a_users_shock_is_the_whole_shock_and_keeps_its_heavy_tails():
+    own = {"fertility": {"tfr": {"shock": {"median": 0.01}}}}
+    new, old = (load_settings({"base": b, **own}).fertility for b in ("default", "fixed-priors"))
+    assert (new.tfr.shock, new.tfr.phi, new.tfr.pace) == (old.tfr.shock, old.tfr.phi, False)
+    assert new.coupling.turbulence == load_settings().fertility.coupling.turbulence > 0

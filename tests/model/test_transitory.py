@@ -4,27 +4,55 @@ import numpy as np
 import pytest
 
 import bayespop as bp
+from bayespop.model.dynamics.crisis import future_crises
 from bayespop.model.model_file import load_settings
 from bayespop.model.registry import component
 from bayespop.simulation.innovations import Innovations, Sources
 from bayespop.simulation.paths import Simulator
 
 
-def test_future_shocks_pass_and_keep_to_their_limits(fit):
+def test_future_shocks_pass_and_keep_to_any_limits(fit):
     years = np.arange(2025, 2055)
 
-    def states(model, shocks=True):
-        made = component("mortality", fit.data.observations, load_settings(model))
+    def states(transitory, shocks=True):
+        settings = load_settings({"mortality": {"transitory_shocks": transitory, "crises": False}})
+        made = component("mortality", fit.data.observations, settings)
         innovations = Innovations.of(1, 2000, Sources(shocks=shocks))
         return Simulator(made.fitted(fit.mortality), years).paths(innovations).state
 
-    without = {"mortality": {"transitory_shocks": False}}
-    added = states({}) - states(without)
+    given = {"size": {"G": 0.015}, "degrees": 4}
+    added = states(given | {"limits": [-5, 20]}) - states(False)
     assert np.flatnonzero(added.any(axis=(0, 1))).tolist() == [4, 6]
     sizes = added[..., 4] / 0.015
     assert -5.001 < sizes.min() < -4.999 < 8 < sizes.max() < 20.001
     assert abs(np.corrcoef(sizes[:, :-1].ravel(), sizes[:, 1:].ravel())[0, 1]) < 0.02
-    np.testing.assert_array_equal(states({}, False), states(without, False))
+    assert (states(given) - states(False))[..., 4].min() < -8 * 0.015
+    np.testing.assert_array_equal(states(given, False), states(False, False))
+
+
+def test_a_war_that_has_passed_is_left_out_of_the_path(example):
+    deaths = example.tables["deaths"]
+    worse = deaths["count"] * np.where(deaths["year"].between(2003, 2005), 1.6, 1)
+    struck = bp.load({**example.tables, "deaths": deaths.assign(count=worse.round())})
+    calm, war = (component("mortality", d.observations, load_settings()) for d in (example, struck))
+    assert not len(calm.passed_crises)
+    assert war.passed_crises.tolist() == [2003, 2004, 2005]
+    np.testing.assert_allclose(war.quadratic.mode[:, 4], calm.quadratic.mode[:, 4], atol=0.03)
+
+
+def test_new_crises_come_as_often_as_the_level_says_and_pass():
+    curves = {"chance": [0.02, 0.2], "size": [0.1, 0.5]}
+    keys = {name: {"at": [0.001, 0.1], "value": value} for name, value in curves.items()}
+    settings = load_settings({"mortality": {"crises": keys}}).mortality.crises
+    normal = np.random.default_rng(0).standard_normal((100_000, 2))
+    for level, chance, size in ((0.0001, 0.02, 0.1), (0.1, 0.2, 0.5)):
+        states = np.full((len(normal), 10, 3), np.log(level))
+        added = future_crises(settings, ["A both", "G both", "H both"], states, normal)
+        assert not added[..., [0, 2]].any()
+        first, later = added[:, 0, 1], added[:, 5, 1]
+        assert np.mean(first > 0) == pytest.approx(chance, rel=0.1)
+        assert np.sqrt(np.mean(first[first > 0] ** 2)) == pytest.approx(size, rel=0.1)
+        assert np.mean(later[first > 0] > 0) == pytest.approx(chance, abs=0.015)
 
 
 @pytest.mark.parametrize("first", [2024, 2023])

@@ -77,8 +77,10 @@ def test_each_path_continues_one_posterior_sample(fit):
         pull = np.array(
             [getattr(fit.model.fertility, str(name)).pull for name in one["series"].data]
         )
-        carried = phi @ (last - before + pull * (before - level))
-        np.testing.assert_allclose(path[0], last + carried - pull * (last - level), rtol=1e-5)
+        earlier, pace = one["path_and_pace"].to_numpy()[-2:, 3:] * one["pace_sd"].to_numpy()
+        carried = phi @ (last - before + pull * (before - level) - earlier)
+        expected = last + pace + carried - pull * (last - level)
+        np.testing.assert_allclose(path[0, :3], expected, rtol=1e-5)
 
 
 def test_the_seed_decides_the_numbers(fit, forecast):
@@ -118,7 +120,10 @@ def test_explosive_phi_is_never_used(fit):
     assert drawn.rejections.share == pytest.approx(0.25, abs=0.06)
 
 
-def test_plug_in_intervals_are_narrower(fit, forecast):
+def test_plug_in_intervals_are_narrower(fit):
+    """Where migration's own parameters last, and are not damped."""
+    fit = refit(fit, {"migration": {"compounding": True, "coupling": {"shock_half_life": False}}})
+    forecast = fit.forecast(draws=400, progress=False)
     plug_in = fit.forecast(draws=400, uncertainty="plug-in", progress=False).dataset
     known, full = (one.isel(year=-1) for one in (plug_in, forecast.dataset))
     assert (known["e0"].std("draw") < full["e0"].std("draw")).all()

@@ -73,11 +73,11 @@ def test_targets_and_bounds_hold_together(judged):
 
 def test_a_width_is_held(judged):
     dataset = judged(
-        {"migration": {"hold_width": {"from_year": 2026}}, **EXPECTED}, to=2050
+        {"migration": {"hold_width": {"from_year": 2026}}, **EXPECTED}, to=2070
     ).dataset
     held, free = (
         width(np.log(d["immigration"] / d["population"].sum(["sex", "age"])))
-        for d in (dataset, judged(EXPECTED, to=2050).dataset)
+        for d in (dataset, judged(EXPECTED, to=2070).dataset)
     )
     np.testing.assert_allclose(held[:2], free[:2])
     assert (free[-1] > 1.2 * free[1]).all()

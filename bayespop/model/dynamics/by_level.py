@@ -1,6 +1,6 @@
 """Drift and the size of shocks as functions of the series' levels, and turbulent spells."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from types import ModuleType
 from typing import NamedTuple
@@ -28,8 +28,10 @@ class LevelEffects(NamedTuple):
     low: Array
     high: Array
     rise: Array
-    """(ramp, k + 1)."""
+    """(ramp, k + 1), or with draws before that."""
     base: Array
+    errors: Array
+    """(point, ramp, k + 1): what an error of one sd at each uncertain point adds to `rise`."""
 
     @classmethod
     def of(cls, names: Sequence[str], curves: Sequence[ByLevels]) -> "LevelEffects | None":
@@ -37,31 +39,45 @@ class LevelEffects(NamedTuple):
 
         A curve of a series that does not move is left out, as if that were at its lowest.
         """
-        rises: dict[tuple[int, float, float], Array] = {}
-        base = np.zeros(len(curves))
-        for column, own in enumerate(curves):
-            for name, curve in own.items() if isinstance(own, Mapping) else ():
-                if name in names:
-                    base[column] += curve.value[0]
-                    for ends, rise in zip(
-                        pairwise(np.log(curve.at)), np.diff(curve.value), strict=True
-                    ):
-                        rises.setdefault((names.index(name), *ends), 0 * base)[column] += rise
-        if not rises:
+        given = [
+            (column, names.index(name), curve)
+            for column, own in enumerate(curves)
+            for name, curve in (own or {}).items()
+            if name in names
+        ]
+        if not given:
             return None
-        read, low, high = map(np.array, zip(*rises, strict=True))
-        return cls(np.eye(len(names))[:, read], low, high, np.array(list(rises.values())), base)
+        spans = [[(read, *ends) for ends in pairwise(np.log(one.at))] for _, read, one in given]
+        keys = list(dict.fromkeys(key for own in spans for key in own))
+        rise, base, errors = np.zeros((len(keys), len(curves))), np.zeros(len(curves)), []
+        for (column, _, curve), own in zip(given, spans, strict=True):
+            rows = [keys.index(key) for key in own]
+            base[column] += curve.value[0]
+            rise[rows, column] += np.diff(curve.value)
+            # The first point's error is that of the series' drift or level.
+            for one in np.diag(curve.sd)[1:] if curve.sd else ():
+                errors.append(0 * rise)
+                errors[-1][rows, column] = np.diff(one)
+        read, low, high = map(np.array, zip(*keys, strict=True))
+        pick = np.eye(len(names))[:, read]
+        return cls(pick, low, high, rise, base, np.reshape(errors, (-1, *rise.shape)))
+
+    def drawn(self, normal: Array) -> "LevelEffects":
+        """Each draw's own curves, from standard normal numbers by (draw, point)."""
+        if not len(self.errors):
+            return self
+        return self._replace(rise=self.rise + np.tensordot(normal, self.errors, 1))
 
     def __call__(self, states: Tensor, xp: ModuleType = np) -> tuple[Tensor, Tensor]:
-        effects = ramps(states @ self.pick, self.low, self.high, xp) @ self.rise + self.base
+        parts = ramps(states @ self.pick, self.low, self.high, xp)
+        rises = parts @ self.rise if self.rise.ndim == 2 else (parts[:, None] @ self.rise)[:, 0]
+        effects = rises + self.base
         return effects[..., :-1], effects[..., -1]
 
     def with_more_series(self, more: int) -> "LevelEffects":
         at = [len(self.pick)] * more
-        pick = np.insert(self.pick, at, 0, axis=0)
-        return self._replace(
-            pick=pick, rise=np.insert(self.rise, at, 0, axis=1), base=np.insert(self.base, at, 0)
-        )
+        wider = {n: np.insert(getattr(self, n), at, 0, -1) for n in ("rise", "base", "errors")}
+        return self._replace(pick=np.insert(self.pick, at, 0, axis=0), **wider)
 
 
 def spells(years: int) -> Array:

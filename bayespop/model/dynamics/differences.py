@@ -9,7 +9,13 @@ import numpy as np
 
 from bayespop.demography.grid import Array, Tensor
 from bayespop.model.dynamics.by_level import LevelEffects
-from bayespop.model.dynamics.recursion import PathPrior, Recursion, TimeSeries, times
+from bayespop.model.dynamics.recursion import (
+    PathPrior,
+    Recursion,
+    TimeSeries,
+    lasting_effect,
+    times,
+)
 from bayespop.model.priors import (
     InnovationCovariance,
     Phi,
@@ -88,6 +94,11 @@ class DifferenceVar(TimeSeries):
     def by_level(self) -> LevelEffects | None:
         curves = [series.drift_by_level for series in self.series.values()]
         return LevelEffects.of(list(self.series), [*curves, self.coupling.log_shock_by_level])
+
+    def settled(self, parameters: Values) -> Array:
+        every = self.series.values()
+        usual = np.array([one.shock.median / (1 - one.phi.mean) for one in every])
+        return usual / lasting_effect(parameters["innovation_cov"], parameters["phi"])
 
     @property
     def turbulence(self) -> float:

@@ -39,6 +39,10 @@ class Stack(TimeSeries):
         own = self.parts[0].by_level
         return own and own.with_more_series(self._places(1)[1].shape[1])
 
+    def settled(self, parameters: Values) -> Array:
+        first, second = self._places(1)
+        return times(first, self.parts[0].settled(parameters)) + second.sum(axis=1)
+
     @property
     def turbulence(self) -> float:
         return self.parts[0].turbulence
@@ -52,6 +56,7 @@ class Stack(TimeSeries):
             self._vector([prior.offset for prior in priors], 1),
             self._matrix([prior.carry for prior in priors], 1, 1),
             priors[0].log_size,
+            np.concatenate([prior.shaken for prior in priors]),
         )
 
     def derived(self, sampled: Values, xp: ModuleType = np) -> Quantities:

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from bayespop.demography.grid import Array, Tensor
-from bayespop.model.settings import Transitory
+from bayespop.model.settings import Transitory, TransitoryMortality
 
 NAME, DIM = "passing", "passing_series"
 """Their names in a stored fit."""
@@ -18,7 +18,7 @@ NAME, DIM = "passing", "passing_series"
 class TransitoryShocks:
     """Student's t, independent between years, added to some columns of the path."""
 
-    settings: Transitory
+    settings: Transitory | TransitoryMortality
     names: list[str]
     size: Array
     place: Array
@@ -30,7 +30,11 @@ class TransitoryShocks:
 
     @classmethod
     def of(
-        cls, settings: Transitory, sizes: Mapping[str, float], columns: Sequence[str], period: Array
+        cls,
+        settings: Transitory | TransitoryMortality,
+        sizes: Mapping[str, float],
+        columns: Sequence[str],
+        period: Array,
     ) -> "TransitoryShocks | None":
         names = [name for name in columns if sizes.get(name)]
         place = np.eye(len(columns))[[columns.index(name) for name in names]]
@@ -64,7 +68,10 @@ class TransitoryShocks:
 
     def future(self, normal: Array) -> Array:
         """What they add to the path, from standard normal numbers by (..., shock)."""
-        grid = np.linspace(-6, 6, 1201)
-        quantiles = scipy.special.stdtrit(self.settings.degrees, scipy.special.ndtr(grid))
-        standard = np.clip(np.interp(normal, grid, quantiles), *self.settings.limits)
-        return standard * self.size @ self.place
+        limits = self.settings.limits or (-np.inf, np.inf)
+        return np.clip(self.in_scales(normal), *limits) * self.size @ self.place
+
+    def in_scales(self, normal: Array) -> Array:
+        grid = np.linspace(-8, 8, 1601)
+        quantiles = scipy.special.stdtrit(self.settings.degrees, scipy.special.ndtr(-np.abs(grid)))
+        return np.interp(normal, grid, -np.sign(grid) * quantiles)

@@ -7,7 +7,13 @@ from types import ModuleType
 import numpy as np
 
 from bayespop.demography.grid import Array, Tensor
-from bayespop.model.dynamics.recursion import PathPrior, Recursion, TimeSeries, times
+from bayespop.model.dynamics.recursion import (
+    PathPrior,
+    Recursion,
+    TimeSeries,
+    lasting_effect,
+    times,
+)
 from bayespop.model.priors import (
     InnovationCovariance,
     Phi,
@@ -101,6 +107,13 @@ class WanderingLevel(TimeSeries):
 
     def covariance(self, parameters: Values) -> Array:
         return self._diagonal(parameters["level_innovation_cov"], parameters["innovation_cov"])
+
+    def settled(self, parameters: Values) -> Array:
+        """At most 1: booms end, but a large population's rates stay calm."""
+        usual = [self.flow.level_shock.median, self.flow.shock.median / (1 - self.flow.phi.mean)]
+        phi = self._diagonal(np.zeros((self._n, self._n)), parameters["phi"])
+        own = lasting_effect(self.covariance(parameters), phi)
+        return np.minimum(np.repeat(usual, self._n) / own, 1)
 
     def total(self, path: Tensor) -> Tensor:
         """y, of shape (..., flow)."""

@@ -109,13 +109,13 @@ def _latent_variables(component: BayesianComponent, data: Values) -> dict[str, T
     form: dict[str, Any] = {"lags": component.lags, "by_level": component.dynamics.by_level}
     # The last three parameters are for the transform, and leave the prior alone.
     path = pm.CustomDist(
-        "path",
+        component.path_name,
         *component.path_prior(sampled, pt),
         *(quadratic.mode, quadratic.information, quadratic.linear_given(sampled, pt)),
-        logp=partial(_path_logp, shape=shape, **form),
+        logp=partial(_path_logp, shape=shape, paced=component.path_name != "path", **form),
         random=partial(_path_random, **form),
         support_point=lambda *inputs: inputs[-3],
-        signature="(a,a),(a),(k,w),(k),(k,k),(s),(t,k),(t,k,b),(t,k)->(t,k)",
+        signature="(a,a),(a),(k,w),(k),(k,k),(s),(k),(t,k),(t,k,b),(t,k)->(t,k)",
         size=(),
         dims=("year", component.dynamics.path_dim),
         default_transform=WhitenedPath(shape, **form),
@@ -153,14 +153,18 @@ def _path_logp(
     path: Tensor,
     *parameters: Tensor,
     shape: tuple[int, int],
+    paced: bool,
     lags: int,
     by_level: LevelEffects | None,
 ) -> Tensor:
-    prior, (years, k) = PathPrior(*parameters[:-3]).along(path, by_level, pt), shape
+    # Beside a pace the shocks are small. Drifts and sizes that followed the path would then tie
+    # them all to its level, in a funnel, so they are read at its mode.
+    levels = parameters[-3] if paced else path
+    prior, (years, k) = PathPrior(*parameters[:-3]).along(levels, by_level, pt), shape
     first = times(prior.start_whitener, path[:lags].ravel() - prior.start_mean)
     windows = pt.concatenate([path[lag : years - lags + lag] for lag in range(lags + 1)], axis=1)
-    shocks = (windows @ prior.step.T - prior.offset) * pt.exp(-prior.log_size)[:, None]
-    log_scale = pt.log(pt.diagonal(prior.start_whitener)).sum() - k * prior.log_size.sum()
+    shocks = (windows @ prior.step.T - prior.offset) * pt.exp(-prior.log_size)
+    log_scale = pt.log(pt.diagonal(prior.start_whitener)).sum() - prior.log_size.sum()
     log_scale += (years - lags) * pt.log(pt.diagonal(prior.step[:, lags * k :])).sum()
     return (
         log_scale - (pt.sqr(first).sum() + pt.sqr(shocks).sum() + years * k * np.log(2 * np.pi)) / 2
@@ -180,6 +184,8 @@ def _path_random(
     for year, log_size in enumerate(prior.log_size):
         window = path[year : year + lags + 1]
         own = prior._replace(log_size=log_size[None]).along(window, by_level)
-        whitened = own.offset[0] + np.exp(own.log_size) * window[-1] - before @ window[:-1].ravel()
+        whitened = (
+            own.offset[0] + np.exp(own.log_size[0]) * window[-1] - before @ window[:-1].ravel()
+        )
         window[-1] = np.linalg.solve(whitener, whitened)
     return path

@@ -109,7 +109,7 @@ class WhitenedPath(Transform):
         return unwhiten(self._gaussian(inputs), value.ravel())[1]
 
     def _gaussian(self, inputs: tuple[Tensor, ...]) -> tuple[Tensor, ...]:
-        prior, (mode, information, linear) = PathPrior(*inputs[-9:-3]), inputs[-3:]
+        prior, (mode, information, linear) = PathPrior(*inputs[-10:-3]), inputs[-3:]
         prior = prior.along(mode, self.by_level, pt)
         *precision, own = prior.normal_equations(*self.shape, self.lags, pt)
         return information, *precision, (linear + own).ravel()

@@ -1,5 +1,6 @@
 """Effects of the units of a hierarchy, and how their world becomes the prior of a new unit."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ import scipy
 
 from bayespop.demography.grid import Array, Tensor
 from bayespop.model.graph.transforms import Standardised
+from bayespop.model.pooling.history import Past
 from bayespop.model.priors import Dims, Prior
 
-DEGREES = Prior(np.log([5.0]), np.array([0.7]), ("tails",), positive=True)
+DEGREES = Prior(np.log([5.0]), np.array([0.7]), ("shared",), positive=True)
 """Of Student's t."""
 
 
@@ -34,6 +36,14 @@ def unit_effects(name: str, sd: Tensor, estimate: Tensor, variance: Tensor, dims
     )
 
 
+def volatilities(pasts: Sequence[Past], sd: Tensor) -> Tensor:
+    """(population, 1): the logarithm of each one's factor on the sizes of its shocks."""
+    steps = np.array([np.median(np.abs(np.diff(past.means, 2, axis=0)), axis=0) for past in pasts])
+    rough = np.log(steps + steps.mean(axis=0) / 20 + 1e-12).mean(axis=1, keepdims=True)
+    variance = np.array([[0.1 if past.yearly is None else 0.02] for past in pasts])
+    return unit_effects("volatility", sd, rough - rough.mean(), variance, ("population", "shared"))
+
+
 def student_t(squares: Tensor, degrees: Tensor, k: int) -> Tensor:
     """The log density of k standardised numbers that share one heavy-tailed factor."""
     constant = pt.gammaln((degrees + k) / 2) - pt.gammaln(degrees / 2)
@@ -51,6 +61,11 @@ def log_factor(degrees: Array) -> tuple[float, float]:
 def predictive_sd(world: Array, *between_units: Array) -> Array:
     """Of a new unit's value, from draws of the world's mean and of the sds around it."""
     return np.sqrt(world.var(axis=0) + sum((sd**2).mean(axis=0) for sd in between_units))
+
+
+def log_normal(world: Array, *between_units: Array) -> dict[str, Array]:
+    """The keys of such a prior, from draws of the world's logarithm and of the sds around it."""
+    return {"median": np.exp(world.mean()), "log_sd": predictive_sd(world, *between_units)}
 
 
 def rounded(keys: Any) -> Any:

@@ -36,7 +36,8 @@ class Quadratic(NamedTuple):
     linear: Tensor
     """(year, k), h."""
     information: Tensor
-    """(year, k, band): each year's rows of I, from the diagonal on."""
+    """(year, k, band): each year's rows of I, from the diagonal on. With them is the prior's
+    `calm_precision`, which hardly changes from draw to draw."""
     cross_information: Tensor
     """(year k, m), J."""
     constants_mode: Tensor
@@ -108,11 +109,13 @@ def quadratic_likelihood(
         if point is mode:
             break
 
-    padded = np.pad(information[:n, :n], ((0, 0), (0, span * k)))
+    prior = prior_along(mode[:n].reshape(years, k))
+    band = span * k if prior.shaken.all() else max(span * k, prior.step.shape[1])
+    padded = np.pad(information[:n, :n] + prior.calm_precision(years), ((0, 0), (0, band)))
     return Quadratic(
         mode=mode[:n].reshape(years, k),
         linear=(score + information @ mode)[:n].reshape(years, k),
-        information=np.array([padded[at : at + k, at : at + span * k] for at in range(0, n, k)]),
+        information=np.array([padded[at : at + k, at : at + band] for at in range(0, n, k)]),
         cross_information=np.hstack([information[:n, n:], information[:n, :n] @ shifts]),
         constants_mode=mode[n:],
         constants_factor=np.linalg.cholesky(cho_solve(factor, np.eye(len(mode))[:, n:])[n:]),
