@@ -35,10 +35,22 @@ def test_the_tutorial_and_the_manuals_commands_run(stored, command, tmp_path, mo
         assert Path(name).stat().st_size > 1000
 
     Path("official.csv").write_text("year,low,high\n2040,500000,600000\n")
-    for page in ("tutorial.md", "query.md", "life-tables.md", "report.md", "commands.md"):
+    for page in ("tutorial.md", "query.md", "report.md", "commands.md"):
         assert commands(page)
         for arguments in commands(page):
             assert command(*arguments)[0] == 0, arguments
+
+
+@pytest.mark.slow
+def test_the_commands_for_one_component_run(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("pensioners", "mothers"):
+        shutil.copytree(DOCS.parent / "data" / "example", name)
+    Path("yields.csv").write_text("term,rate\n1,2%\n30,3%\n")
+    for arguments in commands("life-tables.md"):
+        quickly = ["--inference", "laplace", "--draws", "100"] * ("--only" in arguments)
+        status, _, errors = command(*arguments, *quickly)
+        assert status == 0, (arguments, errors)
 
 
 @pytest.mark.slow
