@@ -59,6 +59,16 @@ class Diagnosis(ABC):
         column = self.parameters[measure]
         return column.sort_values(ascending=measure.startswith("ess"), na_position="first").head(n)
 
+    def _mixing_misses(self, *limits: float) -> dict[str, str]:
+        """Of `_MEASURES`, whose `limits` these are."""
+        misses = {}
+        for measure, limit in zip(_MEASURES, limits, strict=True):
+            name, value = next(self.worst(measure).items())
+            if not (value <= limit if measure == "r_hat" else value >= limit):
+                shown = f"{value:.4f} (at most" if measure == "r_hat" else f"{value:.0f} (at least"
+                misses[measure] = f"{_MEASURES[measure]} of {name} is {shown} {limit:g} is needed)"
+        return misses
+
     def summary(self) -> dict[str, Any]:
         """The measures of the other kind of inference are NaN."""
         about = {
@@ -83,14 +93,8 @@ class NutsDiagnosis(Diagnosis):
 
     @property
     def misses(self) -> dict[str, str]:
-        limits, figures, misses = self.settings.convergence, self.figures, {}
-        for measure, limit in zip(
-            _MEASURES, (limits.max_rhat, limits.min_ess_bulk, limits.min_ess_tail), strict=True
-        ):
-            name, value = next(self.worst(measure).items())
-            if not (value <= limit if measure == "r_hat" else value >= limit):
-                shown = f"{value:.4f} (at most" if measure == "r_hat" else f"{value:.0f} (at least"
-                misses[measure] = f"{_MEASURES[measure]} of {name} is {shown} {limit:g} is needed)"
+        limits, figures = self.settings.convergence, self.figures
+        misses = self._mixing_misses(limits.max_rhat, limits.min_ess_bulk, limits.min_ess_tail)
         if (count := figures["divergences"]) > limits.max_divergences:
             misses["divergences"] = f"{count} draws diverged (at most {limits.max_divergences} may)"
         if not (bfmi := figures["bfmi"]) >= limits.min_bfmi:
@@ -99,33 +103,32 @@ class NutsDiagnosis(Diagnosis):
 
 
 class LaplaceDiagnosis(Diagnosis):
-    """Short chains can show no R-hat of 1.01, nor an ESS in the tails. They can show whether the
-    Gaussian is near enough for its proposals to be accepted, and how far their means agree in
-    the numbers that a forecast uses."""
+    """Short chains are judged on the numbers that a forecast uses, and by wider limits. Fits that
+    release 0.2.0 stored have only the error of each mean, and keep the verdict that it gave."""
 
     inference = "laplace"
 
     @property
     def figures(self) -> dict[str, float]:
+        measures = [name for name in ("mc_error", *_MEASURES) if name in self.parameters]
         acceptance = float(self.stats["acceptance_rate"].mean("draw").min())
-        return {"mc_error": float(self.worst("mc_error").iloc[0]), "acceptance": acceptance}
+        return {n: float(self.worst(n).iloc[0]) for n in measures} | {"acceptance": acceptance}
 
     @property
     def misses(self) -> dict[str, str]:
-        limits, (name, error), misses = (
-            self.settings.laplace,
-            next(self.worst("mc_error").items()),
-            {},
-        )
-        if not error <= limits.max_error:
+        limits, misses = self.settings.laplace, {}
+        if "r_hat" in self.parameters:
+            misses = self._mixing_misses(limits.max_rhat, limits.min_ess, limits.min_ess)
+        name, error = next(self.worst("mc_error").items())
+        if not (error <= limits.max_error or "ess_bulk" in misses):
             misses["mc_error"] = (
-                f"the Laplace fit leaves an error of {error:.2f} posterior sds in the mean of "
-                f"{name} (at most {limits.max_error:g} may remain), so use --inference nuts"
+                f"the mean of {name} has an error of {error:.2f} posterior sds (at most "
+                f"{limits.max_error:g} may remain)"
             )
         if not (acceptance := self.figures["acceptance"]) >= limits.min_acceptance:
             misses["acceptance"] = (
-                f"a chain accepts {acceptance:.0%} of the Laplace fit's proposals (at least "
-                f"{limits.min_acceptance:.0%} are needed), so use --inference nuts"
+                f"a chain accepts {acceptance:.0%} of its proposals (at least "
+                f"{limits.min_acceptance:.0%} are needed)"
             )
         return misses
 
@@ -147,7 +150,7 @@ def judged_tree(
     table = measures(_at_the_jump_off(posterior) if inference == "laplace" else posterior)
     if inference == "laplace":
         moved = table["sd"] > 1e-9 * abs(table["mean"])
-        table = table[["mean", "sd"]].assign(mc_error=table["ess_bulk"].where(moved) ** -0.5)
+        table = table.assign(mc_error=table["ess_bulk"].where(moved) ** -0.5)
     coords = {dim: posterior[dim] for dim in ("chain", "draw")}
     sample_stats = xr.Dataset({name: (tuple(coords), v) for name, v in stats.items()}, coords)
     tree = xr.DataTree.from_dict({**groups, GROUP: table, "sample_stats": sample_stats})

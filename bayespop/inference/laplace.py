@@ -1,9 +1,12 @@
-"""The Laplace approximation, corrected by short chains of Hamiltonian Monte Carlo in its metric.
+"""`laplace`: short chains of Hamiltonian Monte Carlo in the metric of the Laplace approximation.
 
 The Gaussian part of the dynamics is a rotation, which is exact (Shahbaba and others 2014), so a
 nearly Gaussian posterior needs only a few gradients for each new draw. Every proposal is accepted
 or rejected by the exact density: skewed scales and heavy tails are corrected, not ignored.
 """
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -12,15 +15,20 @@ from rich.progress import Progress
 from bayespop.chunks import side_by_side
 from bayespop.demography.grid import Array
 from bayespop.inference.diagnostics import Diagnosis, judged_tree
-from bayespop.inference.metric import LogDensity, Metric, laplace_metric
+from bayespop.inference.metric import LogDensity, Metric, laplace_metric, rival_mode
 from bayespop.inference.problem import Problem
+from bayespop.inference.retries import say_why
 from bayespop.model.settings import Settings
 from bayespop.seeds import stream
 
-_ANGLES = (1.1, 1.9)
-"""Of one trajectory. A quarter turn gives an independent draw from a Gaussian."""
+_ANGLES = (1.3, 2.3)
+"""Of one trajectory. A quarter turn gives an independent draw from a Gaussian, and a little more
+makes up for the proposals that are rejected."""
 _LONGER = 3
-"""Three quarter turns do so too, and go three times as far where the posterior is wider."""
+"""The other way round the circle ends at as good a draw, and goes further where the posterior is
+wider than the Gaussian. It takes so many times the steps."""
+_SMALL = 400
+"""With fewer coordinates, gradients are cheap enough to look for a second mode."""
 _WARM_UP = 10
 _STEP_COUNTS = (2, 3, 4, 6, 9, 14, 20, 30)
 _GOOD_ACCEPTANCE = 0.75
@@ -33,7 +41,8 @@ def approximate(
     functions = [problem.density.function() for problem in problems]
 
     def fit(i: int) -> tuple[xr.DataTree, Diagnosis]:
-        tree, diagnosis = _fit(problems[i], functions[i], settings)
+        say = partial(say_why, progress, tasks[i], problems[i].name)
+        tree, diagnosis = _fit(problems[i], functions[i], settings, say)
         progress.update(tasks[i], total=1, completed=1, status=diagnosis.status)
         return tree, diagnosis
 
@@ -41,7 +50,7 @@ def approximate(
 
 
 def _fit(
-    problem: Problem, density: LogDensity, settings: Settings
+    problem: Problem, density: LogDensity, settings: Settings, say: Callable[[Diagnosis, int], None]
 ) -> tuple[xr.DataTree, Diagnosis]:
     metric = laplace_metric(density, problem.density.start, problem.directions)
     count = settings.sampler.chains
@@ -56,13 +65,17 @@ def _fit(
         acceptance = [chain.run(_WARM_UP, steps)[1].mean() for chain in chains]
         if np.mean(acceptance) > _GOOD_ACCEPTANCE and min(acceptance) > _GOOD_ACCEPTANCE / 2:
             break
+    if len(metric.mode) < _SMALL:
+        # A chain that stays in another mode fails the check, where all might have missed that mode.
+        other = rival_mode(density, metric, stream(problem.seed, "modes", problem.name))
+        if other is not None:
+            chains[-1].move_to(other)
     z, accepted, n_steps = np.zeros((count, 0, len(metric.mode))), *np.zeros((2, count, 0))
+    is_long = False
     for retries in range(settings.sampler.retries + 1):
-        # After a miss the chains take longer trajectories, and then go on to twice their length.
-        if retries == 1:
-            z, accepted, n_steps = z[:, :0], accepted[:, :0], n_steps[:, :0]
-        more, turns = max(z.shape[1], settings.laplace.draws), _LONGER if retries else 1
-        runs = [(*chain.run(more, steps, turns), np.full(more, steps * turns)) for chain in chains]
+        more = max(z.shape[1], settings.laplace.draws)
+        taken = steps * (_LONGER if is_long else 1)
+        runs = [(*chain.run(more, taken, is_long), np.full(more, taken)) for chain in chains]
         z, accepted, n_steps = (
             np.concatenate([before, new], axis=1)
             for before, new in zip((z, accepted, n_steps), zip(*runs, strict=True), strict=True)
@@ -71,8 +84,11 @@ def _fit(
         stats = {"acceptance_rate": accepted, "n_steps": n_steps}
         groups = problem.groups(problem.posterior(variables, count))
         tree, diagnosis = judged_tree(groups, stats, settings, "laplace", retries)
-        if diagnosis.converged:
+        if diagnosis.converged or retries == settings.sampler.retries:
             break
+        say(diagnosis, retries + 1)
+        # Twice the draws mend a near miss. A wider one needs trajectories that go further.
+        is_long |= retries > 0 or not diagnosis.figures["ess_bulk"] > settings.laplace.min_ess / 2
         steps += (steps + 1) // 2 * bool(accepted[:, -more:].mean(axis=1).min() < _GOOD_ACCEPTANCE)
     return tree, diagnosis
 
@@ -90,25 +106,33 @@ class _Chain:
                 break
             self.z = self.z * 0.8
 
-    @np.errstate(all="ignore")
-    def run(self, draws: int, steps: int, turns: int = 1) -> tuple[Array, Array]:
+    def run(self, draws: int, steps: int, is_long: bool = False) -> tuple[Array, Array]:
         """The draws, and the probability with which each proposal was accepted."""
         points, accepted = np.empty((draws, len(self.z))), np.empty(draws)
         for i in range(draws):
-            z, force, angle = self.z, self.force, self.rng.uniform(*_ANGLES) / steps
-            momentum, cos, sin = self.rng.standard_normal(len(z)), np.cos(angle), np.sin(angle)
-            before = self.logp - (z @ z + momentum @ momentum) / 2
-            for _ in range(steps * turns):
-                momentum = momentum + angle / 2 * force
-                z, momentum = cos * z + sin * momentum, cos * momentum - sin * z
-                logp, force = self._rest(z)
-                momentum += angle / 2 * force
-            gain = logp - (z @ z + momentum @ momentum) / 2 - before
-            accepted[i] = np.exp(np.minimum(gain, 0)) if np.isfinite(gain) else 0
-            if self.rng.random() < accepted[i]:
-                self.z, self.logp, self.force = z, logp, force
+            angle = self.rng.uniform(*_ANGLES)
+            accepted[i] = self._move(2 * np.pi - angle if is_long else angle, steps)
             points[i] = self.z
         return points, accepted
+
+    def move_to(self, z: Array) -> None:
+        self.z, (self.logp, self.force) = z, self._rest(z)
+
+    @np.errstate(all="ignore")
+    def _move(self, angle: float, steps: int) -> float:
+        z, force, angle = self.z, self.force, angle / steps
+        momentum, cos, sin = self.rng.standard_normal(len(z)), np.cos(angle), np.sin(angle)
+        before = self.logp - (z @ z + momentum @ momentum) / 2
+        for _ in range(steps):
+            momentum = momentum + angle / 2 * force
+            z, momentum = cos * z + sin * momentum, cos * momentum - sin * z
+            logp, force = self._rest(z)
+            momentum += angle / 2 * force
+        gain = logp - (z @ z + momentum @ momentum) / 2 - before
+        accepted = np.exp(min(gain, 0)) if np.isfinite(gain) else 0.0
+        if self.rng.random() < accepted:
+            self.z, self.logp, self.force = z, logp, force
+        return float(accepted)
 
     def _rest(self, z: Array) -> tuple[float, Array]:
         """The log density less the standard normal's, and its gradient."""

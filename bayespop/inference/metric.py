@@ -18,6 +18,10 @@ _ASIDE = 3e-3
 _ROUND_ENOUGH = 1.2
 _FLATTEST = 0.02
 """Of the curvature along a direction, relative to that along the axes."""
+_SEARCHES, _WIDE = 6, 1.5
+"""For another mode: how many, and from how many prior sds away."""
+_APART, _NEGLIGIBLE = 3.0, 5.0
+"""Another mode counts from so many sds away, and down to so much less log density."""
 
 
 class Metric(NamedTuple):
@@ -39,6 +43,11 @@ class Metric(NamedTuple):
         """In z, from that in x."""
         return self._corrected(self.scale * slope)
 
+    def standardised(self, point: Array) -> Array:
+        """The inverse of `point`."""
+        inverse = self._replace(stretch=1 / (1 + self.stretch) - 1)
+        return inverse._corrected((point - self.mode) / self.scale)
+
     def _corrected(self, vector: Array) -> Array:
         return vector + (vector @ self.directions.T * self.stretch) @ self.directions
 
@@ -46,18 +55,12 @@ class Metric(NamedTuple):
 @np.errstate(all="ignore")
 def laplace_metric(density: LogDensity, start: Array, most_directions: int) -> Metric:
     """The Hessian comes from differences of the exact gradient."""
-    if not np.isfinite(highest := density(start)[0]):
+    if not np.isfinite(density(start)[0]):
         raise InputError(
             "The model gives its starting point no probability. Check that any potential that you "
             "added is finite near the data, and that the priors allow for them."
         )
-
-    def cost(point: Array) -> tuple[float, Array]:
-        logp, slope = density(point)
-        return (highest - logp, -slope) if np.isfinite(logp + slope.sum()) else (1e30, 0 * point)
-
-    options = {"maxiter": 1000, "ftol": 1e-9, "gtol": 0.02}
-    mode = scipy.optimize.minimize(cost, start, jac=True, method="L-BFGS-B", options=options).x
+    mode = _mode(density, start)
     near = mode + _ASIDE * np.random.default_rng(0).standard_normal(len(mode))
     slopes = np.array([density(near + nudge)[1] for nudge in _STEP * np.eye(len(mode))])
     curvature = np.nan_to_num((density(near)[1] - slopes) / _STEP, posinf=0, neginf=0)
@@ -69,3 +72,29 @@ def laplace_metric(density: LogDensity, start: Array, most_directions: int) -> M
     count = np.clip((flaw > np.log(_ROUND_ENOUGH)).sum(), 1, most_directions)
     worst = np.argsort(-flaw, kind="stable")[:count]
     return Metric(mode, scale, np.ascontiguousarray(vectors[:, worst].T), values[worst] ** -0.5 - 1)
+
+
+@np.errstate(all="ignore")
+def rival_mode(density: LogDensity, metric: Metric, rng: np.random.Generator) -> Array | None:
+    """The z of another mode that may hold much of the posterior, if a few searches find one."""
+    lowest, rival = density(metric.mode)[0] - _NEGLIGIBLE, None
+    for away in _WIDE * rng.standard_normal((_SEARCHES // 2, len(metric.mode))):
+        for start in (metric.mode + away, metric.mode - away):
+            if not np.isfinite(density(start)[0]):
+                continue
+            mode = _mode(density, start)
+            logp, z = density(mode)[0], metric.standardised(mode)
+            if logp > lowest and z @ z > _APART**2:
+                lowest, rival = logp, z
+    return rival
+
+
+def _mode(density: LogDensity, start: Array) -> Array:
+    first = density(start)[0]
+
+    def cost(point: Array) -> tuple[float, Array]:
+        logp, slope = density(point)
+        return (first - logp, -slope) if np.isfinite(logp + slope.sum()) else (1e30, 0 * point)
+
+    options = {"maxiter": 1000, "ftol": 1e-9, "gtol": 0.02}
+    return scipy.optimize.minimize(cost, start, jac=True, method="L-BFGS-B", options=options).x

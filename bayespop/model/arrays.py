@@ -11,6 +11,7 @@ def model_arrays(component: BayesianComponent) -> dict[str, Array]:
     """The model's graph depends on the data through the shapes of these, and the whole numbers."""
     quadratic = component.quadratic._asdict()
     arrays = component.inputs | {f"path_{name}": value for name, value in quadratic.items()}
+    arrays |= {f"{name}_mean": one.mean for name, one in component.priors.items() if one.from_data}
     if component.transitory:
         arrays["period_of_year"] = component.transitory.in_years.argmax(axis=1)
     if len(component.crisis_years):

@@ -17,12 +17,20 @@ import xarray as xr
 from bayespop.demography.grid import Array
 from bayespop.model.component import Component
 from bayespop.model.dynamics.by_level import TURBULENCE, spells
+from bayespop.model.dynamics.crisis import CRISIS
 from bayespop.model.dynamics.recursion import PathPrior, TimeSeries
 from bayespop.model.dynamics.transitory import DIM
 from bayespop.model.likelihood import Likelihood, Term
 from bayespop.model.posterior import with_variables
 from bayespop.model.priors import Dims, Prior, Quantities, Values
-from bayespop.model.whitening.mode import NO_CONSTANTS, Quadratic, quadratic_likelihood
+from bayespop.model.whitening.mode import (
+    NEARLY_NORMAL,
+    NO_CONSTANTS,
+    Quadratic,
+    Shocks,
+    quadratic_likelihood,
+)
+from bayespop.model.whitening.sizes import Sizes
 
 
 class BayesianComponent(Component):
@@ -128,18 +136,29 @@ class BayesianComponent(Component):
 
     @cached_property
     def quadratic(self) -> Quadratic:
-        """The likelihood near the mode that the priors' medians give."""
+        """The likelihood near the mode that the priors' medians give. Pooled priors of the shocks'
+        sizes are for all the world, so there the data's own take their place."""
         typical, years = self.path_prior(self._medians), len(self.labels["year"])
         start = np.tile(typical.start_mean[: len(typical.step)], (years, 1))
-        shocks, along = self.transitory, partial(typical.along, by_level=self.dynamics.by_level)
-        shifts: Array = (
-            np.kron(shocks.acting, shocks.place.T) if shocks else np.zeros((start.size, 0))
-        )
-        in_crisis = self.labels["year"][:, None] == self.crisis_years
-        shifts = np.hstack([shifts, np.kron(in_crisis, np.eye(start.shape[1]))])
+        along = partial(typical.along, by_level=self.dynamics.by_level)
+        sizes, shocks = None, self._shocks(start.shape[1])
+        if self.dynamics.by_level:
+            own = self.dynamics.priors["shock_sd"].sd
+            own = np.pad(own, (0, int(self.shaken.sum()) - len(own)), "edge")
+            sizes = Sizes.of(years, self.lags, self.shaken, own, self.dynamics.turbulence)
         return quadratic_likelihood(
-            self.path_terms, self.inputs, along, start, self.constants, shifts
+            self.path_terms, self.inputs, along, start, self.constants, shocks, sizes
         )
+
+    def _shocks(self, k: int) -> Shocks:
+        in_crisis = self.labels["year"][:, None] == self.crisis_years
+        size = self.other_priors[CRISIS].sd.ravel() if in_crisis.size else np.zeros(0)
+        parts = [(np.kron(in_crisis, np.eye(k)), size, np.full(len(size), NEARLY_NORMAL))]
+        if shocks := self.transitory:
+            size = shocks.past_size.ravel()
+            degrees = np.full(len(size), shocks.settings.degrees)
+            parts.insert(0, (np.kron(shocks.acting, shocks.place.T), size, degrees))
+        return Shocks(*(np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)))
 
     @property
     def _medians(self) -> dict[str, Array]:
@@ -148,7 +167,8 @@ class BayesianComponent(Component):
     def at_posterior_mean(self, names: Collection[str]) -> Self:
         """Each sample's path moves to where its whitened residuals put it under the known values.
 
-        In a linear Gaussian model that is an exact draw of the path given those values.
+        In a linear Gaussian model that is an exact draw of the path given those values. The
+        transitory shocks take up what the data do not let the states move.
         """
         known = super().at_posterior_mean(names)
         if "path" in names or "sample_stats" not in self.fit:
@@ -163,4 +183,8 @@ class BayesianComponent(Component):
             linear = self.quadratic.linear_given(self.draws)
             information = self.quadratic.information
             known.draws["path"] = under_other_parameters(path, information, linear, before, after)
+            moved = np.subtract(*(self.quadratic.shocks_given(one.draws) for one in (known, self)))
+            for name in self.states[1:]:
+                own, moved = np.hsplit(moved, [self.draws[name][0].size])
+                known.draws[name] = self.draws[name] + own.reshape(self.draws[name].shape)
         return known

@@ -17,6 +17,7 @@ from bayespop.model.bayesian import BayesianComponent
 from bayespop.model.component import Component, Normals, Paths
 from bayespop.model.departures import PastDepartures
 from bayespop.model.dynamics.arma import ArmaFlows
+from bayespop.model.dynamics.standing import level_by_standing
 from bayespop.model.dynamics.wandering import WanderingLevel
 from bayespop.model.likelihood import Counts, Likelihood, Measurements, Term
 from bayespop.model.priors import Prior, Quantities, Values
@@ -160,7 +161,10 @@ class RogersCastro(Flows, BayesianComponent):
         else:
             flow = section.gross if self.flows == GROSS else section.net
             pull = (self.flows != GROSS and section.net.pull) or section.level_pull
-            self.dynamics = WanderingLevel(self.flows, flow, pull, section.coupling)
+            standing = None
+            if self.flows != GROSS and section.net.standing:
+                standing = level_by_standing(section.net.standing, settings.deaths(observations))
+            self.dynamics = WanderingLevel(self.flows, flow, pull, section.coupling, standing)
 
     def curve(self, values: Values, xp: ModuleType = np) -> Tensor:
         """(..., year, flow). Gross flows move on the log scale, and net migration as it is."""

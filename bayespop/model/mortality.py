@@ -201,7 +201,8 @@ class HeligmanPollard(DeathRates, BayesianComponent):
             return added
         normal = innovations.normal(CRISIS, years[::SPELL])
         names = self.dynamics.coords[self.dynamics.path_dim]
-        return added + future_crises(self.settings.crises, names, states, normal)
+        errors = innovations.once("crises", 2, source="other_parameters")
+        return added + future_crises(self.settings.crises, names, states, normal, errors)
 
     def schedule(self, years: Array, sample: Array, state: Array) -> Array:
         """In single precision, as runs store them. That halves the time."""

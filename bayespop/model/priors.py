@@ -27,6 +27,8 @@ class Prior:
     positive: bool = False
     given: tuple[str, Array] | None = None
     """An earlier variable, and each number's correlations with its flat elements."""
+    from_data: bool = False
+    """Whether the mean depends on the data, and so is no constant of the model's graph."""
 
     @classmethod
     def of(cls, priors: Sequence[Normal | LogNormal], dim: str, positive: bool = False) -> "Prior":
@@ -41,6 +43,18 @@ class Prior:
     @property
     def median(self) -> Array:
         return np.exp(self.mean) if self.positive else self.mean
+
+    def given_earlier(self, priors: Mapping[str, "Prior"], values: Values, xp: ModuleType) -> tuple:
+        """The mean and the sd, once the variable that it is `given` has its value."""
+        if not self.given:
+            return self.mean, self.sd
+        name, weights = self.given
+        other = priors[name]
+        standard = (
+            (xp.log(values[name]) if other.positive else values[name]) - other.mean
+        ) / other.sd
+        moved = (weights * standard.ravel()).sum(axis=-1)
+        return self.mean + self.sd * moved, self.sd * np.sqrt(1 - (weights**2).sum(axis=1))
 
 
 @dataclass(frozen=True)

@@ -276,6 +276,15 @@ class GrossFlow(Section):
     phi: Normal
 
 
+class Standing(Section):
+    """What adds to the long-run level, by the years that e0 is `behind` that of the leaders."""
+
+    leaders: Positive
+    year: Whole
+    gain: Number
+    behind: ByLevel
+
+
 class NetFlow(Section):
     level: Normal
     level_shock: LogNormal
@@ -283,6 +292,8 @@ class NetFlow(Section):
     phi: Normal
     noise: Positive
     pull: Annotated[Number, Field(gt=0, le=1)] | Literal[False] = False
+    standing: Standing | Literal[False] = False
+    shocks_correlation: Annotated[Number, Field(gt=-1, lt=1)] = 0.0
 
 
 class Schedule(Section):
@@ -372,6 +383,8 @@ class Laplace(Section):
     draws: Annotated[Whole, Field(ge=10)] = 100
     max_error: Positive = 0.2
     min_acceptance: Share = 0.5
+    max_rhat: Annotated[Number, Field(gt=1)] = 1.05
+    min_ess: Positive = 100.0
 
 
 class Convergence(Section):

@@ -31,6 +31,10 @@ def changes_for_user_keys(fixed: Mapping[str, Any], user: Mapping[str, Any]) -> 
                 change(("migration", "net"), pull=False)
             if "level" in given:
                 change(place[:1], most_growth=False, compounding=True, cohort_emigration=False)
+                if place[1] == "net":
+                    change(place, standing=False)
+            if place[1] == "net" and given.keys() & {"shock", "level_shock"}:
+                change(place, shocks_correlation=0.0)
         elif logit or (given.keys() & _TREND and "drift_by_level" not in given):
             trend = {key: usual.get(key, absent) for key, absent in _TREND.items()}
             change(place, **trend, drift_by_level=False)

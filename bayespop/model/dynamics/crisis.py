@@ -13,7 +13,7 @@ import scipy
 from bayespop.data.events import Events
 from bayespop.demography.grid import Array
 from bayespop.model.dynamics.by_level import SPELL
-from bayespop.model.settings import Crises
+from bayespop.model.settings import ByLevel, Crises
 
 LEVEL, STRUCK = "A both", ("D both", "G both")
 """The series on which the chance and the size of a crisis depend, and those that it raises."""
@@ -53,20 +53,29 @@ def passed_crises(deaths: Events, settings: Crises) -> Array:
     return deaths.years[struck]
 
 
-def future_crises(settings: Crises, names: Sequence[str], states: Array, normal: Array) -> Array:
+def future_crises(
+    settings: Crises, names: Sequence[str], states: Array, normal: Array, errors: Array
+) -> Array:
     """What they add to `states` (draw, year, column), from `normal` numbers by (draw, spell).
 
+    The normal `errors` (draw, 2) give each path its own chance and size.
     A crisis lasts a spell, and the logarithm of its factor is half-normal.
     """
     if not (settings.chance and settings.size):
         return 0 * states
     level = states[:, ::SPELL, names.index(LEVEL)] if LEVEL in names else -np.inf
-    chance, size = (
-        np.interp(level, np.log(f.at), f.value) for f in (settings.chance, settings.size)
-    )
+    chance, size = map(_drawn, (settings.chance, settings.size), (level, level), errors.T)
     rarer = np.minimum(scipy.special.ndtr(-normal) / np.maximum(chance, 1e-300), 1)
     rise = -size * scipy.special.ndtri(rarer / 2)
     return rise[:, np.arange(states.shape[1]) // SPELL, None] * np.isin(names, STRUCK)
+
+
+def _drawn(curve: ByLevel, level: Array | float, error: Array) -> Array:
+    """Log-normal, with the curve's mean and sd at the `level`."""
+    sd = curve.sd or np.zeros(len(curve.at))
+    mean, sd = (np.interp(level, np.log(curve.at), values) for values in (curve.value, sd))
+    variance = np.log1p((sd / np.maximum(mean, 1e-100)) ** 2)
+    return mean * np.exp(variance**0.5 * error[:, None] - variance / 2)
 
 
 def crisis_years(deaths: Events) -> Array:

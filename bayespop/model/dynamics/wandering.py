@@ -1,7 +1,7 @@
 """A VAR(1) of transitory deviations around levels that themselves wander."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import ModuleType
 
 import numpy as np
@@ -39,6 +39,8 @@ class WanderingLevel(TimeSeries):
     flow: GrossFlow | NetFlow
     pull: float
     coupling: Coupling
+    standing: float | None = None
+    """What the population's standing adds to the prior mean of `level`."""
 
     path_dim = "series"
 
@@ -65,12 +67,15 @@ class WanderingLevel(TimeSeries):
     def priors(self) -> dict[str, Prior]:
         n = len(self.flows)
         lasting, transitory = self._innovations
-        return {
-            **self._phi.priors,
-            "level": Prior.of([self.flow.level] * n, "flow"),
-            **lasting.priors,
-            **transitory.priors,
-        }
+        level = Prior.of([self.flow.level] * n, "flow")
+        if self.standing is not None:
+            level = replace(level, mean=level.mean + self.standing, from_data=True)
+        priors = {**self._phi.priors, "level": level, **lasting.priors, **transitory.priors}
+        if isinstance(self.flow, NetFlow) and (tied := self.flow.shocks_correlation):
+            priors["shock_sd"] = replace(
+                priors["shock_sd"], given=("level_shock_sd", tied * np.eye(n))
+            )
+        return priors
 
     @property
     def turbulence(self) -> float:

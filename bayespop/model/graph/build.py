@@ -7,6 +7,7 @@ sampler coordinates in which that posterior is nearly standard normal.
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -19,17 +20,18 @@ from bayespop.model.arrays import model_arrays
 from bayespop.model.bayesian import BayesianComponent
 from bayespop.model.dynamics import transitory
 from bayespop.model.dynamics.by_level import LevelEffects
+from bayespop.model.dynamics.crisis import CRISIS
 from bayespop.model.dynamics.recursion import PathPrior, times
 from bayespop.model.graph.transforms import (
     Standardised,
     StandardisedLog,
-    StandardisedTails,
     Whitened,
     WhitenedPath,
+    WhitenedTails,
 )
 from bayespop.model.likelihood import Counts, Term
-from bayespop.model.priors import Prior, Values
-from bayespop.model.whitening.mode import Quadratic
+from bayespop.model.priors import Dims, Prior, Values
+from bayespop.model.whitening.mode import NEARLY_NORMAL, Quadratic
 
 
 def build_model(component: BayesianComponent) -> Any:
@@ -47,21 +49,15 @@ def build_model(component: BayesianComponent) -> Any:
     return model
 
 
-def declare(priors: Mapping[str, Prior]) -> dict[str, Tensor]:
+def declare(priors: Mapping[str, Prior], data: Values = MappingProxyType({})) -> dict[str, Tensor]:
     """Add variables to the model. The sampler moves them in units of their prior sd."""
     variables: dict[str, Tensor] = {}
     for name, prior in priors.items():
         family, transform = (
             (pm.LogNormal, StandardisedLog) if prior.positive else (pm.Normal, Standardised)
         )
-        mean, sd = prior.mean, prior.sd
-        if prior.given:
-            other, weights = prior.given
-            standard = (variables[other] - priors[other].mean) / priors[other].sd
-            mean, sd = (
-                mean + sd * times(weights, standard.ravel()),
-                sd * np.sqrt(1 - (weights**2).sum(axis=1)),
-            )
+        mean, sd = prior.given_earlier(priors, variables, pt)
+        mean = data[f"{name}_mean"] if prior.from_data else mean
         variables[name] = family(
             name,
             mean,
@@ -89,23 +85,13 @@ def whitened_normal(name: str, prior: Prior, mode: Tensor, factor: Tensor) -> Te
 
 
 def _latent_variables(component: BayesianComponent, data: Values) -> dict[str, Tensor]:
-    sampled = declare({n: prior for n, prior in component.priors.items() if n != "constants"})
+    later = ("constants", *component.states)
+    sampled = declare({n: prior for n, prior in component.priors.items() if n not in later}, data)
     quadratic = Quadratic(*(data[f"path_{name}"] for name in Quadratic._fields))
     shape = quadratic.mode.type.shape
     if (prior := component.constants).mean.size:
         mode, factor = quadratic.constants_mode, quadratic.constants_factor
         sampled["constants"] = whitened_normal("constants", prior, mode, factor)
-    if shocks := component.transitory:
-        size = shocks.past_size
-        sampled[transitory.NAME] = pm.StudentT(
-            transitory.NAME,
-            nu=shocks.settings.degrees,
-            mu=0 * size,
-            sigma=size,
-            dims=shocks.dims,
-            shape=size.shape,
-            default_transform=StandardisedTails(),
-        )
     form: dict[str, Any] = {"lags": component.lags, "by_level": component.dynamics.by_level}
     # The last three parameters are for the transform, and leave the prior alone.
     path = pm.CustomDist(
@@ -120,7 +106,46 @@ def _latent_variables(component: BayesianComponent, data: Values) -> dict[str, T
         dims=("year", component.dynamics.path_dim),
         default_transform=WhitenedPath(shape, **form),
     )
-    return sampled | {"path": pt.specify_shape(path, shape)}
+    sampled["path"] = pt.specify_shape(path, shape)
+    return sampled | _shocks(component, quadratic, sampled)
+
+
+def _shocks(component: BayesianComponent, quadratic: Quadratic, given: Values) -> dict[str, Tensor]:
+    """The transitory shocks and those of a crisis. The sampler moves them given the path, which
+    has them integrated out: where the data fix their sum, neither then holds the other fast."""
+    laws: dict[str, tuple[Array, Dims, float | None]] = {}
+    if shocks := component.transitory:
+        laws[transitory.NAME] = shocks.past_size, shocks.dims, shocks.settings.degrees
+    if prior := component.other_priors.get(CRISIS):
+        laws[CRISIS] = prior.sd, prior.dims, None
+    means, variables, at = quadratic.shocks_given(given, pt), {}, slice(0, 0)
+    for name, (size, dims, degrees) in laws.items():
+        at = slice(at.stop, at.stop + size.size)
+        variables[name] = pm.CustomDist(
+            name,
+            *(size, means[at].reshape(size.shape), quadratic.shocks_factor[at, at]),
+            logp=partial(_shocks_logp, degrees=degrees),
+            random=partial(_shocks_random, degrees=degrees),
+            support_point=lambda *inputs: inputs[-2],
+            signature="(t,s),(t,s),(m,m)->(t,s)",
+            size=(),
+            dims=dims,
+            default_transform=WhitenedTails(degrees or NEARLY_NORMAL),
+        )
+    return {name: pt.specify_shape(variables[name], laws[name][0].shape) for name in laws}
+
+
+def _shocks_logp(value: Tensor, size: Tensor, *_: Tensor, degrees: float | None) -> Tensor:
+    law = pm.StudentT.dist(degrees, sigma=size) if degrees else pm.Normal.dist(0, size)
+    return pm.logp(law, value).sum(axis=(-2, -1))
+
+
+def _shocks_random(
+    sizes: Array, *_: Array, degrees: float | None, rng: np.random.Generator, size: Any = None
+) -> Array:
+    return sizes * (
+        rng.standard_t(degrees, sizes.shape) if degrees else rng.normal(0, 1, sizes.shape)
+    )
 
 
 def _observe(term: Term, values: Values) -> Tensor:

@@ -47,22 +47,36 @@ class StandardisedLog(Transform):
         return pt.log(sd) + mean + sd * value
 
 
-class StandardisedTails(Transform):
-    """x = mean + size c sinh(z / c), which draws the tails of Student's t in."""
+class WhitenedTails(Transform):
+    """x = mode + factor c sinh(z / c), for shocks whose parameters end with their size and those.
 
-    name, c = "tails", 1.5
+    The sinh draws the tails of Student's t in. Where the data leave little to the prior, the
+    posterior has no such tails, so c grows and the map straightens.
+    """
+
+    name = "tails"
+
+    def __init__(self, degrees: float) -> None:
+        # To third order, this turns a normal number into Student's.
+        self.c = (2 * degrees / 3) ** 0.5
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        mean, size = inputs[-2:]
-        return self.c * pt.arcsinh((value - mean) / (size * self.c))
+        (mode, factor), c = inputs[-2:], self._c(inputs)
+        curved = pt.linalg.solve_triangular(factor, (value - mode).ravel(), lower=True, b_ndim=1)
+        return c * pt.arcsinh(curved.reshape(mode.shape) / c)
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        (mean, size), grown = inputs[-2:], pt.exp(value / self.c)
-        return mean + size * self.c * (grown - 1 / grown) / 2
+        (mode, factor), c = inputs[-2:], self._c(inputs)
+        grown = pt.exp(value / c)
+        return mode + (factor @ (c * (grown - 1 / grown) / 2).ravel()).reshape(mode.shape)
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        grown = pt.exp(value / self.c)
-        return pt.log(inputs[-1] * (grown + 1 / grown) / 2)
+        grown = pt.exp(value / self._c(inputs))
+        return pt.log(pt.diagonal(inputs[-1])).sum() + pt.log((grown + 1 / grown) / 2).sum()
+
+    def _c(self, inputs: tuple[Tensor, ...]) -> Tensor:
+        size, mode, factor = inputs[-3:]
+        return self.c * (size / pt.diagonal(factor).reshape(mode.shape)) ** 2
 
 
 class Whitened(Transform):

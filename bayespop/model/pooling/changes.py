@@ -122,7 +122,10 @@ class PooledChanges:
         lowest = shift - (draws["log_shock_rise"] @ centre)[:, None]
         shock, pace = (np.log(draws[name]) + lowest for name in ("shock_sd", "pace_sd"))
         pace -= shift  # The tails are those of the shocks.
-        keys, sizes = self._trends(draws), np.pad(mean["log_shock_rise"].cumsum(), (1, 0))
+        keys, sizes = (
+            self._trends(draws),
+            np.pad(draws["log_shock_rise"], ((0, 0), (1, 0))).cumsum(axis=1),
+        )
         for i, name in enumerate(self.names):
             keys[name] |= {
                 "shock": log_normal(shock[:, i], draws["volatility_sd"][:, 0]),
@@ -131,7 +134,9 @@ class PooledChanges:
             }
         keys["coupling"] = {
             "shock_regression": dict(zip(self.coords["series_pair"], mean["link"], strict=True)),
-            "log_shock_by_level": {lead: {"at": at, "value": sizes}},
+            "log_shock_by_level": {
+                lead: {"at": at, "value": sizes.mean(axis=0), "sd": sizes.std(axis=0)}
+            },
             "turbulence": turbulence,
         }
         if any(past.yearly is not None for past in self.pasts):

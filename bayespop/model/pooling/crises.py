@@ -43,7 +43,10 @@ class PooledMortality(PooledChanges):
         weights = self._between_the_ends(self.knots).T
         odds, size = (np.exp(draws[f"crisis_log_{name}"] @ weights) for name in ("odds", "size"))
         curves = {"chance": odds / (1 + odds), "size": size}
-        crises = {n: {"at": np.exp(self.knots), "value": v.mean(axis=0)} for n, v in curves.items()}
+        crises = {
+            name: {"at": np.exp(self.knots), "value": curve.mean(axis=0), "sd": curve.std(axis=0)}
+            for name, curve in curves.items()
+        }
         return super().keys(draws) | {"crises": crises}
 
     def _between_the_ends(self, levels: Array) -> Array:

@@ -36,6 +36,8 @@ class Past(NamedTuple):
     """(spell, year, series), unsmoothed. None for estimates and periods."""
     noise: Array | None = None
     """(spell, series): the variance that chance gives those."""
+    e0: Array | None = None
+    """(spell,), beside net migration."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ def history_of(observations: Observations, settings: Settings) -> History:
     """The curves' parameters are the posterior's mode under the priors of `settings`."""
     assert settings.pooling
     changes = {"window": {"years": settings.pooling.years}, "migration": {"flows": "net"}}
+    # The states are wanted as they were, with their transitory shocks.
+    changes |= {name: {"transitory_shocks": False} for name in ("fertility", "mortality")}
     settings = override(settings, changes)
     fertility = GammaFertility(observations, settings)
     mortality = HeligmanPollard(observations, settings)
@@ -65,15 +69,18 @@ def history_of(observations: Observations, settings: Settings) -> History:
     rate = in_spells(PER * migrants.count / migrants.population[:, None])
     counted = rate if migrants.period is None and _are_counts(mortality.used) else None
     pasts = {one.name: _past(one, one.used) for one in (fertility, mortality)}
-    pasts["migration"] = Past(int(migrants.years[-1]), rate.mean(axis=1), counted, 0 * rate[:, 0])
 
     values = {"states": mortality.quadratic.mode, "constants": mortality.quadratic.constants_mode}
     rates, deaths = mortality.curve.rates(mortality.inputs | values), mortality.deaths
     died, due = (a[..., _ADULTS].sum(axis=(1, 2)) for a in (deaths.count, deaths.exposure * rates))
     ratio = np.where(np.isin(deaths.years, mortality.passed_crises), died / (due + 1e-9), 1)
+    e0 = life_expectancy(rates).mean(axis=1)
+    beside = in_spells(np.interp(migrants.years, deaths.years, e0)).mean(axis=1)
+    last = int(migrants.years[-1])
+    pasts["migration"] = Past(last, rate.mean(axis=1), counted, 0 * rate[:, 0], beside)
     levels = {
         "tfr": np.exp(pasts["fertility"].means[:, 0]),
-        "e0": in_spells(life_expectancy(rates)).mean(axis=(1, 2)),
+        "e0": in_spells(e0).mean(axis=1),
         "net_rate": pasts["migration"].means[:, 0],
     }
     return History(pasts, np.log(in_spells(ratio).mean(axis=1)).clip(0), levels)
@@ -94,8 +101,7 @@ def _past(component: BayesianComponent, events: Events) -> Past:
     if not _are_counts(events):
         return past
     # One step of Fisher scoring from the mode, with hardly any prior, undoes its smoothing.
-    crossed = quadratic.cross_information[:, : len(quadratic.constants_mode)]
-    score = quadratic.linear - (crossed @ quadratic.constants_mode).reshape(mode.shape)
+    score = quadratic.linear_given({"constants": quadratic.constants_mode})
     score -= np.vecdot(quadratic.information, mode[:, None])
     covariance = np.linalg.inv(quadratic.information + np.eye(mode.shape[1]))
     return past._replace(

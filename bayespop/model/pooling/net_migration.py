@@ -1,6 +1,7 @@
 """The hierarchical model of net migration: `WanderingLevel`, for all populations.
 
 Each has its own long-run level, and a volatility that shows in the level, trend and deviations.
+The world's part of the level goes by a population's standing, and may have changed over the years.
 """
 
 from collections.abc import Mapping
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from scipy.optimize import minimize
 
 from bayespop.demography.grid import Array, Tensor
 from bayespop.model.dynamics.by_level import SPELL
@@ -26,6 +28,8 @@ from bayespop.model.priors import Prior, within_one
 from bayespop.model.settings import NetFlow, Pooling
 
 _PARTS = ["level", "trend", "deviation"]
+_LEADERS = 0.9
+"""The quantile of all populations' e0 that stands for the leaders'."""
 
 
 class PooledNetMigration:
@@ -33,7 +37,23 @@ class PooledNetMigration:
         self.pasts, self.flow, self.given = list(pasts.values()), flow, given
         self.loadings = np.array([given.pace_loading, given.pace_loading, 1])
         self.spells = Spells([len(past.means) for past in self.pasts], MEAN)
+        self.last_year = max(past.last_year for past in self.pasts)
+        ago = [
+            self.last_year - past.last_year + SPELL * np.arange(len(past.means))[::-1] + SPELL // 2
+            for past in self.pasts
+        ]
+        self.ago, e0 = (
+            self.spells.padded([one[:, None] for one in part])  # type: ignore[index]
+            for part in (ago, [past.e0 for past in self.pasts])
+        )
+        self.gain, self.leaders = _leaders(
+            -self.ago[self.spells.seen > 0], e0[self.spells.seen > 0]
+        )
+        self.knots, behind = given.knots["net_migration"], self.leaders - self.gain * self.ago - e0
+        units = np.eye(len(self.knots))
+        self.design = np.concatenate([np.interp(behind, self.knots, one) for one in units], axis=-1)
         self.coords: dict[str, Any] = {
+            "behind": list(self.knots),
             "population": list(pasts),
             "part": _PARTS,
             "shared": ["all"],
@@ -41,8 +61,10 @@ class PooledNetMigration:
 
     @property
     def priors(self) -> dict[str, Prior]:
+        zeros = np.zeros(len(self.knots))
         return {
-            "level": Prior(np.zeros(1), np.array([3.0]), ("shared",)),
+            "level": Prior(zeros, zeros + 3, ("behind",)),
+            "earlier": Prior(zeros, zeros + 2, ("behind",)),
             "pull": Prior.of([self.given.pull["net_migration"]], "shared", positive=True),
             "phi_scaled": Prior.of([self.flow.phi], "shared"),
             "sd": Prior(np.log([2.0, 1.0, 1.0]), np.array([0.5, 1, 1]), ("part",), positive=True),
@@ -55,7 +77,9 @@ class PooledNetMigration:
             world, spells = declare(self.priors), self.spells
             own = volatilities(self.pasts, world["volatility_sd"]) * self.loadings
             squares, degrees = (world["sd"] * pt.exp(own))[:, None] ** 2, world["degrees"][0]
-            errors = spells.padded([past.means for past in self.pasts]) - world["level"]
+            level = world["level"] + world["earlier"] * self.ago / self.given.years
+            means = (self.design * level).sum(axis=-1, keepdims=True)
+            errors = spells.padded([past.means for past in self.pasts]) - means
             variances = (
                 self._variances(world, spells.contrasts, squares, spells.place) * spells.seen
             )
@@ -75,13 +99,20 @@ class PooledNetMigration:
         """The predictive priors of a new population, as the keys of a model file's migration."""
         shift, turbulence = log_factor(draws["degrees"])
         log_sd, spread = np.log(draws["sd"]) + shift, draws["volatility_sd"] * self.loadings
-        between = np.exp(log_sd[:, 0] + spread[:, 0] ** 2)
+        level = draws["level"].mean(axis=0)
         return {
             "net": {
                 "pull": draws["pull"].mean(),
+                # The sd is that at the usual volatility. Where it is wild, the trend outweighs it.
                 "level": {
-                    "mean": draws["level"].mean(),
-                    "sd": predictive_sd(draws["level"][:, 0], between),
+                    "mean": 0.0,
+                    "sd": predictive_sd(draws["level"], np.exp(log_sd[:, 0])).mean(),
+                },
+                "standing": {
+                    "leaders": self.leaders,
+                    "year": self.last_year,
+                    "gain": self.gain,
+                    "behind": {"at": list(self.knots), "value": level},
                 },
                 "level_shock": log_normal(log_sd[:, 1], spread[:, 1]),
                 "shock": log_normal(log_sd[:, 2], spread[:, 2]),
@@ -100,3 +131,13 @@ class PooledNetMigration:
         moving = contrasts.of_ar1(pt.concatenate([1 - world["pull"], self._phi(world)]))
         parts = pt.concatenate([contrasts.of_constant, moving], axis=1)[at] * squares
         return parts.sum(axis=-1, keepdims=True) + self.flow.noise**2 * contrasts.of_noise[at]
+
+
+def _leaders(years: Array, e0: Array) -> Array:
+    """The slope and the intercept of the straight line that `_LEADERS` of the e0 lie under."""
+
+    def loss(line: Array) -> float:
+        above = e0 - np.polyval(line, years)
+        return float((above * (_LEADERS - (above < 0))).sum())
+
+    return minimize(loss, np.polyfit(years, e0, 1), method="Nelder-Mead").x

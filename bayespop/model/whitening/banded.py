@@ -8,7 +8,8 @@ banded Cholesky factor, hence these kernels.
 
 L is found year by year in a dense `front`: what is left of P on that year and the p after it. Only
 its upper triangle is read. Column i of L is stored as a row of the same width, from its own year
-on. Matrices are flat, and loops run over whole rows, which lets them use vector instructions.
+on. Matrices are flat, and loops run over whole rows, which lets them use vector instructions. What
+a year's rows do to the later years, which is most of the work, is a product of matrices.
 """
 
 from types import ModuleType
@@ -50,15 +51,24 @@ def _solve_lower(factor: Array, k: int, vector: Array) -> Array:
 @helper
 def _solve_upper(factor: Array, k: int, vector: Array) -> Array:
     n, width = factor.shape
-    result = _padded(vector, width)
+    result, later = np.zeros(n + width), np.zeros(k)
     for first in range(n - k, -1, -k):
+        np.dot(factor[first : first + k], result[first : first + width], later)
         for i in range(first + k - 1, first - 1, -1):
-            total = result[i]
+            total = vector[i] - later[i - first]
             # Backwards, so that only the last term waits for the row before.
-            for j in range(width - 1, i - first, -1):
+            for j in range(k - 1, i - first, -1):
                 total -= factor[_index(i), _index(j)] * result[_index(first + j)]
             result[i] = total / factor[i, i - first]
     return result[:n]
+
+
+@helper
+def _later_columns(rows: Array, result: Array) -> None:
+    k, rest = result.shape
+    for i in range(_index(k)):
+        for j in range(_index(rest)):
+            result[i, j] = rows[i, _index(k) + j]
 
 
 @helper
@@ -66,16 +76,6 @@ def _add_corner(front: Array, width: int, corner: Array, weight: float) -> None:
     size, flat = corner.shape[1], corner.ravel()
     for i in range(len(corner)):
         add_scaled(front, i * width, flat, i * size, size, weight)
-
-
-@helper
-def _shift(front: Array, width: int, by: int, result: Array) -> None:
-    """result[i, j] = front[i + by, j + by] where that exists, and else zero."""
-    for i in range(len(result)):
-        result[i] = 0.0
-    source, target, size = max(by, 0) * (width + 1), max(-by, 0) * (width + 1), width - abs(by)
-    for i in range(size):
-        add_scaled(result, target + i * width, front, source + i * width, size, 1.0)
 
 
 @helper
@@ -94,7 +94,8 @@ def unwhiten_kernel(
 ) -> tuple[Array, Array, Array, Array]:
     n, k, width = len(noise), blocks.shape[1], max(len(window), blocks.shape[2])
     flat, log_jacobian = np.zeros(n * width), 0.0
-    front, spare = np.zeros(width * width), np.zeros(width * width)
+    factor, rest = flat.reshape(n, width), width - k
+    front, later, taken = np.zeros(width * width), np.zeros((k, rest)), np.zeros((rest, rest))
     _add_corner(front, width, start, 1.0)
     for first in range(0, n, k):
         if first + len(window) <= n:
@@ -107,14 +108,18 @@ def unwhiten_kernel(
             for j in range(pivot):
                 front[pivot * width + j] = 0.0
             add_scaled(flat, column, front, pivot * width, width, scale)
-            for i in range(pivot + 1, width):
-                weight = -flat[_index(column + i)]
-                add_scaled(front, i * width + i, flat, column + i, width - i, weight)
+            for i in range(pivot + 1, k):
+                add_scaled(front, i * width, flat, column, width, -flat[_index(column + i)])
         log_jacobian += np.log(scales)
-        _shift(front, width, k, spare)
-        front, spare = spare, front
+        _later_columns(factor[first : first + k], later)
+        np.dot(later.T, later, taken)
+        for i in range(width):
+            row, origin, kept = _index(i * width), _index((i + k) * width + k), rest * (i < rest)
+            for j in range(_index(kept)):
+                front[row + j] = front[origin + j] - taken[_index(i), j]
+            for j in range(_index(kept), _index(width)):
+                front[row + j] = 0.0
 
-    factor = flat.reshape(n, width)
     half = _solve_lower(factor, k, linear)
     shifted = _padded(noise, 0)
     add_scaled(shifted, 0, half, 0, n, 1.0)
@@ -137,22 +142,43 @@ def unwhiten_adjoint_kernel(
     d_noise = _solve_lower(factor, k, d_path)
     d_linear = _solve_upper(factor, k, d_noise)
     x, d_h, flat = _padded(path, width), _padded(d_linear, width), factor.ravel()
-    d_front, spare = np.zeros(width * width), np.zeros(width * width)
-    d_window, d_column = np.zeros(width * width), np.zeros(width)
+    d_front, d_window, rest = np.zeros(width * width), np.zeros(width * width), width - k
+    later, d_later, d_rest = np.zeros((k, rest)), np.zeros((k, rest)), np.zeros((rest, rest))
+    d_column, d_flat, d_own = np.zeros(width), d_later.ravel(), np.zeros((k, k))
     for first in range(n - k, -1, -k):
-        _shift(d_front, width, -k, spare)
-        d_front, spare = spare, d_front
+        for i in range(_index(rest)):
+            for j in range(_index(rest)):
+                d_rest[i, j] = d_front[i * _index(width) + j]
+        # The year's entries with later years come first, as those within it depend on them.
+        _later_columns(factor[first : first + k], later)
+        np.dot(later, d_rest, d_later)
+        for pivot in range(k - 1, -1, -1):
+            row, at = first + pivot, pivot * rest
+            add_scaled(d_flat, at, x, first + k, rest, d_noise[row])
+            add_scaled(d_flat, at, d_h, first + k, rest, half[row])
+            for i in range(pivot + 1, k):
+                add_scaled(d_flat, at, d_flat, i * rest, rest, flat[_index(row * width + i)])
+            inverse = -1 / factor[row, pivot]
+            for j in range(_index(rest)):
+                d_flat[_index(at) + j] *= inverse
+        np.dot(later, d_later.T, d_own)
+        for i in range(_index(rest)):
+            at = (i + _index(k)) * _index(width)
+            for j in range(_index(rest)):
+                d_front[at + _index(k) + j] = d_rest[i, j]
+            for j in range(_index(k)):
+                d_front[at + j] = d_front[j * _index(width) + _index(k) + i] = d_later[j, i]
         for pivot in range(k - 1, -1, -1):
             row = first + pivot
             column, inverse = row * width, 1 / factor[row, pivot]
-            for j in range(width):
-                d_column[j] = 0.0
-            add_scaled(d_column, 0, x, first, width, -d_noise[row])
-            add_scaled(d_column, 0, d_h, first, width, -half[row])
-            for i in range(width - 1, pivot, -1):
-                add_scaled(d_column, 0, d_front, i * width, width, -flat[_index(column + i)])
+            for j in range(k):
+                d_column[j] = -d_own[pivot, j] - d_noise[row] * x[first + j]
+            add_scaled(d_column, 0, d_h, first, k, -half[row])
+            for i in range(pivot + 1, k):
+                d_front[_index(i * width + pivot)] = 0.0
+                add_scaled(d_column, 0, d_front, i * width, k, -flat[_index(column + i)])
             d_diagonal = d_column[pivot] - d_log_jacobian.item() * inverse
-            for j in range(pivot + 1, width):
+            for j in range(pivot + 1, k):
                 d_entry = d_column[_index(j)] * inverse
                 d_front[_index(pivot * width + j)] = d_front[_index(j * width + pivot)] = d_entry
                 d_diagonal -= d_entry * flat[_index(column + j)]

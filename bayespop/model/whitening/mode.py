@@ -9,26 +9,47 @@ from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag, cho_factor, cho_solve
+from scipy.linalg import block_diag, cho_factor, cho_solve, solve_triangular
+from scipy.sparse import csr_array
 
 from bayespop.demography.grid import Array, Tensor
-from bayespop.model.dynamics.crisis import CRISIS
 from bayespop.model.dynamics.recursion import PathPrior
-from bayespop.model.dynamics.transitory import NAME
 from bayespop.model.likelihood import Term
 from bayespop.model.priors import Prior, Values
+from bayespop.model.whitening.sizes import Sizes
 
 NO_CONSTANTS = Prior(np.zeros(0), np.zeros(0), ())
+NEARLY_NORMAL = 1e3
+"""Degrees of freedom."""
 _STEP = 1e-6
 _MOST_ITERATIONS = 200
 _CLOSE = 0.1
 """Twice the gain in log density that one more step may promise."""
+_NEAR, _SETTLED, _MOST_ROUNDS = 5.0, 0.1, 12
+"""The gain below which the shocks' log sizes are revised, until they change by less than that."""
+
+
+class Shocks(NamedTuple):
+    """The transitory shocks and then those of a crisis, laid end to end. Each is Student's t."""
+
+    shifts: Array
+    """(year k, shock): what each adds to the states."""
+    size: Array
+    degrees: Array
+
+    def precision(self, values: Array) -> Array:
+        """Of the normal priors that stand in for theirs near `values`."""
+        return 1 / (self.size**2 + values**2 / (self.degrees + 1))
+
+    def log_density(self, values: Array) -> float:
+        wider = self.degrees + 1
+        return -(wider * np.log1p((values / self.size) ** 2 / wider)).sum() / 2
 
 
 class Quadratic(NamedTuple):
-    """The log likelihood of the path x is about h'x - x'Ix / 2 - x'Jc.
+    """The log likelihood of the path x is about h'x - x'Ix / 2 - x'Jc, for constants c.
 
-    c holds the constants, the transitory shocks and those of a crisis.
+    The `Shocks` are integrated out of it. Given x and c they are about normal again.
     """
 
     mode: Tensor
@@ -43,19 +64,25 @@ class Quadratic(NamedTuple):
     constants_mode: Tensor
     constants_factor: Tensor
     """(m, m), a Cholesky factor of the posterior covariance of the constants."""
+    shocks_intercept: Tensor
+    shocks_slopes: Tensor
+    """(shock, year k + m): how the shocks' mean moves with x and c."""
+    shocks_factor: Tensor
+    """(shock, shock), a Cholesky factor of their covariance given x and c."""
 
     def linear_given(self, sampled: Values, xp: ModuleType = np) -> Tensor:
         """h - Jc."""
-        leading = sampled["path"].shape[:-2] if xp is np else ()
-        given = [
-            sampled[name].reshape((*leading, -1))
-            for name in ("constants", NAME, CRISIS)
-            if name in sampled
-        ]
-        if not given:
+        if "constants" not in sampled:
             return self.linear
-        moved = xp.concatenate(given, axis=-1) @ self.cross_information.T
+        leading = sampled["constants"].shape[:-1] if xp is np else ()
+        moved = sampled["constants"] @ self.cross_information.T
         return self.linear - moved.reshape((*leading, *self.mode.shape))
+
+    def shocks_given(self, sampled: Values, xp: ModuleType = np) -> Tensor:
+        """Their mean, given the path and the constants."""
+        leading = sampled["path"].shape[:-2] if xp is np else ()
+        given = [sampled[n].reshape((*leading, -1)) for n in ("path", "constants") if n in sampled]
+        return self.shocks_intercept + xp.concatenate(given, axis=-1) @ self.shocks_slopes.T
 
 
 @np.errstate(all="ignore")
@@ -65,43 +92,73 @@ def quadratic_likelihood(
     prior_along: Callable[[Array], PathPrior],
     start: Array,
     constants: Prior,
-    shifts: Array,
+    shocks: Shocks,
+    sizes: Sizes | None,
 ) -> Quadratic:
-    """Find the mode of the path and the constants by Fisher scoring, from the path `start`.
-
-    `shifts` (year k, shock) is what each transitory shock adds to the states.
-    """
-    (years, k), n = start.shape, start.size
+    """Find the mode of the path, the constants and the shocks by Fisher scoring, from `start`."""
+    (years, k), n, size = start.shape, start.size, start.size + len(constants.mean)
     cells = terms[0].cell_map
     rows = cells.rows if cells else np.arange(years)
     span = np.bincount(rows).max()
+    shifts = np.pad(shocks.shifts, ((0, size - n), (0, 0)))
 
     def values(points: Array) -> Values:
         states = points[..., :n].reshape(*points.shape[:-1], years, k)
         return {**inputs, "states": states, "constants": points[..., n:]}
 
+    def seen(point: Array) -> Array:
+        return point[:size] + shifts @ point[size:]
+
     def log_density(point: Array) -> float:
-        fit = sum(term.likelihood.log_kernel(term.predict(values(point))).sum() for term in terms)
-        return fit - ((matrix @ point - target) ** 2).sum() / 2
+        given = values(seen(point))
+        fit = sum(term.likelihood.log_kernel(term.predict(given)).sum() for term in terms)
+        prior = shocks.log_density(point[size:]) - ((matrix @ point[:size] - target) ** 2).sum() / 2
+        return fit + prior
 
     # The first row stays at the point. Each other moves one constant, or one series in one year of
     # every period.
     place = (np.arange(years) - np.searchsorted(rows, rows))[:, None] * k + np.arange(k)
     moves = np.arange(span * k)[:, None] == place.ravel()
     nudges = block_diag(np.zeros((1, 0)), moves, np.eye(len(constants.mean)))
-    point = np.concatenate([start.ravel(), constants.mean])
+    point = np.concatenate([start.ravel(), constants.mean, 0 * shocks.size])
+    effects, rounds = (sizes.start if sizes else np.zeros(0)), _MOST_ROUNDS
     for _ in range(_MOST_ITERATIONS):
         mode = point
         matrix, target = prior_along(point[:n].reshape(years, k)).as_regression(years)
-        matrix = block_diag(matrix, np.diag(1 / constants.sd))
+        if sizes:
+            scales = np.exp(-sizes.design @ effects)
+            matrix, target = matrix * scales[:, None], target * scales
+        matrix = csr_array(block_diag(matrix, np.diag(1 / constants.sd)))
         target = np.concatenate([target, constants.mean / constants.sd])
-        parts = [_derivatives(term, values(point + _STEP * nudges), place) for term in terms]
+        parts = [_derivatives(term, values(seen(point) + _STEP * nudges), place) for term in terms]
         score, information = (np.sum(part, axis=0) for part in zip(*parts, strict=True))
-        slope = score - matrix.T @ (matrix @ point - target)
-        factor = cho_factor(matrix.T @ matrix + information, check_finite=False)
-        step = cho_solve(factor, slope)
-        if step @ slope < _CLOSE:
+        linear, crossed = score + information @ seen(point), csr_array(shifts.T) @ information
+        spread = np.linalg.inv(crossed @ shifts + np.diag(shocks.precision(point[size:])))
+        intercept, slopes = spread @ (linear @ shifts), -spread @ crossed
+        linear, information = linear - intercept @ crossed, information + crossed.T @ slopes
+        precision = (matrix.T @ matrix).toarray() + information
+        factor = cho_factor(precision, check_finite=False)
+        slope = linear - information @ point[:size] - (matrix @ point[:size] - target) @ matrix
+        step = cho_solve(factor, slope, check_finite=False)
+        aside = intercept + slopes @ point[:size] - point[size:]
+        gain = step @ slope + aside @ np.linalg.solve(spread, aside)
+        if sizes and rounds and gain < _NEAR:
+            # Only the shocks that the sizes act on are solved for.
+            acted, variances = np.flatnonzero(sizes.design.any(axis=1)), np.ones(n)
+            variances[acted] = (
+                solve_triangular(factor[0], matrix[acted].toarray().T, trans="T") ** 2
+            ).sum(axis=0)
+            found = sizes.likelier(
+                effects, (matrix @ (point[:size] + step) - target)[:n], variances
+            )
+            rounds -= 1
+            if np.abs(found - effects).max() > _SETTLED:
+                effects = found
+                continue
+            rounds = 0
+        if gain < _CLOSE:
             break
+        step = np.concatenate([step, aside + slopes @ step])
         step /= max(1.0, np.abs(step).max())
         before = log_density(point)
         trials = (point + step / 2**halvings for halvings in range(30))
@@ -111,14 +168,18 @@ def quadratic_likelihood(
 
     prior = prior_along(mode[:n].reshape(years, k))
     band = span * k if prior.shaken.all() else max(span * k, prior.step.shape[1])
-    padded = np.pad(information[:n, :n] + prior.calm_precision(years), ((0, 0), (0, band)))
+    calm = 0.0 if prior.shaken.all() else prior.calm_precision(years)
+    padded = np.pad(information[:n, :n] + calm, ((0, 0), (0, band)))
     return Quadratic(
         mode=mode[:n].reshape(years, k),
-        linear=(score + information @ mode)[:n].reshape(years, k),
+        linear=linear[:n].reshape(years, k),
         information=np.array([padded[at : at + k, at : at + band] for at in range(0, n, k)]),
-        cross_information=np.hstack([information[:n, n:], information[:n, :n] @ shifts]),
-        constants_mode=mode[n:],
-        constants_factor=np.linalg.cholesky(cho_solve(factor, np.eye(len(mode))[:, n:])[n:]),
+        cross_information=information[:n, n:],
+        constants_mode=mode[n:size],
+        constants_factor=np.linalg.cholesky(cho_solve(factor, np.eye(size)[:, n:])[n:]),
+        shocks_intercept=intercept,
+        shocks_slopes=slopes,
+        shocks_factor=np.linalg.cholesky(spread),
     )
 
 

@@ -1,0 +1,23 @@
+"""What the user is told when a component's chains must go on."""
+
+from rich.progress import Progress, TaskID
+from rich.text import Text
+
+from bayespop.inference.diagnostics import Diagnosis
+
+_WAYS_OUT = {
+    "nuts": "For a first look, use --inference laplace.",
+    "laplace": "If this fails too, use --inference nuts.",
+}
+
+
+def say_why(progress: Progress, task: TaskID, name: str, diagnosis: Diagnosis, retry: int) -> None:
+    most = diagnosis.settings.sampler.retries
+    progress.update(task, status=f"sampling on ({retry} of at most {most})")
+    if not progress.disable:
+        text = (
+            f"{name.capitalize()} needs more draws: {'; '.join(diagnosis.misses.values())}. "
+            f"{_WAYS_OUT[diagnosis.inference]} With sampler.retries = 0 in a model file, the fit "
+            "stops here and is marked as not converged."
+        )
+        progress.console.print(Text(text))
