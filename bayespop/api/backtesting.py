@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayespop.api.fit import nation_dataset
+from bayespop.api.forecasting import nation_dataset
 from bayespop.api.pooling import pool_settings, populations_of
 from bayespop.api.sources import DataSources, loaded, named_sources, require_distinct
 from bayespop.data.observations import EVENTS_OF

@@ -4,7 +4,6 @@ import os
 from collections.abc import Mapping
 from copy import copy
 from functools import cached_property, partial
-from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -12,21 +11,21 @@ import pandas as pd
 import xarray as xr
 
 from bayespop.api.forecast import Forecast
+from bayespop.api.forecasting import forecast_settings, nation_dataset, require_size
 from bayespop.data.check import require_sound
 from bayespop.data.dataset import Data, tied
 from bayespop.data.observations import Observations
 from bayespop.errors import InputError
 from bayespop.inference.diagnostics import Diagnosis, diagnose, diagnostics_table, problems_of
 from bayespop.model import registry
-from bayespop.model.alone import caveats, suited_to
+from bayespop.model.alone import caveats
 from bayespop.model.component import was_sampled
-from bayespop.model.model_file import Changes, override, with_judgement
+from bayespop.model.model_file import Changes, with_judgement
 from bayespop.model.pooling.doubts import doubts_of_priors
 from bayespop.model.regions.hierarchy import NAME, RegionalHierarchy
-from bayespop.model.settings import COMPONENTS, LONGEST_HORIZON, Settings, Uncertainty
+from bayespop.model.settings import COMPONENTS, Settings, Uncertainty
 from bayespop.progress import progress_bars
-from bayespop.projection.dataset import require_room
-from bayespop.projection.forecast import forecast_dataset, innovations_of
+from bayespop.projection.forecast import innovations_of
 from bayespop.projection.regions import with_regions
 from bayespop.reporting.assumptions import fitted_spans
 from bayespop.reporting.html import notebook_summary
@@ -388,34 +387,3 @@ class Fit:
         if self.data.only:
             method["caveats"] = "\n".join(caveats(self.data.observations, self.model))
         return store.provenance(self.data, self.model) | verdict | method
-
-
-def nation_dataset(
-    fits: Mapping[str, xr.DataTree], observations: Observations, settings: Settings, *more: Any
-) -> xr.Dataset:
-    """From the posterior, unless the model asks for scaled errors in its place."""
-    if not settings.scaled_error:
-        return forecast_dataset(fits, observations, settings, *more)
-    from bayespop.official.scaled_error import scaled_dataset
-
-    return scaled_dataset(fits, observations, settings, *more)
-
-
-def require_size(data: Data, settings: Settings, scratch: Path | None) -> None:
-    people = data.regional and settings.regions.method != "none" and data.regional.tables
-    regions = people["population"]["region"].nunique() if people else 0
-    require_room(settings.forecast.draws, settings.forecast.horizon + 1, scratch, regions)
-
-
-def forecast_settings(data: Data, settings: Settings, to: int | None, **changes: Any) -> Settings:
-    """`settings` with the last year `to`, and other changes to the [forecast] section."""
-    if to is not None:
-        first, last = data.jump_off + 1, data.jump_off + LONGEST_HORIZON
-        if not (isinstance(to, Integral) and first <= to <= last):
-            raise InputError(
-                f"The forecast cannot run to {to!r}: it starts from "
-                f"{data.jump_off}, so its last year must be a whole number from {first} to {last}."
-            )
-        changes["horizon"] = to - data.jump_off
-    settings = suited_to(data.observations, settings)
-    return override(settings, {"forecast": changes})

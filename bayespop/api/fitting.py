@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayespop.api.fit import Fit, forecast_settings
+from bayespop.api.fit import Fit
+from bayespop.api.forecasting import forecast_settings
 from bayespop.data.check import doubts, require_sound
 from bayespop.data.dataset import Data
 from bayespop.errors import ConvergenceWarning, DataWarning, InputError

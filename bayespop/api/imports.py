@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from bayespop.data import recipes
-from bayespop.data.dataset import ABOUT_FILE, IMPORT_TABLE, table_files
+from bayespop.data.about import ABOUT_FILE, IMPORT_TABLE
+from bayespop.data.dataset import table_files
 from bayespop.data.io.importing.choices import Choices, MissingOption
 from bayespop.data.io.importing.convert import Converted, convert
 from bayespop.data.io.importing.trying import with_command

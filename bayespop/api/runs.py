@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from bayespop.api.fit import forecast_settings, require_size
 from bayespop.api.forecast import Forecast
+from bayespop.api.forecasting import forecast_settings, require_size
 from bayespop.api.opening import open_fit
 from bayespop.api.sources import DataSource, loaded
 from bayespop.data.dataset import Data

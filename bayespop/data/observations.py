@@ -12,6 +12,7 @@ import xarray as xr
 from bayespop.data.age_groups import STANDARDS, in_single_ages, smoothed
 from bayespop.data.events import ALL_YEARS, Events, Window, window_years
 from bayespop.data.gridding import by_age, first_ages, fold, on_grid
+from bayespop.data.later_totals import continued, totals_after
 from bayespop.data.periods import between_counts, in_model_years, is_middle, periods_of
 from bayespop.demography.accounts import cohort_residual
 from bayespop.demography.grid import AGES, GROSS, MALE, OPEN_AGE, SEXES, Array
@@ -306,39 +307,14 @@ class Observations:
 
     def later_totals(self, kind: str) -> pd.Series:
         """Of births or deaths, by the single years after the last that has them by age."""
-        table, found = self._tables[kind], pd.Series(dtype=float)
-        last = table.loc[table["count" if "count" in table else "rate"].notna(), "year"].max()
-        for name, column in (("vital_totals", kind), (f"{kind}_by_sex", "count")):
-            if column in (given := self._tables.get(name, {})) and "period" not in given:
-                totals = on_grid(given, column)
-                totals = totals.sum(totals.dims[1:], skipna=False).to_series()
-                found = totals.combine_first(found) if len(found) else totals
-        return found[found.index > last].dropna()
+        return totals_after(self._tables, kind)
 
     def _with_totals(self, kind: str, events: Events) -> Events:
-        """The years that follow the table at once, and have a population at both their ends."""
         if "population" not in self._tables or self.lives != EVERYONE:
             return events
         people = (self.population + self.population.shift(year=-1)) / 2
         people = people.sel(sex="female") if kind == "births" else people
-        people, totals = people.sel(age=events.ages).dropna("year"), self.later_totals(kind)
-        seen = np.flatnonzero(events.exposure.reshape(len(events.years), -1).any(axis=1))
-        years = np.intersect1d(totals.index, people["year"])
-        years = years[years - np.arange(len(years)) == events.years[seen].max(initial=0) + 1]
-        if not len(years):
-            return events
-        kept, exposure = slice(seen[-1] + 1), people.sel(year=years).to_numpy()
-        count = exposure * (events.count[seen[-1]] + 1e-3) / (events.exposure[seen[-1]] + 1)
-        count = (count.T * totals[years].to_numpy() / count.reshape(len(years), -1).sum(axis=1)).T
-        single = np.broadcast_to(events.ages, count.shape)
-        return Events(
-            np.r_[events.years[kept], years],
-            events.ages,
-            np.concatenate([events.count[kept], count]),
-            np.concatenate([events.exposure[kept], exposure]),
-            None if events.group is None else np.concatenate([events.group[kept], single]),
-            totals_years=len(years),
-        )
+        return continued(events, self.later_totals(kind), people)
 
     def _all_events(self, kind: str, first: int, last: int) -> Events:
         table = self._tables[kind]

@@ -9,7 +9,7 @@ from typing import Any
 
 import tomli_w
 
-from bayespop.data.dataset import ABOUT_FILE, IMPORT_TABLE
+from bayespop.data.about import ABOUT_FILE, IMPORT_TABLE
 from bayespop.data.io.importing.choices import Choices
 from bayespop.data.io.reading.text import read_text, read_toml
 from bayespop.errors import InputError, suggest
