@@ -213,17 +213,24 @@ class Fit:
         ------
         InputError
             Where the regions are of another date, or miss the nation's population by over 5%,
-            or `check` finds an error in them.
+            or `check` finds an error in them, or their forecast would not fit on this machine.
 
         Examples
         --------
         >>> bp.open_fit("sweden").with_regions(bp.load("counties/")).forecast()  # doctest: +SKIP
         """
+        return self._with_regions(
+            data, with_judgement(self.model, model or {}, ["regions"]), progress
+        )
+
+    def _with_regions(
+        self, data: Data, settings: Settings, progress: bool, scratch: Path | None = None
+    ) -> "Fit":
         from bayespop.inference.fitting import fit_regions
 
         if self.data.only:
             raise InputError(f"This fit is of {self.data.only} alone: it has no people to divide.")
-        both, settings = tied(data, self.data), with_judgement(self.model, model or {}, ["regions"])
+        require_size(both := tied(data, self.data), settings, scratch)
         doubts = require_sound(both)
         trees = {name: self.trees[name] for name in COMPONENTS}
         diagnoses = {name: one for name, one in self._diagnoses.items() if name in trees}

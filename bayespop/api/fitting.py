@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from bayespop.api.fit import Fit
-from bayespop.api.forecasting import forecast_settings
+from bayespop.api.forecasting import forecast_settings, require_size
 from bayespop.data.check import doubts, require_sound
 from bayespop.data.dataset import Data
 from bayespop.errors import ConvergenceWarning, DataWarning, InputError
@@ -72,7 +72,8 @@ def fit(
     Raises
     ------
     InputError
-        Where the data or the model cannot be used.
+        Where the data or the model cannot be used, or the model's [forecast] asks for more than
+        this machine can hold.
 
     Warns
     -----
@@ -88,8 +89,9 @@ def fit(
     >>> fit.forecast(to=2060)  # doctest: +SKIP
     """
     window = {"first_year": first_year, "last_year": last_year}
-    data, settings = resolve(data, model, seed=seed, inference=inference, only=only, **window)
-    return checked_fit(data, settings, progress, pymc_models or {}, log_likelihood)
+    data, settings = requested(data, model, seed=seed, inference=inference, only=only, **window)
+    require_size(data, settings, None)
+    return checked_fit(data, adapted(data, settings), progress, pymc_models or {}, log_likelihood)
 
 
 def checked_fit(data: Data, settings: Settings, progress: bool, *extras: Any) -> Fit:
@@ -200,7 +202,18 @@ def prior_predictive(
     return tree
 
 
-def resolve(
+def resolve(data: Data, model: ModelSource, **options: Any) -> tuple[Data, Settings]:
+    """What is `requested`, and `adapted`."""
+    data, settings = requested(data, model, **options)
+    return data, adapted(data, settings)
+
+
+def adapted(data: Data, settings: Settings) -> Settings:
+    """With what the data decide. It draws up the regions' accounts, so sizes are refused first."""
+    return suited_to(data.observations, with_censuses(settings, data.regions))
+
+
+def requested(
     data: Data,
     model: ModelSource,
     *,
@@ -221,8 +234,7 @@ def resolve(
     data = data.alone(only)
     if data.regional and (draws := settings.forecast.regional_draws):
         settings = override(settings, {"forecast": {"draws": draws}})
-    used = data.through(settings.window.last_year)
-    return used, suited_to(used.observations, with_censuses(settings, used.regions))
+    return data.through(settings.window.last_year), settings
 
 
 def scenarios(

@@ -29,6 +29,7 @@ def nation_dataset(
 
 
 def require_size(data: Data, settings: Settings, scratch: Path | None) -> None:
+    """Refuse a forecast that this machine could never hold. It prepares and checks no table."""
     people = data.regional and settings.regions.method != "none" and data.regional.tables
     regions = people["population"]["region"].nunique() if people else 0
     require_room(settings.forecast.draws, settings.forecast.horizon + 1, scratch, regions)

@@ -42,16 +42,17 @@ class Request:
         return replace(self, model=self.settings)
 
     def resolved(self, data: Data, scratch: Path | None = None) -> tuple[Data, Settings]:
-        from bayespop.api.fitting import resolve
+        from bayespop.api.fitting import adapted, requested
 
         window: dict[str, Any] = {"first_year": self.first_year, "last_year": self.last_year}
-        used, settings = resolve(
+        used, settings = requested(
             data, self.settings, seed=self.seed, inference=self.inference, **window
         )
         settings = forecast_settings(
             used, settings, self.to, draws=self.draws, uncertainty=self.uncertainty
         )
         require_size(used, settings, scratch)
+        settings = adapted(used, settings)
         Start.of(used.observations, settings)
         return used, settings
 
@@ -132,13 +133,11 @@ def write_run(
                 f"{earlier} is a run that was not made with --only {only}, and is forecast again "
                 f"as it was made. To fit again, name {Path(earlier) / 'data'}."
             )
-        if nation:
-            data, sizes = loaded(data), forecast_settings(fit.data, fit.model, to, draws=draws)
-            require_size(data, sizes, beside(path))
-            fit = fit.with_regions(data, model=model, progress=progress)
-        settings = fit.model if nation else with_judgement(fit.model, model or {})
         changes = {"draws": draws, "seed": seed, "uncertainty": uncertainty}
+        settings = with_judgement(fit.model, model or {}, ["regions"] if nation else [])
         settings = forecast_settings(fit.data, settings, to, **changes)
+        if nation:
+            fit = fit._with_regions(loaded(data), settings, progress, beside(path))
     try:
         forecast = fit._forecast(settings, progress, beside(path))
         forecast._save(path, found, report, None if nation or not earlier else Path(earlier))

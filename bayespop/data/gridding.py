@@ -1,5 +1,7 @@
 """From a tidy table to an array over years, sexes and single ages."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -9,12 +11,15 @@ from bayespop.demography.grid import SEXES, Array
 
 
 def on_grid(table: pd.DataFrame, column: str) -> xr.DataArray:
-    """A column over every year and age of its span, and both sexes. NaN where there is no row."""
-    keys = [key for key in ("year", "sex", "age") if key in table]
-    full = {
-        key: list(SEXES) if key == "sex" else np.arange(table[key].min(), table[key].max() + 1)
-        for key in keys
-    }
+    """A column over any regions, both sexes, and every year and age of its span, or else NaN."""
+    keys = [key for key in ("region", "year", "sex", "age") if key in table]
+
+    def span(key: str) -> Sequence | Array:
+        if key in ("year", "age"):
+            return np.arange(table[key].min(), table[key].max() + 1)
+        return list(SEXES if key == "sex" else table[key].unique())
+
+    full = {key: span(key) for key in keys}
     values = np.full([len(labels) for labels in full.values()], np.nan)
     places = tuple(pd.Index(full[key]).get_indexer(table[key]) for key in keys)
     values[places] = table[column]

@@ -95,7 +95,12 @@ def is_middle(period: Array) -> Array:
 
 def between_counts(people: xr.DataArray) -> xr.DataArray:
     """With gaps of up to `LONGEST_PERIOD` years filled geometrically, for exposures alone."""
-    values = people.to_numpy().copy()
+    return people.copy(data=gaps_filled(people.to_numpy()))
+
+
+def gaps_filled(people: Array) -> Array:
+    """`between_counts`, of an array by (year, sex, age)."""
+    values = people.copy()
     counted = np.flatnonzero(np.isfinite(values).any(axis=(1, 2)))
     ages = np.arange(values.shape[-1])[_COHORT_AGES]
     for first, last in pairwise(counted):
@@ -107,7 +112,7 @@ def between_counts(people: xr.DataArray) -> xr.DataArray:
             )
             weight = (row - first) / (last - first)
             values[row] = (before + 1) ** (1 - weight) * (after + 1) ** weight - 1
-    return people.copy(data=values)
+    return values
 
 
 def population_day(attrs: Mapping) -> str:

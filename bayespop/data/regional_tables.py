@@ -32,10 +32,10 @@ class RegionalTables:
         found = {"regions": _regions(others["regions"])} if "regions" in others else {}
         people = tables["population"]
         sums = _sums(people, set(found["regions"]["parent"]) if found else set())
-        known = sorted(set(people["region"]) - sums)
+        known = sorted(set(people["region"].unique()) - sums)
         for kind, table in tables.items():
             if "region" in table:
-                names = set(table["region"]) - sums
+                names = set(table["region"].unique()) - sums
                 names -= {name for name in names - set(known) if labels.is_total(name)}
                 _require_known(names, known, f"{kind}.csv")
                 if "rate" in table:
@@ -140,7 +140,7 @@ def _moves(source: Table, known: list[str]) -> pd.DataFrame:
     columns = read_tidy(source, ["origin", "destination", "year", "count"], [], "moves")
     keys = {end: region_names(columns, end) for end in ("origin", "destination")}
     table = pd.DataFrame(keys | {"year": columns.years(), "count": complete(columns, "count")})
-    _require_known({*table["origin"], *table["destination"]}, known, columns.source)
+    _require_known({name for end in keys for name in table[end].unique()}, known, columns.source)
     for part in {"sex", "age"} & set(columns.frame):
         table = table[~columns.meanings(part, labels.is_total, "")[table.index].astype(bool)]
     return table.groupby([*keys, "year"], as_index=False).sum()

@@ -9,7 +9,7 @@ import pandas as pd
 from bayespop.data.events import Events
 from bayespop.data.gridding import by_age, fold
 from bayespop.data.observations import Observations
-from bayespop.data.periods import between_counts, in_model_years
+from bayespop.data.periods import gaps_filled, in_model_years
 from bayespop.data.regional_tables import RegionalTables
 from bayespop.data.selection import written
 from bayespop.demography.flows import by_age_reached
@@ -159,11 +159,9 @@ class Regions:
         table = self._regional.tables["population"]
         table = table[table["year"] >= years[0]]
         table = table.assign(count=table[column].fillna(table["count"]))
-        parts = dict(list(table.groupby("region")))
-        grids = (
-            fold(by_age(parts[name], "count", "population"), 0, OPEN_AGE) for name in self.labels
-        )
-        return np.stack([between_counts(one).reindex(year=years) for one in grids], axis=1)
+        people = fold(by_age(table, "count", "population"), 0, OPEN_AGE)
+        people = people.reindex(region=self.labels, year=years).to_numpy()
+        return np.stack([gaps_filled(one) for one in people], axis=1)
 
     def _totals(self, kind: str, years: Array, column: str = "count") -> Array:
         """(year, region). A year counts only if every region has it."""

@@ -11,6 +11,7 @@ import pytest
 import xarray as xr
 
 import bayespop as bp
+from bayespop.data.dataset import write_data
 from bayespop.projection import dataset
 from bayespop.reporting import page
 
@@ -135,7 +136,52 @@ def test_damage_inside_the_forecast_is_named(stored, tmp_path, command):
     assert (status, "forecast.nc is damaged" in errors) == (2, True)
 
 
-def test_a_size_that_cannot_be_held_is_refused_before_any_fit(tmp_path, monkeypatch):
-    monkeypatch.setattr("bayespop.api.fitting.fit_components", None)
-    with pytest.raises(bp.InputError, match="1,000,000 draws of 276 years in 6 regions need"):
-        bp.write_run(bp.example(regions=True), tmp_path / "run", draws=10**6, to=2300)
+HUGE = {"forecast": {"draws": 10**6, "horizon": 276}}
+
+
+@pytest.fixture
+def no_slow_work(monkeypatch):
+    """Calling the result makes the checks, the regions' arrays and every fit fail."""
+
+    def slow(*_, **__):
+        raise AssertionError("slow work came before the refusal")
+
+    def forbid():
+        monkeypatch.setattr("bayespop.data.check.verdict._all_findings", slow)
+        monkeypatch.setattr("bayespop.data.regions.Regions.__init__", slow)
+        monkeypatch.setattr("bayespop.api.fitting.fit_components", slow)
+        monkeypatch.setattr("bayespop.api.fit.nation_dataset", slow)
+
+    return forbid
+
+
+def test_a_size_that_cannot_be_held_is_refused_before_slow_work(tmp_path, no_slow_work, command):
+    data, refusal = bp.example(regions=True), "1,000,000 draws of 277 years in 6 regions need"
+    write_data(data, folder := tmp_path / "data")
+    size = {"draws": 10**6, "to": data.jump_off + 276}
+    no_slow_work()
+    with pytest.raises(bp.InputError, match=refusal):
+        bp.fit(data, HUGE)
+    with pytest.raises(bp.InputError, match=refusal):
+        bp.write_run(folder, tmp_path / "run", **size)
+    table = bp.forecast_many([folder], tmp_path / "runs", HUGE, workers=1, progress=False)
+    assert refusal in table["message"].item()
+    options = ["--draws", size["draws"], "--to", size["to"], "--out", tmp_path / "run"]
+    status, _, errors = command("forecast", folder, *options)
+    assert (status, refusal in " ".join(errors.split())) == (2, True)
+
+
+@pytest.mark.filterwarnings("ignore::bayespop.DataWarning")
+def test_a_size_is_refused_before_slow_work_from_an_earlier_fit(tmp_path, no_slow_work):
+    data, refusal = bp.example(regions=True), "1,000,000 draws of 277 years"
+    fit = bp.fit(bp.load(data.tables), "scaled-error", progress=False)
+    nation = fit.save(tmp_path / "nation")
+    no_slow_work()
+    with pytest.raises(bp.InputError, match=f"{refusal} need"):
+        fit.forecast(model=HUGE)
+    with pytest.raises(bp.InputError, match=f"{refusal} need"):
+        bp.write_run(nation, tmp_path / "run", HUGE)
+    with pytest.raises(bp.InputError, match=f"{refusal} in 6 regions need"):
+        fit.with_regions(data, model=HUGE)
+    with pytest.raises(bp.InputError, match=f"{refusal} in 6 regions need"):
+        bp.write_run(data, tmp_path / "run", HUGE, nation=nation)

@@ -7,10 +7,10 @@ import numpy as np
 
 from bayespop.data.io.importing.choices import Choices
 from bayespop.data.io.importing.cube import BLOCK, Cube, distinct
-from bayespop.data.io.importing.grid import Grid
 from bayespop.data.io.importing.header import extent, names_dimension
 from bayespop.data.io.importing.joining import joined
 from bayespop.data.io.importing.layout import read_layout
+from bayespop.data.io.reading.grid import Grid
 
 
 def read_sheet(

@@ -8,9 +8,9 @@ import numpy as np
 
 from bayespop.data.io.importing import measures
 from bayespop.data.io.importing.choices import STATE_THE_LAYOUT, Choices, names_in
-from bayespop.data.io.importing.grid import MOST_HEADER_LINES, Grid
 from bayespop.data.io.reading import labels
 from bayespop.data.io.reading.days import YEAR
+from bayespop.data.io.reading.grid import MOST_HEADER_LINES, Grid
 from bayespop.errors import InputError
 
 _MOST_ROWS_OF_METADATA = 30

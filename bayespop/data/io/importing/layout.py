@@ -8,11 +8,11 @@ import pandas as pd
 from bayespop.data.io.importing import measures
 from bayespop.data.io.importing.choices import OMIT, STATE_THE_LAYOUT, Choices, names_in
 from bayespop.data.io.importing.cube import BREAK, VALUE, Cube, distinct, is_break
-from bayespop.data.io.importing.grid import Grid
 from bayespop.data.io.importing.header import Extent, extent, names_dimension, stated_extent
 from bayespop.data.io.importing.headings import header_dimensions, year_in_label
 from bayespop.data.io.importing.stubs import stub_dimensions
 from bayespop.data.io.reading import labels, limits
+from bayespop.data.io.reading.grid import Grid
 from bayespop.data.io.reading.words import plain, words
 from bayespop.errors import InputError
 

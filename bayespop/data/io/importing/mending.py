@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayespop.data.io.importing.choices import Choices
-from bayespop.data.io.importing.grid import Grid
 from bayespop.data.io.importing.header import names_dimension
 from bayespop.data.io.importing.measures import names_values
 from bayespop.data.io.reading import days, labels
 from bayespop.data.io.reading.delimited import Rows
+from bayespop.data.io.reading.grid import Grid
 from bayespop.data.io.reading.numbers import is_number
 from bayespop.data.io.reading.words import plain
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from bayespop.data.io.reading import delimited, labels
+from bayespop.data.io.reading.grid import Grid
 from bayespop.data.io.reading.numbers import BadNumber, is_number, parse_numbers, usual_decimal
 from bayespop.data.io.reading.text import read_text
 from bayespop.errors import InputError
@@ -89,49 +89,33 @@ def read_columns(
 ) -> Columns:
     """The text of the cells, by line number, without titles above and notes below."""
     delimiter, rows = delimited.split(read_text(path), str(path))
-    found = {line: row for line, row in rows if "".join(row).strip()}
-    if not found:
-        raise InputError(f"{path} is empty.")
-    start = _header_line(dict(islice(found.items(), _MOST_TITLE_LINES)), check_header, rename)
-    first = found[start]
-    header = rename(first[: _length(first)])
-    body = {line: row for line, row in found.items() if line > start and row != first}
-    for line in reversed(list(body)):
-        if _length(body[line]) > 1 or is_number(body[line][0].strip()):
-            break
-        del body[line]
-    width = len(header)
-    for line, row in body.items():
-        if len(row) != width:
-            if len(row) < width or _length(row) > width:
-                raise InputError(
-                    f"{path}, line {line}: {len(row)} values stand under {width} columns. Give "
-                    "every row one value a column, and put quotes around any that has "
-                    f"{delimiter!r} in it."
-                )
-            del row[width:]
-    frame = pd.DataFrame(list(body.values()), columns=header, index=list(body), dtype=object)
-    return Columns(frame, f"{path}, line", usual_decimal(delimiter))
-
-
-def _length(row: list[str]) -> int:
-    return max((i + 1 for i, cell in enumerate(row) if cell.strip()), default=0)
-
-
-def _header_line(
-    rows: dict[int, list[str]],
-    check_header: Callable[[list[str]], object],
-    rename: Callable[[list[str]], list[str]],
-) -> int:
+    grid = Grid.of(rows, str(path))
+    # How many cells each row has, up to its last that is filled.
+    reach = ((grid.codes > 0) * (grid.places + 1).astype(np.int32)).max(axis=1)
+    filled = np.flatnonzero(reach)
     errors = {}
-    for line, row in rows.items():
+    for start in filled[:_MOST_TITLE_LINES]:
         try:
-            check_header(rename(row))
+            check_header(rename(grid.row(start)))
+            break
         except InputError as error:
-            errors[line] = error
-        else:
-            return line
-    raise errors[max(rows, key=lambda line: _length(rows[line]))]
+            errors[start] = error
+    else:
+        raise errors[max(errors, key=reach.__getitem__)]
+    body = filled[(filled > start) & (grid.codes != grid.codes[start]).any(axis=1)[filled]]
+    while len(body) and reach[body[-1]] == 1 and not is_number(grid.row(body[-1])[0]):
+        body = body[:-1]
+    width = reach[start]
+    for at in body[(grid.lengths[body] < width) | (reach[body] > width)][:1]:
+        raise InputError(
+            f"{path}, line {grid.lines[at]}: {grid.lengths[at]} values stand under {width} "
+            "columns. Give every row one value a column, and put quotes around any that has "
+            f"{delimiter!r} in it."
+        )
+    used = grid.places < width
+    cells, header = grid.words[grid.codes[body][:, used]], rename(grid.row(start)[: used.sum()])
+    frame = pd.DataFrame(cells, grid.lines[body], header, dtype=object)
+    return Columns(frame, f"{path}, line", usual_decimal(delimiter))
 
 
 def normalised(header: list[str]) -> list[str]:

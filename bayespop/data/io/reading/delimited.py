@@ -1,6 +1,7 @@
 """Rows of cells from text whose columns are parted by a mark, or by spaces."""
 
 import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -39,15 +40,12 @@ def _delimiter(text: str) -> str:
     return next(mark for mark in _MARKS if shares[mark] >= 0.8 * best) if best else ","
 
 
-def _lines(text: str) -> Iterator[str]:
-    for match in re.finditer(r"[^\n]*\n|[^\n]+", text):
-        yield "\n" if match[0].startswith("#") else match[0]
-
-
 def _rows(text: str, delimiter: str, source: str) -> Rows:
     if delimiter in '"\n':
         raise InputError(f"{source}, line 1: {delimiter!r} cannot part columns.")
-    reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=delimiter != SPACES)
+    # As bytes, because a StringIO takes four for each letter.
+    lines = io.TextIOWrapper(io.BytesIO(re.sub("(?m)^#.*", "", text).encode()), "utf-8")
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != SPACES)
     last = 0
     try:
         for row in reader:
