@@ -1,7 +1,8 @@
 """The error and the warnings that users meet."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -34,6 +35,19 @@ def cause_of(error: Exception) -> str:
     if isinstance(error, OSError) and error.errno:
         return os.strerror(error.errno) + (f" ({error.filename})." if error.filename else ".")
     return f"{type(error).__name__}: {error}"
+
+
+@contextmanager
+def refusing(
+    errors: tuple[type[Exception], ...], what: str, mend: str, kind: type[InputError] = InputError
+) -> Iterator[None]:
+    """Turn a library's `errors` into "`what` (its cause). `mend`"."""
+    try:
+        yield
+    except InputError:
+        raise
+    except errors as error:
+        raise kind(f"{what} ({getattr(error, 'strerror', None) or error}). {mend}") from None
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

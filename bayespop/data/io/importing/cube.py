@@ -1,6 +1,5 @@
 """A table of any format as one value a row."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import prod
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayespop.data.io.reading import limits
+from bayespop.data.io.reading.words import says
 from bayespop.errors import InputError
 
 VALUE = "\0value"
@@ -17,6 +17,8 @@ BREAK = "\0break"
 """The name of the column, where there is one, that marks a break in the series."""
 SHEET, BLOCK, DATASET = PARTS = "sheet", "table", "dataset"
 """The dimensions along which the tables of one file are joined."""
+is_break = says("^(b[a-z]{0,3}|[cdefnpsu]{1,3}b|B|break in.*)$", str)
+"""Eurostat's flag "b", alone or among others, which is "B" in SDMX."""
 
 
 @dataclass(frozen=True)
@@ -123,11 +125,6 @@ def cube_of_axes(
     form, title, notes = about["form"], about["title"], about["notes"]
     cube = Cube(frame, source, form, title, notes, "value", ".", codes, details, english)
     return replace(cube, totals=totals)
-
-
-def is_break(flag: str) -> bool:
-    """Eurostat's flag "b", alone or among others, which is "B" in SDMX."""
-    return bool(re.fullmatch("b[a-z]{0,3}|[cdefnpsu]{1,3}b|B|break in.*", flag))
 
 
 def listed(found: Sequence[str]) -> str:

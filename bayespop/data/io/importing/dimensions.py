@@ -8,7 +8,7 @@ import numpy as np
 from bayespop.data.io.importing.cube import BLOCK, DATASET, SHEET, Cube, listed
 from bayespop.data.io.reading import labels
 from bayespop.data.io.reading.labels import TOTAL
-from bayespop.data.io.reading.words import plain, shared_words, tokens
+from bayespop.data.io.reading.words import plain, says, shared_words, tokens
 from bayespop.errors import InputError
 
 PARSERS: dict[str, Callable[[str], object]] = {
@@ -18,6 +18,7 @@ PARSERS: dict[str, Callable[[str], object]] = {
 }
 _NOT_PERIODS = {"cohort", "birth", "born", "id", "code"}
 _SAMPLE = 500
+is_unnamed = says(r"^(column \d+|contents|section)( \(\d+\))?$", str)
 
 
 def find_dim(cube: Cube, name: str) -> str | None:
@@ -33,10 +34,6 @@ def required_dim(cube: Cube, name: str) -> str:
     if (dim := find_dim(cube, name)) is None:
         raise InputError(f"{cube.source} has no dimension '{name}'. It has {listed(cube.dims)}.")
     return dim
-
-
-def is_unnamed(dim: str) -> bool:
-    return bool(re.fullmatch(r"(column \d+|contents|section)( \(\d+\))?", dim))
 
 
 def named_role(cube: Cube, dim: str) -> str | None:

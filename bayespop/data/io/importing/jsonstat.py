@@ -8,33 +8,26 @@ import numpy as np
 
 from bayespop.data.io.importing.cube import BREAK, Axis, Cube, cube_of_axes, distinct, is_break
 from bayespop.data.io.reading.numbers import NIL
-from bayespop.errors import InputError
+from bayespop.errors import refusing
+
+_MALFORMED = (LookupError, TypeError, ValueError, AttributeError, OverflowError)
+_MEND = "Download the table's data again, as JSON-stat."
 
 
 def read_jsonstat(text: str, source: str) -> dict[str, Cube]:
     """By name: a dataset, or those of a bundle or a collection."""
-    try:
-        document = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{source} is not valid JSON ({error}). Download it again.") from None
-    return jsonstat_cubes(document, source)
+    with refusing((ValueError, RecursionError), f"{source} is not valid JSON", _MEND):
+        return jsonstat_cubes(json.loads(text), source)
 
 
 def jsonstat_cubes(document: Any, source: str) -> dict[str, Cube]:
-    try:
+    with refusing(_MALFORMED, f"{source} is JSON, but not a JSON-stat dataset with values", _MEND):
         if document.get("class") == "collection":
             items = document["link"]["item"]
             names = distinct([str(item.get("label", "dataset")) for item in items])
             document = dict(zip(names, items, strict=True))
         datasets = {"": document} if "dimension" in document or not document else document
         return {name: _cube(dataset, source) for name, dataset in datasets.items()}
-    except InputError:
-        raise
-    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
-        raise InputError(
-            f"{source} is JSON, but not a JSON-stat dataset with values ({error!r}). Download the "
-            "table's data as JSON-stat."
-        ) from None
 
 
 def _cube(dataset: dict, source: str) -> Cube:

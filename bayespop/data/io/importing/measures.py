@@ -3,7 +3,7 @@
 import re
 
 from bayespop.data.io.reading import labels
-from bayespop.data.io.reading.words import plain, spaced, tokens, words
+from bayespop.data.io.reading.words import plain, says, spaced, tokens, words
 
 _PATTERNS = {
     "exposure": r"expos|person.years|mean population|middelfolkemengde|medelfolkmngd",
@@ -21,20 +21,29 @@ _PER = (
     r"(100+\b|(?:ten |hundred )?thousand|million|mille?\b|mil\b|tusen|tausend|duizend)"
 )
 _RATE = rf"\brates?\b|_f?rate|asfr|\bmx\b|\bmx_|ziffer|\btaux\b|\btasas?\b|\btass[oi]\b|{_PER}"
-_PROBABILITY = (
+is_probability = says(
     r"probabilit\w* (of|de|di) (dying|death|dcs|deces|mourir|morte)|death probabilit|probdeath|"
     r"\bn?q ?\(?x\b|(mortality|death) (risk|quotient)|(risk|chance) of (dying|death)|"
     r"quotients? de mortalit|"
     r"sterbewahrsch|dssannsynl|dsrisk|dshyppighed|kuolemanvaara|sterftekans|"
     r"(probabilidad|riesgo) de muerte"
 )
-_LIFE_TABLE = r"\b[le] ?\(?x\b|surviv|expectan|expectation|berlebende|levetid|livsl.?ngd"
+"""Of dying, as in a life table."""
+is_of_life_table = says(r"\b[le] ?\(?x\b|surviv|expectan|expectation|berlebende|levetid|livsl.?ngd")
+is_survival = says("probabilit.* of surviv|survivors|life expectancy")
+"""A life table's figures that are neither rates nor probabilities of dying."""
+names_unit = says("unit|einheit|enhe[dt]|scal|power|mult|contents|uom")
 _SHARE = r"\bshares?\b|per ?cent|%|proportion|prozent|anteil|pourcent|porcentaje|prosent|procent"
 _STATISTIC = (
     rf"{_SHARE}|\bratio\b|median|(mean|average) age|durchschnittsalter|ge moyen|edad media|"
     r"density|growth|(males|men) per"
 )
 _DERIVED = rf"{_STATISTIC}|\bnet(\b|to|.?migr)|change|increase|excess|surplus|kning|tilvekst|base\b"
+is_share = says(_SHARE, spaced)
+is_statistic = says(_STATISTIC, spaced)
+"""Such as the median age or the sex ratio, which tables put beside their counts."""
+is_derived = says(_DERIVED, spaced)
+"""Worked out from the counts, or another version of them."""
 _GENERIC = words(
     "value, values, obs_value, count, number, n, total, persons, personer, antal, antall, indhold, "
     "people, personen, anzahl, wert, valeur, valor, nombre, aantal"
@@ -72,37 +81,9 @@ def is_rate(label: str) -> bool:
     return bool(re.search(_RATE, _joined_digits(label)))
 
 
-def is_probability(label: str) -> bool:
-    """Of dying, as in a life table."""
-    return bool(re.search(_PROBABILITY, plain(label)))
-
-
-def is_of_life_table(label: str) -> bool:
-    return bool(re.search(_LIFE_TABLE, plain(label)))
-
-
-def is_survival(label: str) -> bool:
-    """A life table's figures that are neither rates nor probabilities of dying."""
-    return bool(re.search("probabilit.* of surviv|survivors|life expectancy", plain(label)))
-
-
 def is_generic(label: str) -> bool:
     """Such as "Value" or "Number", which say only that here are the figures."""
     return plain(label.partition("\n")[0]) in _GENERIC
-
-
-def is_derived(label: str) -> bool:
-    """Worked out from the counts, or another version of them."""
-    return bool(re.search(_DERIVED, spaced(label)))
-
-
-def is_share(label: str) -> bool:
-    return bool(re.search(_SHARE, spaced(label)))
-
-
-def is_statistic(label: str) -> bool:
-    """Such as the median age or the sex ratio, which tables put beside their counts."""
-    return bool(re.search(_STATISTIC, spaced(label)))
 
 
 def column_for(label: str, subject: str) -> str | None:
@@ -117,10 +98,6 @@ def column_for(label: str, subject: str) -> str | None:
     if subject in found or (not found and (is_rate(label) or is_generic(label))):
         return "rate" if is_rate(label) else "count"
     return None
-
-
-def names_unit(name: str) -> bool:
-    return bool(re.search(r"unit|einheit|enhe[dt]|scal|power|mult|contents|uom", plain(name)))
 
 
 def names_values(heading: str) -> bool:

@@ -16,14 +16,11 @@ _TITLES = ("TITLE", "DESCRIPTION", "CONTENTS")
 _MISSING = (*(f"DATASYMBOL{n}" for n in range(1, 7)), "DATASYMBOLSUM")
 
 
-class _Keywords:
+class _Keywords(dict[tuple[str, ...], str]):
     """The statements of one language, by their keyword and its arguments."""
 
-    def __init__(self) -> None:
-        self.entries: dict[tuple[str, ...], str] = {}
-
     def __call__(self, *key: str) -> list[str]:
-        return _strings(self.entries.get(key, ""))
+        return _strings(self.get(key, ""))
 
     @property
     def variables(self) -> list[str]:
@@ -35,10 +32,10 @@ class _Keywords:
         return self("UNITS", *content) + self("REFPERIOD", *content) + mean
 
     def is_keyed_by_codes(self, variable: str) -> bool:
-        return self.entries.get(("KEYS", variable), "").strip() == "CODES"
+        return self.get(("KEYS", variable), "").strip() == "CODES"
 
     def notes(self) -> list[str]:
-        return [" ".join(self(*key)) for key in self.entries if key[0] in _NOTES]
+        return [" ".join(self(*key)) for key in self if key[0] in _NOTES]
 
 
 def is_px(text: str) -> bool:
@@ -50,7 +47,7 @@ def read_px(text: str, source: str) -> Cube:
     while (match := _STATEMENT.match(text, place)) and match[1] != "DATA":
         place = match.end()
         if match[2] in (None, "[en]"):
-            (english if match[2] else first).entries[match[1], *_strings(match[3] or "")] = match[4]
+            (english if match[2] else first)[match[1], *_strings(match[3] or "")] = match[4]
     if not match:
         line = text.count("\n", 0, place) + 2
         raise InputError(f"{source}, line {line}: this is not PC-Axis. Download it again.")
@@ -65,7 +62,7 @@ def read_px(text: str, source: str) -> Cube:
     title = "\n".join(dict.fromkeys(titles + about))
     notes = "\n".join(first.notes() + english.notes())
     values = _values(text[match.start(4) :], first)
-    if any(key[0] == "KEYS" for key in first.entries):
+    if any(key[0] == "KEYS" for key in first):
         values = _filled_in(values, axes, first, source)
     return cube_of_axes(axes, values, None, source, form="PC-Axis", title=title, notes=notes)
 

@@ -9,7 +9,7 @@ from bayespop.data.io.importing.choices import MissingOption
 from bayespop.data.io.importing.cube import PARTS, SHEET, Cube
 from bayespop.data.io.reading import days
 from bayespop.data.io.reading.days import MID_YEAR, MONTH, NEW_YEAR, YEAR, YEAR_END
-from bayespop.data.io.reading.words import plain
+from bayespop.data.io.reading.words import plain, says
 
 _PUBLICATION = re.compile(
     r"(publi[sc]h?|releas|extract|updat|modified|creat|generat|download|retriev|accessed|printed|"
@@ -47,6 +47,7 @@ _REFERS = re.compile(
     r"peildatum|popul|befolk|folke?m|bev.?lk|poblaci|popolaz"
 )
 _SINCE = re.compile(r"\b(from|since|until|after|before|fra|frn|fr\.? ?o\.? ?m|seit|ab|depuis)\W*$")
+_is_about_age = says(r"(reached|attained|uppndd lder) (at|by|on|vid) (the )?$", str)
 _OTHER_YEAR = re.compile(rf"(years? end(?:ed|ing)(?: in| on)?(?: \d+)? |annual-)({MONTH})\b")
 
 
@@ -173,10 +174,6 @@ def _days_in(
             fits = not match["year"] or int(match["year"]) in years
             if (fits and not loose) or (refers and not match["year"]):
                 yield 3, days.day_for_month(days.MONTHS[match["month"]]), match[0].strip("(, ")
-
-
-def _is_about_age(before: str) -> bool:
-    return bool(re.search(r"(reached|attained|uppndd lder) (at|by|on|vid) (the )?$", before))
 
 
 def _best(found: Iterator[tuple[int, str, str]]) -> dict[str, str]:

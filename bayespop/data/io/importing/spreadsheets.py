@@ -2,14 +2,15 @@
 
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import partial
 from xml.etree import ElementTree
 
 from bayespop.data.io.reading import limits
 from bayespop.data.io.reading.archives import require_sheets_fit
 from bayespop.data.io.reading.delimited import Rows
-from bayespop.errors import InputError
+from bayespop.errors import InputError, refusing
 
 _OFFICE = "{urn:schemas-microsoft-com:office:spreadsheet}"
 _MOST_COLUMNS = 16_384
@@ -22,18 +23,14 @@ def workbook_sheets(raw: bytes, source: str) -> Sheets:
     from python_calamine import CalamineError, CalamineWorkbook
 
     def rows(name: str) -> Rows:
-        try:
+        with _reading(source, CalamineError):
             cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        except CalamineError as error:
-            raise _unreadable(source, error) from None
         for number, row in enumerate(cells, start=1):
             yield number, [_text(cell) for cell in row]
 
     require_sheets_fit(raw, source)
-    try:
+    with _reading(source, CalamineError):
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-    except CalamineError as error:
-        raise _unreadable(source, error) from None
     return {name: partial(rows, name) for name in book.sheet_names}
 
 
@@ -44,21 +41,19 @@ def is_spreadsheet_ml(text: str) -> bool:
 def xml_sheets(text: str, source: str) -> Sheets:
     """Of SpreadsheetML, the XML of Excel 2003, which offices often name .xls."""
     limits.require_at_most(len(text), limits.MOST_DOCUMENT_BYTES, "bytes", source)
-    if "<!DOCTYPE" in text:
-        raise _unreadable(source, "it has a document type, which SpreadsheetML does not")
-    try:
+    with _reading(source, ElementTree.ParseError):
+        if "<!DOCTYPE" in text:
+            raise ElementTree.ParseError("it has a document type, which SpreadsheetML does not")
         book = ElementTree.fromstring(text.lstrip())
-    except ElementTree.ParseError as error:
-        raise _unreadable(source, error) from None
     sheets = book.iter(f"{_OFFICE}Worksheet")
     return {x.get(f"{_OFFICE}Name", ""): partial(_xml_rows, x, source) for x in sheets}
 
 
-def _xml_rows(sheet: ElementTree.Element, source: str) -> Iterator[tuple[int, list[str]]]:
+def _xml_rows(sheet: ElementTree.Element, source: str) -> Rows:
     def number(element: ElementTree.Element, name: str, default: int, most: int) -> int:
         text = element.get(f"{_OFFICE}{name}", str(default))
         if not text.isdecimal() or len(text) > 9 or int(text) > most:
-            raise _unreadable(source, f"{name} is '{text[:20]}'")
+            raise InputError(f"{source} cannot be read as a spreadsheet ({name} is '{text[:20]}').")
         return int(text)
 
     rows: dict[int, dict[int, str]] = {}
@@ -85,5 +80,5 @@ def _text(cell: object) -> str:
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
 
-def _unreadable(source: str, cause: object) -> InputError:
-    return InputError(f"{source} cannot be read as a spreadsheet ({cause}).")
+def _reading(source: str, error: type[Exception]) -> AbstractContextManager[None]:
+    return refusing((error,), f"{source} cannot be read as a spreadsheet", "Download it again.")

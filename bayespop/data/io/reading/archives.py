@@ -6,14 +6,14 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
 
 from bayespop.data.io.reading import limits
-from bayespop.errors import InputError
+from bayespop.errors import InputError, refusing
 
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
 _FILLED_CELL = re.compile(rb'[<:]c [^<>]*?\br="([A-Z]{1,9})([0-9]{1,12})"[^<>/]*+>')
@@ -30,12 +30,9 @@ class File:
 
 def read_bytes(path: Path) -> bytes:
     """Unpacked, if the file is gzipped."""
-    try:
+    with refusing((OSError,), f"{path} cannot be read", "Check its name."), path.open("rb") as file:
         limits.require_at_most(path.stat().st_size, limits.MOST_BYTES, "bytes", str(path))
-        with path.open("rb") as file:
-            raw = file.read(limits.MOST_BYTES + 1) if not path.is_file() else file.read()
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+        raw = file.read() if path.is_file() else file.read(limits.MOST_BYTES + 1)
     limits.require_at_most(len(raw), limits.MOST_BYTES, "bytes", str(path))
     if not raw.startswith(_GZIP):
         return raw
@@ -55,39 +52,21 @@ def files_in(path: Path) -> list[File]:
     raw = read_bytes(path)
     if not raw.startswith(_ZIP) or is_spreadsheet(raw, str(path)):
         return [File(path.name, str(path), lambda: raw)]
-    archive, files = _archive(raw, str(path), limits.MOST_BYTES), []
-
-    def read(member: zipfile.ZipInfo) -> bytes:
-        # No more than the declared size, which has been checked, whatever the stream holds.
-        with _unpacking(str(path)), archive.open(member) as file:
-            return file.read(member.file_size)
-
-    for member in archive.infolist():
-        name = PurePosixPath(member.filename).name
-        if name and not (member.is_dir() or name.startswith(".")):
-            files.append(File(name, f"{path}: {member.filename}", partial(read, member)))
-    return files
+    members = _members(raw, str(path), limits.MOST_BYTES)
+    return [file for file in members if file.name and not file.name.startswith(".")]
 
 
 def is_spreadsheet(raw: bytes, source: str) -> bool:
     if not raw.startswith(_ZIP):
         return raw.startswith(b"\xd0\xcf\x11\xe0")
-    if not {"[Content_Types].xml", "mimetype"} & set(
-        _archive(raw, source, limits.MOST_BYTES).namelist()
-    ):
-        return False
-    return bool(_archive(raw, source, limits.MOST_DOCUMENT_BYTES))
+    names = {file.name for file in _members(raw, source, limits.MOST_BYTES)}
+    return bool(names & {"[Content_Types].xml", "mimetype"})
 
 
 def require_sheets_fit(raw: bytes, source: str) -> None:
     """A sheet is read as a full rectangle, which one stray cell far away can make vast."""
-    if not raw.startswith(_ZIP):
-        return
-    archive = _archive(raw, source, limits.MOST_DOCUMENT_BYTES)
-    for member in archive.infolist():
-        with _unpacking(source), archive.open(member) as file:
-            places = _FILLED_CELL.findall(file.read(member.file_size))
-        if places:
+    for file in _members(raw, source, limits.MOST_DOCUMENT_BYTES) if raw.startswith(_ZIP) else ():
+        if places := _FILLED_CELL.findall(file.read()):
             letters = max({column for column, _ in places}, key=lambda x: (len(x), x)).decode()
             width = sum(26**i * (ord(x) - 64) for i, x in enumerate(reversed(letters)))
             if width * (rows := max(int(row) for _, row in places)) > limits.MOST_VALUES:
@@ -97,20 +76,22 @@ def require_sheets_fit(raw: bytes, source: str) -> None:
                 )
 
 
-def _archive(raw: bytes, source: str, most_bytes: int) -> zipfile.ZipFile:
+def _members(raw: bytes, source: str, most_bytes: int) -> list[File]:
+    def read(member: zipfile.ZipInfo) -> bytes:
+        # No more than the declared size, which has been checked, whatever the stream holds.
+        with _unpacking(source), archive.open(member) as file:
+            return file.read(member.file_size)
+
     with _unpacking(source):
         archive = zipfile.ZipFile(io.BytesIO(raw))
-    size = sum(member.file_size for member in archive.infolist())
-    limits.require_at_most(size, most_bytes, "bytes unpacked", source)
-    return archive
+    found = [member for member in archive.infolist() if not member.filename.endswith("/")]
+    limits.require_at_most(sum(x.file_size for x in found), most_bytes, "bytes unpacked", source)
+    return [
+        File(PurePosixPath(x.filename).name, f"{source}: {x.filename}", partial(read, x))
+        for x in found
+    ]
 
 
-@contextmanager
-def _unpacking(source: str) -> Iterator[None]:
+def _unpacking(source: str) -> AbstractContextManager[None]:
     damaged = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError)
-    try:
-        yield
-    except InputError:
-        raise
-    except (*damaged, ValueError) as error:
-        raise InputError(f"{source} cannot be unpacked ({error}). Download it again.") from None
+    return refusing((*damaged, ValueError), f"{source} cannot be unpacked", "Download it again.")

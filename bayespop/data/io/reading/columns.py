@@ -72,7 +72,7 @@ class Columns:
             try:
                 values = parse_numbers(words, self.decimal, self.usual_decimal, self.mend)[codes]
             except BadNumber as bad:
-                self.refuse(name, codes == bad.index, bad.cause)
+                self.refuse(name, codes == bad.args[0], bad.args[1])
         cause = "is negative. It must be zero or more, or empty if unknown"
         self.refuse(name, (values < 0) & (not signed), cause)
         return values

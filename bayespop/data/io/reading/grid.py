@@ -1,12 +1,14 @@
 """The cells of a sheet, with each distinct text held once, so that large files stay small."""
 
 from array import array
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import batched, chain, count, islice
 
 import numpy as np
+import pandas as pd
 
 from bayespop.data.io.reading import limits
 from bayespop.data.io.reading.delimited import Rows
@@ -14,20 +16,6 @@ from bayespop.data.io.reading.numbers import NIL, is_number, is_unobserved
 from bayespop.errors import InputError
 
 MOST_HEADER_LINES = 100
-
-
-class _Index(dict[str, int]):
-    """Numbers the texts of cells, without the spaces around them, as they come."""
-
-    def __init__(self) -> None:
-        self.words = [""]
-        self[""] = 0
-
-    def __missing__(self, cell: str) -> int:
-        if (word := cell.strip()) not in self:
-            self[word] = len(self.words)
-            self.words.append(word)
-        return self.setdefault(cell, self[word])
 
 
 @dataclass(frozen=True)
@@ -43,21 +31,22 @@ class Grid:
 
     @classmethod
     def of(cls, rows: Rows, source: str) -> "Grid":
-        index, flat, lines, counts = _Index(), array("i"), array("i"), array("i")
-        code_of = index.__getitem__
-        for line, row in rows:
-            flat.extend(map(code_of, row))
-            lines.append(line)
-            counts.append(len(row))
-            if len(flat) > limits.MOST_CELLS:
-                break
+        index = defaultdict(count(1).__next__, {"": 0})
+        flat, lines, counts = array("i"), array("i"), array("i")
+        for batch in batched(rows, 100):
+            numbers, cells = zip(*batch, strict=True)
+            lines.extend(numbers)
+            counts.extend(map(len, cells))
+            flat.extend(map(index.__getitem__, chain.from_iterable(cells)))
+            limits.require_at_most(len(flat), limits.MOST_CELLS, "cells", source)
         width = max(counts, default=0)
         limits.require_at_most(width * len(lines), limits.MOST_CELLS, "cells", source)
-        if len(index.words) == 1:
+        # Cells that differ only in the spaces around them are one word.
+        word_of, words = pd.factorize(np.fromiter(map(str.strip, index), object, len(index)))
+        if len(words) == 1:
             raise InputError(f"{source} is empty.")
         lengths, codes = np.asarray(counts), np.zeros((len(lines), width), np.int32)
-        codes[np.arange(width) < lengths[:, None]] = flat
-        words = np.fromiter(index.words, object, len(index.words))
+        codes[np.arange(width) < lengths[:, None]] = word_of.astype(np.int32)[flat]
         places = np.flatnonzero(codes.any(axis=0))
         return cls(codes[:, places], words, np.asarray(lines), lengths, places)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from bayespop.data.io.reading import days
-from bayespop.data.io.reading.words import plain, tokens, words
+from bayespop.data.io.reading.words import plain, says, tokens, words
 
 TOTAL, UNKNOWN = "total", "unknown"
 NEWBORN = "newborn"
@@ -66,6 +66,7 @@ _TOTALS = words(
     "totale, ambos, todas, ogółem, celkem, grand total, hele landet, riket, koko maa, "
     "whole country, the whole country, spolu, skupaj, ukupno, összesen, kokku, pavisam, iš viso"
 )
+is_subtotal = says("^(sub.?total|zwischensumme|sous.total|delsum)")
 _EVERYONE = words("persons, people, personen, personer, personnes, personas")
 _UNKNOWN = re.compile(
     r"((age|edad|idade|alter|alder|lder|sex|sexo) )?(unk|us|unknown|unspecified|uppgift saknas|"
@@ -120,10 +121,6 @@ def is_total(label: str) -> bool:
     text = re.sub(r"^(\d+|[a-z]+:) ?", "", plain(label))
     first, last = re.split("[ ,]", text)[0], re.split(", ?| - ", text)[-1]
     return bool({text, first, last} & _TOTALS)
-
-
-def is_subtotal(label: str) -> bool:
-    return bool(re.match("sub.?total|zwischensumme|sous.total|delsum", plain(label)))
 
 
 def is_bare_total(label: str) -> bool:

@@ -20,20 +20,11 @@ _NUMBER = re.compile(
 """Then Eurostat's flags, and the star of a provisional figure."""
 _GROUPED = {mark: re.compile(rf"[1-9][0-9]{{0,2}}(\{mark}[0-9]{{3}})+") for mark in ".,"}
 _OTHER = {".": ",", ",": "."}
+is_number, is_unobserved = _NUMBER.fullmatch, _UNOBSERVED.fullmatch
 
 
 class BadNumber(ValueError):
-    def __init__(self, index: int, cause: str) -> None:
-        super().__init__(cause)
-        self.index, self.cause = index, cause
-
-
-def is_number(word: str) -> bool:
-    return bool(_NUMBER.fullmatch(word))
-
-
-def is_unobserved(word: str) -> bool:
-    return bool(_UNOBSERVED.fullmatch(word))
+    """Its arguments are the word's index and the cause."""
 
 
 def parse_numbers(words: Sequence[str], decimal: str | None, usual: str | None, mend: str) -> Array:

@@ -3,7 +3,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import takewhile
 
@@ -45,6 +45,11 @@ def words(text: str) -> frozenset[str]:
 def spaced(label: str) -> str:
     """`plain`, with "PopMale" as two words."""
     return plain(re.sub("(?<=[a-z])(?=[A-Z])", " ", label))
+
+
+def says(pattern: str, text: Callable[[str], str] = plain) -> Callable[[str], bool]:
+    """A test of whether a label's `text` holds the pattern."""
+    return lambda label: bool(re.search(pattern, text(label)))
 
 
 @lru_cache(maxsize=4096)

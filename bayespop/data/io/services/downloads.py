@@ -10,8 +10,8 @@ from filelock import FileLock
 
 from bayespop.caches import cache_place
 from bayespop.data.io.reading import limits
-from bayespop.data.io.services.http import PASSING, Refused, Service, TryAgain, asked_wait
-from bayespop.errors import InputError
+from bayespop.data.io.services.http import Service, TryAgain
+from bayespop.errors import refusing
 
 type Progress = Callable[[str, int, int | None], None]
 """Is told what is being done, how much of it is done, and of how much."""
@@ -27,39 +27,31 @@ def download(service: Service, name: str, progress: Progress) -> Path:
     path = cached_path(service, name)
     if path.exists():
         return path
-    part = path.with_name(f"{name}.part")
-    try:
+    mend = "Name another folder in the environment variable BAYESPOP_CACHE."
+    with refusing((OSError,), f"{name} cannot be saved in {path.parent}", mend):
         path.parent.mkdir(parents=True, exist_ok=True)
         progress(f"waiting for {name}", 0, None)
         # Another process may be fetching another country from the same file.
         with FileLock(path.with_name(f"{name}.lock")):
             if not path.exists():
                 advice = "Give the command again to resume, or download it and use --file."
-                service.retried(name, lambda: _resume(service, name, part, progress), advice)
-                part.replace(path)
-                _version_file(part).unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{name} cannot be saved in {path.parent}: {error.strerror}. Name another folder in "
-            "the environment variable BAYESPOP_CACHE."
-        ) from None
+                service.retried(name, lambda: _resume(service, path, progress), advice)
     return path
 
 
-def _version_file(part: Path) -> Path:
-    """Holds the ETag or the date of the file that `part` is the start of."""
-    return part.with_suffix(".version")
-
-
-def _resume(service: Service, name: str, part: Path, progress: Progress) -> None:
-    have, version = part.stat().st_size if part.exists() else 0, _version_file(part)
+def _resume(service: Service, path: Path, progress: Progress) -> None:
+    """Into a `.part`, whose `.version` holds the ETag or the date of the file that it starts."""
+    name, (part, version) = path.name, (Path(f"{path}.{end}") for end in ("part", "version"))
+    have = part.stat().st_size if part.exists() else 0
     headers = {"Accept-Encoding": "identity"}
     if have:
         headers["Range"] = f"bytes={have}-"
         if version.exists() and (known := version.read_text(encoding="utf-8")):
             headers["If-Range"] = known
     with service.request(name, {}, headers) as answer:
-        start, size = _extent(answer, have, part, f"{service.name} refused {service.url}/{name}")
+        if answer.status_code not in (200, 206, 416):
+            service.refuse(name, answer)
+        start, size = _extent(answer, have, part)
         if not start:
             tag = answer.headers.get("ETag", "W/")
             known = answer.headers.get("Last-Modified", "") if tag.startswith("W/") else tag
@@ -79,22 +71,17 @@ def _resume(service: Service, name: str, part: Path, progress: Progress) -> None
             if broken:
                 cause = f"the download broke off after {file.tell():,} bytes"
                 raise TryAgain(cause, advanced=bool(start) and file.tell() > start)
+    part.replace(path)
+    version.unlink(missing_ok=True)
 
 
-def _extent(
-    answer: requests.Response, have: int, part: Path, refusal: str
-) -> tuple[int, int | None]:
+def _extent(answer: requests.Response, have: int, part: Path) -> tuple[int, int | None]:
     """The byte at which the answer starts, and the size of the whole file."""
-    status = answer.status_code
-    if status == 200:
+    if answer.status_code == 200:
         length = answer.headers.get("Content-Length", "")
         return 0, int(length) if length.isdecimal() else None
-    if status in (206, 416):
-        rest = re.fullmatch(rf"bytes {have}-\d+/(\d+|\*)", answer.headers.get("Content-Range", ""))
-        if status == 206 and rest:
-            return have, None if rest[1] == "*" else int(rest[1])
-        part.unlink(missing_ok=True)
-        raise TryAgain("the download could not be resumed")
-    if status in PASSING:
-        raise TryAgain(f"HTTP {status}", asked_wait(answer.headers))
-    raise (Refused if status == 404 else InputError)(f"{refusal}: HTTP {status}.")
+    rest = re.fullmatch(rf"bytes {have}-\d+/(\d+|\*)", answer.headers.get("Content-Range", ""))
+    if answer.status_code == 206 and rest:
+        return have, None if rest[1] == "*" else int(rest[1])
+    part.unlink(missing_ok=True)
+    raise TryAgain("the download could not be resumed")

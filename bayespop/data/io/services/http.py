@@ -3,9 +3,10 @@
 import json
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from importlib.metadata import version
-from typing import Any
+from typing import Any, NoReturn
 
 import requests
 
@@ -15,7 +16,7 @@ from bayespop.errors import InputError
 _ATTEMPTS = 6
 _FIRST_WAIT, _LONGEST_WAIT = 2.0, 120.0
 _TO_CONNECT, _BETWEEN_BYTES, _FOR_AN_ANSWER = 10.0, 120.0, 600.0
-PASSING = (408, 429, 500, 502, 503, 504)
+_PASSING = (408, 429, 500, 502, 503, 504)
 
 
 class Refused(InputError):
@@ -86,29 +87,26 @@ class Service:
                 limits.require_at_most(len(body), limits.MOST_DOCUMENT_BYTES, "bytes", "the answer")
                 if time.monotonic() > deadline:
                     raise requests.Timeout
-        status, document = answer.status_code, _parsed(bytes(body))
+        url, status, document = f"{self.url}/{path}", answer.status_code, None
+        with suppress(ValueError, RecursionError):
+            document = json.loads(body)
         fault = _fault(document)
-        # Eurostat prepares a large answer in the background, and is to be asked again.
-        if status in PASSING or "ASYNCHRONOUS" in fault:
-            raise TryAgain(f"HTTP {status} {fault}".strip(), asked_wait(answer.headers))
-        return self._accepted(f"{self.url}/{path}", status, document, fault)
-
-    def _accepted(self, url: str, status: int, document: Any, fault: str) -> Any:
         if status != 200 or fault:
-            kind = Refused if status in (200, 400, 404) else InputError
-            raise kind(f"{self.name} refused {url}: HTTP {status} {fault}".strip() + ".")
+            self.refuse(path, answer, fault)
         if not isinstance(document, dict):
             raise InputError(
                 f"{url} did not answer with JSON. A proxy or a login page may stand in between."
             )
         return document
 
-
-def _parsed(body: bytes) -> Any:
-    try:
-        return json.loads(body)
-    except (ValueError, RecursionError):
-        return None
+    def refuse(self, path: str, answer: requests.Response, fault: str = "") -> NoReturn:
+        """For an answer that has no data: a fault may pass, or the service has none such."""
+        cause = f"HTTP {answer.status_code} {fault}".strip()
+        # Eurostat prepares a large answer in the background, and is to be asked again.
+        if answer.status_code in _PASSING or "ASYNCHRONOUS" in fault:
+            raise TryAgain(cause, _asked_wait(answer.headers))
+        kind = Refused if answer.status_code in (200, 400, 404) else InputError
+        raise kind(f"{self.name} refused {self.url}/{path}: {cause}.")
 
 
 def _fault(document: Any) -> str:
@@ -122,11 +120,8 @@ def _fault(document: Any) -> str:
     return "".join(filter(str.isprintable, str(fault)))[:300]
 
 
-def asked_wait(headers: Mapping[str, str]) -> float:
+def _asked_wait(headers: Mapping[str, str]) -> float:
     asked = headers.get("Retry-After", "").strip()
-    if asked.isdecimal():
-        return float(asked)
-    try:
+    with suppress(ValueError):
         return max(parsedate_to_datetime(asked).timestamp() - time.time(), 0)
-    except ValueError:
-        return 0.0
+    return float(asked) if asked.isdecimal() else 0.0

@@ -1,25 +1,14 @@
 """The tables that make a data folder at each office, and how to ask for them."""
 
-import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date
 
-from bayespop.data.dataset import Data
-from bayespop.data.io.importing.choices import Choices, MissingOption
-from bayespop.data.io.importing.convert import of_cubes
-from bayespop.data.io.importing.dimensions import find_dim, roles
-from bayespop.data.io.importing.jsonstat import jsonstat_cubes
 from bayespop.data.io.reading.labels import role_of_name
 from bayespop.data.io.reading.words import plain
-from bayespop.data.io.services.downloads import Progress
 from bayespop.data.io.services.http import Refused, Service
-from bayespop.data.tables import LAYOUTS
 from bayespop.errors import InputError
 
-_FIRST_COMPLETE_SSB_MIGRATION = 1951
-"""Before that, table 05803 counts overseas migration alone."""
 _COUNTIES = "agg_KommFylker"
 """Statistics Norway's sums of municipalities within today's counties."""
 _EUROSTAT_CODES = {"GR": "EL", "GB": "UK"}
@@ -122,57 +111,3 @@ OFFICES = {
         _counties,
     ),
 }
-
-
-def fetch_tables(
-    office: Office, country: str, url: str | None, select: Mapping[str, str], progress: Progress
-) -> tuple[Data, list[str]]:
-    """The data, and what was understood of each table."""
-    country = country.strip().upper()
-    if not re.fullmatch("[A-Z]{2}(_[A-Z]+)?", country):
-        raise InputError(f"'{country}' is not a country's code of two letters, such as NO.")
-    service = Service(office.name, url or office.url, office.seconds_between)
-    tables, notes, used = {}, [], set[str]()
-    for done, (kind, code) in enumerate(office.tables.items()):
-        progress(code, done, len(office.tables))
-        source = f"{office.name}'s table {code}"
-        try:
-            cube, *_ = jsonstat_cubes(office.ask(service, code, country, select), source).values()
-        except Refused as error:
-            if LAYOUTS[kind].needed:
-                raise
-            notes.append(f"WARNING: there is no {kind}.csv. {error}")
-            continue
-        # To pick the mothers among the parents must not take the men out of the population.
-        fixed = (None, roles(cube).get("sex") if "sex" in LAYOUTS[kind].keys else None)
-        own = {name: x for name, x in select.items() if find_dim(cube, name) not in fixed}
-        used |= set(own)
-        # The layout of a service's answer cannot be misread, so a missed total only warns.
-        choices = Choices(own, date="1-january", ignore_totals=True)
-        try:
-            converted = of_cubes([cube], kind, choices)
-        except InputError as error:
-            selects = isinstance(error, MissingOption) and any("select" in x for x in error.ways)
-            if not LAYOUTS[kind].needed:
-                notes.append(f"WARNING: there is no {kind}.csv. {_with_advice(error, selects)}")
-                continue
-            if selects:
-                raise
-            raise InputError(_with_advice(error, selects)) from None
-        table = converted.table
-        if code == "05803":
-            table = table[table["year"] >= _FIRST_COMPLETE_SSB_MIGRATION].reset_index(drop=True)
-        tables[kind] = table
-        notes += [note for note in converted.notes if "The population is that of" not in note]
-    if unused := [name for name in select if name not in used]:
-        raise InputError(f"None of {office.name}'s tables has a '{unused[0]}' to select in.")
-    codes = ", ".join(office.tables[kind] for kind in tables)
-    mirror = f" from {url}" * bool(url)
-    credit = f"{office.name}, tables {codes}; fetched{mirror} on {date.today()}."
-    return Data(tables, country, credit), notes
-
-
-def _with_advice(error: InputError, selects: bool) -> str:
-    """Of the options that the importer's errors may name, `fetch` has --select alone."""
-    elsewhere = " For that option, download the table and use `bayespop import`."
-    return str(error) + elsewhere * ("--" in str(error) and not selects)
