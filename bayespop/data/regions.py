@@ -160,8 +160,8 @@ class Regions:
         table = table[table["year"] >= years[0]]
         table = table.assign(count=table[column].fillna(table["count"]))
         people = fold(by_age(table, "count", "population"), 0, OPEN_AGE)
-        people = people.reindex(region=self.labels, year=years).to_numpy()
-        return np.stack([gaps_filled(one) for one in people], axis=1)
+        grids = people.reindex(region=self.labels, year=years).to_numpy()
+        return np.stack([gaps_filled(one) for one in grids], axis=1)
 
     def _totals(self, kind: str, years: Array, column: str = "count") -> Array:
         """(year, region). A year counts only if every region has it."""

@@ -1,13 +1,11 @@
 """From single ages mixed with totals, groups and unknowns, to ages that do not overlap."""
 
-from collections import defaultdict
 from itertools import pairwise
 from math import isnan
 
 import numpy as np
-import pandas as pd
 
-from bayespop.data.io.importing.totals import TOLERANCE, Totals, in_words
+from bayespop.data.io.importing.totals import TOLERANCE, Totals
 from bayespop.data.io.reading.labels import NEWBORN, OLDEST, REST, TOTAL, UNKNOWN, age_label
 from bayespop.demography.grid import SEXES
 from bayespop.demography.life_table import infant_years_lived
@@ -28,10 +26,9 @@ type Ages = dict[tuple[int, int], float]
 class AgeResolver:
     """Resolves one year and sex at a time, and keeps account of what it did."""
 
-    def __init__(self, source: str, counts: bool, totals: Totals) -> None:
-        self.source, self.counts, self._totals = source, counts, totals
-        self._years: dict[str, set[int]] = defaultdict(set)
-        self._unknown = 0.0
+    def __init__(self, counts: bool, totals: Totals) -> None:
+        self.counts, self._totals, self._years = counts, totals, totals.years
+        self.unknown = 0.0
 
     def __call__(self, year: int, given: dict) -> Ages:
         unobserved = {age for age, value in given.items() if isnan(value)}
@@ -55,7 +52,7 @@ class AgeResolver:
         if total is not None:
             lacking = any(_is_hole(age, ages) for age in unobserved)
             self._totals.compare("ages", year, total, known + unknown, len(ages), lacking)
-        self._unknown += unknown
+        self.unknown += unknown
         return {
             age: value * (1 + unknown / known) if unknown else value for age, value in ages.items()
         }
@@ -78,8 +75,8 @@ class AgeResolver:
                         self._years["Left out groups that cut across the others"].add(year)
                         return {span: given[span] for span in chain}
                     raise InputError(
-                        f"{self.source}: the ages {age_label(first, last)} partly overlap others "
-                        f"in {year}. Download one grouping of ages."
+                        f"{self._totals.source}: the ages {age_label(first, last)} partly overlap "
+                        f"others in {year}. Download one grouping of ages."
                     )
                 left = given[first, last] - sum(kept[span] for span in inner)
                 # Small groups are rounded or blurred, and a miss must matter to the whole.
@@ -100,11 +97,6 @@ class AgeResolver:
                     continue
             covered[first : last + 1] = True
         return dict(sorted(kept.items()))
-
-    def notes(self) -> list[str]:
-        found = [f"{what} ({in_words(years)})." for what, years in self._years.items()]
-        spread = f"Spread {self._unknown:,.0f} of unknown age over the others, in proportion."
-        return found + [spread] * bool(self._unknown)
 
 
 def _longest_chain(ordered: list[tuple[int, int]]) -> list[tuple[int, int]]:
@@ -156,12 +148,3 @@ def converted(ages: Ages, to_reached: bool) -> Ages:
             result[first, last] -= share * value
             result[other] += share * value
     return result
-
-
-def as_rows(by_group: dict[tuple[str, str], Ages]) -> pd.DataFrame:
-    rows = [
-        (year, sex, age_label(*span), value)
-        for (year, sex), ages in by_group.items()
-        for span, value in ages.items()
-    ]
-    return pd.DataFrame(rows, columns=["year", "sex", "age", "value"])

@@ -10,21 +10,20 @@ from bayespop.data.io.importing.cube import BLOCK, Cube, distinct
 from bayespop.data.io.importing.header import extent, names_dimension
 from bayespop.data.io.importing.joining import joined
 from bayespop.data.io.importing.layout import read_layout
+from bayespop.data.io.importing.mending import mended
+from bayespop.data.io.reading.delimited import Rows
 from bayespop.data.io.reading.grid import Grid
 
 
-def read_sheet(
-    grid: Grid, source: str, form: str, decimal: str | None, kind: str, said: Choices, across: str
-) -> list[Cube]:
+def read_sheet(rows: Rows, source: str, kind: str, said: Choices, across: str = "") -> list[Cube]:
     """`across` names the dimension along the header, where the format says."""
-    if said.header or said.columns:
-        return [read_layout(grid, source, form, decimal, across, said)]
-    _move_headings_left(grid)
-    cubes = [
-        read_layout(table, source, form, decimal, across, said)
-        for panel in _side_by_side(grid, source)
-        for table in _one_under_another(panel, source)
-    ]
+    remarks: list[str] = []
+    grid = mended(rows, source, said, remarks)
+    tables = [grid]
+    if not (said.header or said.columns):
+        _move_headings_left(grid)
+        tables = [table for panel in _side_by_side(grid) for table in _one_under_another(panel)]
+    cubes = [replace(read_layout(table, across, said), remarks=remarks) for table in tables]
     if len(cubes) == 1:
         return cubes
     # The sheet's title stands above the first table's own, and its notes under the last table.
@@ -55,9 +54,9 @@ def _move_headings_left(grid: Grid) -> None:
         codes[rows, 0], codes[rows, columns] = codes[rows, columns], 0
 
 
-def _side_by_side(grid: Grid, source: str) -> list[Grid]:
+def _side_by_side(grid: Grid) -> list[Grid]:
     """Each starts where the header's first name comes again. All get the titles above the first."""
-    found = extent(grid, source)
+    found = extent(grid)
     for at in found.header:
         starts = np.flatnonzero(grid.codes[at] == grid.codes[at, 0])
         edges = [*starts, grid.codes.shape[1]]
@@ -70,9 +69,9 @@ def _side_by_side(grid: Grid, source: str) -> list[Grid]:
     return [grid]
 
 
-def _one_under_another(grid: Grid, source: str) -> list[Grid]:
+def _one_under_another(grid: Grid) -> list[Grid]:
     """Each starts with its title. A header that is merely repeated starts none."""
-    found, codes = extent(grid, source), grid.codes
+    found, codes = extent(grid), grid.codes
     last = max(at for at in found.header if codes[at, 1:].any())
     alike = np.flatnonzero(codes[:, 0] == codes[last, 0])
     alike = alike[(alike >= found.first) & (alike < found.end)]

@@ -38,7 +38,7 @@ class Choices:
     population_date: str | None = None
 
     def checked(self) -> "Choices":
-        if self.date is not None and not days.is_day(str(self.date)):
+        if self.date is not None and str(self.date) not in days.DAYS:
             raise InputError(
                 f"--date is '{self.date}'. Write a day as in 1-january, 1-july or 31-december."
             )

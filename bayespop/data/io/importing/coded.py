@@ -59,9 +59,8 @@ def with_ages_apart(cube: Cube, kind: str, notes: list[str]) -> Cube:
             counted = kind in measures.subjects(label) and not measures.is_rate(label)
             if not measures.is_derived(label) and (counted or parse(label) or "age" in roles):
                 parts[label] = TOTAL if counted else label, usual
-        if others := [x for x in found if x not in parts]:
-            notes.append(f"{dim}: left out {listed(others)}, with no age.")
-        cube = cube.where(cube.frame[dim].isin(list(parts)))
+        others = [x for x in cube.labels(dim) if x not in parts]
+        cube = cube.without(dim, others, notes, ", with no age")
         old, name = cube.frame[dim], "measure" if "age" in roles else dim
         for new, at in ((name, 1), (roles.get("age", "age"), 0)):
             cube = cube.with_column(new, old).relabelled(new, {x: y[at] for x, y in parts.items()})
@@ -91,18 +90,15 @@ def understood(cube: Cube, roles: dict[str, str], notes: list[str]) -> tuple[Cub
             if (meant is None and (measures.is_statistic(label) or labels.is_subtotal(label)))
             or (meant == TOTAL and role == "year")
         ]
-        if beside:
-            notes += [f"{dim}: left out {listed(beside)}."] * (role != "year")
-            cube = cube.where(~cube.frame[dim].isin(beside))
-            known = {label: meant for label, meant in known.items() if label not in beside}
+        cube = cube.without(dim, beside, notes if role != "year" else [])
+        known = {label: meant for label, meant in known.items() if label not in beside}
         if role != "year" and (total := _coded_total(cube, dim, known, role)):
             notes.append(
                 f"{dim}: took '{total}' for the total, as it equals the sum of the others."
             )
             known[total] = TOTAL
         if role == "age" and (others := _beside_all_ages(known)):
-            notes.append(f"{dim}: left out {listed(others)}, as the others are all the ages.")
-            cube = cube.where(~cube.frame[dim].isin(others))
+            cube = cube.without(dim, others, notes, ", as the others are all the ages")
             known = {label: meant for label, meant in known.items() if meant}
         _require_understood(cube, dim, known, role)
         first = {meant: label for label, meant in reversed(known.items()) if meant != UNKNOWN}

@@ -60,9 +60,8 @@ def _by_measure(cube: Cube, kind: str, extras: list[str], notes: list[str]) -> d
                 return parts
             # A later dimension may yet part the counts from the rates.
             cube, measure = parts["count"], "count" * (dim not in PARTS)
-        elif 0 < len(kept := [x for x in found if not measures.is_statistic(x)]) < len(found):
-            notes.append(f"{dim}: left out {listed([x for x in found if x not in kept])}.")
-            cube = cube.where(cube.frame[dim].isin(kept))
+        elif len(statistics := list(filter(measures.is_statistic, found))) < len(found):
+            cube = cube.without(dim, statistics, notes)
     if len(names := LAYOUTS[kind].values) > 1:
         flows = measures.subjects(conventions.description(cube)) & set(names)
         if len(flows) != 1:
@@ -189,7 +188,7 @@ def _factors(cube: Cube, rate: bool, extras: list[str], choices: Choices) -> tup
         return np.array([1000.0]), "as bayesPop's counts with decimals are thousands; see --scale"
     for dim in extras:
         if len(found := cube.labels(dim)) < _MOST_CONTENTS:
-            of_unit = measures.names_unit(dim) or len(found) == 1 or dim in cube.details
+            of_unit = measures.names_unit(dim) or len(found) == 1 or (dim, "") in cube.metadata
             texts = (f"{cube.described(dim, x)}\n{dim} {x.partition(':')[0]}" for x in found)
             factors = [measures.scale(text, rate) for text in texts]
             if set(factors) != {1} and (of_unit or 1 not in factors):

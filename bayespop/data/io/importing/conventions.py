@@ -60,8 +60,8 @@ def shared_labels(cube: Cube) -> str:
 
 def title(cube: Cube) -> str:
     """With the titles of those of the file's tables that are still in the cube."""
-    dims = [dim for dim in PARTS if dim in cube.details]
-    own = (cube.details[dim].get(label, "") for dim in dims for label in cube.labels(dim))
+    dims = [dim for dim in PARTS if dim in cube.dims]
+    own = (cube.about(dim, label).details for dim in dims for label in cube.labels(dim))
     return "\n".join(filter(None, dict.fromkeys([cube.title, *own])))
 
 
@@ -99,17 +99,12 @@ def _everything(cube: Cube) -> str:
     return plain(" ".join([description(cube), *cube.dims, cube.notes, file_name(cube)]))
 
 
-def first_projected_year(cube: Cube) -> int | None:
-    """World Population Prospects runs on from estimates into projections."""
-    revision = re.search(r"WPP(\d{4})", cube.source) if cube.form == WPP else None
-    return int(revision[1]) if revision else None
-
-
 def change_of_territory(cube: Cube, years: Collection[int]) -> str | None:
     """A warning, where one of Eurostat's countries has other borders in some of the years."""
     for dim in cube.dims:
-        if re.match("geo", plain(cube.code(dim, "") or dim)) and len(one := cube.labels(dim)) == 1:
-            name = cube.code(dim, one[0]) or one[0].partition(":")[0]
+        one = cube.labels(dim) if plain(cube.about(dim).code or dim).startswith("geo") else []
+        if len(one) == 1:
+            name = cube.about(dim, one[0]).code or one[0].partition(":")[0]
             for (code, country), (last, warning) in _EUROSTAT_TERRITORIES.items():
                 named = name == code or plain(name).partition(" (until")[0] == country
                 if named and min(years) <= last < max(years):

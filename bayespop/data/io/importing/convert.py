@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -220,18 +221,14 @@ def _known_files(files: list[File], kind: str) -> list[File]:
 
 
 def _database_files(files: list[File], kind: str) -> list[File]:
-    found = []
-    for names in _DATABASE_NAMES.get(kind, []):
-        for name in names:
-            pattern = rf"({_COUNTRY}\.?)?{name}\.txt(\.gz)?"
-            if same := [file for file in files if re.fullmatch(pattern, file.name.lower())]:
-                if len(same) > 1:
-                    raise InputError(
-                        f"Both {same[0].source} and {same[1].source} hold {kind}. Keep the files "
-                        "of one country."
-                    )
-                found += same
-                break
-        if not found:
-            break
-    return found
+    def named(name: str) -> list[File]:
+        pattern = rf"({_COUNTRY}\.?)?{name}\.txt(\.gz)?"
+        return [file for file in files if re.fullmatch(pattern, file.name.lower())]
+
+    best = (next(filter(None, map(named, names)), []) for names in _DATABASE_NAMES.get(kind, []))
+    found = list(takewhile(bool, best))
+    for one, other, *_ in (same for same in found if len(same) > 1):
+        raise InputError(
+            f"Both {one.source} and {other.source} hold {kind}. Keep the files of one country."
+        )
+    return [same[0] for same in found]

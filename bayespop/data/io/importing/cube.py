@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,20 @@ is_break = says("^(b[a-z]{0,3}|[cdefnpsu]{1,3}b|B|break in.*)$", str)
 """Eurostat's flag "b", alone or among others, which is "B" in SDMX."""
 
 
+class About(NamedTuple):
+    """What a file's metadata say of a label, or of a dimension's name."""
+
+    code: str = ""
+    details: str = ""
+    """The unit and the reference date of its figures."""
+    english: str = ""
+    is_whole: bool = False
+
+
+type Axis = list[tuple[str, About]]
+"""A dimension's name, and then its labels."""
+
+
 @dataclass(frozen=True)
 class Cube:
     frame: pd.DataFrame
@@ -33,16 +48,10 @@ class Cube:
     """This and the title keep their lines."""
     unit: str = "line"
     usual_decimal: str | None = "."
-    codes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    """For each dimension that has them, the code of each label, and under "" its own."""
-    details: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    """What the metadata say of a label's figures: their unit and their reference date."""
-    english: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    """Translations that the file gives, arranged as `codes` are."""
+    metadata: Mapping[tuple[str, str], About] = field(default_factory=dict)
+    """By dimension and label. The label "" stands for the dimension's name."""
     captions: Mapping[str, str] = field(default_factory=dict)
     """Names with their labels that stand above the table, as "Sex" with "Females"."""
-    totals: Mapping[str, str] = field(default_factory=dict)
-    """The label that the metadata name as a dimension's whole."""
     remarks: Sequence[str] = ()
     """For the summary: what was done in reading the file."""
 
@@ -53,17 +62,17 @@ class Cube:
     def labels(self, dim: str) -> list[str]:
         return list(self.frame[dim].unique())
 
-    def code(self, dim: str, label: str) -> str:
-        return self.codes.get(dim, {}).get(label, "")
+    def about(self, dim: str, label: str = "") -> About:
+        return self.metadata.get((dim, label), About())
 
     def spellings(self, dim: str, label: str) -> list[str]:
         """The label, its translation and its code. Under "", those of the dimension's name."""
-        others = (self.english.get(dim, {}).get(label), self.code(dim, label))
-        return [label or dim, *filter(None, others)]
+        about = self.about(dim, label)
+        return [label or dim, *filter(None, (about.english, about.code))]
 
     def described(self, dim: str, label: str) -> str:
-        more = (texts.get(dim, {}).get(label) for texts in (self.english, self.details))
-        return "\n".join([label, *filter(None, more)]) if label else ""
+        about = self.about(dim, label)
+        return "\n".join(filter(None, (label, about.english, about.details))) if label else ""
 
     def with_column(self, name: str, values: object) -> "Cube":
         frame = self.frame.copy(deep=False)
@@ -83,24 +92,16 @@ class Cube:
     def where(self, kept: pd.Series | np.ndarray) -> "Cube":
         return replace(self, frame=self.frame[kept])
 
-
-@dataclass(frozen=True)
-class Axis:
-    name: str
-    code: str
-    labels: Sequence[str]
-    codes: Sequence[str]
-    details: Sequence[str] = ()
-    total: str | None = None
-    english: Sequence[str] = ()
-    """The name, and then the labels."""
+    def without(self, dim: str, labels: list[str], notes: list[str], why: str = "") -> "Cube":
+        notes += [f"{dim}: left out {listed(labels)}{why}."] * bool(labels)
+        return self.where(~self.frame[dim].isin(labels)) if labels else self
 
 
 def cube_of_axes(
-    axes: Sequence[Axis], values: Sequence, at: np.ndarray | None, source: str, **about: str
+    axes: list[Axis], values: Sequence, at: np.ndarray | None, source: str, form: str
 ) -> Cube:
     """`values` are all cells, the last axis changing fastest, or those at the flat indices `at`."""
-    shape = [len(axis.labels) for axis in axes]
+    shape = [len(axis) - 1 for axis in axes]
     limits.require_at_most(len(values), limits.MOST_VALUES, "values", source)
     limits.require_at_most(len(values) * len(axes), limits.MOST_CELLS, "labels", source)
     if not len(values) or not axes:
@@ -111,20 +112,15 @@ def cube_of_axes(
             "may have been cut off: download it again."
         )
     rest = at = np.arange(len(values)) if at is None else at
-    columns, codes, details, english, totals = {}, {}, {}, {}, {}
-    for name, axis in reversed(list(zip(distinct([a.name for a in axes]), axes, strict=True))):
-        rest, index = np.divmod(rest, len(axis.labels))
-        labels = distinct(axis.labels)
+    columns = dict.fromkeys(distinct([axis[0][0] for axis in axes]))
+    metadata: dict[tuple[str, str], About] = {}
+    for name, axis in reversed(list(zip(columns, axes, strict=True))):
+        rest, index = np.divmod(rest, len(axis) - 1)
+        labels = distinct([label for label, _ in axis[1:]])
         columns[name] = pd.Categorical.from_codes(index, labels)
-        codes[name] = dict(zip(labels, axis.codes, strict=False)) | {"": axis.code}
-        details[name] = dict(zip(labels, axis.details, strict=False))
-        english[name] = dict(zip(["", *labels], axis.english, strict=False))
-        if axis.total in labels:
-            totals[name] = str(axis.total)
-    frame = pd.DataFrame({**dict(reversed(columns.items())), VALUE: values}, index=at + 1)
-    form, title, notes = about["form"], about["title"], about["notes"]
-    cube = Cube(frame, source, form, title, notes, "value", ".", codes, details, english)
-    return replace(cube, totals=totals)
+        metadata |= {(name, x): about for x, (_, about) in zip(["", *labels], axis, strict=True)}
+    frame = pd.DataFrame({**columns, VALUE: values}, index=at + 1)
+    return Cube(frame, source, form, unit="value", metadata=metadata)
 
 
 def listed(found: Sequence[str]) -> str:

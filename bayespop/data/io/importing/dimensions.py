@@ -49,7 +49,7 @@ def meaning(cube: Cube, dim: str, role: str) -> Callable[[str], object]:
 
     def of(label: str) -> object:
         # A blank label beside an outer one is that one's heading, or its total.
-        if not label or label == cube.totals.get(dim):
+        if not label or cube.about(dim, label).is_whole:
             return TOTAL
         if label in initials:
             return initials[label]

@@ -91,8 +91,8 @@ def _is_total(cube: Cube, dim: str, label: str) -> bool:
 def _total(cube: Cube, dim: str, counts: bool) -> str | None:
     """The label of the whole. "Total North" is none if it is short of the rest."""
     found = cube.labels(dim)
-    if cube.totals.get(dim) in found:
-        return cube.totals[dim]
+    for label in (x for x in found if x and cube.about(dim, x).is_whole):
+        return label
     totals = [x for x in found if _is_total(cube, dim, x)]
     if len(totals) > 1:
         totals = [x for x in totals if labels.is_bare_total(x)]
@@ -147,7 +147,7 @@ def _without_wholes(cube: Cube, dim: str, keys: list[str], sums: pd.Series) -> p
     """Subtotals are known by their names, their codes or their figures."""
     named = [x for x in sums.index if labels.is_subtotal(x) or re.search(r"(?i)\btotal\b", x)]
     sums = sums.drop(named) if len(named) < len(sums) else sums
-    codes = {x: cube.code(dim, x) or x.split(" ")[0] for x in sums.index}
+    codes = {x: cube.about(dim, x).code or x.split(" ")[0] for x in sums.index}
     ordered, wholes = sorted(codes, key=codes.__getitem__), []
     for at, label in enumerate(ordered):
         code, below = codes[label], 0.0

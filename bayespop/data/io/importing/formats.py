@@ -12,12 +12,10 @@ from bayespop.data.io.importing.conventions import WPP
 from bayespop.data.io.importing.cube import DATASET, SHEET, Cube, distinct, listed
 from bayespop.data.io.importing.joining import joined
 from bayespop.data.io.importing.jsonstat import read_jsonstat
-from bayespop.data.io.importing.mending import mended
 from bayespop.data.io.importing.px import is_px, read_px
 from bayespop.data.io.importing.r_files import as_bayespop
 from bayespop.data.io.reading import delimited, limits
 from bayespop.data.io.reading.archives import File, is_spreadsheet
-from bayespop.data.io.reading.delimited import Rows
 from bayespop.data.io.reading.numbers import usual_decimal
 from bayespop.data.io.reading.text import WESTERN, code_page, decode
 from bayespop.errors import InputError, suggest
@@ -66,16 +64,8 @@ def _of_text(text: str, source: str, choices: Choices, kind: str) -> list[Cube]:
         form = "SDMX-CSV"
     elif {"LocID", "AgeGrp"} <= set(first[1]):
         form = WPP
-    return _sheet(rows, source, form, decimal, kind, choices, across)
-
-
-def _sheet(
-    rows: Rows, source: str, form: str, decimal: str | None, kind: str, said: Choices, across: str
-) -> list[Cube]:
-    remarks: list[str] = []
-    grid = mended(rows, source, said, remarks)
-    cubes = read_sheet(grid, source, form, decimal, kind, said, across)
-    return [replace(cube, remarks=[*remarks, *cube.remarks]) for cube in cubes]
+    cubes = read_sheet(rows, source, kind, choices, across)
+    return [replace(cube, form=form, unit="line", usual_decimal=decimal) for cube in cubes]
 
 
 def _wanted(names: Collection[str], dim: str, source: str, choices: Choices) -> list[str]:
@@ -92,9 +82,8 @@ def _workbook(sheets: spreadsheets.Sheets, source: str, choices: Choices, kind: 
     cubes: dict[str, Cube] = {}
     errors = {}
     for name in _wanted(sheets, SHEET, source, choices):
-        place = f"{source}, sheet '{name}'"
         try:
-            found = _sheet(sheets[name](), place, "a spreadsheet", ".", kind, choices, "")
+            found = read_sheet(sheets[name](), f"{source}, sheet '{name}'", kind, choices)
         except InputError as error:
             errors[name] = error
         else:
@@ -102,7 +91,4 @@ def _workbook(sheets: spreadsheets.Sheets, source: str, choices: Choices, kind: 
     if not cubes:
         raise next(iter(errors.values()), InputError(f"{source} has no sheets."))
     unread = [f"No table was read on sheet {listed(list(errors))}."] * bool(errors)
-    return [
-        replace(cube, unit="row", remarks=[*cube.remarks, *unread])
-        for cube in joined(cubes, SHEET, source, kind)
-    ]
+    return [replace(x, remarks=[*x.remarks, *unread]) for x in joined(cubes, SHEET, source, kind)]

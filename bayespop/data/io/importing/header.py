@@ -31,8 +31,8 @@ def names_dimension(cell: str) -> bool:
     return bool(labels.role_of_name(cell)) and not labels.age(cell)
 
 
-def extent(grid: Grid, source: str) -> Extent:
-    header = _header(grid, source)
+def extent(grid: Grid) -> Extent:
+    header = _header(grid)
     first = header[-1] + 1
     end = _end(grid, first)
     corners = grid.words[grid.codes[first:end, 0][: _MOST_ROWS_OF_METADATA + 1]].tolist()
@@ -47,15 +47,15 @@ def extent(grid: Grid, source: str) -> Extent:
     return Extent(header, [], first, end)
 
 
-def stated_extent(grid: Grid, said: Choices, source: str) -> Extent:
+def stated_extent(grid: Grid, said: Choices) -> Extent:
     rows = np.flatnonzero((grid.lines >= said.box[0].start) & grid.codes.any(axis=1)).tolist()
     count = len(names_in(said.header))
     if not grid.value_like[grid.codes[rows[count:], 1:]].any():
-        raise InputError(f"{source} has no figures under the {count} rows that --header names.")
+        raise InputError(f"{grid.source} has no figures under the {count} rows of --header.")
     return Extent(rows[:count], [], rows[count], _end(grid, rows[count]))
 
 
-def _header(grid: Grid, source: str) -> list[int]:
+def _header(grid: Grid) -> list[int]:
     header: list[int] = []
     dated = False
     for at, codes in enumerate(grid.codes[:MOST_HEADER_LINES]):
@@ -94,8 +94,8 @@ def _header(grid: Grid, source: str) -> list[int]:
             if len(cell) < 40
         )
     raise InputError(
-        f"{source}: no table was found. It needs a header row, and under it rows of labels and "
-        f"numbers. {STATE_THE_LAYOUT}"
+        f"{grid.source}: no table was found. It needs a header row, and under it rows of labels "
+        f"and numbers. {STATE_THE_LAYOUT}"
     )
 
 

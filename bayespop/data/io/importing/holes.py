@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayespop.data.age_groups import in_single_ages
 from bayespop.data.io.importing.totals import in_words
 from bayespop.data.tables import LAYOUTS
 from bayespop.demography.grid import OPEN_AGE, SEXES
@@ -29,18 +30,12 @@ def holes(table: pd.DataFrame, kind: str) -> list[str]:
 
 
 def _ages(known: pd.DataFrame, kind: str) -> list[str]:
-    series = known.groupby([key for key in ("year", "sex") if key in known])
-    row, first = series.ngroup().to_numpy(), known["age"].to_numpy()
-    last = known.get("last_age", known["age"]).to_numpy()
-    steps = np.zeros((series.ngroups, last.max() + 2), int)
-    np.add.at(steps, (row, first), 1)
-    np.add.at(steps, (row, last + 1), -1)
-    lacking = steps.cumsum(axis=1)[:, :-1] == 0
-    lacking[:, OPEN_AGE + 1 :] = False
-    if kind == "births":
-        lacking[:, : max(first.min(), 15)] = lacking[:, 50:] = False
-    if not lacking.any():
+    rows = in_single_ages(known)
+    given = rows.value_counts([key for key in ("year", "sex", "age") if key in rows]).unstack()
+    first, last = (max(rows["age"].min(), 15), 49) if kind == "births" else (0, OPEN_AGE)
+    wanted = range(first, min(rows["age"].max(), last) + 1)
+    lacking = given.reindex(columns=wanted).isna()
+    if not (years := set(lacking.index.get_level_values("year")[lacking.any(axis=1)])):
         return []
-    years = set(known["year"][lacking.any(axis=1)[row]])
-    ages = in_words(set(np.flatnonzero(lacking.any(axis=0))))
+    ages = in_words(set(lacking.columns[lacking.any()]))
     return [f"figures are missing at age {ages}, in {in_words(years)}."]

@@ -8,18 +8,18 @@ import pandas as pd
 
 from bayespop.data.io.importing import cells as adding
 from bayespop.data.io.importing import coded, conventions, dimensions, measures
-from bayespop.data.io.importing.ages import AgeResolver, Ages, as_death_rates, as_rows, converted
+from bayespop.data.io.importing.ages import AgeResolver, Ages, as_death_rates, converted
 from bayespop.data.io.importing.choices import STATE_THE_LAYOUT, Choices, MissingOption
 from bayespop.data.io.importing.contents import figures
 from bayespop.data.io.importing.cube import BREAK, VALUE, Cube, listed
 from bayespop.data.io.importing.extras import without_extras
 from bayespop.data.io.importing.joining import stated, with_captions
-from bayespop.data.io.importing.reference_date import end_of_other_year
+from bayespop.data.io.importing.reference_date import year_ended
 from bayespop.data.io.importing.selection import chosen
 from bayespop.data.io.importing.stocks import on_folder_day
 from bayespop.data.io.importing.totals import Totals, in_words
 from bayespop.data.io.reading import days
-from bayespop.data.io.reading.labels import TOTAL
+from bayespop.data.io.reading.labels import TOTAL, age_label
 from bayespop.data.io.reading.words import plain
 from bayespop.data.tables import LAYOUTS
 from bayespop.demography.grid import OPEN_AGE
@@ -79,7 +79,7 @@ def _tidy(
     cube: Cube, kind: str, measure: str, roles: dict[str, str], choices: Choices, notes: list[str]
 ) -> pd.Series:
     keys, counts = LAYOUTS[kind].keys, measure not in ("rate", "probability")
-    basis = next((d for d in cube.dims if "agedef" in (d.lower(), cube.code(d, ""))), None)
+    basis = next((d for d in cube.dims if "agedef" in (d.lower(), cube.about(d).code)), None)
     cube, meanings = coded.understood(cube, roles, notes)
     totals = Totals(cube.source, cube.frame[VALUE], kind == "population", choices.ignore_totals)
     cube = without_extras(cube, [*roles.values(), *filter(None, [basis])], counts, choices, notes)
@@ -105,7 +105,8 @@ def _tidy(
                 f"{cube.source} holds rates by month or quarter. Download them by year."
             )
         cells = adding.by_year(cells, cube.source, choices.population_date == days.MID_YEAR, notes)
-    cells = _without_projections(cells, cube, kind, notes)
+    if cube.form == conventions.WPP:
+        cells = _without_projections(cells, cube.source, kind, notes)
     if kind == "births" and "sex" in roles:
         said = re.search(_OF_PARENTS, plain(f"{cube.title} {roles['sex']}"))
         cells = adding.of_mothers(cells, bool(said), counts, notes)
@@ -113,7 +114,7 @@ def _tidy(
         adding.compare_sexes(cells, "age" in keys, totals)
     cells = adding.by_sex(cells, "sex" in keys, counts, cube.source, notes)
 
-    resolved = _by_age(cells, AgeResolver(cube.source, counts, totals), kind, measure, notes)
+    resolved = _by_age(cells, AgeResolver(counts, totals), kind, measure, notes)
     notes += totals.notes()
     if reached is None and not basis and "age" in keys and kind != "population":
         taken = "those reached in the year" if kind in _MIGRANTS else "completed years"
@@ -122,7 +123,9 @@ def _tidy(
         )
     if not resolved:
         raise InputError(f"{cube.source} has no values by {', '.join(keys)}.")
-    return as_rows(resolved).groupby(list(keys), sort=False)["value"].sum(min_count=1)
+    rows = ((*at, age_label(*span), x) for at, ages in resolved.items() for span, x in ages.items())
+    table = pd.DataFrame(rows, columns=["year", "sex", "age", "value"])
+    return table.groupby(list(keys), sort=False)["value"].sum(min_count=1)
 
 
 def _numbered(
@@ -160,24 +163,23 @@ def _warn_of_breaks(
         )
     if territory := conventions.change_of_territory(cube, years(cube.frame[VALUE].notna())):
         notes.append(f"WARNING: {territory}")
-    if kind != "population" and (day := end_of_other_year(cube)):
+    day = year_ended(conventions.description(cube))
+    if kind != "population" and day and day != days.YEAR_END:
         notes.append(
             f"WARNING: the file's years end on {days.spoken(day)}, and are written as the calendar "
             "years in which they end."
         )
 
 
-def _without_projections(
-    cells: pd.DataFrame, cube: Cube, kind: str, notes: list[str]
-) -> pd.DataFrame:
-    if projected := conventions.first_projected_year(cube):
-        last = projected - (kind != "population")
-        if later := [year for year in cells["year"].unique() if int(year[:4]) > last]:
-            notes.append(f"Left out the projections, after {last}.")
-            return cells[~cells["year"].isin(later)]
-    elif cube.form == conventions.WPP:
+def _without_projections(cells: pd.DataFrame, source: str, kind: str, notes: list) -> pd.DataFrame:
+    """World Population Prospects runs on from estimates into projections."""
+    if not (revision := re.search(r"WPP(\d{4})", source)):
         notes.append("WARNING: any projected years of this file are read as observed.")
-    return cells
+        return cells
+    last = int(revision[1]) - (kind != "population")
+    later = [year for year in cells["year"].unique() if int(year[:4]) > last]
+    notes += [f"Left out the projections, after {last}."] * bool(later)
+    return cells[~cells["year"].isin(later)]
 
 
 def _by_age(
@@ -209,7 +211,8 @@ def _by_age(
             resolved[year, sex] = ages
         elif not isnan(total):
             with_total.add(year)
-    notes += resolve.notes()
+    if unknown := resolve.unknown:
+        notes.append(f"Spread {unknown:,.0f} of unknown age over the others, in proportion.")
     if lone := {int(year[:4]) for year in with_total - {year for year, _ in resolved}}:
         instead = f" They can go in {'migration' if wanted else 'vital'}_totals.csv."
         instead *= wanted or LAYOUTS[kind].has_rates

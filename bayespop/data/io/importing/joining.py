@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayespop.data.io.importing import conventions, measures
 from bayespop.data.io.importing.choices import MissingOption
-from bayespop.data.io.importing.cube import BLOCK, BREAK, PARTS, VALUE, Cube, listed
+from bayespop.data.io.importing.cube import BLOCK, BREAK, PARTS, VALUE, About, Cube, listed
 from bayespop.data.io.importing.dimensions import PARSERS, roles
 from bayespop.data.io.importing.reference_date import year_in
 from bayespop.data.io.reading import labels, limits
@@ -105,29 +105,16 @@ def _stacked(parts: dict[str, Cube], dim: str, source: str, remarks: list[str]) 
 
     titles = {name: conventions.title(cube).splitlines() for name, cube in parts.items()}
     shared = [x for x in first.title.splitlines() if all(x in lines for lines in titles.values())]
-    details = {
-        name: texts for name, texts in _merged(cubes, "details").items() if name not in PARTS
-    }
-    details[dim] = {
-        name: "\n".join(line for line in lines if line not in shared)
-        for name, lines in titles.items()
-    }
+    metadata = {at: x for cube in cubes for at, x in cube.metadata.items() if at[0] not in PARTS}
+    for name, lines in {"": [], **titles}.items():
+        metadata[dim, name] = About(details="\n".join(x for x in lines if x not in shared))
     return replace(
         first,
         frame=frame,
         source=source if len(cubes) > 1 else first.source,
         title="\n".join(shared),
         notes="\n".join(dict.fromkeys(cube.notes for cube in cubes)),
-        codes=_merged(cubes, "codes"),
-        details=details,
+        metadata=metadata,
         captions={key: x for key, x in first.captions.items() if key not in varying},
         remarks=[*first.remarks, *remarks],
     )
-
-
-def _merged(cubes: list[Cube], field: str) -> dict[str, dict[str, str]]:
-    merged: dict[str, dict[str, str]] = {}
-    for cube in cubes:
-        for dim, texts in getattr(cube, field).items():
-            merged.setdefault(dim, {}).update(texts)
-    return merged

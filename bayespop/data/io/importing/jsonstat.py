@@ -6,7 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from bayespop.data.io.importing.cube import BREAK, Axis, Cube, cube_of_axes, distinct, is_break
+from bayespop.data.io.importing.cube import (
+    BREAK,
+    About,
+    Axis,
+    Cube,
+    cube_of_axes,
+    distinct,
+    is_break,
+)
 from bayespop.data.io.reading.numbers import NIL
 from bayespop.errors import refusing
 
@@ -32,38 +40,30 @@ def jsonstat_cubes(document: Any, source: str) -> dict[str, Cube]:
 
 def _cube(dataset: dict, source: str) -> Cube:
     dimensions, values = dataset["dimension"], dataset["value"]
-    axes = [_axis(code, dimensions[code]) for code in dataset.get("id") or dimensions["id"]]
-    status, at = _status(dataset.get("status"), values), None
+    codes = dataset.get("id") or dimensions["id"]
+    at, status = None, dataset.get("status")
+    # The format also allows a list of statuses, and one for all.
+    if isinstance(status, list) and len(status) == len(values):
+        status = {str(i): mark for i, mark in enumerate(status) if mark}
+    status = status if isinstance(status, dict) else {}
     given = values.get if isinstance(values, dict) else lambda key: values[int(key)]
     nil = [key for key, mark in status.items() if mark in NIL and given(key) is None]
+    for key in nil:
+        values[key if isinstance(values, dict) else int(key)] = 0
     if isinstance(values, dict):
-        values = values | dict.fromkeys(nil, 0)
         at, values = np.array([int(key) for key in values], np.int64), list(values.values())
-    else:
-        for key in nil:
-            values[int(key)] = 0
     if set(map(type, values)) <= {int, float, type(None)}:
         values = np.array(values, float)
     else:
         values = ["" if value is None else str(value) for value in values]
 
     notes = [dataset.get("source"), dataset.get("note")]
-    for axis in axes:
-        notes += [dimensions[axis.code].get("note"), dimensions[axis.code]["category"].get("note")]
-    title = str(dataset.get("label", ""))
-    cube = cube_of_axes(axes, values, at, source, form="JSON-stat", title=title, notes=_text(notes))
+    notes += [[dimensions[x].get("note"), dimensions[x]["category"].get("note")] for x in codes]
+    cube = cube_of_axes([_axis(x, dimensions[x]) for x in codes], values, at, source, "JSON-stat")
     if breaks := [int(key) + 1 for key, mark in status.items() if is_break(str(mark))]:
         cube = cube.with_column(BREAK, cube.frame.index.isin(breaks))
-    return replace(cube, remarks=[f"Read the status '-' as zero, {len(nil):,} times."] * bool(nil))
-
-
-def _status(status: Any, values: Any) -> dict:
-    """By the value's place. The format also allows a list, and one status for all."""
-    if isinstance(status, dict):
-        return status
-    if isinstance(status, list) and len(status) == len(values):
-        return {str(i): mark for i, mark in enumerate(status) if mark}
-    return {}
+    said = [f"Read the status '-' as zero, {len(nil):,} times."] * bool(nil)
+    return replace(cube, title=str(dataset.get("label", "")), notes=_text(notes), remarks=said)
 
 
 def _axis(code: str, dimension: dict) -> Axis:
@@ -75,21 +75,16 @@ def _axis(code: str, dimension: dict) -> Axis:
         if set(places) != set(map(str, range(len(index)))):
             raise ValueError(f"the index of {code} does not number its labels from 0")
         index = [places[str(place)] for place in range(len(index))]
-    codes = [str(one) for one in index]
-    labels = [str(named.get(one, one)) for one in codes]
 
-    def details(one: str) -> str:
+    def about(one: str) -> About:
         unit, day = category.get("unit", {}).get(one, {}), more.get("refperiod")
-        power = unit.get("multiplier")
-        texts = [
-            f"multiplier {power}" if power else "",
-            *map(unit.get, ("base", "label", "symbol")),
-        ]
-        return _text([*texts, day.get(one) if isinstance(day, dict) else day])
+        power = f"multiplier {unit['multiplier']}" if unit.get("multiplier") else ""
+        day = day.get(one) if isinstance(day, dict) else day
+        details = _text([power, *map(unit.get, ("base", "label", "symbol")), day])
+        return About(one, details, is_whole=one == more.get("eliminationValueCode"))
 
-    total = named.get(more.get("eliminationValueCode"))
-    name = str(dimension.get("label") or code)
-    return Axis(name, str(code), labels, codes, list(map(details, codes)), total)
+    labels = [(str(named.get(one, one)), about(one)) for one in map(str, index)]
+    return [(str(dimension.get("label") or code), About(str(code))), *labels]
 
 
 def _text(notes: Any) -> str:

@@ -26,10 +26,8 @@ _THE_VALUES = words("value, obs_value")
 """Beside a column of this name, other numbers only describe the figures."""
 
 
-def read_layout(
-    grid: Grid, source: str, form: str, usual_decimal: str | None, across: str, said: Choices
-) -> Cube:
-    found = stated_extent(grid, said, source) if said.header else extent(grid, source)
+def read_layout(grid: Grid, across: str, said: Choices) -> Cube:
+    found = stated_extent(grid, said) if said.header else extent(grid)
     body = found.first + np.flatnonzero(grid.codes[found.first : found.end].any(axis=1))
     for at in found.header[-1:]:
         body = body[(grid.codes[body] != grid.codes[at]).any(axis=1)]
@@ -39,16 +37,16 @@ def read_layout(
     own = [next(filter(None, reversed(column)), "") for column in zip(*heads, strict=True)]
     values, stubs, flags = _columns(grid, cells, own, heads)
     if said.columns:
-        names = own = _stated_names(grid, said, source)
+        names = own = _stated_names(grid, said)
         values, flags = [i for i, name in enumerate(own) if _means_figures(name)], []
         stubs = [i for i, name in enumerate(own) if i not in values and name != OMIT]
     if not values:
         under = ", ".join(names)[:200]
         raise InputError(
-            f"{source}: no column of numbers was found under {under}. {STATE_THE_LAYOUT}"
+            f"{grid.source}: no column of numbers was found under {under}. {STATE_THE_LAYOUT}"
         )
-    _require_regular(grid, body, values, names, source)
-    limits.require_at_most(len(body) * len(values), limits.MOST_VALUES, "values", source)
+    _require_regular(grid, body, values, names)
+    limits.require_at_most(len(body) * len(values), limits.MOST_VALUES, "values", grid.source)
 
     _mark_totals(grid, cells, stubs, [i for i, x in enumerate(own) if plain(x) in _ATTRIBUTES])
     stub_names = [_stub_name(own[i], [heads[-1][j] for j in values], i) for i in stubs]
@@ -81,15 +79,15 @@ def read_layout(
     title = "\n".join(filter(None, [grid.text(above), *marks]))
     notes = grid.text(range(found.end, len(grid.codes)))
     captions = _captions([grid.row(at) for at in above])
-    return Cube(frame, source, form, title, notes, usual_decimal=usual_decimal, captions=captions)
+    return Cube(frame, grid.source, "a spreadsheet", title, notes, "row", captions=captions)
 
 
-def _stated_names(grid: Grid, said: Choices, source: str) -> list[str]:
+def _stated_names(grid: Grid, said: Choices) -> list[str]:
     """--columns counts from the table's first. Any further ones hold figures."""
     names, places = names_in(said.columns), grid.places - said.box[1].start
     if len(names) > places[-1] + 1:
         raise InputError(
-            f"--columns names {len(names)} columns, and {source} has {places[-1] + 1}."
+            f"--columns names {len(names)} columns, and {grid.source} has {places[-1] + 1}."
         )
     return [names[place] if place < len(names) else "value" for place in places]
 
@@ -204,9 +202,7 @@ def _captions(rows: list[list[str]]) -> dict[str, str]:
     return {pair[0].strip(" :"): pair[1] for pair in pairs if len(pair) == 2}
 
 
-def _require_regular(
-    grid: Grid, body: np.ndarray, values: list[int], names: list[str], source: str
-) -> None:
+def _require_regular(grid: Grid, body: np.ndarray, values: list[int], names: list[str]) -> None:
     lengths = grid.lengths[body]
     usual = np.bincount(lengths).argmax()
     heading = (grid.codes[body] > 0).sum(axis=1) == 1
@@ -217,7 +213,7 @@ def _require_regular(
     wrong |= (grid.codes[body][:, unnamed] > 0).any(axis=1)
     if wrong.any():
         raise InputError(
-            f"{source}, line {grid.lines[body[wrong.argmax()]]}: the row's values do not match the "
-            "header's columns. It may be cut off, or have decimal commas that lack quotes. "
-            + STATE_THE_LAYOUT
+            f"{grid.source}, line {grid.lines[body[wrong.argmax()]]}: the row's values do not "
+            "match the header's columns. It may be cut off, or have decimal commas that lack "
+            f"quotes. {STATE_THE_LAYOUT}"
         )

@@ -1,9 +1,11 @@
 """PC-Axis (.px) files, in their first language. English helps where that is not understood."""
 
 import re
+from dataclasses import replace
+from itertools import chain, zip_longest
 from math import prod
 
-from bayespop.data.io.importing.cube import Axis, Cube, cube_of_axes
+from bayespop.data.io.importing.cube import About, Axis, Cube, cube_of_axes
 from bayespop.data.io.reading import limits
 from bayespop.errors import InputError
 
@@ -31,12 +33,6 @@ class _Keywords(dict[tuple[str, ...], str]):
         mean = ["annual average"] * (self("STOCKFA", *content) == ["A"])
         return self("UNITS", *content) + self("REFPERIOD", *content) + mean
 
-    def is_keyed_by_codes(self, variable: str) -> bool:
-        return self.get(("KEYS", variable), "").strip() == "CODES"
-
-    def notes(self) -> list[str]:
-        return [" ".join(self(*key)) for key in self if key[0] in _NOTES]
-
 
 def is_px(text: str) -> bool:
     return bool(re.match(r"\s*[A-Z][A-Z-]+\s*=", text[:1000]) and re.search(r"\bDATA\s*=", text))
@@ -53,32 +49,28 @@ def read_px(text: str, source: str) -> Cube:
         raise InputError(f"{source}, line {line}: this is not PC-Axis. Download it again.")
 
     translated = dict(zip(first.variables, english.variables, strict=False))
-    axes = [_axis(name, first, translated.get(name), english) for name in first.variables]
+    axes = [_axis(name, first, translated.get(name, ""), english) for name in first.variables]
     # What is said of each of the contents replaces what is said of the table.
-    about = [] if any(any(axis.details) for axis in axes) else first.about() + english.about()
-    if not any(first("REFPERIOD", label) for axis in axes for label in axis.labels):
+    about = [] if any(x.details for _, x in chain(*axes)) else first.about() + english.about()
+    if not any(first("REFPERIOD", label) for axis in axes for label, _ in axis[1:]):
         about += first("REFPERIOD")
     titles = [title for key in _TITLES for title in first(key) + english(key)]
     title = "\n".join(dict.fromkeys(titles + about))
-    notes = "\n".join(first.notes() + english.notes())
+    notes = "\n".join(" ".join(x(*key)) for x in (first, english) for key in x if key[0] in _NOTES)
     values = _values(text[match.start(4) :], first)
     if any(key[0] == "KEYS" for key in first):
         values = _filled_in(values, axes, first, source)
-    return cube_of_axes(axes, values, None, source, form="PC-Axis", title=title, notes=notes)
+    return replace(cube_of_axes(axes, values, None, source, "PC-Axis"), title=title, notes=notes)
 
 
-def _axis(name: str, get: _Keywords, translated: str | None, english: _Keywords) -> Axis:
+def _axis(name: str, get: _Keywords, translated: str, english: _Keywords) -> Axis:
     labels = get("VALUES", name) or get("TIMEVAL", name)
-    of_contents = get("CONTVARIABLE") == [name]
-    return Axis(
-        name,
-        "".join(get("VARIABLECODE", name)),
-        labels,
-        get("CODES", name),
-        ["\n".join(get.about(label)) for label in labels if of_contents],
-        "".join(get("ELIMINATION", name)) or None,
-        [translated, *english("VALUES", translated)] if translated else [],
-    )
+    of_contents, whole = get("CONTVARIABLE") == [name], "".join(get("ELIMINATION", name))
+    rows = zip_longest(labels, get("CODES", name), english("VALUES", translated), fillvalue="")
+    return [(name, About("".join(get("VARIABLECODE", name)), english=translated))] + [
+        (x, About(code, "\n".join(get.about(x) * of_contents), other, x == whole))
+        for x, code, other in list(rows)[: len(labels)]
+    ]
 
 
 def _values(data: str, get: _Keywords) -> list[str]:
@@ -93,22 +85,23 @@ def _values(data: str, get: _Keywords) -> list[str]:
 def _filled_in(words: list[str], axes: list[Axis], get: _Keywords, source: str) -> list[str]:
     """With KEYS, each row starts with its labels or codes, and rows of zeros are left out."""
     stub = axes[: len(get("STUB"))]
-    width, rows = (prod(len(axis.labels) for axis in some) for some in (axes[len(stub) :], stub))
+    width, rows = (prod(len(axis) - 1 for axis in some) for some in (axes[len(stub) :], stub))
     limits.require_at_most(width * rows, limits.MOST_VALUES, "values", source)
+    coded = [get.get(("KEYS", axis[0][0]), "").strip() == "CODES" for axis in stub]
     places = [
-        {key: i for i, key in enumerate(x.codes if get.is_keyed_by_codes(x.name) else x.labels)}
-        for x in stub
+        {about.code if by_code else label: i for i, (label, about) in enumerate(axis[1:])}
+        for axis, by_code in zip(stub, coded, strict=True)
     ]
     values, step = ["0"] * (width * rows), max(len(stub) + width, 1)
     for start in range(0, len(words), step):
         row, at = words[start : start + step], 0
         for key, known, axis in zip(row, places, stub, strict=False):
-            if known.get(key, rows) >= len(axis.labels) or len(row) < step:
+            if key not in known or len(row) < step:
                 raise InputError(
                     f"{source}: row {start // step + 1} of DATA does not fit its KEYS. It may have "
                     "been cut off: download it again."
                 )
-            at = at * len(axis.labels) + known[key]
+            at = at * (len(axis) - 1) + known[key]
         values[at * width : (at + 1) * width] = row[len(stub) :]
     return values
 

@@ -11,7 +11,7 @@ import pandas as pd
 from bayespop.data.io.importing.choices import Choices
 from bayespop.data.io.importing.contents import with_numbers
 from bayespop.data.io.importing.conventions import R_FORM, file_name
-from bayespop.data.io.importing.cube import VALUE, Cube
+from bayespop.data.io.importing.cube import VALUE, About, Cube
 from bayespop.data.io.importing.dimensions import roles
 from bayespop.data.io.importing.selection import chosen
 from bayespop.data.io.reading import labels
@@ -42,7 +42,8 @@ def as_bayespop(cube: Cube) -> Cube:
     names |= {x: "name" for x in names if names[x] == "country" and "name" not in names.values()}
     frame = cube.frame.rename(columns=names)
     title = {"deaths": "Death rates", "births": "Fertility rates"}.get(kind, "Population")
-    return replace(cube, frame=frame, form=R_FORM, title=title, codes={"name": {"": "country"}})
+    metadata = {("name", ""): About("country")}
+    return replace(cube, frame=frame, form=R_FORM, title=title, metadata=metadata)
 
 
 def with_tfr(cubes: Sequence[Cube], choices: Choices) -> list[Cube]:

@@ -58,17 +58,15 @@ class Reference:
     mean: bool = False
     """Whether the figures are means over the twelve months up to that day."""
     reason: str = ""
-
-    @property
-    def stated(self) -> bool:
-        return self.day is not None and not self.reason.startswith("assumed")
+    is_near: bool = False
+    """Whether the day is stated with the figures, and is neither assumed nor from a note."""
 
 
 def reference_date(cube: Cube, time: str, years: Collection[int]) -> Reference:
     """`time` is the dimension of the years. The text nearest to the figures counts."""
     if "MidPeriod" in cube.dims and "1january" not in conventions.file_name(cube).lower():
         middle = any(label.endswith(".5") for label in cube.labels("MidPeriod"))
-        return Reference(MID_YEAR if middle else NEW_YEAR, reason="by its column MidPeriod")
+        return Reference(MID_YEAR if middle else NEW_YEAR, False, "by its column MidPeriod", True)
     headings = [
         name for dim in cube.dims if dim not in (time, *PARTS) for name in _headings(cube, dim)
     ]
@@ -90,11 +88,11 @@ def reference_date(cube: Cube, time: str, years: Collection[int]) -> Reference:
             mean = place
         if mean:
             # "Average population, by age on 31 December" is still a mean over the calendar year.
-            if end := _year_ended(lines):
-                return Reference(days.last_day(end), True, f"from {mean}")
+            if end := year_ended(text):
+                return Reference(end, True, f"from {mean}")
         elif len(found) == 1:
             day, words = found.popitem()
-            return Reference(day, reason=f"from '{words}' in {place}")
+            return Reference(day, False, f"from '{words}' in {place}", place != "its notes")
         elif found and not conflict:
             conflict = " and ".join(map(days.spoken, found))
             if not loose:
@@ -122,15 +120,10 @@ def year_in(title: str) -> int | None:
     return int(years.pop()) if len(years) == 1 else None
 
 
-def end_of_other_year(cube: Cube) -> str | None:
-    """The last day of the years in which events were counted, unless those are calendar years."""
-    month = _year_ended(_without_publication(conventions.description(cube)))
-    return days.last_day(month) if month and month != 12 else None
-
-
-def _year_ended(lines: list[str]) -> int | None:
-    found = _OTHER_YEAR.search("\n".join(lines))
-    return days.MONTHS[found[2]] if found else None
+def year_ended(text: str) -> str | None:
+    """The last day of the years, where the text says as much as "year ended June"."""
+    found = _OTHER_YEAR.search("\n".join(_without_publication(text)))
+    return days.last_day(days.MONTHS[found[2]]) if found else None
 
 
 def _headings(cube: Cube, dim: str) -> list[str]:
@@ -164,7 +157,8 @@ def _days_in(
             before = line[: date.start]
             refers = bool(_REFERS.search(before[-60:]))
             if date.year is None:
-                fits, rank = date.usual or refers or not loose, int(loose and not refers)
+                rank = int(loose and not refers)
+                fits = date.day in days.USUAL or not rank
             else:
                 fits, rank = date.year in years and (not loose or refers or len(years) == 1), 2
             if fits and not _is_about_age(before) and not (loose and _SINCE.search(before)):

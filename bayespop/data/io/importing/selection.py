@@ -24,11 +24,11 @@ def chosen(cube: Cube, choices: Choices) -> Cube:
             # 1=male is meant for the sex, and not for the age.
             parse = PARSERS[role] if role else lambda _: None
             kept = [old for old in found if not parse(old) or parse(choices.rename[old])]
-            if omitted := [old for old in found if choices.rename[old] == OMIT]:
-                cube = cube.where(~cube.frame[dim].isin(omitted))
+            cube = cube.without(dim, [old for old in found if choices.rename[old] == OMIT], [])
             cube = cube.relabelled(dim, {old: choices.rename[old] for old in kept})
     for name, wanted in choices.select.items():
-        if name in ("file", SHEET, DATASET) and (name not in cube.dims or name in cube.details):
+        is_own = name in cube.dims and (name, "") not in cube.metadata
+        if name in ("file", SHEET, DATASET) and not is_own:
             continue
         if (named := selected_dim(cube, name, wanted)) or name.lower() not in ("year", "sex"):
             named = named or dimensions.required_dim(cube, name)

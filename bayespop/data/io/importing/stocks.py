@@ -92,8 +92,8 @@ def _dated(
         # Programs write a bare year as its 1 January, and a mean under its year's last day.
         with suppress(MissingOption):
             said, own = reference_date(cube, time, years), set(labelled.values())
-            bare = own == {days.NEW_YEAR} and said.stated and said.day != days.YEAR_END
-            if len(own) == 1 and (said.mean or (bare and "notes" not in said.reason)):
+            bare = own == {days.NEW_YEAR} and said.day not in (None, days.YEAR_END)
+            if len(own) == 1 and (said.mean or (bare and said.is_near)):
                 day = own.pop() if said.mean and own != {days.NEW_YEAR} else said.day
                 return dict.fromkeys(periods, str(day)), said
         return labelled, Reference(

@@ -19,7 +19,8 @@ class Totals:
         sample = values.dropna().to_numpy()[:10_000]
         whole = len(sample) and (sample % 1 == 0).all() and sample.max() < 2**53
         self._rounded_to = int(np.gcd.reduce(sample.astype(np.int64))) if whole else 1
-        self._missed: dict[str, set[int]] = defaultdict(set)
+        self.years: dict[str, set[int]] = defaultdict(set)
+        """By the note that tells what was found or done in them."""
 
     def compare(
         self, what: str, year: int, total: float, parts: float, count: int, lacking: bool = False
@@ -38,13 +39,10 @@ class Totals:
                 "misread. If the figures are right as they are, add --ignore-totals.",
                 {"ignore_totals": True},
             )
-        self._missed[what].add(year)
+        self.years[f"WARNING: the {what} do not add up to the file's total"].add(year)
 
     def notes(self) -> list[str]:
-        return [
-            f"WARNING: the {what} do not add up to the file's total ({in_words(years)})."
-            for what, years in self._missed.items()
-        ]
+        return [f"{what} ({in_words(years)})." for what, years in self.years.items()]
 
 
 def in_words(numbers: set[int]) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from bayespop.data.io.reading.words import words
 
@@ -27,6 +27,7 @@ _SPELLINGS = [
 MONTHS = {word: n for n, names in enumerate(_SPELLINGS, start=1) for word in words(names)}
 _NAMES = [names.partition(",")[0] for names in _SPELLINGS]
 _LENGTHS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+DAYS = {f"{n + 1}-{x}" for x, length in zip(_NAMES, _LENGTHS, strict=True) for n in range(length)}
 
 MONTH = "|".join(sorted(MONTHS, key=len, reverse=True))
 YEAR = r"(?<!\d)[12]\d{3}(?!\d)"
@@ -41,19 +42,14 @@ _FORMS = [
     rf"{_DAY}(?:[./]|\. (?=\d+\.))(?P<month>12|0?[167])(?!\.?\d)\.?",
 ]
 _DATES = [re.compile(form) for form in _FORMS]
-_USUAL = (NEW_YEAR, "30-june", MID_YEAR, YEAR_END)
+USUAL = (NEW_YEAR, "30-june", MID_YEAR, YEAR_END)
 
 
-@dataclass(frozen=True)
-class Mention:
+class Mention(NamedTuple):
     day: str
     year: int | None
     start: int
     end: int
-
-    @property
-    def usual(self) -> bool:
-        return self.day in _USUAL
 
 
 def day_of(number: int, month: int) -> str | None:
@@ -70,12 +66,6 @@ def day_for_month(month: int) -> str:
     return (
         last_day(month) if month % 3 == 0 else f"{1 if month % 3 == 1 else 15}-{_NAMES[month - 1]}"
     )
-
-
-def is_day(text: str) -> bool:
-    number, _, name = text.partition("-")
-    known = number.isdecimal() and len(number) < 3 and name in _NAMES
-    return known and day_of(int(number), MONTHS[name]) == text
 
 
 def month_of(day: str) -> int:
@@ -102,6 +92,6 @@ def mentions(text: str) -> Iterator[Mention]:
                 # 07/01/2020 is 1 July, as stocks are counted at the turn of a month.
                 readings.append(day_of(int(month), number))
             found = sorted(filter(None, readings), key=lambda day: months_past(day) % 1 > 0)
-            if found and (year or not month.isdigit() or found[0] in _USUAL):
+            if found and (year or not month.isdigit() or found[0] in USUAL):
                 yield Mention(found[0], int(year) if year else None, *match.span())
                 text = text[: match.start()] + "_" * len(match[0]) + text[match.end() :]

@@ -28,6 +28,7 @@ class Grid:
     """How many cells each row had in the file."""
     places: np.ndarray
     """Which of the file's columns each column is."""
+    source: str
 
     @classmethod
     def of(cls, rows: Rows, source: str) -> "Grid":
@@ -48,7 +49,7 @@ class Grid:
         lengths, codes = np.asarray(counts), np.zeros((len(lines), width), np.int32)
         codes[np.arange(width) < lengths[:, None]] = word_of.astype(np.int32)[flat]
         places = np.flatnonzero(codes.any(axis=0))
-        return cls(codes[:, places], words, np.asarray(lines), lengths, places)
+        return cls(codes[:, places], words, np.asarray(lines), lengths, places, source)
 
     @cached_property
     def numeric(self) -> np.ndarray:
@@ -66,7 +67,8 @@ class Grid:
     def with_codes(self, codes: np.ndarray, start: int = 0) -> "Grid":
         """A part from the row `start` on, which shares the words and what is known of them."""
         rows, used = slice(start, start + len(codes)), np.flatnonzero(codes.any(axis=0))
-        part = Grid(codes[:, used], self.words, self.lines[rows], self.lengths[rows], used)
+        lines, lengths = self.lines[rows], self.lengths[rows]
+        part = Grid(codes[:, used], self.words, lines, lengths, used, self.source)
         vars(part).update(numeric=self.numeric, value_like=self.value_like)
         return part
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayespop.data.io.reading import limits
 from bayespop.data.io.services.downloads import Progress
-from bayespop.errors import InputError
+from bayespop.errors import InputError, refusing
 
 _BLOCK, _LONGEST_LINE = 2**22, 2**16
 _FIELD = rb'(?:"[^"\n]*+"|[^,\n"])*+,'
@@ -74,10 +74,8 @@ def _header(line: bytes, path: Path) -> list[str]:
 
 
 def _table(lines: list[bytes], header: list[str], path: Path) -> pd.DataFrame:
-    try:
+    with refusing((csv.Error,), f"{path} is not CSV", "It is damaged.", Damaged):
         rows = list(csv.reader(line.strip().decode(errors="replace") for line in lines))
-    except csv.Error as error:
-        raise Damaged(f"{path} is not CSV ({error}).") from None
     if any(len(row) != len(header) for row in rows):
         raise Damaged(f"{path} is cut off or damaged: a row does not have {len(header)} values.")
     return pd.DataFrame(rows, columns=header, index=range(1, len(rows) + 1), dtype=object)

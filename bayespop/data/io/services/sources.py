@@ -135,7 +135,7 @@ def _names(office: Office, service: Service, country: str) -> dict[str, str]:
     cube, found = _cube(document, f"{office.name}'s list of regions"), {}
     if dim := find_dim(cube, name):
         people = cube.frame[pd.to_numeric(cube.frame[VALUE], errors="coerce") > 0]
-        codes = people[dim].astype(str).map(lambda label: cube.code(dim, label) or label)
+        codes = people[dim].astype(str).map(lambda label: cube.about(dim, label).code or label)
         people = people.assign(code=codes)[[bool(re.fullmatch(pattern, x)) for x in codes]]
         if len(people) and (time := find_dim(cube, "year")):
             people = people[people[time].astype(str) == people[time].astype(str).max()]

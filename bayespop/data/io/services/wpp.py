@@ -1,6 +1,9 @@
 """A country's tables from the bulk files of the UN's World Population Prospects."""
 
+import io
+import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
@@ -8,9 +11,10 @@ import pandas as pd
 
 from bayespop.data.dataset import Data
 from bayespop.data.io.importing.holes import holes
+from bayespop.data.io.reading.archives import files_in
 from bayespop.data.io.reading.columns import Columns
+from bayespop.data.io.reading.words import says
 from bayespop.data.io.services import bulk
-from bayespop.data.io.services.corrections import CORRECTED, corrections, is_correction, stem
 from bayespop.data.io.services.countries import find_location
 from bayespop.data.io.services.downloads import Progress, cached_path, download
 from bayespop.data.io.services.http import Refused, Service
@@ -43,6 +47,11 @@ _WITHOUT = {
 }
 """The files that can be done without, and what follows."""
 _NAMES = (_POPULATION, _DEATHS, *_WITHOUT)
+_CORRECTIONS = "WPP2024_CSV_files_update.zip"
+"""The UN's corrections to some countries. It lies beside the folder of the bulk files."""
+_CORRECTED = {768}
+"""Togo. For such a country the corrections are sought even where the cache has all else."""
+_is_correction = says("_update")
 
 
 def fetch_wpp(
@@ -54,8 +63,7 @@ def fetch_wpp(
     files = _Files(Service("The UN", url or URL, 0), _by_name(given), progress)
     online = not files.at_hand(_POPULATION)
     code, name = find_location(country, files.read(_POPULATION, bulk.locations))
-    online = online or (code in CORRECTED and not files.offline)
-    files.corrected = corrections(code, given, url or URL, online, progress, files.notes)
+    files.correct(code, given, online or (code in _CORRECTED and not files.offline))
     reader = _Country(files, code, name)
     tables = {
         "population": reader.population(),
@@ -84,17 +92,21 @@ def _by_name(given: Sequence[Path]) -> dict[str, Path]:
         if not path.exists():
             raise InputError(f"{path} does not exist.")
         files = sorted(path.iterdir()) if path.is_dir() else [path]
-        whole = [
-            x for x in files if not is_correction(x) and x.suffix in (".csv", ".gz", path.suffix)
-        ]
+        bulky = [x for x in files if not _is_correction(x.name)]
+        whole = [x for x in bulky if x.suffix in (".csv", ".gz", path.suffix)]
         own = {x: file for file in whole for x in _NAMES if x.lower() in file.name.lower()}
-        if not (own or any(map(is_correction, files))):
+        if not own and bulky == files:
             raise InputError(
                 f"{path} {'holds' if path.is_dir() else 'is'} none of the files that are read, "
                 f"which are known by their names: {', '.join(sorted(_NAMES))}."
             )
         found |= own
     return found
+
+
+def _stem(name: str) -> str:
+    """What the names of a bulk file and of its correction share."""
+    return re.sub(r"_medium|_\d{4}-\d{4}|_update.*", "", name.lower())
 
 
 class _Files:
@@ -108,15 +120,38 @@ class _Files:
         self.notes: list[str] = []
         self.corrected: dict[str, pd.DataFrame] = {}
 
+    def correct(self, code: int, given: Sequence[Path], online: bool) -> None:
+        """Fills `corrected` with a location's rows, as text, by the `_stem` of their file."""
+        service = Service("The UN", self.service.url.removesuffix("/CSV_FILES"), 0)
+        paths = [x for path in given for x in (path, *path.glob("*")) if _is_correction(x.name)]
+        cached = cached_path(service, _CORRECTIONS)
+        with suppress(Refused):
+            if not paths and (online or cached.exists()):
+                paths = [download(service, _CORRECTIONS, self.progress)]
+        try:
+            for file in (x for path in paths for x in files_in(path) if _is_correction(x.name)):
+                rows = pd.read_csv(io.BytesIO(file.read()), dtype=object, keep_default_na=False)
+                if len(rows := rows[rows["LocID"] == str(code)]):
+                    self.corrected[_stem(file.name)] = rows
+        except (ValueError, KeyError) as error:
+            cached.unlink(missing_ok=True)
+            raise InputError(f"The UN's corrections cannot be read: {error}") from None
+        if self.corrected:
+            names = ", ".join(path.name for path in paths)
+            self.notes.append(f"Took the UN's corrections, from {names}.")
+        elif code in _CORRECTED:
+            mend = f"Name {_CORRECTIONS} with --file."
+            self.notes.append(f"WARNING: the UN has corrected this country. {mend}")
+
     def at_hand(self, name: str) -> bool:
         return name in self.given or cached_path(self.service, f"{name}.csv.gz").exists()
 
     def has(self, name: str) -> bool:
         """For a file that can be done without. Corrected deaths go with corrected files alone."""
         cause = "was not given"
-        if stem(name) in self.corrected:
+        if _stem(name) in self.corrected:
             return True
-        if stem(_DEATHS) in self.corrected and name in (_EXPOSURE, *_LIFE_TABLES.values()):
+        if _stem(_DEATHS) in self.corrected and name in (_EXPOSURE, *_LIFE_TABLES.values()):
             cause = "is not among the corrections"
         elif self.at_hand(name):
             return True
@@ -201,7 +236,7 @@ class _Country:
 
     def _figures(self, name: str, wanted: list[str], last_year: int, aged: bool) -> pd.DataFrame:
         """Those of the medium variant, by year and perhaps by the label of the age."""
-        if (rows := self.files.corrected.get(stem(name))) is not None:
+        if (rows := self.files.corrected.get(_stem(name))) is not None:
             path = f"The correction of {name}"
         else:
             rows = self.files.read(name, lambda path, told: bulk.rows_of(path, self.code, told))
