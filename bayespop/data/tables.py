@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -47,8 +46,12 @@ def read_table(
     path: Path, kind: str, decimal: str | None = None, closed: bool = False, figure: str = ""
 ) -> pd.DataFrame:
     """The checked table in a CSV file. The last two arguments are those of `check_table`."""
-    check = partial(_columns, kind=kind, source=str(path), regional=True)
-    columns = read_columns(path, check, partial(_renamed, figure=figure or kind))
+
+    def named(header: list[str]) -> list[str]:
+        _columns(names := _renamed(header, figure or kind), kind, str(path), regional=True)
+        return names
+
+    columns = read_columns(path, named)
     mend = 'Say which in about.toml, with decimal = "." or decimal = ","'
     columns = replace(columns, decimal=decimal, mend=mend)
     return checked_columns(columns, kind, str(path), True, closed)

@@ -15,7 +15,6 @@ _HIGHEST_RATE = 7
 _PEAK = 40, 450
 """Of fertility rates per 1,000. Those per 100 stay below, and those per 10,000 reach above."""
 _MOST_CONTENTS = 200
-_SUBJECTS = {"births_by_sex": "births"}
 
 
 def figures(
@@ -75,7 +74,7 @@ def _by_measure(cube: Cube, kind: str, extras: list[str], notes: list[str]) -> d
 
 def _named(texts: dict[str, str], kind: str, dim: str) -> dict[str, list[str]]:
     """The labels of each measure, where a dimension tells the contents apart."""
-    subject, named = _SUBJECTS.get(kind, kind), dict[str, list[str]]()
+    subject, named = kind.removesuffix("_by_sex"), dict[str, list[str]]()
     for label, text in texts.items():
         if len(LAYOUTS[kind].values) > 1:
             for flow in measures.subjects(text) & set(LAYOUTS[kind].values):
@@ -135,7 +134,7 @@ def _measure_by_content(cube: Cube, kind: str, choices: Choices, notes: list[str
         )
     if has_rates and "exposure" in subjects and not (rate or small):
         return "exposure"
-    if subjects and _SUBJECTS.get(kind, kind) not in subjects:
+    if subjects and kind.removesuffix("_by_sex") not in subjects:
         notes.append(f"WARNING: the file seems to be about {' and '.join(sorted(subjects))}.")
     if (
         not (rate or choices.scale)

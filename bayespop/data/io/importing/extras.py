@@ -96,15 +96,14 @@ def _total(cube: Cube, dim: str, counts: bool) -> str | None:
     totals = [x for x in found if _is_total(cube, dim, x)]
     if len(totals) > 1:
         totals = [x for x in totals if labels.is_bare_total(x)]
+    sums = cube.frame.groupby(dim, observed=True, sort=False)[VALUE].sum()
     if not totals and counts and "" in found and len(found) > 2:
         # Columns without a heading, beside those of the parts.
-        sums = cube.frame.groupby(dim, observed=True, sort=False)[VALUE].sum()
         return "" if np.isclose(2 * sums[""], sums.sum(), rtol=0.002) else None
     if len(totals) != 1:
         return None
     if not counts or labels.is_bare_total(totals[0]):
         return totals[0]
-    sums = cube.frame.groupby(dim, observed=True, sort=False)[VALUE].sum()
     others = set(tokens(totals[0])) & {word for x in found if x != totals[0] for word in tokens(x)}
     short = sums[totals[0]] < 0.995 * (sums.drop(totals[0]).sum() if others else sums.max())
     return None if short else totals[0]

@@ -16,7 +16,6 @@ from bayespop.data.io.importing.px import is_px, read_px
 from bayespop.data.io.importing.r_files import as_bayespop
 from bayespop.data.io.reading import delimited, limits
 from bayespop.data.io.reading.archives import File, is_spreadsheet
-from bayespop.data.io.reading.numbers import usual_decimal
 from bayespop.data.io.reading.text import WESTERN, code_page, decode
 from bayespop.errors import InputError, suggest
 
@@ -55,7 +54,7 @@ def _of_text(text: str, source: str, choices: Choices, kind: str) -> list[Cube]:
 
     delimiter, rows = delimited.split(text, source)
     first = next(rows, (1, []))
-    rows, across, decimal = chain([first], rows), "", usual_decimal(delimiter)
+    rows, across, decimal = chain([first], rows), "", delimited.USUAL_DECIMALS.get(delimiter)
     form = "a text table" if delimiter == delimited.SPACES else "CSV"
     if delimiter == "\t" and first[1] and "\\" in first[1][0]:
         form, across, decimal = "Eurostat TSV", first[1][0].partition("\\")[2], "."

@@ -24,10 +24,6 @@ class _Keywords(dict[tuple[str, ...], str]):
     def __call__(self, *key: str) -> list[str]:
         return _strings(self.get(key, ""))
 
-    @property
-    def variables(self) -> list[str]:
-        return self("STUB") + self("HEADING")
-
     def about(self, *content: str) -> list[str]:
         """The unit and the date, of the table or of one of its contents."""
         mean = ["annual average"] * (self("STOCKFA", *content) == ["A"])
@@ -48,8 +44,9 @@ def read_px(text: str, source: str) -> Cube:
         line = text.count("\n", 0, place) + 2
         raise InputError(f"{source}, line {line}: this is not PC-Axis. Download it again.")
 
-    translated = dict(zip(first.variables, english.variables, strict=False))
-    axes = [_axis(name, first, translated.get(name, ""), english) for name in first.variables]
+    names, others = (one("STUB") + one("HEADING") for one in (first, english))
+    translated = dict(zip(names, others, strict=False))
+    axes = [_axis(name, first, translated.get(name, ""), english) for name in names]
     # What is said of each of the contents replaces what is said of the table.
     about = [] if any(x.details for _, x in chain(*axes)) else first.about() + english.about()
     if not any(first("REFPERIOD", label) for axis in axes for label, _ in axis[1:]):

@@ -67,10 +67,8 @@ def _match(cube: Cube, dim: str, wanted: str) -> list[str]:
         ]
         return exact or halves * (len(halves) == 1)
 
-    if "," not in wanted or wanted.strip().casefold() in map(str.casefold, found):
-        parts = [wanted]
-    else:
-        parts = wanted.split(",") if role or not one(wanted.strip()) else [wanted]
+    is_label = wanted.strip().casefold() in map(str.casefold, found)
+    parts = [wanted] if is_label or (not role and one(wanted.strip())) else wanted.split(",")
     matched = []
     for part in parts:
         if not (labelled := one(part.strip())):

@@ -1,7 +1,6 @@
 """The cells of a workbook's sheets, as text."""
 
 import io
-import re
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import partial
@@ -10,10 +9,12 @@ from xml.etree import ElementTree
 from bayespop.data.io.reading import limits
 from bayespop.data.io.reading.archives import require_sheets_fit
 from bayespop.data.io.reading.delimited import Rows
+from bayespop.data.io.reading.words import says
 from bayespop.errors import InputError, refusing
 
 _OFFICE = "{urn:schemas-microsoft-com:office:spreadsheet}"
 _MOST_COLUMNS = 16_384
+is_spreadsheet_ml = says(rf"(?s)\A\s*<.*{_OFFICE[1:-1]}", lambda text: text[:5000])
 
 type Sheets = dict[str, Callable[[], Rows]]
 
@@ -32,10 +33,6 @@ def workbook_sheets(raw: bytes, source: str) -> Sheets:
     with _reading(source, CalamineError):
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
     return {name: partial(rows, name) for name in book.sheet_names}
-
-
-def is_spreadsheet_ml(text: str) -> bool:
-    return bool(re.match(r"\s*<", text)) and _OFFICE[1:-1] in text[:5000]
 
 
 def xml_sheets(text: str, source: str) -> Sheets:

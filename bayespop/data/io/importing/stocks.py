@@ -100,17 +100,15 @@ def _dated(
             None, reason=f"from its labels, such as '{cube.labels(time)[0]}'"
         )
     said = reference_date(cube, time, years)
-    said = (
-        said if said.day else Reference(choices.population_date or days.NEW_YEAR, reason=_ASSUMED)
-    )
+    if not said.day:
+        said = Reference(choices.population_date or days.NEW_YEAR, reason=_ASSUMED)
     return {period: period.day or str(said.day) for period in periods}, said
 
 
 def _holding(periods: list[Period], day: str, cube: Cube) -> list[Period]:
     """Of several in a year, those in which the day falls."""
-    if len({(period.year, period.before_change) for period in periods}) == len(periods) and (
-        len({period.part for period in periods}) == 1
-    ):
+    years, parts = {(x.year, x.before_change) for x in periods}, {x.part for x in periods}
+    if len(years) == len(periods) and len(parts) == 1:
         return periods
     month = days.month_of(day)
     found = [

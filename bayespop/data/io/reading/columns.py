@@ -8,12 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayespop.data.io.reading import delimited, labels
-from bayespop.data.io.reading.grid import Grid
-from bayespop.data.io.reading.numbers import BadNumber, is_number, parse_numbers, usual_decimal
+from bayespop.data.io.reading.grid import MOST_HEADER_LINES, Grid
+from bayespop.data.io.reading.numbers import BadNumber, is_number, parse_numbers
 from bayespop.data.io.reading.text import read_text
 from bayespop.errors import InputError
-
-_MOST_TITLE_LINES = 50
 
 
 @dataclass(frozen=True)
@@ -82,21 +80,20 @@ class Columns:
         return codes, ["" if pd.isna(word) else str(word).strip() for word in words]
 
 
-def read_columns(
-    path: Path,
-    check_header: Callable[[list[str]], object],
-    rename: Callable[[list[str]], list[str]],
-) -> Columns:
-    """The text of the cells, by line number, without titles above and notes below."""
+def read_columns(path: Path, named: Callable[[list[str]], list[str]]) -> Columns:
+    """The text of the cells, by line number, without titles above and notes below.
+
+    The header is the first row that `named` does not refuse.
+    """
     delimiter, rows = delimited.split(read_text(path), str(path))
     grid = Grid.of(rows, str(path))
     # How many cells each row has, up to its last that is filled.
     reach = ((grid.codes > 0) * (grid.places + 1).astype(np.int32)).max(axis=1)
     filled = np.flatnonzero(reach)
     errors = {}
-    for start in filled[:_MOST_TITLE_LINES]:
+    for start in filled[:MOST_HEADER_LINES]:
         try:
-            check_header(rename(grid.row(start)))
+            header = named(grid.row(start))
             break
         except InputError as error:
             errors[start] = error
@@ -112,10 +109,10 @@ def read_columns(
             "columns. Give every row one value a column, and put quotes around any that has "
             f"{delimiter!r} in it."
         )
-    used = grid.places < width
-    cells, header = grid.words[grid.codes[body][:, used]], rename(grid.row(start)[: used.sum()])
-    frame = pd.DataFrame(cells, grid.lines[body], header, dtype=object)
-    return Columns(frame, f"{path}, line", usual_decimal(delimiter))
+    used = np.searchsorted(grid.places, width)
+    cells = grid.words[grid.codes[body, :used]]
+    frame = pd.DataFrame(cells, grid.lines[body], header[:used], dtype=object)
+    return Columns(frame, f"{path}, line", delimited.USUAL_DECIMALS.get(delimiter))
 
 
 def normalised(header: list[str]) -> list[str]:

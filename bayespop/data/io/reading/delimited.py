@@ -10,6 +10,8 @@ from bayespop.data.io.reading import limits
 from bayespop.errors import InputError
 
 SPACES = " "
+USUAL_DECIMALS = {",": ".", SPACES: "."}
+"""Where commas or spaces part the columns, a point marks decimals."""
 _MARKS = "\t;|,"
 _SAMPLE_LINES = 200
 

@@ -33,15 +33,14 @@ class Grid:
     @classmethod
     def of(cls, rows: Rows, source: str) -> "Grid":
         index = defaultdict(count(1).__next__, {"": 0})
-        flat, lines, counts = array("i"), array("i"), array("i")
+        flat, lines, counts, width = array("i"), array("i"), array("i"), 0
         for batch in batched(rows, 100):
             numbers, cells = zip(*batch, strict=True)
             lines.extend(numbers)
             counts.extend(map(len, cells))
+            width = max(width, *counts[-len(cells) :])
+            limits.require_at_most(width * len(lines), limits.MOST_CELLS, "cells", source)
             flat.extend(map(index.__getitem__, chain.from_iterable(cells)))
-            limits.require_at_most(len(flat), limits.MOST_CELLS, "cells", source)
-        width = max(counts, default=0)
-        limits.require_at_most(width * len(lines), limits.MOST_CELLS, "cells", source)
         # Cells that differ only in the spaces around them are one word.
         word_of, words = pd.factorize(np.fromiter(map(str.strip, index), object, len(index)))
         if len(words) == 1:

@@ -67,7 +67,8 @@ _TOTALS = words(
     "whole country, the whole country, spolu, skupaj, ukupno, összesen, kokku, pavisam, iš viso"
 )
 is_subtotal = says("^(sub.?total|zwischensumme|sous.total|delsum)")
-_EVERYONE = words("persons, people, personen, personer, personnes, personas")
+is_everyone = says("^(persons|people|personen|personer|personnes|personas)$")
+"""Such as "Persons", which beside "Males" and "Females" is their total."""
 _UNKNOWN = re.compile(
     r"((age|edad|idade|alter|alder|lder|sex|sexo) )?(unk|us|unknown|unspecified|uppgift saknas|"
     r"okand|oknd|uoppgitt|ukjent|uoplyst|tuntematon|unbekannt|ohne angabe|inconnu|onbekend|"
@@ -126,11 +127,6 @@ def is_total(label: str) -> bool:
 def is_bare_total(label: str) -> bool:
     """Unlike "Total North", which may be a part."""
     return plain(label) in _TOTALS
-
-
-def is_everyone(label: str) -> bool:
-    """Such as "Persons", which beside "Males" and "Females" is their total."""
-    return plain(label) in _EVERYONE
 
 
 def sex(label: str) -> str | None:

@@ -78,8 +78,3 @@ def _decimal_mark(digits: list[str], usual: str | None, mend: str) -> str:
     if mark == usual:
         return mark
     raise BadNumber(doubtful[0], f"may have '{mark}' for decimals or between thousands. {mend}")
-
-
-def usual_decimal(delimiter: str) -> str | None:
-    """Where commas or spaces part the columns, a point marks decimals."""
-    return "." if delimiter in ", " else None

@@ -24,24 +24,20 @@ def read_tidy(
     other_names: Mapping[str, str] | None = None,
 ) -> Columns:
     """Errors call a frame by `argument`. `other_names` maps headings to the columns they mean."""
-    is_frame = isinstance(table, pd.DataFrame)
-    source = argument if is_frame else str(table)
+    source = argument if isinstance(table, pd.DataFrame) else str(table)
 
-    def renamed(header: list[str]) -> list[str]:
+    def named(header: list[str]) -> list[str]:
         names = normalised(header)
         for other, name in (other_names or {}).items():
             if other in names and name not in names:
                 names[names.index(other)] = name
+        require_columns(names, [*needed, *(name for name in optional if name in names)], source)
         return names
 
-    def check(found: list[str]) -> None:
-        require_columns(found, [*needed, *(name for name in optional if name in found)], source)
-
     if isinstance(table, pd.DataFrame):
-        check(header := renamed(list(table)))
-        columns = Columns(table.set_axis(header, axis=1), f"{source}, row")
+        columns = Columns(table.set_axis(named(list(table)), axis=1), f"{source}, row")
     elif isinstance(table, str | os.PathLike):
-        columns = read_columns(Path(table), check, renamed)
+        columns = read_columns(Path(table), named)
     else:
         raise InputError(f"{argument} must be a CSV file or a table of {', '.join(needed)}.")
     if columns.frame.empty:

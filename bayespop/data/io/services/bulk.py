@@ -52,13 +52,12 @@ def _lines_of(code: bytes, header: list[str], rest: bytes = b"") -> re.Pattern[b
 def _blocks(path: Path, progress: Progress) -> Iterator[bytes]:
     """The header, and then whole lines, each after a line break."""
     try:
-        size = path.stat().st_size
         with path.open("rb") as raw:
             file = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
             yield file.readline(_LONGEST_LINE)
             while block := file.read(_BLOCK):
                 yield b"".join([b"\n", block, file.readline(_LONGEST_LINE)])
-                progress(f"reading {path.name}", raw.tell(), size)
+                progress(f"reading {path.name}", raw.tell(), path.stat().st_size)
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise Damaged(f"{path} is cut off or damaged ({error}).") from None
     except OSError as error:
@@ -74,7 +73,7 @@ def _header(line: bytes, path: Path) -> list[str]:
 
 
 def _table(lines: list[bytes], header: list[str], path: Path) -> pd.DataFrame:
-    with refusing((csv.Error,), f"{path} is not CSV", "It is damaged.", Damaged):
+    with refusing((csv.Error,), f"{path} is not CSV", "It may be cut off.", Damaged):
         rows = list(csv.reader(line.strip().decode(errors="replace") for line in lines))
     if any(len(row) != len(header) for row in rows):
         raise Damaged(f"{path} is cut off or damaged: a row does not have {len(header)} values.")

@@ -11,6 +11,8 @@ from bayespop.errors import InputError
 
 _COUNTIES = "agg_KommFylker"
 """Statistics Norway's sums of municipalities within today's counties."""
+_EUROSTAT_FORM = {"format": "JSON", "lang": "EN"}
+_SSB_FORM = {"lang": "en", "outputFormat": "json-stat2"}
 _EUROSTAT_CODES = {"GR": "EL", "GB": "UK"}
 
 
@@ -32,7 +34,7 @@ def _eurostat(service: Service, table: str, country: str, selected: Collection[s
     if country == "DE":
         with suppress(Refused):
             return _eurostat(service, table, "DE_TOT", selected)
-    parameters = {"format": "JSON", "lang": "EN", "geo": _EUROSTAT_CODES.get(country, country)}
+    parameters = _EUROSTAT_FORM | {"geo": _EUROSTAT_CODES.get(country, country)}
     document = service.get(f"statistics/1.0/data/{table}", parameters)
     if not document.get("value"):
         raise Refused(f"Eurostat has no figures for '{country}' in {table}.")
@@ -51,27 +53,19 @@ def _ssb(service: Service, table: str, country: str, selected: Collection[str]) 
         raise InputError(f"The metadata of Statistics Norway's table {table} name no variables.")
     wanted = (code for code in variables if not _is_spare(metadata, str(code), selected))
     everything = {f"valueCodes[{code}]": "*" for code in wanted}
-    return service.get(
-        f"tables/{table}/data", {"lang": "en", "outputFormat": "json-stat2", **everything | county}
-    )
+    return service.get(f"tables/{table}/data", _SSB_FORM | everything | county)
 
 
 def _nuts_2(service: Service, country: str) -> tuple[dict, str, str]:
     latest = {"geoLevel": "nuts2", "sex": "T", "age": "TOTAL", "lastTimePeriod": "2"}
-    document = service.get(
-        "statistics/1.0/data/demo_r_d2jan", {"format": "JSON", "lang": "EN"} | latest
-    )
+    document = service.get("statistics/1.0/data/demo_r_d2jan", _EUROSTAT_FORM | latest)
     return document, "geo", _EUROSTAT_CODES.get(country, country)[:2] + "(?!XX|ZZ)[0-9A-Z]{2}"
 
 
 def _counties(service: Service, country: str) -> tuple[dict, str, str]:
-    latest = {
-        "valueCodes[Region]": "*",
-        "valueCodes[ContentsCode]": "*",
-        "valueCodes[Tid]": "top(1)",
-    }
-    form = {"lang": "en", "outputFormat": "json-stat2", "codelist[Region]": _COUNTIES}
-    return service.get("tables/07459/data", form | latest), "Region", "F-[0-9]{2}"
+    latest = {"Region": "*", "ContentsCode": "*", "Tid": "top(1)"}
+    asked = {"codelist[Region]": _COUNTIES} | {f"valueCodes[{x}]": latest[x] for x in latest}
+    return service.get("tables/07459/data", _SSB_FORM | asked), "Region", "F-[0-9]{2}"
 
 
 def _is_spare(metadata: dict, code: str, selected: Collection[str]) -> bool:

@@ -17,7 +17,7 @@ from bayespop.data.io.importing.jsonstat import jsonstat_cubes
 from bayespop.data.io.services.downloads import Progress
 from bayespop.data.io.services.http import Refused, Service
 from bayespop.data.io.services.offices import OFFICES, Office
-from bayespop.data.io.services.wpp import fetch_wpp
+from bayespop.data.io.services.wpp import Fetched, fetch_wpp
 from bayespop.data.tables import LAYOUTS
 from bayespop.errors import InputError, suggest
 
@@ -35,23 +35,22 @@ def fetch_data(
     files: Sequence[Path],
     regions: bool,
     progress: Progress,
-) -> tuple[Data, list[str]]:
-    """The data, and an account of what was read."""
+) -> Fetched:
+    fetched = f"; fetched{f' from {url}' * bool(url)} on {date.today()}."
     if source.lower() == "wpp":
         if select or regions:
             option = "--select" if select else "--regions"
             raise InputError(f"{option} is for eurostat and ssb. The UN's files take none.")
-        return fetch_wpp(country, url, files, progress)
+        data, notes = fetch_wpp(country, url, files, progress)
+        return replace(data, source=data.source + fetched), notes
     if source.lower() not in OFFICES:
         raise InputError(f"'{source}' is not a source. {suggest(source, ['wpp', *OFFICES])}")
     if files:
         raise InputError("--file is for wpp. Read an office's files with `bayespop import`.")
     office = OFFICES[source.lower()]
     service = Service(office.name, url or office.url, office.seconds_between)
-    tables, notes = _nation(office, service, country := country.strip().upper(), select, progress)
-    codes, mirror = ", ".join(office.tables[kind] for kind in tables), f" from {url}" * bool(url)
-    credit = f"{office.name}, tables {codes}; fetched{mirror} on {date.today()}."
-    data = Data(tables, country, credit)
+    data, notes = _nation(office, service, country.strip().upper(), select, progress)
+    data = replace(data, source=data.source + fetched)
     data, more = _with_regions(office, service, data, progress) if regions else (data, [])
     return data, notes + more
 
@@ -62,8 +61,7 @@ def _cube(document: dict, source: str) -> Cube:
 
 def _nation(
     office: Office, service: Service, country: str, select: Mapping[str, str], progress: Progress
-) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    """The tables, and what was understood of each."""
+) -> Fetched:
     if not re.fullmatch("[A-Z]{2}(_[A-Z]+)?", country):
         raise InputError(f"'{country}' is not a country's code of two letters, such as NO.")
     tables, notes, used = {}, [], set[str]()
@@ -95,12 +93,11 @@ def _nation(
         notes += [note for note in converted.notes if "The population is that of" not in note]
     if unused := [name for name in select if name not in used]:
         raise InputError(f"None of {office.name}'s tables has a '{unused[0]}' to select in.")
-    return tables, notes
+    codes = ", ".join(office.tables[kind] for kind in tables)
+    return Data(tables, country, f"{office.name}, tables {codes}"), notes
 
 
-def _with_regions(
-    office: Office, service: Service, nation: Data, progress: Progress
-) -> tuple[Data, list[str]]:
+def _with_regions(office: Office, service: Service, nation: Data, progress: Progress) -> Fetched:
     """One call for each table and region, which keeps every answer under the services' limits."""
     names, tables, notes = _names(office, service, nation.name), {}, []
     for kind, code in office.regional_tables.items():

@@ -4,7 +4,6 @@ import io
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from datetime import date
 from pathlib import Path
 
 import pandas as pd
@@ -53,18 +52,16 @@ _CORRECTED = {768}
 """Togo. For such a country the corrections are sought even where the cache has all else."""
 _is_correction = says("_update")
 
+type Fetched = tuple[Data, list[str]]
+"""The data, and an account of what was read."""
 
-def fetch_wpp(
-    country: str, url: str | None, given: Sequence[Path], progress: Progress
-) -> tuple[Data, list[str]]:
-    """The data, and an account of them. Files that are `given` are not downloaded."""
+
+def fetch_wpp(country: str, url: str | None, given: Sequence[Path], progress: Progress) -> Fetched:
+    """Files that are `given` are not downloaded."""
     if not country.strip():
         raise InputError("Name a country, by its name, its ISO code or its UN code.")
-    files = _Files(Service("The UN", url or URL, 0), _by_name(given), progress)
-    online = not files.at_hand(_POPULATION)
-    code, name = find_location(country, files.read(_POPULATION, bulk.locations))
-    files.correct(code, given, online or (code in _CORRECTED and not files.offline))
-    reader = _Country(files, code, name)
+    reader = _Country(country, url or URL, given, progress)
+    code, name = reader.code, reader.name
     tables = {
         "population": reader.population(),
         "deaths": reader.deaths(),
@@ -79,10 +76,9 @@ def fetch_wpp(
     notes = [f"{name} (UN code {code}): the UN's estimates, with populations of 1 January."]
     # Deaths have no rate at ages at which nobody is alive, and that is no hole.
     notes += [note for kind in ("population", "births") for note in holes(checked[kind], kind)]
-    mirror = f" from {url}" * bool(url)
     credit = f"UN World Population Prospects {_REVISION} (CC BY 3.0 IGO), location {code}"
-    credit += ", with its corrections" * bool(files.corrected)
-    return Data(checked, name, f"{credit}; fetched{mirror} on {date.today()}."), notes + files.notes
+    credit += ", with its corrections" * bool(reader.corrected)
+    return Data(checked, name, credit), notes + reader.notes
 
 
 def _by_name(given: Sequence[Path]) -> dict[str, Path]:
@@ -109,19 +105,23 @@ def _stem(name: str) -> str:
     return re.sub(r"_medium|_\d{4}-\d{4}|_update.*", "", name.lower())
 
 
-class _Files:
-    """Those given, or else the cache's. Nothing is downloaded if those given are enough."""
+class _Country:
+    """From the files given, or the cache's. Nothing is downloaded if those given are enough."""
 
-    def __init__(self, service: Service, given: dict[str, Path], progress: Progress) -> None:
-        self.service, self.given, self.progress = service, given, progress
+    def __init__(self, wanted: str, url: str, paths: Sequence[Path], progress: Progress) -> None:
+        self.service, self.progress = Service("The UN", url, 0), progress
+        self.given = given = _by_name(paths)
         fertility = _FERTILITY in given or _GROUPED_FERTILITY in given
         deaths = _DEATHS in given or set(_LIFE_TABLES.values()) <= set(given)
         self.offline = fertility and deaths and _POPULATION in given
         self.notes: list[str] = []
         self.corrected: dict[str, pd.DataFrame] = {}
+        online = not self.at_hand(_POPULATION)
+        self.code, self.name = find_location(wanted, self.read(_POPULATION, bulk.locations))
+        self._correct(paths, online or (self.code in _CORRECTED and not self.offline))
 
-    def correct(self, code: int, given: Sequence[Path], online: bool) -> None:
-        """Fills `corrected` with a location's rows, as text, by the `_stem` of their file."""
+    def _correct(self, given: Sequence[Path], online: bool) -> None:
+        """Fills `corrected` with the country's rows, as text, by the `_stem` of their file."""
         service = Service("The UN", self.service.url.removesuffix("/CSV_FILES"), 0)
         paths = [x for path in given for x in (path, *path.glob("*")) if _is_correction(x.name)]
         cached = cached_path(service, _CORRECTIONS)
@@ -131,7 +131,7 @@ class _Files:
         try:
             for file in (x for path in paths for x in files_in(path) if _is_correction(x.name)):
                 rows = pd.read_csv(io.BytesIO(file.read()), dtype=object, keep_default_na=False)
-                if len(rows := rows[rows["LocID"] == str(code)]):
+                if len(rows := rows[rows["LocID"] == str(self.code)]):
                     self.corrected[_stem(file.name)] = rows
         except (ValueError, KeyError) as error:
             cached.unlink(missing_ok=True)
@@ -139,7 +139,7 @@ class _Files:
         if self.corrected:
             names = ", ".join(path.name for path in paths)
             self.notes.append(f"Took the UN's corrections, from {names}.")
-        elif code in _CORRECTED:
+        elif self.code in _CORRECTED:
             mend = f"Name {_CORRECTIONS} with --file."
             self.notes.append(f"WARNING: the UN has corrected this country. {mend}")
 
@@ -176,40 +176,30 @@ class _Files:
             path.unlink(missing_ok=True)
             raise InputError(f"{error} It has been removed: give the command again.") from None
 
-
-class _Country:
-    def __init__(self, files: _Files, code: int, name: str) -> None:
-        self.files, self.code, self.name = files, code, name
-
     def population(self) -> pd.DataFrame:
-        names = [_POPULATION, *[_LAST_POPULATION] * self.files.has(_LAST_POPULATION)]
-        people = pd.concat([self._by_sex(name, "Pop", _REVISION) for name in names])
+        names = [_POPULATION, *[_LAST_POPULATION] * self.has(_LAST_POPULATION)]
+        people = pd.concat([self._by_sex(name, "Pop") for name in names])
         return people[~people.index.duplicated()].rename("count").reset_index()
 
     def deaths(self) -> pd.DataFrame:
         """As rates, which a fit takes for estimates and not for counted events."""
         tables = _LIFE_TABLES.values()
-        given = set(tables) <= set(self.files.given) and not self.files.corrected
-        deaths = pd.Series() if given else self._by_sex(_DEATHS, "Death", _REVISION - 1)
-        if not deaths.min() >= _FEWEST_DEATHS and all(map(self.files.has, tables)):
-            self.files.notes.append("The death rates are those of the UN's life tables.")
-            rates = {
-                sex: self._figures(name, ["mx"], _REVISION - 1, aged=True)["mx"]
-                for sex, name in _LIFE_TABLES.items()
-            }
+        given = set(tables) <= set(self.given) and not self.corrected
+        deaths = pd.Series() if given else self._by_sex(_DEATHS, "Death")
+        if not deaths.min() >= _FEWEST_DEATHS and all(map(self.has, tables)):
+            self.notes.append("The death rates are those of the UN's life tables.")
+            rates = {sex: self._figures(name, ["mx"])["mx"] for sex, name in _LIFE_TABLES.items()}
             return pd.concat(rates, names=["sex"]).rename("rate").reset_index()
-        if not self.files.has(_EXPOSURE):
+        if not self.has(_EXPOSURE):
             return deaths.rename("count").reset_index()
-        exposure = self._by_sex(_EXPOSURE, "Pop", _REVISION - 1).reindex(deaths.index)
+        exposure = self._by_sex(_EXPOSURE, "Pop").reindex(deaths.index)
         return (deaths / exposure.where(exposure > 0)).round(10).rename("rate").reset_index()
 
     def births(self) -> pd.DataFrame:
         """The single ages are 15 to 49. The groups bring those below and above."""
-        names = [_FERTILITY] * self.files.has(_FERTILITY)
-        names += [_GROUPED_FERTILITY] * (not names or self.files.has(_GROUPED_FERTILITY))
-        rates, *groups = (
-            self._figures(name, ["ASFR"], _REVISION - 1, aged=True).reset_index() for name in names
-        )
+        names = [_FERTILITY] * self.has(_FERTILITY)
+        names += [_GROUPED_FERTILITY] * (not names or self.has(_GROUPED_FERTILITY))
+        rates, *groups = (self._figures(name, ["ASFR"]).reset_index() for name in names)
         if groups:
             beyond = ~groups[0]["age"].str.extract(r"(\d+)")[0].isin(rates["age"])
             rates = pd.concat([rates, groups[0][beyond & groups[0]["year"].isin(rates["year"])]])
@@ -217,31 +207,33 @@ class _Country:
 
     def births_by_sex(self) -> pd.DataFrame | None:
         """SRB is the number of boys for 100 girls."""
-        if not self.files.has(_INDICATORS):
+        if not self.has(_INDICATORS):
             return None
         try:
-            given = self._figures(_INDICATORS, ["Births", "SRB"], _REVISION - 1, aged=False)
+            given = self._figures(_INDICATORS, ["Births", "SRB"])
         except Refused as error:
-            self.files.notes.append(f"WARNING: {_WITHOUT[_INDICATORS]}. {error}")
+            self.notes.append(f"WARNING: {_WITHOUT[_INDICATORS]}. {error}")
             return None
         girls = 1000 * given["Births"] * 100 / (100 + given["SRB"])
         sexes = pd.concat({"female": girls, "male": girls * given["SRB"] / 100}, names=["sex"])
         return sexes.round(3).rename("count").reset_index()
 
-    def _by_sex(self, name: str, prefix: str, last_year: int) -> pd.Series:
+    def _by_sex(self, name: str, prefix: str) -> pd.Series:
         """In persons."""
-        given = self._figures(name, [f"{prefix}Female", f"{prefix}Male"], last_year, aged=True)
+        given = self._figures(name, [f"{prefix}Female", f"{prefix}Male"])
         sexes = {sex: given[f"{prefix}{sex.title()}"] for sex in ("female", "male")}
         return (1000 * pd.concat(sexes, names=["sex"])).round(6)
 
-    def _figures(self, name: str, wanted: list[str], last_year: int, aged: bool) -> pd.DataFrame:
+    def _figures(self, name: str, wanted: list[str]) -> pd.DataFrame:
         """Those of the medium variant, by year and perhaps by the label of the age."""
-        if (rows := self.files.corrected.get(_stem(name))) is not None:
+        last_year = _REVISION - (name not in (_POPULATION, _LAST_POPULATION))
+        aged = name != _INDICATORS
+        if (rows := self.corrected.get(_stem(name))) is not None:
             path = f"The correction of {name}"
         else:
-            rows = self.files.read(name, lambda path, told: bulk.rows_of(path, self.code, told))
-            path = str(self.files.path(name))
-            self.files.notes += [f"WARNING: {name} has no correction."] * bool(self.files.corrected)
+            rows = self.read(name, lambda path, told: bulk.rows_of(path, self.code, told))
+            path = str(self.path(name))
+            self.notes += [f"WARNING: {name} has no correction."] * bool(self.corrected)
         if missing := [x for x in (*wanted, *["AgeGrp"] * aged) if x not in rows]:
             raise Refused(f"{path} has no column {missing[0]}.")
         rows = rows[rows["Variant"].isin(["Medium", "Estimates"])] if "Variant" in rows else rows
