@@ -156,6 +156,14 @@ def test_a_war_or_a_pandemic_is_only_flagged(tables, factor, where):
     assert "war, epidemic or disaster" in " ".join(report.warnings)
 
 
+def test_newborn_who_are_lost_with_the_older_children_do_not_belie_the_births(tables):
+    for kind in ("births", "births_by_sex"):
+        tables = times(tables, kind, 1.5, "year == 2020")
+    assert "births" in errors(tables)
+    small_children = "year > 2020 and 2016 <= year - age <= 2020"
+    assert errors(times(tables, "population", 0.85, small_children)) == ""
+
+
 def test_a_baby_boom_that_the_population_shows_is_real(tables):
     for kind in ("births", "births_by_sex"):
         tables = times(tables, kind, 2, "year == 2020")

@@ -28,6 +28,13 @@ def implied_births(births: Grid, people: Grid | None) -> Array:
     return np.where(is_exact, born, _where(end, AGES < 10) - _where(start, length + AGES < 10))
 
 
+def children_left(births: Grid, people: Grid | None) -> Array:
+    """The share of those under five at a period's start who are still there at its end."""
+    start, end = _ends(births, people)
+    age_before = AGES - births.lengths[:, None, None]
+    return (_where(end, (age_before >= 0) & (age_before < 5)) + 1) / (_where(start, AGES < 5) + 1)
+
+
 def implied_old_deaths(deaths: Grid, people: Grid | None, age: int = OLD_AGE) -> Array:
     """By how many the cohorts that were of `age` and over have shrunk."""
     start, end = _ends(deaths, people)

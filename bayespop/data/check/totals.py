@@ -18,7 +18,12 @@ from bayespop.data.check.departure import (
 )
 from bayespop.data.check.finding import Finding, figure, scale_slip
 from bayespop.data.check.grid import Grid, band_ages, band_sums
-from bayespop.data.check.implied_events import implied_births, implied_migration, implied_old_deaths
+from bayespop.data.check.implied_events import (
+    children_left,
+    implied_births,
+    implied_migration,
+    implied_old_deaths,
+)
 from bayespop.demography.grid import GROSS, Array
 
 _ALL, _YEARS_BEFORE = (0,), 5
@@ -123,8 +128,11 @@ def _people(grid: Grid) -> Iterator[Finding]:
 
 def _births(grid: Grid, people: Grid | None) -> Iterator[Finding]:
     history = _history(grid, _ALL)
-    shown = _as_usual(grid, history.observed, implied_births(grid, people))
-    departure = _history(grid, _ALL, shown)
+    infants = implied_births(grid, people)
+    shown = _as_usual(grid, history.observed, infants)
+    # A crisis that takes the small children takes the newborn too, and no count shows them.
+    with_lost = _as_usual(grid, history.observed, infants / children_left(grid, people))
+    departure = _history(grid, _ALL, shown, np.fmax(shown, with_lost))
     grades = np.where(
         np.isnan(shown),
         departure.grades(_BIRTHS, _widen(grid)),
