@@ -1,6 +1,7 @@
 """The tidy tables of a data folder: their layouts, and the checks on each one alone."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from bayespop.data.io.reading.columns import Columns, normalised, read_columns, 
 from bayespop.data.io.reading.labels import OLDEST
 from bayespop.data.io.reading.tidy import composed
 from bayespop.data.periods import first_and_last_years, period_label, require_apart
+from bayespop.data.regular_files import regular_columns
 from bayespop.demography.grid import OPEN_AGE, SEXES
 from bayespop.errors import InputError
 
@@ -51,10 +53,16 @@ def read_table(
         _columns(names := _renamed(header, figure or kind), kind, str(path), regional=True)
         return names
 
-    columns = read_columns(path, named)
-    mend = 'Say which in about.toml, with decimal = "." or decimal = ","'
-    columns = replace(columns, decimal=decimal, mend=mend)
-    return checked_columns(columns, kind, str(path), True, closed)
+    def checked(columns: Columns) -> pd.DataFrame:
+        mend = 'Say which in about.toml, with decimal = "." or decimal = ","'
+        columns = replace(columns, decimal=decimal, mend=mend)
+        return checked_columns(columns, kind, str(path), True, closed)
+
+    # A row that is refused here may be a title, a note or a repeated header.
+    with suppress(InputError):
+        if columns := regular_columns(path, named):
+            return checked(columns)
+    return checked(read_columns(path, named))
 
 
 def check_table(
