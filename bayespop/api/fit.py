@@ -11,7 +11,12 @@ import pandas as pd
 import xarray as xr
 
 from bayespop.api.forecast import Forecast
-from bayespop.api.forecasting import forecast_settings, nation_dataset, require_size
+from bayespop.api.forecasting import (
+    forecast_settings,
+    nation_dataset,
+    require_raised_size,
+    require_size,
+)
 from bayespop.data.check import require_sound
 from bayespop.data.dataset import Data, tied
 from bayespop.data.observations import Observations
@@ -213,25 +218,22 @@ class Fit:
         ------
         InputError
             Where the regions are of another date, or miss the nation's population by over 5%,
-            or `check` finds an error in them, or their forecast would not fit on this machine.
+            or `check` finds an error in them, or `model` asks for more than this machine can hold.
 
         Examples
         --------
         >>> bp.open_fit("sweden").with_regions(bp.load("counties/")).forecast()  # doctest: +SKIP
         """
-        return self._with_regions(
-            data, with_judgement(self.model, model or {}, ["regions"]), progress
-        )
+        settings = with_judgement(self.model, model or {}, ["regions"])
+        require_raised_size(data, settings, self.model)
+        return self._with_regions(data, settings, progress)
 
-    def _with_regions(
-        self, data: Data, settings: Settings, progress: bool, scratch: Path | None = None
-    ) -> "Fit":
+    def _with_regions(self, data: Data, settings: Settings, progress: bool) -> "Fit":
         from bayespop.inference.fitting import fit_regions
 
         if self.data.only:
             raise InputError(f"This fit is of {self.data.only} alone: it has no people to divide.")
-        require_size(both := tied(data, self.data), settings, scratch)
-        doubts = require_sound(both)
+        doubts = require_sound(both := tied(data, self.data))
         trees = {name: self.trees[name] for name in COMPONENTS}
         diagnoses = {name: one for name, one in self._diagnoses.items() if name in trees}
         if both.regions and settings.regions.method == "bayesian":

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from bayespop.api.fit import Fit
-from bayespop.api.forecasting import forecast_settings, require_size
+from bayespop.api.forecasting import forecast_settings, require_raised_size
 from bayespop.data.check import doubts, require_sound
 from bayespop.data.dataset import Data
 from bayespop.errors import ConvergenceWarning, DataWarning, InputError
@@ -72,8 +72,8 @@ def fit(
     Raises
     ------
     InputError
-        Where the data or the model cannot be used, or the model's [forecast] asks for more than
-        this machine can hold.
+        Where the data or the model cannot be used, or the model raises the draws or the horizon
+        beyond what this machine can hold.
 
     Warns
     -----
@@ -90,7 +90,7 @@ def fit(
     """
     window = {"first_year": first_year, "last_year": last_year}
     data, settings = requested(data, model, seed=seed, inference=inference, only=only, **window)
-    require_size(data, settings, None)
+    require_raised_size(data, settings, load_settings())
     return checked_fit(data, adapted(data, settings), progress, pymc_models or {}, log_likelihood)
 
 

@@ -35,6 +35,13 @@ def require_size(data: Data, settings: Settings, scratch: Path | None) -> None:
     require_room(settings.forecast.draws, settings.forecast.horizon + 1, scratch, regions)
 
 
+def require_raised_size(data: Data, settings: Settings, usual: Settings) -> None:
+    """Before a fit, which may yet be forecast with fewer draws or years than the `usual` ones."""
+    asked, given = settings.forecast, usual.forecast
+    if asked.draws > given.draws or asked.horizon > given.horizon:
+        require_size(data, settings, None)
+
+
 def forecast_settings(data: Data, settings: Settings, to: int | None, **changes: Any) -> Settings:
     """`settings` with the last year `to`, and other changes to the [forecast] section."""
     if to is not None:

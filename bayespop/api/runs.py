@@ -137,7 +137,8 @@ def write_run(
         settings = with_judgement(fit.model, model or {}, ["regions"] if nation else [])
         settings = forecast_settings(fit.data, settings, to, **changes)
         if nation:
-            fit = fit._with_regions(loaded(data), settings, progress, beside(path))
+            require_size(data := loaded(data), settings, beside(path))
+            fit = fit._with_regions(data, settings, progress)
     try:
         forecast = fit._forecast(settings, progress, beside(path))
         forecast._save(path, found, report, None if nation or not earlier else Path(earlier))

@@ -3,6 +3,7 @@
 import pickle
 import shlex
 import shutil
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -185,3 +186,13 @@ def test_a_size_is_refused_before_slow_work_from_an_earlier_fit(tmp_path, no_slo
         fit.with_regions(data, model=HUGE)
     with pytest.raises(bp.InputError, match=f"{refusal} in 6 regions need"):
         bp.write_run(data, tmp_path / "run", HUGE, nation=nation)
+
+
+@pytest.mark.filterwarnings("ignore::bayespop.DataWarning")
+def test_a_fit_is_not_refused_for_draws_that_nobody_asked_for(monkeypatch):
+    monkeypatch.setattr("bayespop.projection.dataset.MOST_IN_MEMORY", 10**8)
+    monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=10**8))
+    fit = bp.fit(bp.example(), "scaled-error", progress=False)
+    with pytest.raises(bp.InputError, match="GB on disk"):
+        fit.forecast(progress=False)
+    assert fit.forecast(draws=2, progress=False).draws("population").sizes["draw"] == 2
