@@ -8,6 +8,7 @@ from contextlib import suppress
 from contextvars import ContextVar, copy_context
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -34,7 +35,15 @@ def cores() -> int:
 
 @cache
 def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (only the libraries that are loaded can be limited)
+
     return ThreadpoolController()
+
+
+def one_blas_thread() -> Any:
+    """The matrices are small: more threads would only spin, take cores from the work, and make the
+    last digits depend on the number of cores."""
+    return _blas().limit(limits=1)
 
 
 def draws_at_a_time(years: int) -> int:
@@ -57,8 +66,7 @@ def side_by_side[T, R](function: Callable[[T], R], items: Iterable[T]) -> Iterat
         return function(item)
 
     threads, waiting = min(cores(), _MOST_THREADS), deque[Future[R]]()
-    # BLAS's own threads would only spin, and take the cores from these.
-    with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
+    with one_blas_thread(), ThreadPoolExecutor(threads) as pool:
         for item in items:
             # The context carries NumPy's handling of errors.
             waiting.append(pool.submit(copy_context().run, work, item))

@@ -1,4 +1,4 @@
-"""Simulation-based calibration of the model `fixed-priors`. All data are simulated.
+"""Simulation-based calibration of the default model, under both samplers. All data are simulated.
 
     python reports/calibration.py WORK_FOLDER
 
@@ -11,12 +11,15 @@ and a stopped study goes on from them.
 import copy
 import sys
 from dataclasses import replace
+from functools import partial
+from itertools import islice, product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import stats
+from studies import folder_for, kept
 
 import bayespop as bp
 from bayespop.inference.fitting import fit_sampled
@@ -26,11 +29,12 @@ from bayespop.model.registry import component
 from bayespop.progress import progress_bars
 from bayespop.reporting.figures import BLUE, png, titled
 
-REPEATS = {"fertility": 100, "migration": 50, "mortality": 50}
+REPEATS = {"mortality": 40, "fertility": 80, "net migration": 80, "gross migration": 40}
+SAMPLERS = ("nuts", "laplace")
 MODEL = {
-    "base": "fixed-priors",
     "window": {"years": 20},
-    "sampler": {"chains": 2, "tune": 200, "draws": 300, "retries": 0},
+    "sampler": {"chains": 2, "tune": 150, "draws": 200, "retries": 0},
+    "laplace": {"draws": 200},
 }
 RANKED_DRAWS = 99
 NARROWED = 0.7
@@ -41,7 +45,12 @@ def quantities(made, draws: xr.Dataset) -> pd.DataFrame:
     """By sample: the parameters, the last latent states, and the misfit, which joins them all."""
     arrays = [draws[name] for name in made.dynamics.priors | {"constants": 0} if name in draws]
     columns = {}
-    last = [draws[name].isel(year=-1, drop=True) for name in ("path", "passing") if name in draws]
+    last = [
+        draws[name].isel(year=-1, drop=True)
+        for name in (made.path_name, "passing")
+        if name in draws
+    ]
+    last += [draws["turbulence"].isel(spell=-1, drop=True)] if "turbulence" in draws else []
     for array in arrays + last:
         values = array.to_numpy().reshape(array.sizes["chain"] * array.sizes["draw"], -1)
         columns |= dict(zip(element_names(array), values.T, strict=True))
@@ -50,42 +59,40 @@ def quantities(made, draws: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(columns | {"misfit": [term.likelihood.log_kernel(r).sum() for r in rates]})
 
 
-def repeats(name: str):
+def repeats(case: str, model: dict):
     """The component with simulated counts, and the truth behind them."""
-    made = component(name, bp.example().observations, load_settings(MODEL))
-    prior = bp.prior_predictive(bp.example(), name, MODEL, draws=3 * REPEATS[name])
-    _, exposure = made.inputs, made.observed.exposure
-    for i, count in enumerate(prior["prior_predictive"][made.events].to_numpy()[0]):
-        # Explosive draws give absurd data. A choice by the data alone keeps ranks uniform.
-        totals = count.reshape(len(count), -1).sum(axis=1)
-        if np.all(count <= 1000 * exposure + 10) and 0 < totals.max() < 30 * totals.min():
-            one = copy.copy(made)
-            vars(one).pop("quadratic", None)
-            one.observed = replace(made.observed, value=count.astype(float))
-            one.used = count * 1.0 if name == "migration" else replace(made.used, count=count * 1.0)
+    made = component(name := case.split()[-1], bp.example().observations, load_settings(model))
+    prior = bp.prior_predictive(bp.example(), name, model, draws=3 * REPEATS[case])
+    _, term = made.inputs, made.path_terms[0]
+    for i, value in enumerate(prior["prior_predictive"][term.name].to_numpy()[0].astype(float)):
+        one = copy.copy(made)
+        vars(one).pop("quadratic", None)
+        one.observed = replace(made.observed, value=value)
+        if case == "net migration":
+            one.used = value * made.population[:, None] / 1000
+        else:
+            # Wild draws give absurd data. A choice by the data alone keeps ranks uniform.
+            totals = value.reshape(len(value), -1).sum(axis=1)
+            is_possible = np.all(value <= 1000 * made.observed.exposure + 10)
+            if not (is_possible and 0 < totals.max() < 30 * totals.min()):
+                continue
             # The spline's basis stays that of the example's deaths.
-            yield i, one, prior["prior"].to_dataset().isel(draw=[i])
+            one.used = value if name == "migration" else replace(made.used, count=value)
+        yield i, one, prior["prior"].to_dataset().isel(draw=[i])
 
 
-def ranks(name: str, path: Path) -> pd.DataFrame:
-    done = set(pd.read_csv(path)["repeat"]) if path.exists() else set()
-    if len(done) >= REPEATS[name]:
-        return pd.read_csv(path)
-    for i, made, truth in repeats(name):
-        if i in done or len(done) >= REPEATS[name]:
-            continue
-        settings = load_settings(MODEL)
+def ranks(case: str, inference: str) -> pd.DataFrame:
+    flows = "net" if case == "net migration" else "auto"
+    model, tables = MODEL | {"inference": inference, "migration": {"flows": flows}}, []
+    for i, made, truth in islice(repeats(case, model), REPEATS[case]):
         with progress_bars(False) as bars:
-            tree, diagnosis = fit_sampled([made], settings, i, bars, {})[name]
-        posterior = tree["posterior"].to_dataset().isel(draw=slice(None, None, 6))
+            tree, diagnosis = fit_sampled([made], load_settings(model), i, bars, {})[made.name]
+        posterior = tree["posterior"].to_dataset().isel(draw=slice(None, None, 4))
         draws, true = quantities(made, posterior)[:RANKED_DRAWS], quantities(made, truth).iloc[0]
         narrowed = draws.median() + NARROWED * (draws - draws.median())
         table = pd.DataFrame({"rank": (draws < true).sum(), "control": (narrowed < true).sum()})
-        table = table.assign(repeat=i, divergences=diagnosis.figures["divergences"])
-        table.rename_axis("quantity").to_csv(path, mode="a", header=not done)
-        done.add(i)
-        print(name, len(done), flush=True)
-    return pd.read_csv(path)
+        tables.append(table.assign(repeat=i, divergences=diagnosis.figures.get("divergences", 0)))
+    return pd.concat(tables).rename_axis("quantity").reset_index()
 
 
 def p_value(ranks: pd.Series) -> float:
@@ -117,8 +124,10 @@ def summary(table: pd.DataFrame) -> dict:
 
 def figure(tables: dict[str, pd.DataFrame]) -> bytes:
     heading = "Ranks of the true values: distribution less the uniform, with a pointwise 99% band"
-    page, grid = titled(heading, "simulated data", (12, 3.5)), np.linspace(0, 1, RANKED_DRAWS + 2)
-    for axes, (name, table) in zip(page.subplots(1, 3, sharey=True), tables.items(), strict=True):
+    page, grid = titled(heading, "simulated data", (14, 6)), np.linspace(0, 1, RANKED_DRAWS + 2)
+    for axes, (name, table) in zip(
+        page.subplots(2, 4, sharey=True).T.flat, tables.items(), strict=True
+    ):
         n = table["repeat"].nunique()
         reach = stats.norm.ppf(0.995) * np.sqrt(grid * (1 - grid) / n)
         axes.fill_between(grid, -reach, reach, color="0.88")
@@ -130,9 +139,9 @@ def figure(tables: dict[str, pd.DataFrame]) -> bytes:
 
 
 if __name__ == "__main__":
-    work = Path(sys.argv[1])
-    work.mkdir(parents=True, exist_ok=True)
-    tables = {name: ranks(name, work / f"{name}.csv") for name in REPEATS}
+    jobs = {f"{case}, {by}": partial(ranks, case, by) for case, by in product(REPEATS, SAMPLERS)}
+    found = kept(jobs, folder_for(Path(sys.argv[1]), "default") / "calibration")
+    tables = dict(list(found.groupby("name", sort=False)))
     rows = pd.DataFrame({name: summary(table) for name, table in tables.items()}).T
     rows.rename_axis("component").to_csv(Path(__file__).with_suffix(".csv"))
     Path(__file__).with_suffix(".png").write_bytes(figure(tables))

@@ -1,9 +1,8 @@
-"""Norway: the README's figure, posterior against plug-in, the long run, and a monitored forecast.
+"""Norway: the README's figure, the long run, and a monitored forecast.
 
     python reports/norway.py RUN_OF_NORWAY
 
-Writes norway.png, plug_in.png, plug_in.csv, long_run.csv, monitor.png and monitor.csv beside this
-script.
+Writes norway.png, long_run.csv, monitor.png and monitor.csv beside this script.
 """
 
 import sys
@@ -28,18 +27,6 @@ def headline(forecast: bp.Forecast) -> None:
     bp.plots.fan(forecast, "population", ax=left, title="Population of Norway")
     bp.plots.pyramid(forecast, 2050, ax=right)
     bp.plots.save(left, HERE / "norway.png")
-
-
-def plug_in(forecast: bp.Forecast) -> None:
-    left, right = two_panels()
-    bp.plots.plug_in(forecast, "population", ax=left)
-    bp.plots.plug_in(forecast, "tfr", ax=right)
-    bp.plots.save(left, HERE / "plug_in.png")
-    result = forecast.compare(80)
-    last = result.table[result.table["year"] == result.table["year"].max()]
-    write(ratios := last.pivot(index="arm", columns="indicator", values="ratio"), "plug_in")
-    narrowing = result.narrowing.groupby(["component", "kind"])["sd_ratio"]
-    print(ratios.round(2).to_string(), last["ratio_se"].median(), narrowing.describe().round(2))
 
 
 def long_run(fit: bp.Fit) -> None:
@@ -81,6 +68,6 @@ def monitored(forecast: bp.Forecast) -> None:
 
 if __name__ == "__main__":
     run = bp.open(sys.argv[1])
-    for part in (headline, plug_in, monitored):
+    for part in (headline, monitored):
         part(run)
     long_run(run.fit)

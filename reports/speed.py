@@ -2,14 +2,15 @@
 
     python reports/speed.py NORWAY WORK EARLIER_PYTHON [PART ...]
 
-EARLIER_PYTHON is the interpreter of an environment with commit 6a1a10f. The parts are release,
-large, regions, engines, which needs JAX, and simd. Every measurement has a process of its own, and
-a cold one has empty caches of compiled code. Figures go to speed.csv beside this script, where
-those of the parts left out are kept. Needs Linux, and a machine that does nothing else.
+EARLIER_PYTHON is the interpreter of an environment with commit 64d42a7. The parts are release,
+large, keilman, regions, engines, which needs JAX, and simd. Every measurement has a process of its
+own, and a cold one has empty caches of compiled code. Figures go to speed.csv beside this script,
+where those of the parts left out are kept. Needs Linux, and a machine that does nothing else.
 """
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -24,7 +25,7 @@ from studies import HERE
 
 import bayespop as bp
 
-REPEATS = 1
+REPEATS = 3
 Figures = dict[str, float]
 
 
@@ -70,18 +71,32 @@ def release(data: Path, work: Path, earlier: str) -> dict[str, Figures]:
     with tempfile.TemporaryDirectory(dir=work) as old, tempfile.TemporaryDirectory(dir=work) as new:
         quick = ("--inference", "laplace", "--no-report")
         cases = {
-            "6a1a10f": lambda: forecast(data, work / "old", python=earlier, cache=old),
+            "0.2.0 nuts": lambda: forecast(data, work / "old", python=earlier, cache=old),
             "nuts": lambda: forecast(data, work / "run", cache=new),
+            "0.2.0 laplace": lambda: forecast(
+                data, work / "old", *quick, python=earlier, cache=old
+            ),
             "laplace": lambda: forecast(data, work / "quick", *quick, cache=new),
-            "one more": lambda: probe("one_more", data, cache=new),
         }
-        figures = {f"{name}, cold": cases[name]() for name in ("6a1a10f", "nuts")}
+        figures = {f"{name}, cold": cases[name]() for name in ("0.2.0 nuts", "nuts")}
         runs = [{name: case() for name, case in cases.items()} for _ in range(REPEATS)]
     figures |= {name: dict(pd.DataFrame(run[name] for run in runs).median()) for name in cases}
-    for name, own in figures.items():
-        before = figures["6a1a10f, cold" if "cold" in name else "6a1a10f"]
-        unit = "processor seconds" if name == "one more" else "seconds"
-        own["ratio"] = own[unit] / before[unit]
+    for name in ("nuts, cold", "nuts", "laplace"):
+        figures[name]["ratio"] = figures[name]["seconds"] / figures[f"0.2.0 {name}"]["seconds"]
+    return figures
+
+
+def keilman(data: Path, work: Path, earlier: str) -> dict[str, Figures]:
+    """Norway to 1995, and its `compare`, beside the default's."""
+    figures = {}
+    for model in ("default", "keilman2001"):
+        run, options = work / model, ("--model", model, "--last-year", 1995, "--to", 2050)
+        figures[model] = forecast(data, run, *options)
+        figures[model]["converged"] = 1 - (run / "NOT-CONVERGED.txt").exists()
+        figures[f"{model}, compare"] = measure("-m", "bayespop", "compare", run, "--quiet")
+    for end in ("", ", compare"):
+        own = figures[f"keilman2001{end}"]
+        own["ratio"] = own["seconds"] / figures[f"default{end}"]["seconds"]
     return figures
 
 
@@ -135,11 +150,12 @@ def simd(data: Path, work: Path, earlier: str) -> dict[str, Figures]:
     return figures
 
 
-PARTS = {part.__name__: part for part in (release, large, regions, engines, simd)}
+PARTS = {part.__name__: part for part in (release, large, keilman, regions, engines, simd)}
 
 if __name__ == "__main__":
     data, work, file = Path(sys.argv[1]), Path(sys.argv[2]), HERE / "speed.csv"
     work.mkdir(parents=True, exist_ok=True)
+    print(re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()))
     for part in sys.argv[4:] or PARTS:
         cases = pd.DataFrame.from_dict(PARTS[part](data, work, sys.argv[3]), "index").round(3)
         print(part, cases.to_string(), sep="\n", flush=True)

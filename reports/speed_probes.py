@@ -10,17 +10,6 @@ import numpy as np
 import bayespop as bp
 
 
-def one_more(folder):
-    """From the folder to the draws, for earlier origins, once a first job has loaded everything."""
-    seconds = []
-    for last_year in (2022, 2021, 2020, 2019):
-        began = time.process_time()
-        fit = bp.fit(bp.load(folder), inference="laplace", last_year=last_year, progress=False)
-        fit.forecast(fit.data.jump_off + 20, 1000, progress=False)
-        seconds.append(time.process_time() - began)
-    return {"processor seconds": np.median(seconds[1:])}
-
-
 def write_regions(folder, count):
     from pathlib import Path
 
@@ -60,7 +49,7 @@ def engine(folder, name):
     import nutpie
 
     from bayespop.api.fitting import resolve
-    from bayespop.inference.fitting import one_blas_thread
+    from bayespop.chunks import one_blas_thread
     from bayespop.model.registry import components
 
     data, settings = resolve(bp.load(folder), "default")
@@ -126,5 +115,5 @@ def lend_kernels_to_jax():
 
 
 if __name__ == "__main__":
-    probes = {one.__name__: one for one in (one_more, write_regions, without_simd, engine)}
+    probes = {one.__name__: one for one in (write_regions, without_simd, engine)}
     print(json.dumps(probes[sys.argv[1]](*sys.argv[2:])))

@@ -1,6 +1,7 @@
 """What the long studies share: the real data's folders, and jobs whose results are kept."""
 
 import hashlib
+import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -17,6 +18,7 @@ from bayespop.model.model_file import load_settings
 from bayespop.progress import progress_bars
 
 HERE = Path(__file__).parent
+HARD = ("NGA", "RWA", "ARE", "RUS", "KOR", "GMB", "ZWE", "SYR", "AFG", "BIH", "HTI", "CHN")
 
 
 def folders(data: Path, *collections: str) -> dict[str, Path]:
@@ -43,6 +45,17 @@ def run_of(data: Path, model: Any = None, **options: Any) -> Iterator[bp.Forecas
         bp.write_run(data, run, model, report=False, progress=False, **options).close()
         with bp.open(run) as forecast:
             yield forecast
+
+
+def effort(forecast: bp.Forecast, began: float) -> dict:
+    """Of a run that began at that `time.process_time`."""
+    fit = forecast.fit
+    return {
+        "converged": fit.converged,
+        "problems": fit.attrs["convergence_problems"],
+        "seconds": time.process_time() - began,
+        "retries": sum(tree.attrs.get("retries", 0) for tree in fit.trees.values()),
+    }
 
 
 def folder_for(work: Path, model: Any) -> Path:

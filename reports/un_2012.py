@@ -8,13 +8,14 @@ writes nothing: that is the origin on which to choose the model's form.
 """
 
 import sys
+import time
 import warnings
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from studies import HERE, folder_for, folders, kept, run_of, verdicts, write
+from studies import HERE, effort, folder_for, folders, kept, run_of, verdicts, write
 
 import bayespop as bp
 from bayespop.data.io.reading.text import read_toml
@@ -32,8 +33,10 @@ ASKED = {
 
 def forecast(folder: Path, model: Settings, last_year: int) -> pd.DataFrame:
     options = {"last_year": last_year, "to": last_year + 11, "draws": 1000}
+    began = time.process_time()
     with run_of(folder, model, inference="laplace", **options) as result:
-        return figures(result, folder)
+        took = effort(result, began)
+        return figures(result, folder).assign(**took)
 
 
 def figures(result: bp.Forecast, folder: Path) -> pd.DataFrame:
@@ -50,7 +53,7 @@ def figures(result: bp.Forecast, folder: Path) -> pd.DataFrame:
         if end <= data.jump_off:
             seen = naive.observed(indicator, sex=sex)
             row["outcome"] = float(seen[seen["year"].isin(years)].mean())
-        rows.append(row | {"converged": result.fit.converged})
+        rows.append(row)
     return pd.DataFrame(rows)
 
 
@@ -114,6 +117,7 @@ if __name__ == "__main__":
     cases, table = against_the_un(data, cases)
     overall = np.exp(np.log(table["ratio"]).mean())
     write(table, "un_2012")
+    write(cases.groupby("name")[["converged", "seconds", "retries"]].first(), "un_2012_fits")
     (HERE / "un_2012.png").write_bytes(figure(cases))
     print(table.round(3).to_string(), f"Geometric mean of the ratios: {overall:.3f}", sep="\n")
     verdicts(

@@ -1,9 +1,9 @@
-"""Every country and national series to 2100 on the default, and NUTS on a dozen hard ones.
+"""Every country and national series to 2100 on the default.
 
-    python reports/world.py DATA WORK [laplace|nuts]
+    python reports/world.py DATA WORK
 
-Writes world.csv, world_nuts.csv and world.png beside this script, and the fans of all, beside the
-UN's of 2024, to the work folder.
+Writes world.csv and world.png beside this script, and the fans of all, beside the UN's of 2024, to
+the work folder.
 """
 
 import sys
@@ -13,13 +13,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from studies import HERE, folder_for, folders, kept, national, run_of, verdicts, write
+from studies import HARD, HERE, effort, folder_for, folders, kept, national, run_of, verdicts, write
 
 import bayespop as bp
 from bayespop.model.dynamics.recursion import spectral_radius
 from bayespop.reporting.figures import BLUE, png, titled
 
-HARD = ("NGA", "RWA", "ARE", "RUS", "KOR", "GMB", "ZWE", "SYR", "AFG", "BIH", "HTI", "CHN")
 QUANTILES = {"lowest": 0, "lower_80": 0.1, "median": 0.5, "upper_80": 0.9, "highest": 1}
 SHOWN = {
     "population": ("population", None),
@@ -31,15 +30,16 @@ SHOWN = {
 
 def fans(folder: Path, model: str) -> pd.DataFrame:
     """Some indicators by year. Each row also has the run's `checks`."""
+    began = time.process_time()
     with run_of(folder, model, inference="laplace", to=2100, draws=2000) as forecast:
-        tables = []
+        tables, took = [], effort(forecast, began)
         for name, (indicator, sex) in SHOWN.items():
             draws = forecast.draws(indicator, sex=sex)
             table = draws.quantile(list(QUANTILES.values()), "draw").to_pandas().T
             seen = forecast.observed(indicator, sex=sex).to_series().dropna().rename("observed")
             table = table.set_axis(list(QUANTILES), axis=1).join(seen, how="outer")
             tables.append(table.reset_index().assign(indicator=name))
-        return pd.concat(tables).assign(**checks(forecast))
+        return pd.concat(tables).assign(**took, **checks(forecast))
 
 
 def checks(forecast: bp.Forecast) -> dict:
@@ -52,8 +52,6 @@ def checks(forecast: bp.Forecast) -> dict:
         radius = spectral_radius(tree["posterior"]["phi"].to_numpy())
         on_edge.append(np.mean(radius > getattr(fit.model, name).coupling.highest_modulus - 0.015))
     return {
-        "converged": fit.converged,
-        "problems": fit.attrs["convergence_problems"],
         "rejected": float(forecast.dataset["rejected_share"].max()),
         "first_tfr": np.median(tfr[:, 0]),
         "tfr_ends_ratio": np.divide(*np.quantile(tfr[:, 25], [0.9, 0.1])),
@@ -77,14 +75,6 @@ def by_series(curves: pd.DataFrame) -> pd.DataFrame:
     last = curves.query("year == 2100").pivot(index="name", columns="indicator", values="median")
     each = curves.loc[:, "converged":].drop(columns="problems").groupby("name").first()
     return each.join(last.add_suffix("_2100"))
-
-
-def nuts(folder: Path) -> pd.DataFrame:
-    began = time.monotonic()
-    with run_of(folder, inference="nuts", draws=1000) as forecast:
-        table = forecast.fit.diagnostics().dropna(axis="columns")
-    table = table.drop(columns=["inference", "chains"])
-    return table.reset_index().assign(seconds=round(time.monotonic() - began))
 
 
 def page_of(curves: pd.DataFrame, un: pd.DataFrame, names: list[str], across: int) -> bytes:
@@ -112,7 +102,7 @@ def page_of(curves: pd.DataFrame, un: pd.DataFrame, names: list[str], across: in
     return png(page)
 
 
-def by_laplace(data: Path, work: Path) -> None:
+def main(data: Path, work: Path) -> None:
     curves = study(data, work)
     un, names = (
         pd.read_csv(data / "world" / "wpp2024_projections.csv.gz"),
@@ -135,13 +125,5 @@ def by_laplace(data: Path, work: Path) -> None:
     verdicts({"every fit passes its check": table["converged"].all()})
 
 
-def by_nuts(data: Path, work: Path) -> None:
-    jobs = {name: partial(nuts, data / "world" / "wpp2024" / name) for name in HARD}
-    write(table := kept(jobs, work / "nuts").set_index(["name", "component"]), "world_nuts")
-    print(table.to_string())
-    verdicts({"NUTS converges on all": table["converged"].all()})
-
-
 if __name__ == "__main__":
-    for part in sys.argv[3:] or ("laplace", "nuts"):
-        {"laplace": by_laplace, "nuts": by_nuts}[part](*map(Path, sys.argv[1:3]))
+    main(*map(Path, sys.argv[1:]))

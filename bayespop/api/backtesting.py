@@ -230,7 +230,7 @@ def backtest(
     seed : int, optional
         By default the model's.
     inference : {"nuts", "laplace"}, optional
-        NUTS, or a corrected Laplace approximation. By default the model's.
+        NUTS, or short Hamiltonian Monte Carlo in the Laplace metric. By default the model's.
     pool : list or mapping of paths or Data, optional
         Populations, as in `bayespop.pool`, from which the default model's priors are learnt anew at
         each origin, from the data up to it.

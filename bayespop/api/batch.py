@@ -64,11 +64,12 @@ def forecast_many(
         The number of simulated paths, by default the model's.
     seed : int, optional
         By default the model's.
-    uncertainty : {"posterior", "plug-in"}, optional
-        With "plug-in" the time-series parameters stay at their posterior means. By default the
+    uncertainty : str, optional
+        "posterior", or another arm of `Forecast.compare`. With "plug-in" the time-series
+        parameters stay at their posterior means, and with "phi known" phi alone. By default the
         model's.
     inference : {"nuts", "laplace"}, optional
-        NUTS, or a corrected Laplace approximation. By default the model's.
+        NUTS, or short Hamiltonian Monte Carlo in the Laplace metric. By default the model's.
     overwrite : bool, default False
         Make every run anew. Otherwise a run of the same data and settings that is already there is
         kept, and any other fails its job.

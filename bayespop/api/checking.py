@@ -18,7 +18,7 @@ from bayespop.reporting.diagnostic_plots import diagnostic_plots
 from bayespop.reporting.figures import png
 from bayespop.reporting.html import render
 from bayespop.reporting.summary import as_plain_text, convergence_table, flags, note, usual_years
-from bayespop.reporting.verdict import advice, misfits, regional_fit, verdict
+from bayespop.reporting.verdict import advice, misfits, regional_fit, sensitive, verdict
 from bayespop.results.atomic import write_results
 
 
@@ -33,6 +33,9 @@ class Diagnostics:
         Whether every sampled component meets the model's convergence thresholds.
     table : pandas.DataFrame
         A row for each sampled component, with its figures, worst parameters and advice.
+    sensitivity : pandas.DataFrame
+        For each prior of the time series, what raising its mean by one prior sd would do to the
+        component's forecast 25 years ahead: its `shift` in sds, and the change of its `width`.
     """
 
     def __init__(
@@ -51,6 +54,8 @@ class Diagnostics:
             if added := tree.attrs.get("extended"):
                 self._verdicts[name].insert(1, f"This is your extended model, with {added}.")
         self.converged = all(diagnosis.converged for diagnosis in diagnoses.values())
+        each = {name: checks.sensitivity for name, checks in self._checks.items()}
+        self.sensitivity = pd.concat(each, names=["component", "prior"]) if each else pd.DataFrame()
         self.table = pd.DataFrame(
             {
                 "component": name,
@@ -63,6 +68,8 @@ class Diagnostics:
                 "dispersion_p": checks.dispersion_p,
                 "fits_data": not misfits(checks),
                 "misfit": checks.misfit,
+                "at_a_limit": "; ".join(checks.at_a_limit),
+                "sensitive_to": "; ".join(sensitive(checks.sensitivity).index),
                 "extended": trees[name].attrs.get("extended", ""),
                 "advice": " ".join(advice(name, diagnoses[name], checks)),
                 "note": note(attrs),

@@ -20,12 +20,12 @@ from bayespop.api.forecasting import (
 from bayespop.data.check import require_sound
 from bayespop.data.dataset import Data, tied
 from bayespop.data.observations import Observations
-from bayespop.errors import InputError
+from bayespop.errors import InputError, suggest
 from bayespop.inference.diagnostics import Diagnosis, diagnose, diagnostics_table, problems_of
 from bayespop.model import registry
 from bayespop.model.alone import caveats
 from bayespop.model.component import was_sampled
-from bayespop.model.model_file import Changes, with_judgement
+from bayespop.model.model_file import Changes, override, with_judgement
 from bayespop.model.pooling.doubts import doubts_of_priors
 from bayespop.model.regions.hierarchy import NAME, RegionalHierarchy
 from bayespop.model.settings import COMPONENTS, Settings, Uncertainty
@@ -112,6 +112,45 @@ class Fit:
         """
         return diagnostics_table(self._diagnoses, by)
 
+    def to_arviz(self, component: str, *, draws: int = 500) -> xr.DataTree:
+        """Give a component's fit with every group that ArviZ's checks need.
+
+        Parameters
+        ----------
+        component : {"fertility", "mortality", "migration"}
+        draws : int, default 500
+            From the prior.
+
+        Returns
+        -------
+        xarray.DataTree
+            A copy of the fit, with `prior`, `prior_predictive`, `posterior_predictive`,
+            `log_likelihood` and `log_prior`. `observed_data` has the main observations as the
+            likelihood weighs them. Where some cells have none, the others lie along `cell`.
+
+        Raises
+        ------
+        InputError
+            Where the component was not sampled, or was sampled in an extended PyMC model.
+
+        Examples
+        --------
+        >>> az.loo(fit.to_arviz("fertility"))  # doctest: +SKIP
+        """
+        from bayespop.evaluation.arviz_groups import for_arviz
+
+        if component not in COMPONENTS:
+            raise InputError(f"'{component}' is no component. {suggest(component, COMPONENTS)}")
+        tree = self._tree(component)
+        made = registry.component(component, self.data.observations, self.model)
+        if added := tree.attrs.get("extended"):
+            raise InputError(
+                f"The PyMC model of {component} was extended with {added}, and a fit does not keep "
+                f"it. Give that model and fit.{component} to PyMC's own functions."
+            )
+        draws = override(self.model, {"forecast": {"draws": draws}}).forecast.draws
+        return for_arviz(made, tree, draws, self.model.seed)
+
     def diagnose(self) -> "Diagnostics":
         """Judge convergence, and run posterior predictive checks.
 
@@ -164,8 +203,9 @@ class Fit:
             The number of simulated paths, by default the model's.
         seed : int, optional
             Of the paths alone, by default the model's.
-        uncertainty : {"posterior", "plug-in"}, optional
-            With "plug-in" the time-series parameters stay at their posterior means. By default the
+        uncertainty : str, optional
+            "posterior", or another arm of `Forecast.compare`. With "plug-in" the time-series
+            parameters stay at their posterior means, and with "phi known" phi alone. By default the
             model's.
         model : path or mapping, optional
             A model file, or a mapping with its keys, that changes targets, bounds, held widths,

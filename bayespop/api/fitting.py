@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from bayespop.api.fit import Fit
@@ -13,6 +12,7 @@ from bayespop.api.forecasting import forecast_settings, require_raised_size
 from bayespop.data.check import doubts, require_sound
 from bayespop.data.dataset import Data
 from bayespop.errors import ConvergenceWarning, DataWarning, InputError
+from bayespop.inference.extended import prior_draws
 from bayespop.inference.fitting import fit_components
 from bayespop.model import registry
 from bayespop.model.alone import suited_to
@@ -22,7 +22,6 @@ from bayespop.model.settings import Inference, Settings
 from bayespop.official.scenarios import Scenarios, require_assumptions
 from bayespop.progress import progress_bars
 from bayespop.results.store import provenance, with_doubts
-from bayespop.seeds import stream
 
 
 def fit(
@@ -55,7 +54,7 @@ def fit(
     last_year : int, optional
         Later events, and populations after the next year's, are not used in any way.
     inference : {"nuts", "laplace"}, optional
-        NUTS, or a corrected Laplace approximation. By default the model's.
+        NUTS, or short Hamiltonian Monte Carlo in the Laplace metric. By default the model's.
     pymc_models : mapping of pymc.Model, optional
         For a component's name, a model from `pymc_model` that you have extended.
     log_likelihood : bool, default False
@@ -184,20 +183,7 @@ def prior_predictive(
     data, settings = resolve(data, model, seed=seed, first_year=first_year, last_year=last_year)
     settings = override(settings, {"forecast": {"draws": draws}})
     made = registry.component(component, data.observations, settings)
-    own = registry.own_model(made)
-    import pymc as pm
-
-    with np.errstate(all="ignore"):
-        tree = pm.sample_prior_predictive(
-            settings.forecast.draws,
-            model=own,
-            var_names=[variable.name for variable in own.basic_RVs],
-            random_seed=stream(settings.seed, "prior", component),
-            compile_kwargs={"mode": "FAST_COMPILE"},
-        )
-        groups = {"prior": made.with_derived(tree["prior"].to_dataset())}
-    groups |= {name: tree[name].to_dataset() for name in ("prior_predictive", "observed_data")}
-    tree = xr.DataTree.from_dict(groups)
+    tree = xr.DataTree.from_dict(prior_draws(made, settings.forecast.draws, settings.seed))
     tree.attrs = provenance(data, settings)
     return tree
 
@@ -265,7 +251,7 @@ def scenarios(
     groups : path, optional
         A folder that divides the population by immigrant background.
     inference : {"nuts", "laplace"}, optional
-        NUTS, or a corrected Laplace approximation. By default the model's.
+        NUTS, or short Hamiltonian Monte Carlo in the Laplace metric. By default the model's.
     progress : bool, default True
         Show progress bars.
 

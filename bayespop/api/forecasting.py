@@ -15,17 +15,26 @@ from bayespop.model.model_file import override
 from bayespop.model.settings import LONGEST_HORIZON, Settings
 from bayespop.projection.dataset import require_room
 from bayespop.projection.forecast import forecast_dataset
+from bayespop.simulation.innovations import TWO_STAGE_ARMS
 
 
 def nation_dataset(
     fits: Mapping[str, xr.DataTree], observations: Observations, settings: Settings, *more: Any
 ) -> xr.Dataset:
-    """From the posterior, unless the model asks for scaled errors in its place."""
-    if not settings.scaled_error:
-        return forecast_dataset(fits, observations, settings, *more)
-    from bayespop.official.scaled_error import scaled_dataset
+    """From the posterior, unless the model asks for scaled errors or two stages in its place."""
+    if settings.scaled_error:
+        from bayespop.official.scaled_error import scaled_dataset
 
-    return scaled_dataset(fits, observations, settings, *more)
+        return scaled_dataset(fits, observations, settings, *more)
+    if settings.forecast.uncertainty not in TWO_STAGE_ARMS:
+        return forecast_dataset(fits, observations, settings, *more)
+    from bayespop.evaluation.two_stage import two_stage
+
+    try:
+        found = two_stage(fits, observations, settings)
+    except InputError as error:
+        raise InputError(f"The two-stage arms cannot be made. {error}") from None
+    return forecast_dataset(fits, observations, found.settings, *more, components=found.components)
 
 
 def require_size(data: Data, settings: Settings, scratch: Path | None) -> None:

@@ -95,7 +95,7 @@ def write_run(
         As in `Fit.forecast`.
     seed : int, optional
         By default the model's. For an earlier run, that of the paths alone.
-    uncertainty : {"posterior", "plug-in"}, optional
+    uncertainty : str, optional
         As in `Fit.forecast`.
     inference : {"nuts", "laplace"}, optional
         As in `fit`.

@@ -1,7 +1,7 @@
 """`bayespop forecast`."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -36,8 +36,12 @@ def forecast(
     draws: Annotated[int | None, Option(metavar="N", help="Paths.  [default: 5000]")] = None,
     seed: Seed = None,
     uncertainty: Annotated[
-        Literal["posterior", "plug-in"] | None,
-        Option(help="plug-in treats the time-series parameters as known.  [default: posterior]"),
+        str | None,
+        Option(
+            metavar="ARM",
+            help="plug-in treats the time-series parameters as known. Or any other arm of "
+            "`compare`, such as phi-known.  [default: posterior]",
+        ),
     ] = None,
     inference: Inference = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an earlier run.")] = False,

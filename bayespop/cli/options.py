@@ -40,7 +40,10 @@ Seed = Annotated[
 ]
 Inference = Annotated[
     Literal["nuts", "laplace"] | None,
-    Option(help="laplace is a corrected approximation, in seconds.  [default: the model's, nuts]"),
+    Option(
+        help="laplace runs short Hamiltonian Monte Carlo in the Laplace metric, in seconds.  "
+        "[default: the model's, nuts]"
+    ),
 ]
 Only = Annotated[
     Literal["mortality", "fertility"] | None,

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from bayespop.demography.grid import Array
+from bayespop.evaluation.sensitivity import at_a_limit, prior_sensitivity
 from bayespop.inference.extended import REPLICATES
 from bayespop.model.bayesian import BayesianComponent
 from bayespop.model.dynamics.recursion import spectral_radius
@@ -33,6 +34,9 @@ class Checks:
     """The share of the posterior's phi with an eigenvalue of modulus 1 or more."""
     learning: pd.DataFrame
     """Prior and posterior mean and sd of each sampled number; of its logarithm where positive."""
+    sensitivity: pd.DataFrame
+    """As `prior_sensitivity` gives it."""
+    at_a_limit: dict[str, str]
 
 
 def replicate(
@@ -85,6 +89,8 @@ def check(component: BayesianComponent, fit: xr.DataTree, seed: int) -> Checks:
             (spectral_radius(samples(fit["posterior"], ["phi"])["phi"]) >= 1).mean()
         ),
         learning=learning(component, fit),
+        sensitivity=prior_sensitivity(component, fit, seed),
+        at_a_limit=at_a_limit(component, fit),
     )
 
 

@@ -26,7 +26,7 @@ from bayespop.results.alone import main_questions
 from bayespop.results.question import PENSION_AGE, WORKING_AGE
 from bayespop.results.statistics import normal_reach, quantile, ratio
 from bayespop.seeds import stream
-from bayespop.simulation.innovations import NOTHING, PLUG_IN, POSTERIOR, Sources
+from bayespop.simulation.innovations import ARMS, SAME_AS, TWO_STAGE_ARMS, Sources
 from bayespop.simulation.rate_forecast import Simulated
 
 INDICATORS = (
@@ -40,19 +40,6 @@ INDICATORS = (
 )
 FEWEST_DRAWS = 100
 _RESAMPLES = 200
-
-ARMS = {
-    "posterior": POSTERIOR,
-    "phi known": replace(POSTERIOR, phi=False),
-    "phi uncertain": replace(PLUG_IN, phi=True),
-    "plug-in": PLUG_IN,
-    "source 1": replace(NOTHING, states=True),
-    "sources 1-2": replace(NOTHING, states=True, curves=True),
-    "without chance": replace(POSTERIOR, chance=False),
-    "chance alone": replace(NOTHING, chance=True),
-}
-_SAME_AS = {"sources 1-3": "plug-in", "sources 1-4": "posterior"}
-_TWO_STAGE_ARMS = {"two-stage, phi drawn": POSTERIOR, "two-stage, phi known": PLUG_IN}
 
 
 @dataclass(frozen=True)
@@ -77,14 +64,17 @@ def compare(
     components = fitted_components(fits, observations, settings)
     arms = _Arms(components, observations, settings)
     start, values, left_out = arms.start, dict[str, Array](), []
-    wanted = {name: (one, "") for name, one in ARMS.items() if start.chance or "chance" not in name}
-    wanted |= {f"{name} alone": (NOTHING, name) for name in components if not start.only}
-    task = progress.add_task("compare", total=len(wanted) + len(_TWO_STAGE_ARMS), status="")
+    wanted = {
+        name: sources
+        for name, sources in ARMS.items()
+        if (start.chance or "chance" not in name) and not (sources.but and start.only)
+    }
+    task = progress.add_task("compare", total=len(wanted) + len(TWO_STAGE_ARMS), status="")
 
-    def run(name: str, arms: _Arms, sources: Sources, uncertain: str = "") -> None:
+    def run(name: str, arms: _Arms, sources: Sources) -> None:
         progress.update(task, status=name)
         try:
-            values[name] = arms.indicators(sources, uncertain)
+            values[name] = arms.indicators(sources)
         except InputError as error:
             if name == "posterior":
                 raise
@@ -92,7 +82,7 @@ def compare(
         progress.advance(task)
 
     for name, arm in wanted.items():
-        run(name, arms, *arm)
+        run(name, arms, arm)
 
     analytic, coefficients = [], pd.DataFrame()
     try:
@@ -102,7 +92,7 @@ def compare(
         left_out.append(f"The two-stage arms are left out. {error}")
     if classical:
         arms = _Arms(classical.components, observations, classical.settings)
-        for name, sources in _TWO_STAGE_ARMS.items():
+        for name, sources in TWO_STAGE_ARMS.items():
             run(name, arms, sources)
         coefficients = classical.coefficients
         analytic = [
@@ -113,9 +103,9 @@ def compare(
 
     progress.update(task, status="Monte Carlo errors")
     table = widths(values, start.years, levels, arms.resamples(), arms.names)
-    copies = [table[table["arm"] == same].assign(arm=name) for name, same in _SAME_AS.items()]
+    copies = [table[table["arm"] == same].assign(arm=name) for name, same in SAME_AS.items()]
     table = _with_ratios(pd.concat([table, *copies, *analytic], ignore_index=True), start.years[0])
-    progress.update(task, completed=len(wanted) + len(_TWO_STAGE_ARMS), status="done")
+    progress.update(task, completed=len(wanted) + len(TWO_STAGE_ARMS), status="done")
     return Comparison(table, coefficients, _narrowing(components), left_out)
 
 
@@ -159,14 +149,12 @@ class _Arms:
         self.names = list(main_questions(only, lives) if only else INDICATORS)
         self._made: dict[tuple[str, Sources], Simulated] = {}
 
-    def indicators(self, sources: Sources, uncertain: str = "") -> Array:
-        """(indicator, year, draw). The component named `uncertain` has all its sources."""
+    def indicators(self, sources: Sources) -> Array:
+        """(indicator, year, draw)."""
         innovations, forecasts = replace(self.innovations, sources=sources), {}
         for name in self.components:
-            key = name, POSTERIOR if name == uncertain else replace(sources, chance=True)
-            if key not in self._made:
-                under = replace(innovations, sources=key[1])
-                self._made[key] = simulated(name, self.components, self.start, under)
+            if (key := (name, sources.of(name))) not in self._made:
+                self._made[key] = simulated(name, self.components, self.start, innovations)
             forecasts[name] = self._made[key]
         meet_targets(self.start, forecasts, innovations)
 

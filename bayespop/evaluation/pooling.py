@@ -8,12 +8,13 @@ import numpy as np
 import xarray as xr
 from rich.progress import Progress
 
+from bayespop.chunks import one_blas_thread
 from bayespop.data.check import require_sound
 from bayespop.data.dataset import Data
 from bayespop.errors import InputError
 from bayespop.evaluation.cluster import Cluster, Failure
 from bayespop.inference.diagnostics import Diagnosis
-from bayespop.inference.fitting import infer, one_blas_thread
+from bayespop.inference.fitting import infer
 from bayespop.model.dynamics.differences import DifferenceVar
 from bayespop.model.fertility import SERIES
 from bayespop.model.mortality_curve import MortalityCurve

@@ -16,6 +16,7 @@ from bayespop.model.posterior import element_names
 from bayespop.model.settings import Settings
 
 _MEASURES = {"r_hat": "R-hat", "ess_bulk": "bulk ESS", "ess_tail": "tail ESS"}
+METHODS = {"nuts": "NUTS", "laplace": "short Hamiltonian Monte Carlo in the Laplace metric"}
 GROUP = "diagnostics"
 """The group of a fit that keeps its `measures`."""
 SUMMARY = [
@@ -51,6 +52,11 @@ class Diagnosis(ABC):
         return not self.misses
 
     @property
+    def problems(self) -> str:
+        way_out = ", so use --inference nuts" * (self.inference == "laplace" and not self.converged)
+        return "; ".join(self.misses.values()) + way_out
+
+    @property
     def status(self) -> str:
         return "converged" if self.converged else "NOT CONVERGED"
 
@@ -70,7 +76,7 @@ class Diagnosis(ABC):
         return misses
 
     def summary(self) -> dict[str, Any]:
-        """The measures of the other kind of inference are NaN."""
+        """Measures that this kind of inference lacks are NaN."""
         about = {
             name: getattr(self, name) for name in ("converged", "chains", "draws", "inference")
         }
@@ -118,7 +124,7 @@ class LaplaceDiagnosis(Diagnosis):
     def misses(self) -> dict[str, str]:
         limits, misses = self.settings.laplace, {}
         if "r_hat" in self.parameters:
-            misses = self._mixing_misses(limits.max_rhat, limits.min_ess, limits.min_ess)
+            misses = self._mixing_misses(limits.max_rhat, limits.min_ess_bulk, limits.min_ess_tail)
         name, error = next(self.worst("mc_error").items())
         if not (error <= limits.max_error or "ess_bulk" in misses):
             misses["mc_error"] = (
@@ -156,8 +162,7 @@ def judged_tree(
     tree = xr.DataTree.from_dict({**groups, GROUP: table, "sample_stats": sample_stats})
     tree.attrs.update(inference=inference, retries=retries)
     diagnosis = diagnose(tree, settings)
-    problems = "; ".join(diagnosis.misses.values())
-    tree.attrs.update(converged=int(not problems), convergence_problems=problems)
+    tree.attrs.update(converged=int(diagnosis.converged), convergence_problems=diagnosis.problems)
     return tree, diagnosis
 
 
@@ -180,7 +185,7 @@ def diagnostics_table(diagnoses: Mapping[str, Diagnosis], by: str) -> pd.DataFra
 
 def problems_of(diagnoses: Mapping[str, Diagnosis]) -> str:
     return ". ".join(
-        f"{name.capitalize()}: {'; '.join(diagnosis.misses.values())}"
+        f"{name.capitalize()}: {diagnosis.problems}"
         for name, diagnosis in diagnoses.items()
         if diagnosis.misses
     )

@@ -61,6 +61,26 @@ def record(tree: xr.DataTree, model: Any, component: BayesianComponent, seed: in
     tree["replicates"] = xr.Dataset(arrays, {dim: component.labels[dim] for dim in component.cells})
 
 
+def prior_draws(
+    component: BayesianComponent, draws: int, seed: int, observed: bool = True
+) -> dict[str, xr.Dataset]:
+    """`prior`, and with `observed` also `prior_predictive` and `observed_data`."""
+    own = own_model(component)
+    import pymc as pm
+
+    with np.errstate(all="ignore"):
+        tree = pm.sample_prior_predictive(
+            draws,
+            model=own,
+            var_names=[one.name for one in (own.basic_RVs if observed else own.free_RVs)],
+            random_seed=stream(seed, "prior", component.name),
+            compile_kwargs=_PLAIN["compile_kwargs"],
+        )
+        groups = {"prior": component.with_derived(tree["prior"].to_dataset())}
+    names = ("prior_predictive", "observed_data") if observed else ()
+    return groups | {name: tree[name].to_dataset() for name in names}
+
+
 def add_log_likelihood(tree: xr.DataTree, model: Any, component: BayesianComponent) -> None:
     """Of the main observations, without the cells that have none, and of any that were added."""
     model = own_model(component) if model is None else model

@@ -11,8 +11,8 @@ from typing import Any
 
 import xarray as xr
 from rich.progress import Progress
-from threadpoolctl import threadpool_limits
 
+from bayespop.chunks import one_blas_thread
 from bayespop.data.observations import Observations
 from bayespop.data.regions import Regions
 from bayespop.inference import extended
@@ -87,14 +87,6 @@ def infer(
     method = laplace.approximate if settings.inference == "laplace" else nuts.sample
     with one_blas_thread():
         return method(problems, settings, progress)
-
-
-def one_blas_thread() -> Any:
-    """The matrices are small: more threads would only take cores from the chains, and make the
-    last digits depend on the number of cores."""
-    import scipy.linalg  # noqa: F401  (only the libraries that are loaded can be limited)
-
-    return threadpool_limits(1)
 
 
 def fit_sampled(

@@ -70,25 +70,25 @@ def _fit(
         other = rival_mode(density, metric, stream(problem.seed, "modes", problem.name))
         if other is not None:
             chains[-1].move_to(other)
-    z, accepted, n_steps = np.zeros((count, 0, len(metric.mode))), *np.zeros((2, count, 0))
+    kept = [np.zeros((count, 0, len(metric.mode))), *np.zeros((3, count, 0))]
     is_long = False
     for retries in range(settings.sampler.retries + 1):
-        more = max(z.shape[1], settings.laplace.draws)
+        more = max(kept[0].shape[1], settings.laplace.draws)
         taken = steps * (_LONGER if is_long else 1)
         runs = [(*chain.run(more, taken, is_long), np.full(more, taken)) for chain in chains]
-        z, accepted, n_steps = (
+        z, accepted, logp, n_steps = kept = [
             np.concatenate([before, new], axis=1)
-            for before, new in zip((z, accepted, n_steps), zip(*runs, strict=True), strict=True)
-        )
+            for before, new in zip(kept, zip(*runs, strict=True), strict=True)
+        ]
         variables = problem.density.variables(metric.point(z.reshape(-1, z.shape[-1])))
-        stats = {"acceptance_rate": accepted, "n_steps": n_steps}
+        stats = {"acceptance_rate": accepted, "n_steps": n_steps, "lp": logp}
         groups = problem.groups(problem.posterior(variables, count))
         tree, diagnosis = judged_tree(groups, stats, settings, "laplace", retries)
         if diagnosis.converged or retries == settings.sampler.retries:
             break
         say(diagnosis, retries + 1)
         # Twice the draws mend a near miss. A wider one needs trajectories that go further.
-        is_long |= retries > 0 or not diagnosis.figures["ess_bulk"] > settings.laplace.min_ess / 2
+        is_long |= not diagnosis.figures["ess_bulk"] > settings.laplace.min_ess_bulk / 2
         steps += (steps + 1) // 2 * bool(accepted[:, -more:].mean(axis=1).min() < _GOOD_ACCEPTANCE)
     return tree, diagnosis
 
@@ -106,14 +106,14 @@ class _Chain:
                 break
             self.z = self.z * 0.8
 
-    def run(self, draws: int, steps: int, is_long: bool = False) -> tuple[Array, Array]:
-        """The draws, and the probability with which each proposal was accepted."""
-        points, accepted = np.empty((draws, len(self.z))), np.empty(draws)
+    def run(self, draws: int, steps: int, is_long: bool = False) -> tuple[Array, Array, Array]:
+        """The draws, the probability with which each proposal was accepted, and the log density."""
+        points, (accepted, logp) = np.empty((draws, len(self.z))), np.empty((2, draws))
         for i in range(draws):
             angle = self.rng.uniform(*_ANGLES)
             accepted[i] = self._move(2 * np.pi - angle if is_long else angle, steps)
-            points[i] = self.z
-        return points, accepted
+            points[i], logp[i] = self.z, self.logp - self.z @ self.z / 2
+        return points, accepted, logp
 
     def move_to(self, z: Array) -> None:
         self.z, (self.logp, self.force) = z, self._rest(z)
@@ -129,7 +129,7 @@ class _Chain:
             logp, force = self._rest(z)
             momentum += angle / 2 * force
         gain = logp - (z @ z + momentum @ momentum) / 2 - before
-        accepted = np.exp(min(gain, 0)) if np.isfinite(gain) else 0.0
+        accepted = np.exp(np.minimum(gain, 0)) if np.isfinite(gain) else 0.0
         if self.rng.random() < accepted:
             self.z, self.logp, self.force = z, logp, force
         return float(accepted)

@@ -20,15 +20,15 @@ from bayespop.inference.retries import say_why
 from bayespop.model.settings import Settings
 from bayespop.seeds import stream
 
-_KEPT_STATS = {
-    **{name: name for name in ("diverging", "energy", "logp", "n_steps", "depth", "step_size")},
-    "mean_tree_accept": "mean_tree_accept",
+ARVIZ_STATS = {
     "lp": "logp",
     "tree_depth": "depth",
     "acceptance_rate": "mean_tree_accept",
     "reached_max_treedepth": "maxdepth_reached",
 }
-"""From the stored name, nutpie's or ArviZ's, to nutpie's."""
+"""ArviZ's names for nutpie's. A fit has both."""
+_NUTPIE_STATS = ("diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept")
+_KEPT_STATS = {name: name for name in _NUTPIE_STATS} | ARVIZ_STATS
 _SECONDS_TO_WAIT = 0.01
 
 
@@ -119,11 +119,9 @@ class _Job:
         names = ["z"] if self.metric else self.problem.density.dims
         new = {name: trace["posterior"][name] for name in names}
         new |= {f"sample_stats/{n}": trace["sample_stats"][own] for n, own in _KEPT_STATS.items()}
-        kept = self.chains[chain]
-        self.chains[chain] = {
-            name: np.concatenate([kept[name], values[0]]) if kept else values.to_numpy()[0]
-            for name, values in new.items()
-        }
+        for name, array in new.items():
+            values, kept = array.to_numpy()[0], self.chains[chain]
+            kept[name] = np.concatenate([kept.get(name, values[:0]), values])
 
     def judge(self) -> None:
         """After a miss some chains are `short` again. All keep their draws, but those that

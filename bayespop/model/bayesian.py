@@ -14,6 +14,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
+from bayespop.chunks import one_blas_thread
 from bayespop.demography.grid import Array
 from bayespop.model.component import Component
 from bayespop.model.dynamics.by_level import TURBULENCE, spells
@@ -146,9 +147,10 @@ class BayesianComponent(Component):
             own = self.dynamics.priors["shock_sd"].sd
             own = np.pad(own, (0, int(self.shaken.sum()) - len(own)), "edge")
             sizes = Sizes.of(years, self.lags, self.shaken, own, self.dynamics.turbulence)
-        return quadratic_likelihood(
-            self.path_terms, self.inputs, along, start, self.constants, shocks, sizes
-        )
+        with one_blas_thread():
+            return quadratic_likelihood(
+                self.path_terms, self.inputs, along, start, self.constants, shocks, sizes
+            )
 
     def _shocks(self, k: int) -> Shocks:
         in_crisis = self.labels["year"][:, None] == self.crisis_years

@@ -47,6 +47,9 @@ class Counts:
             constant += gammaln(self.value + size) - gammaln(size) + size * np.log(size)
         return constant
 
+    def log_density(self, rate: Array) -> Array:
+        return self.log_kernel(rate) + self.log_constant
+
     def moments(self, rate: Array) -> tuple[Array, Array]:
         """The mean and variance of the observations."""
         expected = rate * self.exposure
@@ -80,6 +83,9 @@ class Measurements:
 
     def log_kernel(self, mean: Array) -> Array:
         return np.where(self.seen, -(((self.value - mean) / self.sd) ** 2) / 2, 0)
+
+    def log_density(self, mean: Array) -> Array:
+        return self.log_kernel(mean) - np.log(2 * np.pi * np.square(self.sd)) / 2
 
     def moments(self, mean: Array) -> tuple[Array, Array]:
         return mean, np.broadcast_to(self.sd**2, mean.shape)

@@ -32,7 +32,7 @@ RANGES: dict[str, tuple[float, float]] = {
     "*.smooth_ages": (0.1, 100),
     "sampler.target_accept": (0.3, 1),
     **dict.fromkeys(("sampler.*", "*draws", "convergence.m??_[ed]*"), (0, 1e6)),
-    "laplace.min_ess": (0, 1e6),
+    "laplace.min_ess_*": (0, 1e6),
     "*.max_rhat": (1, 100),
     "laplace.max_error": (0, 100),
     "*.sex_ratio_at_birth": (0.8, 1.35),

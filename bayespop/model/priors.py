@@ -44,17 +44,27 @@ class Prior:
     def median(self) -> Array:
         return np.exp(self.mean) if self.positive else self.mean
 
-    def given_earlier(self, priors: Mapping[str, "Prior"], values: Values, xp: ModuleType) -> tuple:
+    def standardised(self, values: Tensor, xp: ModuleType = np) -> Tensor:
+        """(..., flat element): in sds from the mean."""
+        standard = ((xp.log(values) if self.positive else values) - self.mean) / self.sd
+        leading = values.shape[: values.ndim - self.mean.ndim] if xp is np else ()
+        return standard.reshape((*leading, self.mean.size))
+
+    def given_earlier(
+        self, priors: Mapping[str, "Prior"], values: Values, xp: ModuleType = np
+    ) -> tuple[Tensor, Array]:
         """The mean and the sd, once the variable that it is `given` has its value."""
         if not self.given:
             return self.mean, self.sd
         name, weights = self.given
-        other = priors[name]
-        standard = (
-            (xp.log(values[name]) if other.positive else values[name]) - other.mean
-        ) / other.sd
-        moved = (weights * standard.ravel()).sum(axis=-1)
+        moved = (weights * priors[name].standardised(values[name], xp)[..., None, :]).sum(axis=-1)
         return self.mean + self.sd * moved, self.sd * np.sqrt(1 - (weights**2).sum(axis=1))
+
+    def log_density(self, own: Array, priors: Mapping[str, "Prior"], values: Values) -> Array:
+        """Of each number in `own`, given the `values` of the other `priors`."""
+        mean, sd = self.given_earlier(priors, values)
+        own = np.log(own) if self.positive else own
+        return -(((own - mean) / sd) ** 2 + np.log(2 * np.pi * sd**2)) / 2 - own * self.positive
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,10 @@
 """The schema of a model file. docs/reference/model-file.md describes each key."""
 
+import re
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from bayespop.data.events import Events, Window
 from bayespop.data.migrants import Migrants, migrants
@@ -24,7 +25,24 @@ from bayespop.model.schema import (
 
 type CurveParameter = Literal["A", "B", "C", "D", "E", "F", "G", "H"]
 type Inference = Literal["nuts", "laplace"]
-type Uncertainty = Literal["posterior", "plug-in"]
+type Uncertainty = Literal[
+    "posterior",
+    "plug-in",
+    "phi known",
+    "phi uncertain",
+    "source 1",
+    "sources 1-2",
+    "sources 1-3",
+    "sources 1-4",
+    "without chance",
+    "chance alone",
+    "fertility alone",
+    "mortality alone",
+    "migration alone",
+    "two-stage, phi drawn",
+    "two-stage, phi known",
+]
+"""The arms of `compare` that have draws."""
 
 COMPONENTS = ("fertility", "mortality", "migration")
 MOST_DRAWS = 1_000_000
@@ -380,11 +398,12 @@ class Sampler(Section):
 
 
 class Laplace(Section):
-    draws: Annotated[Whole, Field(ge=10)] = 100
+    draws: Annotated[Whole, Field(ge=10)] = 150
     max_error: Positive = 0.2
     min_acceptance: Share = 0.5
     max_rhat: Annotated[Number, Field(gt=1)] = 1.05
-    min_ess: Positive = 100.0
+    min_ess_bulk: Positive = 100.0
+    min_ess_tail: Positive = 50.0
 
 
 class Convergence(Section):
@@ -395,11 +414,17 @@ class Convergence(Section):
     min_bfmi: Share
 
 
+def _arm(name: object) -> object:
+    """As a shell would have it: phi-known is "phi known"."""
+    letters = {re.sub(r"[\W_]", "", arm): arm for arm in get_args(Uncertainty.__value__)}
+    return letters.get(re.sub(r"[\W_]", "", name), name) if isinstance(name, str) else name
+
+
 class Projection(Section):
     horizon: Annotated[Whole, Field(ge=1, le=LONGEST_HORIZON)]
     draws: Annotated[Whole, Field(ge=1, le=MOST_DRAWS)]
     regional_draws: Annotated[Whole, Field(ge=1, le=MOST_DRAWS)] | Literal[False] = False
-    uncertainty: Uncertainty
+    uncertainty: Annotated[Uncertainty, BeforeValidator(_arm)]
     precision: Literal["full", "compact"] = "full"
     chance: Switch = False
     age_group_sd: Annotated[Number, Field(ge=0, le=0.5)] = 0.0
@@ -451,6 +476,7 @@ class Pooling(Section):
     catching_up: dict[str, Range]
     transitory: tuple[str, ...]
     pace_loading: Share
+    deviation_ratio: LogNormal
 
 
 class Settings(Section):

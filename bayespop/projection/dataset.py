@@ -19,13 +19,13 @@ from bayespop.demography.flows import CAPS
 from bayespop.demography.grid import AGES, SEXES, Array
 from bayespop.errors import InputError
 from bayespop.projection.nation import Start, project_draws
-from bayespop.projection.packed import Packed
+from bayespop.projection.packed import SLAB_BYTES, Packed
 from bayespop.simulation.effects import cap_sentence
 from bayespop.simulation.innovations import Innovations
 from bayespop.simulation.rate_forecast import RateForecast
 
 MOST_IN_MEMORY = 260_000_000
-"""Bytes of the variables by age: the populations of some 6,000 draws of 50 years."""
+"""Bytes of all variables: the populations of some 6,000 draws of 50 years."""
 _BYTES_OF_PATHS, _BYTES_OF_A_REGION = 400, 48
 """For each draw and year, of the paths and totals, which are always in memory."""
 _PEOPLE = "persons"
@@ -65,7 +65,7 @@ def projected_dataset(
 ) -> xr.Dataset:
     """Every variable for every year, the last included. `advanced` is told of finished draws.
 
-    A large forecast keeps its variables by age in temporary files, in `scratch` if that is given.
+    A large forecast keeps most variables in temporary files, in `scratch` if that is given.
     """
     draws, arrays, capped = len(innovations), dict[str, Packed](), Counter[str]()
     room, encodings = MOST_IN_MEMORY, ENCODINGS if start.compact else {}
@@ -74,11 +74,12 @@ def projected_dataset(
     for at, found in zip(parts, projected, strict=True):
         for name in (name for name in _VARIABLES if name in found):
             if name not in arrays:
-                (dims, dtype, _, _), shape = _VARIABLES[name], (draws, *found[name].shape[1:])
+                dtype, shape = _VARIABLES[name][1], (draws, *found[name].shape[1:])
                 stored = np.dtype(encodings.get(name, {}).get("dtype", dtype))
-                size = prod(shape) * stored.itemsize * ("age" in dims or "mother_age" in dims)
-                arrays[name] = Packed(shape, dtype, stored, size > room, scratch)
-                room -= size * (size <= room)
+                size = prod(shape) * stored.itemsize
+                spilled = size > max(room, SLAB_BYTES)
+                arrays[name] = Packed(shape, dtype, stored, spilled, scratch)
+                room -= size * (not spilled)
             arrays[name][at] = found[name]
         capped.update({cap: int(found[cap].any(axis=1).sum()) for cap in CAPS if cap in found})
         advanced(at.stop - at.start)

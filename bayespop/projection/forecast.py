@@ -14,13 +14,14 @@ from bayespop.chunks import in_chunks
 from bayespop.data.observations import Observations
 from bayespop.data.selection import written
 from bayespop.demography.grid import GROSS, SEXES, Array
+from bayespop.errors import InputError
 from bayespop.model.alone import scope
 from bayespop.model.component import Component
 from bayespop.model.registry import fitted_components
 from bayespop.model.settings import Settings
 from bayespop.projection.dataset import projected_dataset
 from bayespop.projection.nation import Start, project_draws
-from bayespop.simulation.innovations import PLUG_IN, POSTERIOR, Innovations
+from bayespop.simulation.innovations import ARMS, SAME_AS, TWO_STAGE_ARMS, Innovations
 from bayespop.simulation.judgement import Projected, targets_of
 from bayespop.simulation.rate_forecast import Simulated
 
@@ -31,7 +32,8 @@ _AIMED_AT, _MISSED = 0.001, 0.02
 
 
 def innovations_of(observations: Observations, settings: Settings) -> Innovations:
-    sources = PLUG_IN if settings.forecast.uncertainty == "plug-in" else POSTERIOR
+    arm = settings.forecast.uncertainty
+    sources = (ARMS | TWO_STAGE_ARMS)[SAME_AS.get(arm, arm)]
     seed = settings.keyed(settings.forecast_seed, observations)
     return Innovations.of(seed, settings.forecast.draws, sources)
 
@@ -42,11 +44,17 @@ def forecast_dataset(
     settings: Settings,
     progress: Progress,
     scratch: Path | None = None,
+    *,
+    components: Mapping[str, Component] | None = None,
 ) -> xr.Dataset:
-    """The forecast that continues the posterior's time series."""
+    """The forecast that continues the posterior's time series, or those of other `components`."""
     start, innovations = Start.of(observations, settings), innovations_of(observations, settings)
     task = progress.add_task("forecast", total=len(innovations), status="simulating")
-    components = fitted_components(fits, observations, settings)
+    components = components or fitted_components(fits, observations, settings)
+    if innovations.sources.but not in ("", *components):
+        raise InputError(
+            f"This fit is of {start.only} alone, so it has no {innovations.sources.but}."
+        )
     forecasts = {name: simulated(name, components, start, innovations) for name in components}
     missed_later = meet_targets(start, forecasts, innovations)
 

@@ -7,6 +7,7 @@ import xarray as xr
 
 from bayespop.data.periods import population_day
 from bayespop.data.selection import written
+from bayespop.inference.diagnostics import METHODS
 from bayespop.model.component import was_sampled
 
 
@@ -34,8 +35,7 @@ def _fitted_span(name: str, fit: xr.DataTree) -> str:
         gross = posterior.sizes["flow"] > 1
         basis = ", as gross flows" if gross else ", as the net cohort residual"
     if was_sampled(fit):
-        is_laplace = fit.attrs.get("inference") == "laplace"
-        method = ", by a corrected Laplace approximation" if is_laplace else ", by NUTS"
+        method = f", by {METHODS[fit.attrs.get('inference', 'nuts')]}"
     else:
         method = f", by the method '{fit.attrs['method']}'"
     if added := fit.attrs.get("extended"):

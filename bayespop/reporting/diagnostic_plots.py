@@ -36,7 +36,8 @@ def _chain_plots(
     import matplotlib.pyplot as plt
 
     is_nuts = diagnosis.inference == "nuts"
-    counts = {"r_hat": _WORST, "ess_bulk": 2 * _WORST} if is_nuts else {"mc_error": 2 * _WORST}
+    counts = {"r_hat": _WORST, "ess_bulk": 2 * _WORST}
+    counts = counts if "r_hat" in diagnosis.parameters else {"mc_error": 2 * _WORST}
     worst = [name for by, count in counts.items() for name in diagnosis.worst(by, count).index]
     worst = list(dict.fromkeys(worst))[: 2 * _WORST]
     columns = {}

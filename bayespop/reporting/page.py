@@ -45,7 +45,7 @@ def render_report(forecast: Results, title: str | None = None, geojson: Any = No
 
 def _contents(forecast: Results, title: str | None) -> dict[str, Any]:
     dataset, fit, scenarios = forecast.dataset, forecast.fit, forecast.alternatives
-    is_scaled = dataset.attrs["uncertainty"] == "scaled-error"
+    is_scaled = (arm := dataset.attrs["uncertainty"]) == "scaled-error"
 
     def panel(plot: Callable[..., Any], *arguments: Any, **options: Any) -> dict[str, str]:
         figure = Figure(figsize=_PANEL, layout="constrained")
@@ -84,7 +84,9 @@ def _contents(forecast: Results, title: str | None) -> dict[str, Any]:
     return {
         "title": title or f"{(only or 'population').capitalize()} forecast: {fit.data.label}",
         "flags": flags(dataset.attrs) + left_out(forecast.summary()),
-        "plug_in": dataset.attrs["uncertainty"] == "plug-in",
+        "plug_in": arm == "plug-in",
+        "arm": arm if arm not in ("posterior", "scaled-error") else None,
+        "has_r_hat": fit.diagnostics()["r_hat"].notna().any(),
         "day": population_day(dataset.attrs),
         "findings": (findings_of_rates if only else findings)(forecast),
         "only": only,

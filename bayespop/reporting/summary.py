@@ -121,10 +121,10 @@ def convergence_table(diagnostics: pd.DataFrame) -> pd.DataFrame:
         "bfmi": ("BFMI", "{:.2f}"),
     }
     if (diagnostics["inference"] == "laplace").any():
-        formats = {
-            "mc_error": ("Laplace: error of a mean, in sds", "{:.2f}"),
-            "acceptance": ("Proposals accepted", "{:.0%}"),
-        }
+        del formats["divergences"], formats["bfmi"]
+        if diagnostics["r_hat"].isna().all():
+            formats = {"mc_error": ("Error of a mean, in sds", "{:.2f}")}
+        formats["acceptance"] = "Proposals accepted", "{:.0%}"
     table = {title: diagnostics[name].map(form.format) for name, (title, form) in formats.items()}
     verdict = diagnostics["converged"].map({True: "yes", False: "NO"})
     return pd.DataFrame({"Converged": verdict, **table}).rename_axis("Worst value")

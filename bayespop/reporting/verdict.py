@@ -3,12 +3,16 @@
 import pandas as pd
 
 from bayespop.evaluation.checks import Checks
-from bayespop.inference.diagnostics import Diagnosis
+from bayespop.evaluation.sensitivity import LEAD
+from bayespop.inference.diagnostics import METHODS, Diagnosis
 
 _CONFLICT_SDS = 3
 _OUTLYING_SDS = 4
 _NOTABLE_DISPERSION = 1.25
 _MANY_NOT_STATIONARY = 0.1
+_SENSITIVE = {"shift": 0.15, "width": 0.1}
+"""Some three times the Monte Carlo error of a short fit."""
+_FORECAST_OF = {"fertility": "the TFR", "mortality": "life expectancy", "migration": "the inflow"}
 
 
 def verdict(name: str, diagnosis: Diagnosis, checks: Checks | None) -> list[str]:
@@ -24,19 +28,23 @@ def verdict(name: str, diagnosis: Diagnosis, checks: Checks | None) -> list[str]
     elif is_nuts:
         lines = [f"{title} has converged: the chains of NUTS agree, and their draws are enough."]
     else:
-        lines = [f"{title} has converged: the corrected Laplace approximation passes its check."]
+        lines = [f"{title} has converged: its short chains pass their check."]
     chains = f"{diagnosis.chains} chains of {diagnosis.draws:,} draws"
-    if is_nuts:
+    if "r_hat" in figures:
         lines += [
             f"Highest R-hat: {_listed(diagnosis.worst('r_hat', 3), '.3f')}.",
             f"Lowest bulk ESS: {_listed(diagnosis.worst('ess_bulk', 3), ',.0f')}.",
-            f"{figures['divergences']} divergences in {chains}; BFMI {figures['bfmi']:.2f}.",
         ]
     else:
         lines += [
-            "Largest error of a mean, in posterior sds: "
-            f"{_listed(diagnosis.worst('mc_error', 3), '.2f')}.",
-            f"Each of {chains} accepts at least {figures['acceptance']:.0%} of the proposals.",
+            f"Largest error of a mean, in sds: {_listed(diagnosis.worst('mc_error', 3), '.2f')}."
+        ]
+    if is_nuts:
+        lines += [f"{figures['divergences']} divergences in {chains}; BFMI {figures['bfmi']:.2f}."]
+    else:
+        lines += [
+            f"Sampled by {METHODS['laplace']}. Each of {chains} accepts at least "
+            f"{figures['acceptance']:.0%} of the proposals."
         ]
     if checks is None:
         return lines
@@ -45,6 +53,8 @@ def verdict(name: str, diagnosis: Diagnosis, checks: Checks | None) -> list[str]
             f"{checks.not_stationary:.1%} of the draws of phi are not stationary; no path uses "
             "those."
         ]
+    lines += [f"AT A LIMIT: {name}: {how}." for name, how in checks.at_a_limit.items()]
+    lines += [_leaning(name, checks.sensitivity)]
     lines += [
         f"Fit to the data: {'the model MISSES them' if misfits(checks) else 'as expected'}. "
         f"{checks.coverage:.1%} of the observations lie in their 95% predictive interval; the "
@@ -67,6 +77,23 @@ def regional_fit(checks: pd.DataFrame) -> list[str]:
     ]
 
 
+def sensitive(sensitivity: pd.DataFrame) -> pd.DataFrame:
+    """The rows that matter, the largest first."""
+    size = (sensitivity.abs() / pd.Series(_SENSITIVE)).max(axis=1)
+    return sensitivity.loc[size[size > 1].sort_values(ascending=False).index]
+
+
+def _leaning(name: str, sensitivity: pd.DataFrame) -> str:
+    about = f"{_FORECAST_OF[name]} in {LEAD} years"
+    if not len(rows := sensitive(sensitivity)):
+        return f"Priors: {about} is sensitive to none of those of the time series."
+    effects = "; ".join(
+        f"{label} moves it by {row['shift']:+.2f} sds and its width by {row['width']:+.0%}"
+        for label, row in rows.head(4).iterrows()
+    )
+    return f"Priors: {about} is sensitive to {len(rows)}. Raised by one prior sd, {effects}."
+
+
 def misfits(checks: Checks) -> bool:
     """Where the events are few, one cell can make the dispersion large by chance."""
     return checks.dispersion > _NOTABLE_DISPERSION and checks.dispersion_p < 0.01
@@ -79,7 +106,9 @@ def advice(name: str, diagnosis: Diagnosis, checks: Checks) -> list[str]:
             "raise sampler.target_accept towards 0.99, and sampler.tune. If divergences stay, "
             "narrow the priors of the parameters named above."
         )
-    if misses.keys() & {"r_hat", "ess_bulk", "ess_tail"}:
+    if misses and diagnosis.inference == "laplace":
+        texts.append("the posterior is too far from a Gaussian. Fit again with --inference nuts.")
+    elif misses.keys() & {"r_hat", "ess_bulk", "ess_tail"}:
         texts.append(
             f"raise sampler.draws (these chains have {diagnosis.draws:,}) and sampler.tune, or "
             "sampler.retries. If R-hat stays above 1.05, the chains are in different modes: narrow "
@@ -93,8 +122,11 @@ def advice(name: str, diagnosis: Diagnosis, checks: Checks) -> list[str]:
             "the data hardly rule out explosive dynamics, so the forecast leans on rejecting them. "
             "Fit more years, or narrow the priors of phi."
         )
-    if misses.keys() & {"mc_error", "acceptance"}:
-        texts.append("the posterior is too far from a Gaussian. Fit again with --inference nuts.")
+    if checks.at_a_limit:
+        texts.append(
+            f"a limit, and not the data, decides {', '.join(checks.at_a_limit)}. Widen it, or "
+            "use a prior without one, as the default's are."
+        )
     if misfits(checks):
         texts.append(_MISFIT[name])
     shift = checks.learning["shift"]

@@ -8,6 +8,7 @@ import numpy as np
 from bayespop.demography.chance import Chance
 from bayespop.demography.grid import Array
 from bayespop.model.component import Component
+from bayespop.model.settings import COMPONENTS
 from bayespop.seeds import stream
 
 
@@ -23,6 +24,12 @@ class Sources:
     """Of the time series: covariance, drift and level."""
     chance: bool = True
     """In the numbers of events."""
+    but: str = ""
+    """A component that has all its sources, whatever the others have."""
+
+    def of(self, component: str) -> "Sources":
+        """Those that reach a component's rates."""
+        return POSTERIOR if component == self.but else replace(self, chance=True, but="")
 
     def applied_to[C: Component](self, component: C) -> C:
         known = [] if self.states else [*component.states]
@@ -35,6 +42,20 @@ class Sources:
 POSTERIOR = Sources()
 PLUG_IN = Sources(phi=False, other_parameters=False)
 NOTHING = Sources(False, False, False, False, False, False)
+ARMS = {
+    "posterior": POSTERIOR,
+    "phi known": replace(POSTERIOR, phi=False),
+    "phi uncertain": replace(PLUG_IN, phi=True),
+    "plug-in": PLUG_IN,
+    "source 1": replace(NOTHING, states=True),
+    "sources 1-2": replace(NOTHING, states=True, curves=True),
+    "without chance": replace(POSTERIOR, chance=False),
+    "chance alone": replace(NOTHING, chance=True),
+    **{f"{name} alone": replace(NOTHING, but=name) for name in COMPONENTS},
+}
+SAME_AS = {"sources 1-3": "plug-in", "sources 1-4": "posterior"}
+TWO_STAGE_ARMS = {"two-stage, phi drawn": POSTERIOR, "two-stage, phi known": PLUG_IN}
+"""These are of other estimates than the fit's."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -83,7 +83,9 @@ class Simulator:
             past = {name: component.draws[name][sample] for name in component.states[1:]}
             fitted = fitted + component.past_shocks(past, component.fitted_years)
         rows = np.maximum(self.years - component.fitted_years[0], 0)
-        return np.concatenate([fitted, future], axis=1)[:, rows]
+        # Paces that come last have done their work, and would take half of a forecast's memory.
+        used = np.flatnonzero(component.shaken * np.ones(future.shape[-1]))[-1] + 1
+        return np.concatenate([fitted[..., :used], future[..., :used]], axis=1)[:, rows]
 
 
 # A path that overflows is out of bounds, which is all that is asked of it here.
@@ -146,11 +148,11 @@ class _Pool:
                 self.paths = paths
             passes = {NOT_STATIONARY: self.simulator.stationary[paths.sample]}
             judged = adjustment(indices) if adjustment else indices
-            if not tried:
-                first = judged.copy()
             if bounded:
                 passes |= component.within_bounds(judged, paths.years)
             kept = np.all(list(passes.values()), axis=0)
+            if not tried:
+                first = judged if kept.all() else judged.copy()
             if self.attempt:
                 places = empty[kept]
                 self.paths.sample[places] = paths.sample[kept]

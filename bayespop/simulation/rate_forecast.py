@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,7 @@ class Simulated(RateForecast):
             )
         first = min(years[0], component.fitted_years[-1] + 1 - component.totals_years)
         self.years = np.arange(first, max([years[-1], *targeted]) + 1)
+        innovations = replace(innovations, sources=innovations.sources.of(component.name))
         self.component = innovations.sources.applied_to(component)
         self.innovations = innovations.for_part(component.name)
         self.judge(projected)

@@ -209,3 +209,6 @@ def test_the_defaults_priors_can_be_learnt_anew_up_to_each_origin(example, true_
     assert "learnt from simulated data" in study.jobs["message"][0]
     (kept,) = folder.rglob("pooled-*.toml")
     assert load_settings(kept).pooled.last_year == 2004
+    jobs = set(kept.parent.iterdir())
+    bp.backtest(example, 2004, models, inference="laplace", pool=world, out=folder, **OPTIONS)
+    assert set(kept.parent.iterdir()) == jobs

@@ -23,7 +23,9 @@ def cells(comparison):
     return comparison.table.set_index(["indicator", "arm", "year"]).sort_index()
 
 
-@pytest.mark.parametrize("arm", ["posterior", "plug-in"])
+@pytest.mark.parametrize(
+    "arm", ["posterior", "plug-in", "phi known", "mortality alone", "two-stage, phi drawn"]
+)
 def test_an_arm_is_the_forecast_of_that_name(cells, fit, arm):
     forecast = fit.forecast(draws=400, uncertainty=arm, progress=False)
     for indicator in ("population", "tfr", "old_age_ratio"):
@@ -31,6 +33,16 @@ def test_an_arm_is_the_forecast_of_that_name(cells, fit, arm):
             cells.loc[(indicator, arm), ["lower", "upper"]],
             forecast.query(indicator)[["lower_80", "upper_80"]],
         )
+
+
+def test_an_arm_is_kept_as_a_run_that_says_what_it_is(stored, command, tmp_path):
+    line = ("forecast", stored, "--draws", 100, "--to", 2032, "--out", tmp_path / "arm")
+    assert command(*line, "--uncertainty", "without-chance")[0] == 0
+    assert 'the arm "without chance"' in (tmp_path / "arm" / "report.html").read_text()
+    assert command("query", tmp_path / "arm", "deaths", "--by", "age")[0] == 0
+    status, _, errors = command(*line, "--overwrite", "--uncertainty", "phi")
+    assert status
+    assert "phi known" in errors
 
 
 def test_each_source_widens_the_interval(cells, comparison):

@@ -70,6 +70,13 @@ def test_the_figures_are_arvizs(chains, draws):
     assert diagnosis.figures["bfmi"] == pytest.approx(az.bfmi(series[3], **axes).min())
 
 
+def test_arvizs_summary_has_our_tail_ess_at_the_probability_that_the_manual_names():
+    fit = made_up_fit("ess_bulk")
+    ours = diagnose(fit, load_settings()).parameters["ess_tail"]
+    with az.rc_context({"stats.ci_prob": 0.95}):
+        np.testing.assert_allclose(az.summary(fit, round_to="none")["ess_tail"], ours)
+
+
 def test_a_value_that_is_not_finite_is_a_miss():
     fit = made_up_fit()
     fit["posterior"]["x"][0, 7, 1] = np.inf

@@ -24,6 +24,17 @@ def test_the_check_fails_on_a_funnel_and_points_to_nuts(fitted):
     assert "--inference nuts" in tree.attrs["convergence_problems"]
 
 
+def test_the_check_fails_where_another_mode_holds_much_of_the_posterior(fitted):
+    """Chains that all start around the higher mode would agree, and be far too narrow."""
+    with pm.Model() as model:
+        x = pm.Normal("x", 0, 10)
+        near, far = (pm.math.exp(-50 * (x - centre) ** 2) for centre in (0.1, 1.5))
+        pm.Potential("modes", pm.math.log(0.7 * near + 0.3 * far))
+    tree, diagnosis = fitted(model, "laplace", sampler={"retries": 0})
+    assert "r_hat" in diagnosis.misses
+    assert tree["posterior"]["x"].max() > 1.4
+
+
 @pytest.fixture(scope="module")
 def quick(example):
     return bp.fit(example, inference="laplace", progress=False)
@@ -43,13 +54,15 @@ def test_it_gives_the_trees_and_the_forecast_of_nuts(fit, quick):
     np.testing.assert_allclose(near["upper_80"] - near["lower_80"], width, rtol=0.15)
 
 
-def test_every_result_names_it_and_shows_no_r_hat(quick, command, tmp_path):
+def test_every_result_names_it_and_shows_its_r_hat_and_ess(quick, command, tmp_path):
     run = quick.forecast(to=2035, draws=100, progress=False).save(tmp_path / "run")
     assert bp.open(run).dataset.attrs["inference"] == "laplace"
-    assert quick.diagnostics()[["r_hat", "ess_bulk", "ess_tail"]].isna().all(axis=None)
+    table = quick.diagnostics()
+    assert ((table["r_hat"] <= 1.05) & (table["ess_bulk"] >= 100)).all()
     status, output, _ = command("diagnose", run, "--no-plots")
     assert status == 0
     for text in (output, (run / "report.html").read_text(), repr(quick)):
-        assert "Laplace" in text
-        assert "R-hat" not in text
-        assert "Bulk ESS" not in text
+        assert "Hamiltonian Monte Carlo in the Laplace metric" in " ".join(text.split())
+        assert "approximation" not in text
+        assert f"{table['r_hat'].max():.3f}" in text
+        assert f"{table['ess_bulk'].min():,.0f}" in text

@@ -24,7 +24,9 @@ def positive_definite(rng, size):
     return root @ root.T
 
 
-@pytest.mark.parametrize(("k", "lags", "period"), [(1, 1, 1), (3, 2, 1), (2, 1, 1), (2, 1, 3)])
+@pytest.mark.parametrize(
+    ("k", "lags", "period"), [(1, 1, 1), (3, 2, 1), (2, 1, 1), (2, 1, 3), (2, 2, 6)]
+)
 def test_unwhitening_matches_dense_algebra_and_its_gradient(k, lags, period):
     rng, years, width, band = np.random.default_rng(k), 6, (lags + 1) * k, period * k
     precision = np.zeros((years * k + band, years * k + band))

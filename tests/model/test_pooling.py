@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.signal import lfilter
+from scipy.stats import zscore
 from simulator import simulate
 
 import bayespop as bp
@@ -23,7 +24,8 @@ def noise(rng, phi, sd):
 
 
 def simulated_world(settings):
-    """The TFR falls 2% a year faster above 3.5, besides a pull to 1.3. Migration is outward.
+    """The TFR falls 2% a year faster above 3.5, besides a pull to 1.3. Migration is outward,
+    but for the half that leads in e0.
 
     Every third population has yearly counts.
     """
@@ -44,13 +46,19 @@ def simulated_world(settings):
     curve["A both"] += rng.uniform(-3, 3, UNITS)
     curve["G both"] = -2 + (noise(rng, 0.4, 0.004) + pace(0.012, 7) - 0.025).cumsum(axis=0)
     yearly["mortality"] = list(curve.values())
-    sizes = rng.lognormal(np.log(4), 0.5, UNITS)
-    yearly["migration"] = [-6 + noise(rng, 0.94, 0.5) + noise(rng, 0.3, 1) * sizes]
+    sizes = np.exp(0.5 * zscore(rng.standard_normal(UNITS)))
+    behind = np.tile([0, 0, 12, 30], UNITS // 4)
+    level = np.where(behind, -6, 3)
+    yearly["migration"] = [
+        level + noise(rng, 0.94, 0.5) * sizes**0.6 + noise(rng, 0.3, 0.5) * sizes
+    ]
 
     def past(series, unit):
         spells = in_spells(np.stack(series, axis=-1)[:, unit])
         means = spells.mean(axis=1)
-        return Past(2000, means, None if unit % 3 else spells, 0 * means)
+        return Past(
+            2000, means, None if unit % 3 else spells, 0 * means, 70 + np.arange(12) - behind[unit]
+        )
 
     levels = {name: np.array([1.0, 2.0]) for name in ("tfr", "e0", "net_rate")}
     crises = np.abs(rng.normal(0, 0.6, (UNITS, 12))) * (rng.random((UNITS, 12)) < 0.15)
@@ -81,8 +89,9 @@ def test_a_simulated_worlds_dynamics_are_found():
     assert g.pace.median == pytest.approx(0.012, rel=0.25)
     assert np.median(learnt.mortality.crises.chance.value) == pytest.approx(0.15, abs=0.04)
     assert np.median(learnt.mortality.crises.size.value) == pytest.approx(0.6, abs=0.12)
-    assert net.level.mean == pytest.approx(-6, abs=0.7)
-    assert net.shock.median == pytest.approx(4, rel=0.3)
+    assert (net.standing.leaders, net.standing.gain) == pytest.approx((81.4, 0.2), abs=0.05)
+    np.testing.assert_allclose(np.take(net.standing.behind.value, [0, 3]), [3, -6], atol=1)
+    assert net.shock.median == pytest.approx(0.5, rel=0.3)
     assert net.shock.log_sd == pytest.approx(0.5, abs=0.15)
     assert net.phi.mean == pytest.approx(0.3, abs=0.12)
     assert learnt.fertility.coupling.turbulence < 0.2

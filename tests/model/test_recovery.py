@@ -155,3 +155,41 @@ def test_parameters_far_from_the_priors_centre_are_found(true_parameters, infere
             np.abs(d.mean(["chain", "draw"]) - np.array(truth)) for d in (draws, prior)
         )
         assert (error < 0.5 * before).all()
+
+
+@pytest.mark.parametrize("inference", [pytest.param("nuts", marks=pytest.mark.slow), "laplace"])
+def test_the_default_finds_a_transition_a_fast_pace_an_odd_year_and_wild_migration(
+    true_parameters, inference
+):
+    """The priors are centred on the world's pace, no odd year, and far calmer series."""
+    true = deepcopy(true_parameters) | {"years": 30, "size": 20_000_000}
+    true["fertility"] |= {"start": [5.5, 29, 35], "drift": [-0.025, 0, 0], "pull": [0, 0, 0]}
+    true["fertility"] |= {"phi": [0.6, 0.7, 0.7], "shock_sd": [0.008, 0.006, 0.01]}
+    true["mortality"]["drift"][4] = -0.035
+    true["migration"] |= {"phi": [0.6, 0.6], "shock_sd": [0.4, 0.4]}
+    made, odd = simulate(true), true["first_year"] + 15
+    tables = {kind: made.data.tables[kind] for kind in ("population", "deaths", "births")}
+    births = tables["births"]
+    tables["births"] = births.assign(count=births["count"] * (1 + 0.12 * (births["year"] == odd)))
+    model = {"sampler": {"tune": 150, "draws": 150, "retries": 0}}
+    with warnings.catch_warnings(action="ignore"):
+        fit = bp.fit(bp.load(tables), model, inference=inference, progress=False)
+    fertility, mortality, migration = (
+        tree["posterior"].to_dataset() for tree in (fit.fertility, fit.mortality, fit.migration)
+    )
+
+    def mean(draws):
+        return float(draws.mean())
+
+    assert mean(fertility["passing"].sel(year=odd)) == pytest.approx(np.log(1.12), abs=0.025)
+    path = fertility["path"].sel(series="tfr").mean(["chain", "draw"])
+    assert np.abs(path - np.log(made.truth["tfr"].to_numpy())).max() < 0.03
+    usual = fit.model.fertility.mean_age.shock.median
+    assert mean(fertility["shock_sd"].sel(series="mean_age")) > 1.6 * usual
+    assert mean(mortality["path_and_pace"].sel(state="pace of G both")) < -0.8
+    net = (made.truth["immigration"] - made.truth["emigration"]).to_numpy()
+    assert np.corrcoef(migration["rate"].mean(["chain", "draw"])[:, 0], net)[0, 1] > 0.97
+    size = np.hypot(migration["shock_sd"], migration["level_shock_sd"])
+    size = size * np.exp(migration["turbulence"]).mean("spell")
+    assert mean(size) == pytest.approx(np.diff(net).std(), rel=0.3)
+    assert np.diff(net).std() > 3

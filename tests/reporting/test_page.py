@@ -151,3 +151,17 @@ def test_summaries_in_a_terminal_and_a_notebook(fit, forecast):
         for text in (repr(shown), shown._repr_html_()):
             assert figure in text
             assert "SIMULATED DATA" in text
+
+
+def test_the_phi_on_the_page_is_the_posteriors(visit, stored, fit):
+    page, posterior = visit(stored / "report.html"), fit.fertility["posterior"]
+    row = page.locator("tr", has_text="mean age: share carried").text_content()
+    shown = [float(number) for number in re.findall(r"-?\d\.\d+", row)]
+    real, sampled = (
+        np.quantile(
+            posterior[name].sel(series="mean_age", other_series="mean_age"), [0.5, 0.1, 0.9]
+        )
+        for name in ("phi", "phi_scaled")
+    )
+    np.testing.assert_allclose(shown[3:], real, atol=0.005)
+    assert np.abs(sampled - real).max() > 0.011

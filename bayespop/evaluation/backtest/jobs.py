@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import tomllib
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -108,9 +109,7 @@ class Job:
                     parts |= self._by_region(forecast, trees, arm, bars)
                 arms.append(by_year(forecast)[:, :-1])
         summaries = [diagnosis.summary() for diagnosis in diagnoses.values()]
-        problems = [
-            f"{n}: {'; '.join(d.misses.values())}" for n, d in diagnoses.items() if d.misses
-        ]
+        problems = [f"{n}: {d.problems}" for n, d in diagnoses.items() if d.misses]
         return xr.Dataset(
             {
                 "draws": (("uncertainty", "indicator", "lead", "draw"), np.stack(arms)),
@@ -184,13 +183,15 @@ class Kept:
 
     def priors(self, key: object, learn: Callable[[], dict[str, Any]]) -> dict[str, Any]:
         """The keys of a model file. `key` has all that they depend on."""
-        if self.folder is None:
-            return learn()
-        digest = hashlib.sha256(repr((code_version(), versions(), key)).encode()).hexdigest()
-        path = self.folder / f"pooled-{digest[:24]}.toml"
-        with suppress(OSError, InputError):
-            if "migration" in (keys := read_toml(path)):
-                return keys
-        content = readable_toml(keys := learn()).encode(errors="replace")
-        write_file(path, lambda new: new.write_bytes(content))
-        return keys
+        path = None
+        if self.folder:
+            digest = hashlib.sha256(repr((code_version(), versions(), key)).encode()).hexdigest()
+            path = self.folder / f"pooled-{digest[:24]}.toml"
+            with suppress(OSError, InputError):
+                if "migration" in (keys := read_toml(path)):
+                    return keys
+        content = readable_toml(learn()).encode(errors="replace")
+        if path:
+            write_file(path, lambda new: new.write_bytes(content))
+        # In the file's order, or else a study that goes on would not know its finished jobs.
+        return tomllib.loads(content.decode())

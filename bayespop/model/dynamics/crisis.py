@@ -72,8 +72,8 @@ def future_crises(
 
 def _drawn(curve: ByLevel, level: Array | float, error: Array) -> Array:
     """Log-normal, with the curve's mean and sd at the `level`."""
-    sd = curve.sd or np.zeros(len(curve.at))
-    mean, sd = (np.interp(level, np.log(curve.at), values) for values in (curve.value, sd))
+    points = curve.value, curve.sd or np.zeros(len(curve.at))
+    mean, sd = (np.interp(level, np.log(curve.at), values) for values in points)
     variance = np.log1p((sd / np.maximum(mean, 1e-100)) ** 2)
     return mean * np.exp(variance**0.5 * error[:, None] - variance / 2)
 

@@ -5,6 +5,7 @@ The world's part of the level goes by a population's standing, and may have chan
 """
 
 from collections.abc import Mapping
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,6 @@ from bayespop.model.pooling.units import (
 from bayespop.model.priors import Prior, within_one
 from bayespop.model.settings import NetFlow, Pooling
 
-_PARTS = ["level", "trend", "deviation"]
 _LEADERS = 0.9
 """The quantile of all populations' e0 that stands for the leaders'."""
 
@@ -55,7 +55,7 @@ class PooledNetMigration:
         self.coords: dict[str, Any] = {
             "behind": list(self.knots),
             "population": list(pasts),
-            "part": _PARTS,
+            "part": ["level", "trend"],
             "shared": ["all"],
         }
 
@@ -67,7 +67,8 @@ class PooledNetMigration:
             "earlier": Prior(zeros, zeros + 2, ("behind",)),
             "pull": Prior.of([self.given.pull["net_migration"]], "shared", positive=True),
             "phi_scaled": Prior.of([self.flow.phi], "shared"),
-            "sd": Prior(np.log([2.0, 1.0, 1.0]), np.array([0.5, 1, 1]), ("part",), positive=True),
+            "sd": Prior(np.log([2.0, 1.0]), np.array([0.5, 1]), ("part",), positive=True),
+            "deviation_ratio": Prior.of([self.given.deviation_ratio], "shared", positive=True),
             "volatility_sd": Prior(np.zeros(1), np.array([0.5]), ("shared",), positive=True),
             "degrees": DEGREES,
         }
@@ -76,7 +77,10 @@ class PooledNetMigration:
         with pm.Model(coords=self.coords) as model:
             world, spells = declare(self.priors), self.spells
             own = volatilities(self.pasts, world["volatility_sd"]) * self.loadings
-            squares, degrees = (world["sd"] * pt.exp(own))[:, None] ** 2, world["degrees"][0]
+            squares, degrees = (
+                (self._sds(world, pt) * pt.exp(own))[:, None] ** 2,
+                world["degrees"][0],
+            )
             level = world["level"] + world["earlier"] * self.ago / self.given.years
             means = (self.design * level).sum(axis=-1, keepdims=True)
             errors = spells.padded([past.means for past in self.pasts]) - means
@@ -98,7 +102,10 @@ class PooledNetMigration:
     def keys(self, draws: Mapping[str, Array]) -> dict[str, Any]:
         """The predictive priors of a new population, as the keys of a model file's migration."""
         shift, turbulence = log_factor(draws["degrees"])
-        log_sd, spread = np.log(draws["sd"]) + shift, draws["volatility_sd"] * self.loadings
+        log_sd, spread = (
+            np.log(self._sds(draws, np)) + shift,
+            draws["volatility_sd"] * self.loadings,
+        )
         level = draws["level"].mean(axis=0)
         return {
             "net": {
@@ -120,6 +127,11 @@ class PooledNetMigration:
             },
             "coupling": {"turbulence": turbulence},
         }
+
+    def _sds(self, world: Mapping[str, Tensor], xp: ModuleType) -> Tensor:
+        """Of the levels, and of the shocks of the trend and of the deviations."""
+        sd = world["sd"]
+        return xp.concatenate([sd, sd[..., 1:] * world["deviation_ratio"]], axis=-1)
 
     def _phi(self, world: Mapping[str, Tensor]) -> Tensor:
         return within_one(world["phi_scaled"], self.flow.phi.mean)

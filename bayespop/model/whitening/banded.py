@@ -64,6 +64,27 @@ def _solve_upper(factor: Array, k: int, vector: Array) -> Array:
 
 
 @helper
+def _reaches(rows: Array, k: int, least: int) -> Array:
+    """For each year, how many columns its k `rows` and the earlier ones fill. A period's first year
+    reaches its last, and the later years less far."""
+    reaches, reach = np.empty(len(rows) // k, np.int64), least
+    for year in range(len(reaches)):
+        reach = max(reach - k, least)
+        for i in range(year * k, (year + 1) * k):
+            for j in range(rows.shape[1] - 1, reach - 1, -1):
+                if rows[i, j] != 0:
+                    reach = (j // k + 1) * k
+                    break
+        reaches[year] = reach
+    return reaches
+
+
+@helper
+def _corner(space: Array, rows: int, columns: int) -> Array:
+    return space[: rows * columns].reshape(rows, columns)
+
+
+@helper
 def _later_columns(rows: Array, result: Array) -> None:
     k, rest = result.shape
     for i in range(_index(k)):
@@ -94,30 +115,32 @@ def unwhiten_kernel(
 ) -> tuple[Array, Array, Array, Array]:
     n, k, width = len(noise), blocks.shape[1], max(len(window), blocks.shape[2])
     flat, log_jacobian = np.zeros(n * width), 0.0
-    factor, rest = flat.reshape(n, width), width - k
-    front, later, taken = np.zeros(width * width), np.zeros((k, rest)), np.zeros((rest, rest))
+    factor, reaches = flat.reshape(n, width), _reaches(blocks.reshape(n, -1), k, len(window))
+    front, space = np.zeros(width * width), np.zeros((2, width * width))
     _add_corner(front, width, start, 1.0)
     for first in range(0, n, k):
         if first + len(window) <= n:
             _add_corner(front, width, window, weights[first // k])
         _add_corner(front, width, blocks[first // k], 1.0)
-        scales = 1.0
+        scales, reach = 1.0, reaches[first // k]
+        rest = reach - k
+        later, taken = _corner(space[0], k, rest), _corner(space[1], rest, rest)
         for pivot in range(k):
             column, scale = (first + pivot) * width, 1 / np.sqrt(front[pivot * (width + 1)])
             scales *= scale
             for j in range(pivot):
                 front[pivot * width + j] = 0.0
-            add_scaled(flat, column, front, pivot * width, width, scale)
+            add_scaled(flat, column, front, pivot * width, reach, scale)
             for i in range(pivot + 1, k):
-                add_scaled(front, i * width, flat, column, width, -flat[_index(column + i)])
+                add_scaled(front, i * width, flat, column, reach, -flat[_index(column + i)])
         log_jacobian += np.log(scales)
         _later_columns(factor[first : first + k], later)
         np.dot(later.T, later, taken)
-        for i in range(width):
+        for i in range(reach):
             row, origin, kept = _index(i * width), _index((i + k) * width + k), rest * (i < rest)
             for j in range(_index(kept)):
                 front[row + j] = front[origin + j] - taken[_index(i), j]
-            for j in range(_index(kept), _index(width)):
+            for j in range(_index(kept), _index(reach)):
                 front[row + j] = 0.0
 
     half = _solve_lower(factor, k, linear)
@@ -142,10 +165,16 @@ def unwhiten_adjoint_kernel(
     d_noise = _solve_lower(factor, k, d_path)
     d_linear = _solve_upper(factor, k, d_noise)
     x, d_h, flat = _padded(path, width), _padded(d_linear, width), factor.ravel()
-    d_front, d_window, rest = np.zeros(width * width), np.zeros(width * width), width - k
-    later, d_later, d_rest = np.zeros((k, rest)), np.zeros((k, rest)), np.zeros((rest, rest))
-    d_column, d_flat, d_own = np.zeros(width), d_later.ravel(), np.zeros((k, k))
+    d_front, d_window, space = (
+        np.zeros(width * width),
+        np.zeros(width * width),
+        np.zeros((3, width * width)),
+    )
+    d_column, d_own, reaches = np.zeros(width), np.zeros((k, k)), _reaches(factor, k, span)
     for first in range(n - k, -1, -k):
+        rest, d_flat = reaches[first // k] - k, space[0]
+        later, d_later = _corner(space[1], k, rest), _corner(d_flat, k, rest)
+        d_rest = _corner(space[2], rest, rest)
         for i in range(_index(rest)):
             for j in range(_index(rest)):
                 d_rest[i, j] = d_front[i * _index(width) + j]
@@ -184,10 +213,10 @@ def unwhiten_adjoint_kernel(
                 d_diagonal -= d_entry * flat[_index(column + j)]
             d_front[pivot * (width + 1)] = d_diagonal * inverse
         if first + span <= n:
-            add_scaled(d_window, 0, d_front, 0, span * width, weights[first // k])
-            d_column[:] = 0.0
+            d_column[:], weight = 0.0, weights[first // k]
             for i in range(_index(span)):
                 for j in range(_index(span)):
+                    d_window[i * _index(width) + j] += d_front[i * _index(width) + j] * weight
                     d_column[j] += d_front[i * _index(width) + j] * window[i, j]
             d_weights[first // k] = d_column.sum() / 2
     d_start = _upper(d_front, width, span - k)

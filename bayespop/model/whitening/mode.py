@@ -197,8 +197,10 @@ def _derivatives(term: Term, nudged: Values, place: Array) -> tuple[Array, Array
         part.reshape(years, -1) for part in term.likelihood.score_and_information(centre)
     )
     score, information = np.zeros(size), np.zeros((size, size))
+    # The paces move no observation.
+    seen = slopes[:moves].any(axis=(1, 2))[place.ravel()]
     for row in np.unique(rows):
-        states = np.flatnonzero(np.repeat(rows == row, k))
+        states = np.flatnonzero(np.repeat(rows == row, k) & seen)
         at = np.r_[states, years * k : size]
         jacobian = slopes[np.r_[place.ravel()[states], moves : len(slopes)], row]
         score[at] += jacobian @ own[row]
