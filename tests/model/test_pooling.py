@@ -71,8 +71,12 @@ def simulated_world(settings):
 
 
 def test_a_simulated_worlds_dynamics_are_found():
-    """The priors are centred on no drift, no transition, no migration and rare crises."""
-    settings = load_settings({"base": BASE, "inference": "laplace", "sampler": {"retries": 0}})
+    """The priors are centred on no drift, no transition, no migration and rare crises.
+
+    That of migration's phi is widened, as twenty yearly series would not outweigh it.
+    """
+    keys = {"base": BASE, "inference": "laplace", "sampler": {"retries": 0}}
+    settings = load_settings(keys | {"migration": {"net": {"phi": {"mean": 0.55, "sd": 0.5}}}})
     with progress_bars(False) as bars:
         learnt = load_settings(pooled(simulated_world(settings), settings, bars).keys)
 

@@ -44,15 +44,26 @@ def test_new_crises_come_as_often_as_the_level_says_and_pass():
     curves = {"chance": [0.02, 0.2], "size": [0.1, 0.5]}
     keys = {name: {"at": [0.001, 0.1], "value": value} for name, value in curves.items()}
     settings = load_settings({"mortality": {"crises": keys}}).mortality.crises
-    normal = np.random.default_rng(0).standard_normal((100_000, 2))
+    normal, errors = np.random.default_rng(0).standard_normal((2, 100_000, 2))
     for level, chance, size in ((0.0001, 0.02, 0.1), (0.1, 0.2, 0.5)):
         states = np.full((len(normal), 10, 3), np.log(level))
-        added = future_crises(settings, ["A both", "G both", "H both"], states, normal)
+        added = future_crises(settings, ["A both", "G both", "H both"], states, normal, errors)
         assert not added[..., [0, 2]].any()
         first, later = added[:, 0, 1], added[:, 5, 1]
         assert np.mean(first > 0) == pytest.approx(chance, rel=0.1)
         assert np.sqrt(np.mean(first[first > 0] ** 2)) == pytest.approx(size, rel=0.1)
         assert np.mean(later[first > 0] > 0) == pytest.approx(chance, abs=0.015)
+
+
+def test_each_path_has_its_own_chance_of_crises():
+    chance, size = ({"at": [0.001, 0.1], "value": [v, v]} for v in (0.1, 0.5))
+    keys = {"chance": chance | {"sd": [0.1, 0.1]}, "size": size}
+    settings = load_settings({"mortality": {"crises": keys}}).mortality.crises
+    normal, errors = np.random.default_rng(0).standard_normal((2, 100_000, 2))
+    states = np.full((len(normal), 10, 2), np.log(0.01))
+    struck = future_crises(settings, ["A both", "G both"], states, normal, errors)[:, ::5, 1] > 0
+    assert struck.mean() == pytest.approx(0.1, rel=0.05)
+    assert struck.all(axis=1).mean() == pytest.approx(0.1**2 + 0.1**2, rel=0.1)
 
 
 @pytest.mark.parametrize("first", [2024, 2023])
