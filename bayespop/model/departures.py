@@ -17,6 +17,7 @@ from bayespop.demography.flows import AgePattern, Flow, by_age_reached
 from bayespop.demography.grid import Array
 from bayespop.kernels import kernel
 from bayespop.model.component import Normals
+from bayespop.model.dynamics.pace import persistence
 from bayespop.model.settings import Departures
 
 _HIGHEST_RATE = 0.15
@@ -62,9 +63,10 @@ class PastDepartures:
         rates = np.clip(moved / cohorts, -_HIGHEST_RATE, _HIGHEST_RATE)
 
         lasting, errors = _smooth(np.median(rates[:_FIRST_YEARS], axis=0), section), 0 * rates
+        fade = persistence(section.half_life)
         for year, rate in enumerate(rates):
-            errors[year] = rate - _fade(section) * lasting
-            lasting = _fade(section) * lasting + section.gain * _smooth(errors[year], section)
+            errors[year] = rate - fade * lasting
+            lasting = fade * lasting + section.gain * _smooth(errors[year], section)
 
         # A year of age holds two cohorts, and chance in how its deaths are shared shows here too.
         deaths = observations.deaths()
@@ -84,11 +86,12 @@ class PastDepartures:
         size = np.exp(section.size_log_sd * innovations.once("size", 1)) * np.sign(normal[..., 0])
         if section.usual_size:
             settled = min(section.usual_size / (np.sqrt((self.errors**2).mean()) + 1e-12), 1)
-            size *= settled ** (1 - _fade(section) ** (2 * np.arange(len(in_years))))
+            size *= settled ** (1 - persistence(section.size_half_life) ** np.arange(len(in_years)))
         which = (scipy.special.ndtr(normal[..., 1]) * past).astype(int)
         rate = np.empty((*size.shape, *self.lasting.shape), np.float32)
         kept = section.gain * _smooth(self.errors, section)
-        _smoothed_errors(rate, which, size, self.errors, kept, self.lasting, _fade(section))
+        fade = persistence(section.half_life)
+        _smoothed_errors(rate, which, size, self.errors, kept, self.lasting, fade)
         return AgePattern(rate, self.mobility, exchange=bool(section.usual_size))
 
 
@@ -105,10 +108,6 @@ def _smoothed_errors(
                 before = fade * lasting[sex, age]
                 rate[draw, year, sex, age] = before + factor * errors[past, sex, age]
                 lasting[sex, age] = before + factor * kept[past, sex, age]
-
-
-def _fade(settings: Departures) -> float:
-    return 0.5 ** (1 / settings.half_life)
 
 
 def _smooth(rates: Array, settings: Departures) -> Array:

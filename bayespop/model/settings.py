@@ -358,6 +358,7 @@ class Departures(Section):
     half_life: Positive
     size_log_sd: Annotated[Number, Field(ge=0, le=2)]
     usual_size: Positive | Literal[False] = False
+    size_half_life: Positive = 10.0
 
 
 class Migration(Judged):
