@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph import rewrite_graph
+from pytensor.graph.rewriting.basic import MergeOptimizer
 
 from bayespop.demography.grid import Array, Tensor
 from bayespop.inference._speed.density import TapedDensity
@@ -23,7 +24,9 @@ def record_model(model: Any, start: Mapping[Tensor, Array], stored: list[Tensor]
     arrays = {v: v.get_value() for v in model.data_vars if v.dtype == "float64"}
     data = {variable: array.shape for variable, array in arrays.items()}
 
-    logp = rewrite_graph(model.logp(), include=_REWRITES)
+    # Merged first: twins that are rewritten apart would both be worked out.
+    merged = rewrite_graph(model.logp(), include=(), custom_rewrite=MergeOptimizer())
+    logp = rewrite_graph(merged, include=_REWRITES)
     density, _ = record(arguments, data, [logp, *pt.grad(logp, list(start))])
     natural, shapes = record(arguments, data, model.replace_rvs_by_values(stored))
     names = [variable.name for variable in stored]
