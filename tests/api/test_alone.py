@@ -120,6 +120,7 @@ def test_its_measures_follow_from_its_rates(run):
     np.testing.assert_allclose(forecast.draws("death_rate", ages=60, cohorts=1930), past, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_commands_work_on_it(run, command, tmp_path):
     assert "as expected" in command("diagnose", run, "--no-plots")[1]
     status, output, errors = command("compare", run, "--draws", 100, "--quiet")

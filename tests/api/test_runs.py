@@ -20,6 +20,7 @@ QUICK = ["--inference", "laplace", "--draws", 600, "--to", 2030, "--quiet"]
 
 
 @pytest.mark.parametrize("failure", ["bounds", "report"])
+@pytest.mark.slow
 def test_a_failure_after_sampling_keeps_the_fits(failure, command, tmp_path, monkeypatch):
     out, model = tmp_path / "my run", tmp_path / "model.toml"
     model.write_text("[fertility.bounds]\ntfr = [3, 4]" if failure == "bounds" else "")
@@ -41,6 +42,7 @@ def test_a_failure_after_sampling_keeps_the_fits(failure, command, tmp_path, mon
     xr.testing.assert_identical(bp.open(out).fit.fertility, bp.open_fit(kept).fertility)
 
 
+@pytest.mark.slow
 def test_so_does_a_failure_in_one_of_many(example, tmp_path):
     model = {"fertility": {"bounds": {"tfr": [3, 4]}}, "inference": "laplace"}
     table = bp.forecast_many({"one": example}, tmp_path, model, draws=600, progress=False)

@@ -65,6 +65,7 @@ def test_results_name_the_july_date(example, tmp_path):
     assert "1 January" not in (run / "report.html").read_text().partition("<script")[0]
 
 
+@pytest.mark.slow
 def test_rates_of_periods_give_back_a_poor_countrys_truth_and_allow_for_yearly_shocks(
     true_parameters,
 ):

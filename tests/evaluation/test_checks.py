@@ -53,6 +53,7 @@ def test_the_share_of_explosive_phi(fit, example):
     )
 
 
+@pytest.mark.slow
 def test_plots_never_replace_a_folder_of_the_users(command, stored, folder):
     status, _, errors = command("diagnose", stored, "--out", folder)
     assert status == 2

@@ -35,6 +35,7 @@ def test_an_arm_is_the_forecast_of_that_name(cells, fit, arm):
         )
 
 
+@pytest.mark.slow
 def test_an_arm_is_kept_as_a_run_that_says_what_it_is(stored, command, tmp_path):
     line = ("forecast", stored, "--draws", 100, "--to", 2032, "--out", tmp_path / "arm")
     assert command(*line, "--uncertainty", "without-chance")[0] == 0

@@ -102,6 +102,7 @@ def test_former_keys_keep_their_meaning():
         load_settings({"fertility": {"estimates_weigh": 10, "effective_events": 20}})
 
 
+@pytest.mark.slow
 def test_the_commands_work_on_it(old, command, tmp_path):
     again = tmp_path / "again"
     assert (

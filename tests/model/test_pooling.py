@@ -70,6 +70,7 @@ def simulated_world(settings):
     }
 
 
+@pytest.mark.slow
 def test_a_simulated_worlds_dynamics_are_found():
     """The priors are centred on no drift, no transition, no migration and rare crises.
 

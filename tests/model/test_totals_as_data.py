@@ -21,6 +21,7 @@ def with_totals(example, **factors):
 
 
 @pytest.mark.parametrize("model", [QUICK, "classical"])
+@pytest.mark.slow
 def test_the_last_years_level_follows_its_total(example, model):
     tables = with_totals(example, births=1.08, deaths=0.96)
     fitted, ignored = (

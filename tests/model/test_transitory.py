@@ -67,6 +67,7 @@ def test_each_path_has_its_own_chance_of_crises():
 
 
 @pytest.mark.parametrize("first", [2024, 2023])
+@pytest.mark.slow
 def test_a_pandemic_at_the_end_is_not_carried_on(example, fit, first):
     deaths = example.tables["deaths"]
     worse = deaths.assign(count=deaths["count"] * np.where(deaths["year"] >= first, 1.2, 1))

@@ -41,6 +41,7 @@ def test_every_output_of_the_example_says_that_it_is_simulated(stored):
             assert tree.attrs["simulated"] == 1
 
 
+@pytest.mark.slow
 def test_users_text_stays_text_in_the_page(fit, tmp_path):
     data = replace(fit.data, name="<script>alert(1)</script>")
     named = bp.Fit(fit.trees, data, fit.model, fit._diagnoses)
@@ -50,6 +51,7 @@ def test_users_text_stays_text_in_the_page(fit, tmp_path):
     assert "<script>alert" not in page
 
 
+@pytest.mark.slow
 def test_only_overwrite_replaces_a_run_and_the_users_files_stay(fit, earlier):
     (earlier / "notes.txt").write_text("mine")
     short = fit.forecast(to=2026, draws=2, progress=False)

@@ -123,6 +123,7 @@ class Layout:
         return text.getvalue()
 
 
+@pytest.mark.slow
 def test_a_known_table_comes_back_or_is_refused(read):
     refused = {}
     for seed in range(200):
