@@ -6,8 +6,8 @@ MODEL is a model file or a name, by default the default. WORK keeps the fits, wh
 code or the model changes, and which backtest.py, un_2012.py and world.py share.
 
 `--quick` takes a few minutes. It scores the origin 1995 alone and a dozen series to 2100, and so
-spends none of the later origins: choose forms with it. The whole scorecard of the default is
-written to scorecard.csv beside this script.
+spends none of the later origins: choose forms with it. Without it, the default's figures are
+written to scorecard.csv beside this script, where those of the parts left out are kept.
 """
 
 import argparse
@@ -122,5 +122,7 @@ if __name__ == "__main__":
     card = card.assign(released=released["quick" if given.quick else "whole"], now=found)
     card = card.assign(met=card["now"].between(card["from"], card["to"])).dropna(subset="now")
     print(card.round(3).to_string())
-    if (given.model, given.quick, given.part) == ("default", False, None):
-        write(card, "scorecard")
+    if given.model == "default" and not given.quick:
+        if (file := HERE / "scorecard.csv").exists():
+            card = card.combine_first(pd.read_csv(file, index_col="figure"))[card.columns]
+        write(card.loc[[name for name in TARGETS if name in card.index]], "scorecard")

@@ -1,6 +1,6 @@
 """The posterior's mode and its curvature there: the Laplace approximation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -75,17 +75,20 @@ def laplace_metric(density: LogDensity, start: Array, most_directions: int) -> M
 
 
 @np.errstate(all="ignore")
-def rival_mode(density: LogDensity, metric: Metric, rng: np.random.Generator) -> Array | None:
-    """The z of another mode that may hold much of the posterior, if a few searches find one."""
+def rival_mode(
+    density: LogDensity, metric: Metric, rng: np.random.Generator, starts: Sequence[Array] = ()
+) -> Array | None:
+    """Another mode that may hold much of the posterior, if a search from one of the `starts` or
+    from a few random points finds one."""
     lowest, rival = density(metric.mode)[0] - _NEGLIGIBLE, None
-    for away in _WIDE * rng.standard_normal((_SEARCHES // 2, len(metric.mode))):
-        for start in (metric.mode + away, metric.mode - away):
-            if not np.isfinite(density(start)[0]):
-                continue
-            mode = _mode(density, start)
-            logp, z = density(mode)[0], metric.standardised(mode)
-            if logp > lowest and z @ z > _APART**2:
-                lowest, rival = logp, z
+    away = _WIDE * rng.standard_normal((_SEARCHES // 2, len(metric.mode)))
+    for start in (*starts, *(metric.mode + away), *(metric.mode - away)):
+        if not np.isfinite(density(start)[0]):
+            continue
+        mode = _mode(density, start)
+        logp, z = density(mode)[0], metric.standardised(mode)
+        if logp > lowest and z @ z > _APART**2:
+            lowest, rival = logp, mode
     return rival
 
 

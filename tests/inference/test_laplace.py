@@ -35,6 +35,31 @@ def test_the_check_fails_where_another_mode_holds_much_of_the_posterior(fitted):
     assert tree["posterior"]["x"].max() > 1.4
 
 
+def test_a_narrow_peak_and_a_shelf_at_the_prior_each_get_their_share(fitted):
+    """30% of the posterior is the prior, and the rest a peak. `y` differs between the two."""
+    with pm.Model() as model:
+        x = pm.Normal("x", initval=3.0)
+        peak = pm.math.exp(x**2 / 2 - ((x - 3) / 0.15) ** 2 / 2) / 0.15
+        pm.Potential("data", pm.math.log(0.3 + 0.7 * peak))
+        pm.Normal("y", 2 / (1 + pm.math.exp(10 - 4 * x)) - 1, 1)
+    tree, diagnosis = fitted(model, "laplace", laplace={"draws": 1000}, sampler={"retries": 0})
+    x, y = (tree["posterior"][name].to_numpy() for name in "xy")
+    assert diagnosis.converged
+    assert np.mean(x < 2) == pytest.approx(0.3 * 0.977, abs=0.04)
+    assert (y - np.tanh(2 * x - 5))[x < 2].mean() == pytest.approx(0, abs=0.1)
+
+
+def test_the_chains_move_to_a_mode_that_is_far_higher_than_the_first(fitted):
+    with pm.Model() as model:
+        x = pm.Normal("x", 0, 10)
+        near, far = pm.math.exp(-50 * x**2), pm.math.exp(20 - 2 * (x - 4) ** 2)
+        pm.Potential("modes", pm.math.log(0.5 * near + 0.7 * far))
+    tree, diagnosis = fitted(model, "laplace", sampler={"retries": 0})
+    assert diagnosis.converged
+    assert float(tree["posterior"]["x"].mean()) == pytest.approx(4, abs=0.1)
+    assert tree["sample_stats"]["n_steps"].max() == 2
+
+
 @pytest.fixture(scope="module")
 def quick(example):
     return bp.fit(example, inference="laplace", progress=False)
