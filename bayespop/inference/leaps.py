@@ -67,7 +67,7 @@ def to_shelves(density: LogDensity, metric: Metric) -> list[Leap]:
     apart, lowest = np.abs(metric.mode) / metric.scale, density(metric.mode)[0] - 3 * _NEGLIGIBLE
     leaps = [
         Leap.to(density, metric, at, 0, 1)
-        for at in np.flatnonzero(apart > _FAR)
+        for at in np.flatnonzero(apart > _FAR).tolist()
         if density(metric.mode * (np.arange(len(apart)) != at))[0] > lowest
     ]
     shelves = [one for one in leaps if one.drop < min(_NEGLIGIBLE, apart[one.coordinate] ** 2 / 4)]
