@@ -30,6 +30,9 @@ def render_report(forecast: Results, title: str | None = None, geojson: Any = No
     regions = regions_data(forecast, geojson)
     if forecast.fit.data.only:
         return render("report.html", **_contents(forecast, title))
+    # pandas builds an index's table at its first use, and two threads that do so at once spoil it.
+    for index in forecast.dataset.indexes.values():
+        index.get_indexer(index[:1])
     # Drawing holds Python's lock and the explorer's arithmetic does not, so they go side by side.
     with ThreadPoolExecutor(1) as pool:
         explorer = pool.submit(explorer_data, forecast.dataset["population"])

@@ -66,6 +66,8 @@ class Simulated(RateForecast):
         self.component = innovations.sources.applied_to(component)
         self.innovations = innovations.for_part(component.name)
         self.judge(projected)
+        # What a component works out once is made here: pandas' indexes are not safe in threads.
+        self.rates(slice(0, 1), years[:1])
 
     def judge(self, projected: Projected) -> None:
         """Draw the paths under judgement, whose targets in people go by what was `projected`."""
