@@ -30,6 +30,11 @@ ARVIZ_STATS = {
 _NUTPIE_STATS = ("diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept")
 _KEPT_STATS = {name: name for name in _NUTPIE_STATS} | ARVIZ_STATS
 _SECONDS_TO_WAIT = 0.01
+_SPLIT = {"exact_normal_trajectory": True, "max_step_size": 0.8}
+"""In the Laplace metric the Gaussian part of the motion is a rotation, which is made exactly.
+A step of half a turn would always be accepted, and would only mirror the point."""
+_FIRST_ANGLE = 2.5
+"""Of a whole trajectory in the first try. The draw then lies about a quarter turn from the last."""
 
 
 def sample(
@@ -88,7 +93,7 @@ class _Job:
         import nutpie
 
         self.compiled = self.compiled or self._compile()
-        sampler, kept = self.settings.sampler, self.chains[chain]
+        kept = self.chains[chain]
         progress, task, done, total = self.progress, self.task, self.done, self.total
 
         def advance(chains: list) -> None:
@@ -107,12 +112,12 @@ class _Job:
             tune=self._tune,
             draws=self._lacking(chain),
             target_accept=self.target_accept,
-            maxdepth=sampler.first_depth if self.metric and self.is_shallow else 10,
             seed=int(rng.integers(2**63)),
             save_warmup=False,
             blocking=False,
             progress_bar=False,
             progress_callback=advance,
+            **self._trajectories,
         )
 
     def extend(self, chain: int, trace: xr.DataTree) -> None:
@@ -154,6 +159,14 @@ class _Job:
             for chain in np.flatnonzero(stats["diverging"].any(axis=1)):
                 self.chains[chain] = {}
         self.total = sum(self._tune + self._lacking(chain) for chain in self.short)
+
+    @property
+    def _trajectories(self) -> dict[str, Any]:
+        if not self.metric:
+            return {}
+        depth = self.settings.sampler.first_depth
+        short = {"target_integration_time": _FIRST_ANGLE, "maxdepth": depth}
+        return _SPLIT | (short if self.is_shallow else {})
 
     @property
     def _tune(self) -> int:

@@ -121,7 +121,7 @@ class BayesianComponent(Component):
 
     def derived(self, values: Values, xp: ModuleType = np) -> Quantities:
         found = self.dynamics.derived(values, xp) | self.quantities(values, xp)
-        if self.path_name != "path":
+        if self.has_pace:
             found["path"] = ("year", "series"), values["path"][..., : len(self.coords["series"])]
         return found
 

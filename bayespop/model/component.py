@@ -90,9 +90,13 @@ class Component(ABC):
         return "path", *[NAME] * bool(self.transitory), *[CRISIS] * bool(len(self.crisis_years))
 
     @property
+    def has_pace(self) -> bool:
+        return "pace_sd" in self.dynamics.parameters
+
+    @property
     def path_name(self) -> str:
         """Of the path in a model and a fit. Where it has paces, `path` there has the rest alone."""
-        return WITH_PACE if "pace_sd" in self.dynamics.parameters else "path"
+        return WITH_PACE if self.has_pace else "path"
 
     def samples(self, posterior: xr.Dataset, names: Collection[str]) -> dict[str, Array]:
         """Of the `states` and of those other variables."""

@@ -258,6 +258,8 @@ class Crises(Section):
     """Wars and epidemics that pass. `chance` and `size` are by the level of child mortality."""
 
     least_rise: Positive
+    least_sds: Positive = 3.0
+    struck: tuple[CurveParameter, ...] = ("D", "G")
     longest: Annotated[Whole, Field(ge=1)]
     chance: ByLevel | Literal[False] = False
     size: ByLevel | Literal[False] = False

@@ -104,15 +104,12 @@ def _prior_table(component: BayesianComponent, tree: xr.DataTree) -> pd.DataFram
             series, *other = label.partition("[")[2].rstrip("]").replace(" ~ ", ", ").split(", ")
             if name not in _KINDS or other not in ([], [series]):
                 continue
-            both = np.array(
-                [
-                    mean + sd * normal_reach(80) * np.array([0, -1, 1]),
-                    np.quantile(draws[label], [0.5, 0.1, 0.9]),
-                ]
-            )
             if name == "phi_scaled":
                 at = tree["posterior"].indexes[tree["posterior"]["phi"].dims[-1]].get_loc(series)
                 both = np.array([np.quantile(phi[:, at, at], [0.5, 0.1, 0.9]) for phi in phis])
+            else:
+                before = mean + sd * normal_reach(80) * np.array([0, -1, 1])
+                both = np.array([before, np.quantile(draws[label], [0.5, 0.1, 0.9])])
             both, unit = _natural(component, name, series, np.exp(both) if prior.positive else both)
             title = series.replace("_", " ").replace("tfr", "TFR")
             rows[f"{title}: {_KINDS[name]}{unit}"] = [_with_interval(one, 5) for one in both]

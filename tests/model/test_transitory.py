@@ -87,3 +87,11 @@ def test_a_pandemic_at_the_end_is_not_carried_on(example, fit, first):
     in_2024, afterwards = e0(fit) - e0(struck)
     assert in_2024 > 1.2
     assert afterwards < in_2024 / 3
+
+
+def test_a_model_file_says_what_a_crisis_raises():
+    settings = load_settings({"mortality": {"crises": {"struck": ["A"]}}}).mortality.crises
+    states, normal = np.full((1, 5, 3), np.log(0.01)), np.full((1, 1), 4.0)
+    names = ["A both", "D both", "G both"]
+    added = future_crises(settings, names, states, normal, np.zeros((1, 2)))
+    assert (added > 0).all(axis=1).tolist() == [[True, False, False]]

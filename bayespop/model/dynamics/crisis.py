@@ -15,8 +15,8 @@ from bayespop.demography.grid import Array
 from bayespop.model.dynamics.by_level import SPELL
 from bayespop.model.settings import ByLevel, Crises
 
-LEVEL, STRUCK = "A both", ("D both", "G both")
-"""The series on which the chance and the size of a crisis depend, and those that it raises."""
+LEVEL = "A both"
+"""The series on which the chance and the size of a crisis depend."""
 CRISIS = "crisis"
 _LONGEST = 4
 _SUDDEN = 3.0
@@ -43,7 +43,8 @@ def _levels(deaths: Events) -> tuple[Array, Array, float]:
 def passed_crises(deaths: Events, settings: Crises) -> Array:
     """The years in which mortality stood well above that just before and just after them."""
     years, level, sd = _levels(deaths)
-    least, struck = max(_SUDDEN * sd, settings.least_rise), np.zeros(len(deaths.years), bool)
+    least = max(settings.least_sds * sd, settings.least_rise)
+    struck = np.zeros(len(deaths.years), bool)
     for first in range(1, len(years) - 1):
         for after in range(
             first + 1, np.searchsorted(years, years[first] + settings.longest, "right")
@@ -67,7 +68,8 @@ def future_crises(
     chance, size = map(_drawn, (settings.chance, settings.size), (level, level), errors.T)
     rarer = np.minimum(scipy.special.ndtr(-normal) / np.maximum(chance, 1e-300), 1)
     rise = -size * scipy.special.ndtri(rarer / 2)
-    return rise[:, np.arange(states.shape[1]) // SPELL, None] * np.isin(names, STRUCK)
+    struck = np.isin(names, [f"{name} both" for name in settings.struck])
+    return rise[:, np.arange(states.shape[1]) // SPELL, None] * struck
 
 
 def _drawn(curve: ByLevel, level: Array | float, error: Array) -> Array:

@@ -98,7 +98,7 @@ def _latent_variables(component: BayesianComponent, data: Values) -> dict[str, T
         component.path_name,
         *component.path_prior(sampled, pt),
         *(quadratic.mode, quadratic.information, quadratic.linear_given(sampled, pt)),
-        logp=partial(_path_logp, shape=shape, paced=component.path_name != "path", **form),
+        logp=partial(_path_logp, shape=shape, paced=component.has_pace, **form),
         random=partial(_path_random, **form),
         support_point=lambda *inputs: inputs[-3],
         signature="(a,a),(a),(k,w),(k),(k,k),(s),(k),(t,k),(t,k,b),(t,k)->(t,k)",
