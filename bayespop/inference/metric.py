@@ -22,6 +22,8 @@ _SEARCHES, _WIDE = 6, 1.5
 """For another mode: how many, and from how many prior sds away."""
 _APART, _NEGLIGIBLE = 3.0, 5.0
 """Another mode counts from so many sds away, and down to so much less log density."""
+_WALL = 10.0
+"""A fall in the log density counts as a wall from so many times the Gaussian's."""
 
 
 class Metric(NamedTuple):
@@ -90,6 +92,20 @@ def rival_mode(
         if logp > lowest and z @ z > _APART**2:
             lowest, rival = logp, mode
     return rival
+
+
+@np.errstate(all="ignore")
+def off_walls(density: LogDensity, metric: Metric, z: Array) -> Array:
+    """`z`, drawn in towards the mode while the density has fallen far more than a Gaussian's.
+
+    A chain that starts up such a wall learns its metric there, and never comes down.
+    """
+    lowest = density(metric.mode)[0] - _WALL * (1 + z @ z / 2)
+    for _ in range(20):
+        if density(metric.point(z))[0] > lowest:
+            break
+        z = 0.7 * z
+    return z
 
 
 def _mode(density: LogDensity, start: Array) -> Array:

@@ -14,7 +14,7 @@ from bayespop.demography.grid import Array
 from bayespop.inference._speed.density import TapedDensity
 from bayespop.inference.compiling import CompiledDensity, warn_of_slow_compiling
 from bayespop.inference.diagnostics import Diagnosis, judged_tree
-from bayespop.inference.metric import Metric, laplace_metric
+from bayespop.inference.metric import Metric, laplace_metric, off_walls
 from bayespop.inference.problem import Problem
 from bayespop.inference.retries import say_why
 from bayespop.model.settings import Settings
@@ -183,8 +183,10 @@ class _Job:
             from bayespop.inference._speed.native import nutpie_model
 
             def start(point: Array | None, seed: int) -> Array:
+                if point is not None:
+                    return point.copy()
                 spread = np.random.default_rng(seed).uniform(-2, 2, len(taped.start))
-                return spread if point is None else point.copy()
+                return off_walls(taped.function(), metric, spread)
 
             taped = density
             metric = laplace_metric(density.function(), density.start, self.problem.directions)

@@ -45,6 +45,8 @@ class BayesianComponent(Component):
     """The main observations, with the years that are left out of the fit."""
     constants: Prior = NO_CONSTANTS
     """Of `constants`: the curve's parameters that trade off against the path."""
+    by_period: bool = False
+    """Whether the data are means over periods, of which the changes between them are seen."""
 
     @property
     @abstractmethod
@@ -89,8 +91,13 @@ class BayesianComponent(Component):
         if shocks := self.transitory:
             coords |= {shocks.dims[0]: np.unique(shocks.period), DIM: shocks.names}
         if self.dynamics.turbulence:
-            coords["spell"] = years[np.unique(spells(len(years)), return_index=True)[1]]
+            coords["spell"] = years[np.unique(self.spell_of_year, return_index=True)[1]]
         return coords
+
+    @property
+    def spell_of_year(self) -> Array:
+        centred = self.by_period and self.settings.coupling.centred_spells
+        return spells(len(self.labels["year"]), centred)
 
     @cached_property
     def shaken(self) -> Array:  # type: ignore[override]
@@ -103,7 +110,7 @@ class BayesianComponent(Component):
 
     def path_prior(self, sampled: Values, xp: ModuleType = np) -> PathPrior:
         """The dynamics' own, with each fitted year's turbulence."""
-        spell = spells(len(self.labels["year"]))[self.lags :]
+        spell = self.spell_of_year[self.lags :]
         log_size = sampled[TURBULENCE][..., spell] if TURBULENCE in sampled else 0.0 * spell
         return self.dynamics.path_prior(sampled, xp)._replace(log_size=log_size)
 
@@ -146,7 +153,9 @@ class BayesianComponent(Component):
         if self.dynamics.by_level:
             own = self.dynamics.priors["shock_sd"].sd
             own = np.pad(own, (0, int(self.shaken.sum()) - len(own)), "edge")
-            sizes = Sizes.of(years, self.lags, self.shaken, own, self.dynamics.turbulence)
+            sizes = Sizes.of(
+                self.spell_of_year, self.lags, self.shaken, own, self.dynamics.turbulence
+            )
         with one_blas_thread():
             return quadratic_likelihood(
                 self.path_terms, self.inputs, along, start, self.constants, shocks, sizes

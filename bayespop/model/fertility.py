@@ -42,6 +42,7 @@ class GammaFertility(BayesianComponent):
             self._require_within(*self.settings.logit)
             series["tfr"] = _on_logit_scale(self.settings.tfr, *self.settings.logit)
         self.dynamics = dynamics_of(series, self.settings.coupling)
+        self.by_period = births.period is not None
         if shocks := self.settings.transitory_shocks:
             period = births.years if births.period is None else births.period
             columns = self.dynamics.coords[self.dynamics.path_dim]

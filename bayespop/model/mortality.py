@@ -121,7 +121,7 @@ class HeligmanPollard(DeathRates, BayesianComponent):
             left_out = (*self.window.skip_years, *self.passed_crises.tolist())
             self.window = replace(self.window, skip_years=left_out)
             self.used = self.used.without(left_out)
-        crises = crisis_years(self.used)
+        crises, self.by_period = crisis_years(self.used), self.used.period is not None
         self.used, self.totals = self.used.by_age, self.used.totals_alone
         weighed = self.deaths.by_age.capped_at(section.effective_events)
         self.observed = Counts(*weighed.as_given(), section.overdispersion)

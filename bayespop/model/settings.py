@@ -113,6 +113,7 @@ class Coupling(Section):
     shock_regression: dict[str, Number] | Literal[False] = False
     log_shock_by_level: ByLevels = False
     turbulence: Annotated[Number, Field(ge=0, le=2)] = 0.0
+    centred_spells: Switch = False
     contracting: Switch = False
     irreversible: Switch = False
     pace_half_life: Positive = 10.0

@@ -7,6 +7,8 @@ from simulator import simulate
 
 import bayespop as bp
 from bayespop.data.dataset import write_data
+from bayespop.model.model_file import load_settings
+from bayespop.model.registry import component
 
 
 def in_periods(data, shared_ends=True, rates=False):
@@ -98,3 +100,15 @@ def test_spreading_age_groups_is_uncertain_within_each_group_alone(fit, example)
     one, group = (forecast.draws("population", ages=a, years=2025) for a in (6, "5-9"))
     assert 0.02 < one.std() / one.mean() < 0.05
     assert group.std() / group.mean() < 1e-6
+
+
+def test_a_change_between_two_periods_lies_in_one_spell(example):
+    periods = bp.load(in_periods(example, rates=True)).observations
+
+    def first_years(observations, model):
+        made = component("mortality", observations, load_settings(model))
+        return (made.coords["spell"] - made.labels["year"][0]).tolist()
+
+    assert first_years(periods, "default") == [0, 8, 13, 18, 23, 28, 33]
+    assert first_years(periods, "pooled-0.2") == list(range(0, 40, 5))
+    assert first_years(example.observations, "default") == list(range(0, 40, 5))

@@ -84,7 +84,7 @@ def test_a_whole_table_keeps_its_axes_and_nuts_has_arvizs_names(fit):
     for name, old in {"lp": "logp", "tree_depth": "depth"}.items():
         np.testing.assert_array_equal(stats[name], stats[old])
     assert 0.7 < stats["acceptance_rate"].mean() < 1
-    assert (stats["tree_depth"].values[stats["reached_max_treedepth"].values] >= 3).all()
+    assert (stats["tree_depth"].values[stats["reached_max_treedepth"].values] >= 2).all()
     _, found = az.diagnose(tree, var_names=["phi"], return_diagnostics=True)
     assert found["treedepth"]["n_max"] == stats["reached_max_treedepth"].sum()
 

@@ -80,6 +80,13 @@ class LevelEffects(NamedTuple):
         return self._replace(pick=np.insert(self.pick, at, 0, axis=0), **wider)
 
 
-def spells(years: int) -> Array:
-    """The spell of each fitted year. The last spell ends with the data."""
-    return (np.arange(years) + -years % SPELL) // SPELL
+def spells(years: int, centred: bool = False) -> Array:
+    """The spell of each fitted year. The last spell ends with the data.
+
+    `centred` ones run from the middle of one such spell to that of the next, and the outer two to
+    the ends. A jump between two periods then lies in one spell, and not in either of two.
+    """
+    aligned = np.arange(years) + -years % SPELL
+    if not centred:
+        return aligned // SPELL
+    return np.clip((aligned + SPELL // 2) // SPELL, 1, max(aligned[-1] // SPELL, 1)) - 1

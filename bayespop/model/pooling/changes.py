@@ -138,6 +138,7 @@ class PooledChanges:
                 lead: {"at": at, "value": sizes.mean(axis=0), "sd": sizes.std(axis=0)}
             },
             "turbulence": turbulence,
+            "centred_spells": True,  # The tails are those of the changes between spells' means.
         }
         if any(past.yearly is not None for past in self.pasts):
             found = zip(self.names, np.median(draws["transitory_sd"], axis=0), strict=True)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bayespop.demography.grid import Array
-from bayespop.model.dynamics.by_level import spells
 
 
 class Sizes(NamedTuple):
@@ -22,10 +21,10 @@ class Sizes(NamedTuple):
     """Large, as a search from small sizes may never find that the data need others."""
 
     @classmethod
-    def of(cls, years: int, lags: int, shaken: Array, series: Array, spell: float) -> "Sizes":
-        """`series` and `spell` are the effects' prior sds."""
-        of_series = np.tile(np.eye(len(shaken))[:, shaken > 0], (years, 1))
-        of_spell = np.kron(np.eye(count := spells(years)[-1] + 1)[spells(years)], shaken[:, None])
+    def of(cls, spells: Array, lags: int, shaken: Array, series: Array, spell: float) -> "Sizes":
+        """`spells` has each year's. `series` and `spell` are the effects' prior sds."""
+        of_series = np.tile(np.eye(len(shaken))[:, shaken > 0], (len(spells), 1))
+        of_spell = np.kron(np.eye(count := spells[-1] + 1)[spells], shaken[:, None])
         design = np.hstack([of_series, of_spell])
         design[: lags * len(shaken)] = 0
         sd = np.r_[series, np.full(count, max(spell, 1e-3))]
