@@ -1,8 +1,8 @@
-"""Which parameters stuck in the slow fits of release 0.2.0, and how they move in the default.
+"""The parameters that stick in slow fits: before and after a remedy, and where there is none.
 
-python reports/sticking.py DATA
+    python reports/sticking.py DATA
 
-Writes sticking.png beside this script.
+Writes sticking.png beside this script. Earlier models are sampled in today's coordinates.
 """
 
 import sys
@@ -10,34 +10,43 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from studies import HERE, national
+from studies import HERE, world
 
 import bayespop as bp
 from bayespop.reporting.figures import png, titled
 
 CLASSICAL = {"fertility": "random-walk", "mortality": "lee-carter", "migration": "ar1"}
-SHOCKS = "migration", {"level_shock_sd": {}, "shock_sd": {}}
-CASES = {
-    "ISL": SHOCKS,
-    "POL": SHOCKS,
-    "HUN": SHOCKS,
-    "NOR": ("mortality", {"F": {"sex": "male"}, "E": {"sex": "male"}}),
+MODELS = {
+    "default": {},
+    "pooled-0.2": {"base": "pooled-0.2"},
+    "spells as the periods": {"mortality": {"coupling": {"centred_spells": False}}},
 }
-SHORT = {"sampler": {"tune": 150, "draws": 250, "retries": 0}}
+SHOWN = {
+    "ISL": ("migration", "level_shock_sd", {}),
+    "POL": ("mortality", "shock_sd", {"series": "G both"}),
+    "HUN": ("mortality", "D", {"year": 2014, "sex": "male"}),
+    "SYR": ("mortality", "D", {"year": 2013, "sex": "male"}),
+    "BGR": ("migration", "phi", {}),
+    "ZWE": ("mortality", "D", {"year": 1982, "sex": "male"}),
+}
+MENDED = dict.fromkeys(("ISL", "POL", "HUN"), "pooled-0.2") | {"SYR": "spells as the periods"}
+PANELS = [
+    *((country, model) for country, before in MENDED.items() for model in (before, "default")),
+    *((country, "default") for country in SHOWN if country not in MENDED),
+]
+SHORT = {"sampler": {"tune": 150, "draws": 400, "retries": 0}}
 
 if __name__ == "__main__":
-    folders = national(Path(sys.argv[1]))
-    page = titled("Short chains of NUTS, in four colours", "", (13, 6.5))
-    columns = page.subplots(2, len(CASES), sharex="col", sharey="col").T
-    for column, (country, (component, shown)) in zip(columns, CASES.items(), strict=True):
-        others = {name: {"method": one} for name, one in CLASSICAL.items() if name != component}
-        for axes, base in zip(column, ("pooled-0.2", "default"), strict=True):
-            with warnings.catch_warnings(action="ignore"):
-                fit = bp.fit(bp.load(folders[country]), SHORT | others | {"base": base})
-            tree = fit.trees[component]
-            x, y = (np.log(tree["posterior"][n].sel(at)).squeeze() for n, at in shown.items())
-            axes.plot(x.T, y.T, ".", markersize=2)
-            steps, ess = int(tree["sample_stats"]["n_steps"].sum()), fit.diagnostics()["ess_bulk"]
-            axes.set_title(f"{country}, {base}: least ESS {ess.min():.0f}\nin {steps:,} gradients")
-            axes.set(**{f"{n}label": f"ln {name}" for n, name in zip("xy", shown, strict=True)})
+    folders = world(Path(sys.argv[1]))
+    page = titled("Four short chains of NUTS", "", (14, 5.5))
+    for axes, (country, model) in zip(page.subplots(2, 5, sharex=True).T.flat, PANELS, strict=True):
+        component, name, at = SHOWN[country]
+        others = {other: {"method": one} for other, one in CLASSICAL.items() if other != component}
+        with warnings.catch_warnings(action="ignore"):
+            fit = bp.fit(bp.load(folders[country]), SHORT | others | MODELS[model], progress=False)
+        draws = fit.trees[component]["posterior"][name].sel(at).squeeze().T
+        axes.plot(draws if name == "phi" else np.log(draws), linewidth=0.4)
+        ess = fit.diagnostics()["ess_bulk"].min()
+        axes.set_title(f"{country}, {model}\n{component}: least ESS {ess:.0f}", fontsize=10)
+        axes.set_ylabel(" ".join(map(str, ["ln"] * (name != "phi") + [name, *at.values()])))
     (HERE / "sticking.png").write_bytes(png(page))
