@@ -1,14 +1,25 @@
-"""Progress bars on standard error."""
+"""Progress on standard error: bars in a terminal, and plain lines in a file or a pipe."""
 
 import sys
+import threading
 import time
+from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import (
+    BarColumn,
+    Progress,
+    TaskID,
+    TaskProgressColumn,
+    TextColumn,
+    TimeElapsedColumn,
+)
 
 _REFRESHES_PER_SECOND = 4
+_FIRST_WAIT, _LONGEST_WAIT = 4.0, 30.0
+"""Seconds between plain lines. The wait doubles, so that a long job does not flood its log."""
 
 
 def progress_bars(show: bool) -> Progress:
@@ -18,6 +29,8 @@ def progress_bars(show: bool) -> Progress:
         # Rich then draws nothing and warns, and even when disabled it leaves an empty output.
         plain = Console(stderr=True, force_jupyter=False, quiet=True)
         return (_OneLine if show else Progress)(console=plain, disable=True)
+    if show and not (console.is_jupyter or console.is_interactive):
+        return _Lines(console=Console(quiet=True), disable=True)
     return Progress(
         TextColumn("{task.description:<10}", markup=False),
         BarColumn(bar_width=24),
@@ -53,7 +66,48 @@ class _OneLine(Progress):
             self._draw("\n")
 
     def _draw(self, end: str) -> None:
-        tasks = (f"{x.description} {x.percentage:.0f}% {x.fields['status']}" for x in self.tasks)
-        self._line = " | ".join(map(str.strip, tasks)).ljust(len(self._line))
+        self._line = _as_text(self).ljust(len(self._line))
         self._drawn = time.monotonic()
         print(f"\r{self._line}", end=end, file=sys.stderr, flush=True)
+
+
+class _Lines(Progress):
+    """A line when the first task starts, then now and again, and one at the end."""
+
+    def start(self) -> None:
+        self._began, self._last, self._ended = time.monotonic(), "", threading.Event()
+        self._ticker = threading.Thread(target=self._tick, daemon=True)
+        self._ticker.start()
+
+    def add_task(self, *task: Any, **fields: Any) -> TaskID:
+        added = super().add_task(*task, **fields)
+        if not self._last:
+            self._print()
+        return added
+
+    def stop(self) -> None:
+        self._ended.set()
+        self._ticker.join()
+        if _as_text(self) != self._last:
+            self._print()
+
+    def _tick(self) -> None:
+        wait = _FIRST_WAIT
+        while not self._ended.wait(wait):
+            self._print()
+            wait = min(2 * wait, _LONGEST_WAIT)
+
+    def _print(self) -> None:
+        if text := _as_text(self):
+            self._last, (minutes, seconds) = text, divmod(int(time.monotonic() - self._began), 60)
+            # A log that is closed or full is no reason to lose the work.
+            with suppress(OSError):
+                print(f"[{minutes}:{seconds:02}] {text}", file=sys.stderr, flush=True)
+
+
+def _as_text(bars: Progress) -> str:
+    parts = (
+        (x.description, f"{x.percentage:.0f}%" * bool(x.total), x.fields["status"])
+        for x in bars.tasks
+    )
+    return " | ".join(" ".join(filter(None, words)) for words in parts)
