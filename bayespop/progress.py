@@ -30,7 +30,7 @@ def progress_bars(show: bool) -> Progress:
         plain = Console(stderr=True, force_jupyter=False, quiet=True)
         return (_OneLine if show else Progress)(console=plain, disable=True)
     if show and not (console.is_jupyter or console.is_interactive):
-        return _Lines(console=Console(quiet=True), disable=True)
+        return _Lines(console=console)
     return Progress(
         TextColumn("{task.description:<10}", markup=False),
         BarColumn(bar_width=24),
@@ -72,7 +72,7 @@ class _OneLine(Progress):
 
 
 class _Lines(Progress):
-    """A line when the first task starts, then now and again, and one at the end."""
+    """No bars: a line when the first task starts, then now and again, and one at the end."""
 
     def start(self) -> None:
         self._began, self._last, self._ended = time.monotonic(), "", threading.Event()

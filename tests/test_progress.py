@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from bayespop import progress
+from bayespop.inference.retries import say_why
 
 
 @pytest.fixture(autouse=True)
@@ -47,6 +48,14 @@ def test_a_long_step_is_reported_at_growing_intervals(capsys, monkeypatch):
             answers.put(False)
         assert [waits.get() for _ in range(5)] == [4, 8, 16, 30, 30]
     assert texts(capsys.readouterr().err) == ["models building"] * 5
+
+
+def test_the_reason_for_sampling_on_is_printed(capsys):
+    settings = SimpleNamespace(sampler=SimpleNamespace(retries=3))
+    diagnosis = SimpleNamespace(settings=settings, misses={"r_hat": "R-hat"}, inference="nuts")
+    with progress.progress_bars(True) as bars:
+        say_why(bars, bars.add_task("births", status=""), "births", diagnosis, 1)
+    assert "Births needs more draws: R-hat." in capsys.readouterr().err
 
 
 def test_a_closed_log_does_not_stop_the_work(monkeypatch):
