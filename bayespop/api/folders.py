@@ -1,7 +1,7 @@
 """`import_files`, `fetch` and `check`: making data folders, and judging them."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayespop.api.fetched import CountriesFolder
 from bayespop.api.imports import import_into
 from bayespop.api.sources import DataSource
 from bayespop.data.check import coverage, findings
@@ -22,6 +23,7 @@ from bayespop.data.dataset import (
 )
 from bayespop.data.io.importing.choices import Choices, MissingOption
 from bayespop.data.io.importing.trying import with_command
+from bayespop.data.io.services.countries import ALL, Place
 from bayespop.errors import InputError
 from bayespop.progress import progress_bars
 from bayespop.results.atomic import write_folder
@@ -39,6 +41,7 @@ class DataReport:
     ----------
     coverage : pandas.DataFrame
         A row for each table, with its "years", its "ages" and the total of its "last year".
+        For several countries that are fetched, a row for each folder.
     notes : list of str
         What was summed, left out, converted or assumed in reading.
     warnings : list of str
@@ -221,17 +224,21 @@ def import_files(
 
 def fetch(
     source: str,
-    country: str | int,
+    country: str | int | Iterable[str | int],
     out: PathLike,
     *,
     select: Mapping[str, object] | None = None,
     files: PathLike | Iterable[PathLike] = (),
     regions: bool = False,
+    members: bool = False,
     url: str | None = None,
     overwrite: bool = False,
     progress: bool = True,
 ) -> DataReport:
     """Build a data folder from the UN or a statistical office, whole or not at all, and check it.
+
+    Several countries of the UN become a folder each, named by its ISO code, beside an areas.csv.
+    One that cannot be read is left out, and named in the report's `errors`.
 
     Parameters
     ----------
@@ -239,11 +246,11 @@ def fetch(
         The UN's World Population Prospects, Eurostat or Statistics Norway. The UN's bulk files
         are downloaded once, into the folder that BAYESPOP_CACHE names or else the user's cache
         folder, and a broken download is resumed.
-    country : str or int
-        For "wpp" a name, an ISO code or a UN code: "Nigeria", "NGA" or 566. Otherwise a code of
-        two letters, such as "NO".
+    country : str, int or iterable of them
+        For "wpp" a name, an ISO code or a UN code: "Nigeria", "NGA" or 566. A list of them, or
+        "all", gives a folder for each country. Otherwise a code of two letters, such as "NO".
     out : path
-        The data folder.
+        The data folder, or the folder that is to hold one for each country.
     select : mapping, optional
         For "eurostat" and "ssb": the label or code to keep of a dimension, in the tables that
         have that dimension.
@@ -251,6 +258,9 @@ def fetch(
         For "wpp": bulk files that are already downloaded, or folders of them.
     regions : bool, default False
         Also get Eurostat's NUTS 2 regions, or Norway's counties.
+    members : bool, default False
+        For "wpp": a subregion or a continent stands for its countries, which get a folder each.
+        Without it, an area is one population.
     url : str, optional
         An address that stands in for the source's own.
     overwrite : bool, default False
@@ -261,28 +271,34 @@ def fetch(
     Returns
     -------
     DataReport
-        What was read, with the findings of `check`.
+        What was read, with the findings of `check`. For several countries, its `coverage` has a
+        row for each.
 
     Raises
     ------
     InputError
-        Where the country is unknown, or a table that a forecast needs cannot be had.
+        Where the country is unknown, or a table that a forecast needs cannot be had. For several
+        countries, only where a name is unknown or none can be read.
 
     Examples
     --------
     >>> report = bp.fetch("wpp", "Nigeria", "nigeria")  # doctest: +SKIP
     >>> fit = bp.fit(bp.load("nigeria"))  # doctest: +SKIP
+    >>> report = bp.fetch("wpp", "Western Africa", "west", members=True)  # doctest: +SKIP
     """
-    from bayespop.data.io.services.sources import fetch_data
+    from bayespop.data.io.services.sources import fetch_data, from_un
 
-    folder = Path(out).resolve()
-    old = table_files(folder) if folder.is_dir() else {}
-    if folder.is_file() or (not old and folder.exists() and any(folder.iterdir())):
-        raise InputError(f"{out} exists and is not a data folder. Choose another name.")
-    if old and not overwrite:
-        raise InputError(
-            f"{out} already holds data. Replace them with --overwrite (overwrite=True)."
-        )
+    if isinstance(country, Iterable) and not isinstance(country, str):
+        names, several = [str(name) for name in country], True
+    else:
+        names, several = [str(country)], members or str(country).strip().lower() == ALL
+    if several and source.lower() != "wpp":
+        raise InputError("Several countries at once, and --members, are for wpp alone.")
+    folder, paths, choices = Path(out), _paths(files), Choices(_texts(select))
+    if several:
+        countries = CountriesFolder(folder)
+    else:
+        _require_free(folder, overwrite)
     with progress_bars(progress) as bars:
         task = bars.add_task("fetch", total=None, status="")
 
@@ -293,21 +309,68 @@ def fetch(
         def attempt(tried: Choices) -> tuple[Data, list[str]]:
             if tried != Choices(tried.select):
                 raise InputError("Download the table, and use `bayespop import`.")
-            return fetch_data(source, str(country), url, tried.select, _paths(files), regions, show)
+            return fetch_data(source, names[0], url, tried.select, paths, regions, show)
 
-        try:
-            data, notes = attempt(choices := Choices(_texts(select)))
-        except MissingOption as error:
-            start = ["bayespop", "fetch", source, country, "--out", out, *["--regions"] * regions]
-            start += [*(["--url", url] if url else []), *["--overwrite"] * overwrite]
-            raise with_command(error, attempt, choices, start) from None
+        if several:
+            with from_un(names, members, url, choices.select, paths, regions, show) as found:
+                report = _write_each(*found, countries, overwrite, show)
+        else:
+            try:
+                fetched = attempt(choices)
+            except MissingOption as error:
+                start = ["bayespop", "fetch", source, *names, "--out", out]
+                start += ["--regions"] * regions + (["--url", url] if url else [])
+                start += ["--overwrite"] * overwrite
+                raise with_command(error, attempt, choices, start) from None
+            report = _write(*fetched, folder)
         bars.update(task, total=1, completed=1, status="done")
-    contents = folder_files(data)
+    return report
+
+
+def _require_free(folder: Path, overwrite: bool) -> None:
+    old = folder.is_dir() and table_files(folder)
+    if folder.is_file() or (not old and folder.exists() and any(folder.iterdir())):
+        raise InputError(f"{folder} exists and is not a data folder. Choose another name.")
+    if old and not overwrite:
+        raise InputError(
+            f"{folder} already holds data. Replace them with --overwrite (overwrite=True)."
+        )
+
+
+def _write(data: Data, notes: list[str], folder: Path) -> DataReport:
+    old, contents = table_files(folder) if folder.is_dir() else {}, folder_files(data)
     writers = {name: partial(Path.write_bytes, data=content) for name, content in contents.items()}
     owned = [ABOUT_FILE, NATION_FOLDER, *(path.name for path in old.values())]
-    write_folder(folder, writers, owned)
-    read, checked = _report(data.tables, notes), check(data)
+    write_folder(folder.resolve(), writers, owned)
+    read = _report(data.tables, notes)
+    try:
+        checked = check(data)
+    except InputError as error:
+        checked = DataReport(read.coverage, errors=[str(error)])
     return DataReport(read.coverage, read.notes, read.warnings + checked.warnings, checked.errors)
+
+
+def _write_each(
+    places: Sequence[Place],
+    read: Callable[[Place], tuple[Data, list[str]]],
+    countries: CountriesFolder,
+    overwrite: bool,
+    show: Callable[[str, int, int], None],
+) -> DataReport:
+    for place in places:
+        _require_free(countries.folder / place.folder, overwrite)
+    # One at a time, so that neither memory nor a failure depends on their number.
+    for done, place in enumerate(places):
+        show(f"country {done + 1} of {len(places)}", done, len(places))
+        try:
+            data, notes = read(place)
+        except InputError as error:
+            countries.leave_out(place, error)
+            continue
+        # The first note names the country, as its row of the coverage does.
+        one = _write(data, notes[1:], countries.folder / place.folder)
+        countries.add(place, one.coverage, one.notes, one.warnings, one.errors)
+    return DataReport(*countries.account())
 
 
 def _paths(files: PathLike | Iterable[PathLike]) -> list[Path]:

@@ -116,9 +116,15 @@ def import_files(
 def fetch(
     source: Annotated[str, Argument(help="wpp (the UN), eurostat or ssb.")],
     country: Annotated[
-        str, Argument(help="For wpp a name, an ISO code or a UN code. Otherwise a code such as NO.")
+        list[str],
+        Argument(
+            help="For wpp a name, an ISO code or a UN code. Several, or all, get a folder each. "
+            "Otherwise a code such as NO."
+        ),
     ],
-    out: Out,
+    out: Annotated[
+        Path, Option(metavar="DATA", help="The data folder, or the folder of several countries.")
+    ],
     select: Select = None,
     files: Annotated[
         list[Path] | None,
@@ -126,6 +132,9 @@ def fetch(
     ] = None,
     regions: Annotated[
         bool, Option("--regions", help="Also get Eurostat's NUTS 2 regions, or Norway's counties.")
+    ] = False,
+    members: Annotated[
+        bool, Option("--members", help="For wpp: an area stands for its countries, a folder each.")
     ] = False,
     url: Annotated[
         str | None, Option(metavar="URL", help="In place of the service's own address.")
@@ -138,11 +147,12 @@ def fetch(
 
     report = bp.fetch(
         source,
-        country,
+        country[0] if len(country) == 1 else country,
         out,
         select=_pairs("--select", select),
         files=files or (),
         regions=regions,
+        members=members,
         url=url,
         overwrite=overwrite,
         progress=not quiet,

@@ -6,6 +6,7 @@ import re
 import threading
 import time
 import zipfile
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import product
@@ -28,15 +29,25 @@ LIFE_TABLES = [
 ]
 UPDATE = "WPP2024_CSV_files_update.zip"
 PLACES = {
+    900: "1,900,,,,1,1,World,0,World",
+    909: "2,909,,,,9,2,Geographic region,1840,Oceania",
+    1835: "2,1835,,,,543,12,SDG region,1828,Oceania",
+    905: "2,905,,,,21,2,Geographic region,1840,Northern America",
+    906: "3,906,,,,30,3,Subregion,935,Eastern Asia",
+    935: "3,935,,,,142,2,Geographic region,900,Asia",
+    1200: ',1200,,,,,,,,"African, Caribbean and Pacific States"',
     954: ',954,"a, b",,,,3,Subregion,909,Micronesia',
     4: "4,4,,UTO,UT,4,4,Country/Area,954,Utopia",
     44: '5,44,2,ISL,NA,44,4,Country/Area,954,"Île, Nord (Free State of)"',
-    408: "6,408,,PRK,KP,408,4,Country/Area,954,Dem. People's Republic of Korea",
-    410: "7,410,,KOR,KR,410,4,Country/Area,954,Republic of Korea",
+    408: "6,408,,PRK,KP,408,4,Country/Area,906,Dem. People's Republic of Korea",
+    410: "7,410,,KOR,KR,410,4,Country/Area,906,Republic of Korea",
     583: "8,583,,FSM,FM,583,4,Country/Area,954,Micronesia (Fed. States of)",
-    768: "9,768,,TGO,TG,768,4,Country/Area,954,Togo",
+    768: "9,768,,TGO,TG,768,4,Country/Area,918,Togo",
 }
-"""A location has `code` thousand women, and `code` + 1 thousand men, of each age."""
+"""A location has `code` thousand women, and `code` + 1 thousand men, of each age.
+
+The parent 918 has no rows, as in the UN's files. Which country lies where is invented.
+"""
 ESTIMATED, AGES = range(2019, 2024), [*range(100), "100+"]
 
 
@@ -129,6 +140,12 @@ def un(published, monkeypatch, tmp_path):
         state.report = bp.fetch("wpp", country, tmp_path / out, **options)
         return bp.load(tmp_path / out)
 
+    def several(countries, **options):
+        options = {"url": state.url, "progress": False} | options
+        state.report = bp.fetch("wpp", countries, tmp_path / "out", **options)
+        return sorted(path.name for path in (tmp_path / "out").iterdir() if path.is_dir())
+
+    state.several = several
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=[0.01]).start()
         state.url, state.fetch = f"http://127.0.0.1:{server.server_port}", fetch
@@ -318,3 +335,96 @@ def test_mistakes_in_the_arguments_are_named(un, tmp_path, monkeypatch):
     with pytest.raises(bp.InputError, match="BAYESPOP_CACHE"):
         un.fetch()
     assert un.asked == []
+
+
+def test_all_countries_come_from_one_pass_as_each_does_alone(un, command, tmp_path, monkeypatch):
+    passes, blocks = Counter(), bulk._blocks
+    monkeypatch.setattr(bulk, "_blocks", lambda *x: passes.update([x[0].name]) or blocks(*x))
+    command("fetch", "wpp", "all", "--out", out := tmp_path / "world", "--url", un.url)
+    # The population is also read for the names.
+    assert passes == Counter([POPULATION, *set(un.files) - {UPDATE}])
+    assert max(Counter(un.asked).values()) == 1
+    assert (out / "areas.csv").read_text(encoding="utf-8").splitlines() == [
+        "region,name,parent",
+        "FSM,Micronesia (Fed. States of),Micronesia",
+        'ISL,"Île, Nord (Free State of)",Micronesia',
+        "KOR,Republic of Korea,Eastern Asia",
+        "PRK,Dem. People's Republic of Korea,Eastern Asia",
+        "TGO,Togo,Northern America",
+        "UTO,Utopia,Micronesia",
+        "Eastern Asia,Eastern Asia,Asia",
+        "Micronesia,Micronesia,Oceania",
+    ]
+    for code in ("UTO", "ISL", "TGO"):
+        un.fetch(code)
+        alone, among = (
+            {x.name: x.read_bytes() for x in folder.iterdir()}
+            for folder in (tmp_path / "out", out / code)
+        )
+        assert alone == among
+
+
+@pytest.mark.parametrize(
+    ("names", "folders"),
+    [
+        ("Micronesia", ["FSM", "ISL", "UTO"]),
+        ("oceania", ["FSM", "ISL", "UTO"]),
+        ([935, "Northern America", "KOR"], ["KOR", "PRK", "TGO"]),
+    ],
+)
+def test_an_area_stands_for_its_members(un, names, folders):
+    assert un.several(names, members=True) == folders == list(un.report.coverage.index)
+
+
+def test_the_order_of_the_rows_does_not_matter(un, published):
+    for name in (DEATHS, FERTILITY):
+        head, *rows = gzip.decompress(published[name]).split(b"\r\n")
+        np.random.default_rng(1).shuffle(rows)
+        un.files[name] = b"\n".join([head, *rows])
+    tables = un.fetch().tables
+    assert (len(tables["deaths"]), set(tables["deaths"]["rate"])) == (5 * 2 * 101, {0.01, 0.02})
+    assert (len(tables["births"]), set(tables["births"]["rate"])) == (5 * 35, {0.06})
+
+
+def test_a_country_that_cannot_be_read_does_not_lose_the_others(un, command, tmp_path):
+    un.files[DEATHS] = bulk_file("DeathMale,DeathFemale", lambda n, _: "x,1" if n == 408 else "1,1")
+    line = ["fetch", "wpp", "PRK", "Utopia", "410", "--out", tmp_path / "out", "--url", un.url]
+    status, output, errors = command(*line)
+    assert (status, "2 of 3 countries" in output) == (2, True)
+    assert re.search("Dem. People's Republic of Korea: Left out.*DeathMale 'x'", errors)
+    assert {x.name for x in (tmp_path / "out").iterdir()} == {"KOR", "UTO", "areas.csv"}
+    assert "PRK" not in (tmp_path / "out" / "areas.csv").read_text()
+    assert_utopia(bp.load(tmp_path / "out" / "UTO"))
+
+
+def test_a_file_that_all_need_is_tried_once(un, published, tmp_path):
+    un.files[DEATHS] = published[DEATHS][:-99]
+    with pytest.raises(bp.InputError, match=r"^All countries: Left out.*cut off"):
+        un.several(["UTO", "KOR"])
+    assert (un.asked.count((DEATHS, 0)), (tmp_path / "out").exists()) == (1, False)
+
+
+def test_countries_are_added_to_a_folder_and_replaced_only_on_request(un, tmp_path):
+    un.several(["UTO"])
+    with pytest.raises(bp.InputError, match="UTO already holds data"):
+        un.several(["KOR", "UTO"])
+    assert un.several(["KOR"]) == un.several(["UTO"], overwrite=True) == ["KOR", "UTO"]
+    rows = (tmp_path / "out" / "areas.csv").read_text().splitlines()[1:]
+    assert [row.split(",")[0] for row in rows] == ["KOR", "UTO", "Eastern Asia", "Micronesia"]
+
+
+def test_mistakes_in_a_list_are_named_before_the_large_downloads(un, tmp_path):
+    for names, options, words in [
+        (["UTO", "Utopya"], {}, "Did you mean Utopia"),
+        (["UTO", "Asia"], {}, "Asia is an area. Add --members"),
+        (1200, {"members": True}, "do not say which countries are in African.*Asia, Eastern"),
+        ([], {}, "Name a country"),
+    ]:
+        with pytest.raises(bp.InputError, match=words):
+            un.several(names, **options)
+    assert (un.asked, (tmp_path / "out").exists()) == ([(POPULATION, 0)], False)
+    with pytest.raises(bp.InputError, match="for wpp alone"):
+        bp.fetch("eurostat", ["NO", "SE"], tmp_path / "out", url=un.url)
+    un.fetch()
+    with pytest.raises(bp.InputError, match="not a folder of countries"):
+        un.several(["UTO", "KOR"], overwrite=True)

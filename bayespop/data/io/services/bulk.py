@@ -1,11 +1,13 @@
-"""One location's rows of a bulk file of World Population Prospects, which is never held whole."""
+"""Some locations' rows of a bulk file of World Population Prospects, which is never held whole."""
 
 import csv
 import gzip
 import re
 import zlib
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterator
 from pathlib import Path
+from typing import IO
 
 import pandas as pd
 
@@ -14,6 +16,9 @@ from bayespop.data.io.services.downloads import Progress
 from bayespop.errors import InputError, refusing
 
 _BLOCK, _LONGEST_LINE = 2**22, 2**16
+_FEW = 3
+"""For so few locations, it pays to skip the blocks that lack their numbers."""
+_ESTIMATES = (b"Medium", b"Estimates")
 _FIELD = rb'(?:"[^"\n]*+"|[^,\n"])*+,'
 
 
@@ -25,28 +30,56 @@ def locations(path: Path, progress: Progress) -> pd.DataFrame:
     """The first row of each location, as text."""
     blocks = _blocks(path, progress)
     header, first = _header(next(blocks), path), dict[bytes, bytes]()
-    any_location = _lines_of(rb"(\d+)", header)
+    runs = _runs(header)
     for block in blocks:
-        for code in set(any_location.findall(block)) - set(first):
-            first[code] = _lines_of(code + rb"(?=\W)", header, rb"[^\n]*").findall(block)[0]
+        for run in runs.finditer(block):
+            first.setdefault(run["code"], run["first"])
     return _table(list(first.values()), header, path)
 
 
-def rows_of(path: Path, code: int, progress: Progress) -> pd.DataFrame:
-    """Those of the location with a UN code, as text."""
-    blocks = _blocks(path, progress)
-    header, lines = _header(next(blocks), path), list[bytes]()
-    wanted = _lines_of(b"%d" % code, header, rb'"?,[^\n]*')
-    for block in blocks:
-        # Far faster than the pattern, and most blocks have no such number at all.
-        if b"%d," % code in block or b'"%d"' % code in block:
-            lines += wanted.findall(block)
-            limits.require_at_most(len(lines), limits.MOST_ROWS, "rows of one place", str(path))
-    return _table(lines, header, path)
+class Extract:
+    """The rows of the locations with some UN codes, found in one pass. They wait in `spool`."""
+
+    def __init__(
+        self, path: Path, codes: Collection[int], spool: IO[bytes], progress: Progress
+    ) -> None:
+        blocks = _blocks(path, progress)
+        self.path, self._spool, self._header = path, spool, _header(next(blocks), path)
+        self._pieces = {b"%d" % code: list[tuple[int, int]]() for code in codes}
+        runs, marks = _runs(self._header), [x % code for code in codes for x in (b"%d,", b'"%d"')]
+        for block in blocks:
+            if len(codes) > _FEW or any(mark in block for mark in marks):
+                self._keep(runs.finditer(block))
+
+    def _keep(self, runs: Iterator[re.Match[bytes]]) -> None:
+        found = defaultdict(list)
+        for run in runs:
+            variant = (run["variant"] or b"").strip(b'",')
+            if run["code"] in self._pieces and (not variant or variant in _ESTIMATES):
+                found[run["code"]].append(run[0])
+        for code, lines in found.items():
+            start = self._spool.seek(0, 2)
+            self._pieces[code].append((start, self._spool.write(zlib.compress(b"".join(lines), 1))))
+
+    def rows(self, code: int) -> pd.DataFrame:
+        """As text, without the variants that are projections alone."""
+        lines = list[bytes]()
+        for start, size in self._pieces[b"%d" % code]:
+            self._spool.seek(start)
+            lines += zlib.decompress(self._spool.read(size)).split(b"\n")[1:]
+            limits.require_at_most(len(lines), limits.MOST_ROWS, "rows of a place", str(self.path))
+        return _table(lines, self._header, self.path)
 
 
-def _lines_of(code: bytes, header: list[str], rest: bytes = b"") -> re.Pattern[bytes]:
-    return re.compile(b"\n" + _FIELD * header.index("LocID") + b'"?' + code + rest)
+def _runs(header: list[str]) -> re.Pattern[bytes]:
+    """Matches a stretch of lines of one location and variant, so that Python meets few matches."""
+    at = header.index("LocID")
+    variant = rb"(?P<variant>)"
+    if "Variant" in header[at:]:
+        between = _FIELD * (header.index("Variant") - at - 1)
+        variant = rb"(?:%s(?P<variant>%s))?" % (between, _FIELD)
+    start = _FIELD * at + rb'"?(?P<code>\d+)"?,' + variant
+    return re.compile(rb"\n(?P<first>(?P<start>%s)[^\n]*+)(?:\n(?P=start)[^\n]*+)*+" % start)
 
 
 def _blocks(path: Path, progress: Progress) -> Iterator[bytes]:

@@ -1,7 +1,9 @@
-"""Finding a country among the UN's locations, by a code or a name."""
+"""Finding countries among the UN's locations, by a code, a name or the area that they lie in."""
 
 import re
 import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
 from difflib import get_close_matches
 
 import pandas as pd
@@ -31,10 +33,76 @@ _USUAL_NAMES = {
     "VNM": "vietnam",
 }
 """By ISO code, the names that are no part of the UN's own."""
+ALL = "all"
+_WORLD = 900
+_AREA_TYPES = ("Subregion", "Geographic region")
+_SAME_AREA = {"918": "905"}
+"""Northern America is a subregion and a continent. The files have rows for the continent alone."""
 
 
-def find_location(wanted: str, locations: pd.DataFrame) -> tuple[int, str]:
-    """The UN's code and name. Regions are found too, but a country of the same name comes first."""
+@dataclass(frozen=True)
+class Place:
+    """A location. `folder` is its ISO code if it has one, and `areas` go from the nearest up."""
+
+    code: int
+    name: str
+    folder: str
+    areas: tuple[str, ...]
+
+
+def find_place(wanted: str, locations: pd.DataFrame) -> Place:
+    """Areas are found too, but a country of the same name comes first."""
+    return _places(locations)[_find(wanted, locations)]
+
+
+def find_countries(wanted: Sequence[str], members: bool, locations: pd.DataFrame) -> list[Place]:
+    """Each once, by their folders' names. With `members`, an area stands for its countries."""
+    places, found = _places(locations), set[Place]()
+    countries = {place for place in places.values() if not place.folder.isdecimal()}
+    areas = {_key(area) for country in countries for area in country.areas}
+    for name in wanted:
+        # By name first: Micronesia is a country too, and two areas share names with SDG regions.
+        key = _key(name)
+        if key != ALL and not (members and key in areas):
+            if (place := places[_find(name, locations)]) in countries:
+                found.add(place)
+                continue
+            key = ALL if place.code == _WORLD else _key(place.name)
+            if key not in (*areas, ALL):
+                known = ", ".join(sorted({area for x in countries for area in x.areas}))
+                raise InputError(
+                    f"The UN's files do not say which countries are in {place.name}. Name them, "
+                    f"or use --members with one of: {known}."
+                )
+            if not members:
+                raise InputError(
+                    f"{place.name} is an area. Add --members (members=True) for its countries, or "
+                    "fetch it alone as one population."
+                )
+        found |= {x for x in countries if key == ALL or key in map(_key, x.areas)}
+    if not found:
+        raise InputError("The UN's files have no location with a country's ISO code.")
+    return sorted(found, key=lambda place: place.folder)
+
+
+def _places(locations: pd.DataFrame) -> dict[int, Place]:
+    rows = {row["LocID"]: row for row in locations.to_dict("records")}
+
+    def place(row: dict) -> Place:
+        above, areas = row, list[str]()
+        while (parent := above.get("ParentID")) is not None:
+            above = rows.get(parent) or rows.get(_SAME_AREA.get(parent), {})
+            if above.get("LocTypeName") not in _AREA_TYPES or above["Location"] in areas:
+                break
+            areas.append(above["Location"])
+        iso = re.fullmatch("[A-Z]{3}", row.get("ISO3_code", ""))
+        return Place(int(row["LocID"]), row["Location"], iso[0] if iso else row["LocID"], (*areas,))
+
+    return {int(code): place(row) for code, row in rows.items()}
+
+
+def _find(wanted: str, locations: pd.DataFrame) -> int:
+    """The UN's code."""
     key, names = _key(wanted), locations["Location"].map(_key)
     blank = pd.Series("", locations.index)
     iso3, iso2 = (locations.get(column, blank) for column in ("ISO3_code", "ISO2_code"))
@@ -50,7 +118,7 @@ def find_location(wanted: str, locations: pd.DataFrame) -> tuple[int, str]:
     ]
     found = next((locations[test] for test in tests if key and test.any()), locations[:0])
     if len(found) == 1:
-        return int(found["LocID"].iloc[0]), found["Location"].iloc[0]
+        return int(found["LocID"].iloc[0])
     if len(found):
         raise InputError(f"'{wanted}' may be {_listed(found)}. Give its code.")
     near = locations[short.isin(get_close_matches(key, set(short), cutoff=0.7))]

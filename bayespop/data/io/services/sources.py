@@ -1,10 +1,12 @@
 """Fetching a data folder: the choice of its source, and an office's nation and regions."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from tempfile import TemporaryFile
 
 import pandas as pd
 
@@ -14,10 +16,12 @@ from bayespop.data.io.importing.convert import of_cubes, of_regions
 from bayespop.data.io.importing.cube import VALUE, Cube
 from bayespop.data.io.importing.dimensions import find_dim, roles
 from bayespop.data.io.importing.jsonstat import jsonstat_cubes
+from bayespop.data.io.services.countries import Place, find_countries, find_place
 from bayespop.data.io.services.downloads import Progress
 from bayespop.data.io.services.http import Refused, Service
 from bayespop.data.io.services.offices import OFFICES, Office
-from bayespop.data.io.services.wpp import Fetched, fetch_wpp
+from bayespop.data.io.services.wpp import Fetched, read_place
+from bayespop.data.io.services.wpp_files import Files
 from bayespop.data.tables import LAYOUTS
 from bayespop.errors import InputError, suggest
 
@@ -36,13 +40,9 @@ def fetch_data(
     regions: bool,
     progress: Progress,
 ) -> Fetched:
-    fetched = f"; fetched{f' from {url}' * bool(url)} on {date.today()}."
     if source.lower() == "wpp":
-        if select or regions:
-            option = "--select" if select else "--regions"
-            raise InputError(f"{option} is for eurostat and ssb. The UN's files take none.")
-        data, notes = fetch_wpp(country, url, files, progress)
-        return replace(data, source=data.source + fetched), notes
+        with from_un(country, False, url, select, files, regions, progress) as (places, read):
+            return read(places[0])
     if source.lower() not in OFFICES:
         raise InputError(f"'{source}' is not a source. {suggest(source, ['wpp', *OFFICES])}")
     if files:
@@ -50,9 +50,45 @@ def fetch_data(
     office = OFFICES[source.lower()]
     service = Service(office.name, url or office.url, office.seconds_between)
     data, notes = _nation(office, service, country.strip().upper(), select, progress)
-    data = replace(data, source=data.source + fetched)
+    data = _dated(data, url)
     data, more = _with_regions(office, service, data, progress) if regions else (data, [])
     return data, notes + more
+
+
+@contextmanager
+def from_un(
+    wanted: str | Sequence[str],
+    members: bool,
+    url: str | None,
+    select: Mapping[str, str],
+    given: Sequence[Path],
+    regions: bool,
+    progress: Progress,
+) -> Iterator[tuple[list[Place], Callable[[Place], Fetched]]]:
+    """The places, and what reads each. One name is any location, and a list is of countries."""
+    if select or regions:
+        option = "--select" if select else "--regions"
+        raise InputError(f"{option} is for eurostat and ssb. The UN's files take none.")
+    if not wanted or not all(map(str.strip, [wanted] if isinstance(wanted, str) else wanted)):
+        raise InputError("Name a country, by its name, its ISO code or its UN code.")
+    with TemporaryFile() as spool:
+        files = Files(url, given, spool, progress)
+        if isinstance(wanted, str):
+            places = [find_place(wanted, files.locations())]
+        else:
+            places = find_countries(wanted, members, files.locations())
+        files.choose([place.code for place in places])
+
+        def read(place: Place) -> Fetched:
+            data, notes = read_place(files, place)
+            return _dated(data, url), notes
+
+        yield places, read
+
+
+def _dated(data: Data, url: str | None) -> Data:
+    fetched = f"; fetched{f' from {url}' * bool(url)} on {date.today()}."
+    return replace(data, source=data.source + fetched)
 
 
 def _cube(document: dict, source: str) -> Cube:
