@@ -37,6 +37,14 @@ def world(data: Path) -> dict[str, Path]:
     return folders(data, "world/wpp2024") | national(data)
 
 
+def areas(data: Path) -> pd.DataFrame:
+    """The UN's, and those of the two national series that are no country of its list."""
+    more = {"region": ["ISL", "GBR_ENW"], "name": "", "parent": "Northern Europe"}
+    return pd.concat(
+        [pd.read_csv(data / "world" / "areas.csv"), pd.DataFrame(more)], ignore_index=True
+    )
+
+
 @contextmanager
 def run_of(data: Path, model: Any = None, **options: Any) -> Iterator[bp.Forecast]:
     """A run as `bayespop forecast --no-report` writes it, summary included, and opened again."""

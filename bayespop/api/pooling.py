@@ -10,8 +10,10 @@ from typing import Any, Literal
 import pandas as pd
 
 from bayespop.api.sources import DataSources, loaded, named_sources
+from bayespop.data.areas import Areas
 from bayespop.data.check import projections
 from bayespop.data.dataset import Data
+from bayespop.data.io.reading.tidy import Table
 from bayespop.errors import ConvergenceWarning, DataWarning, InputError
 from bayespop.evaluation.cluster import Cluster
 from bayespop.evaluation.pooling import BASE, Pool, learn_priors
@@ -35,7 +37,7 @@ class PooledModel(Mapping[str, Any]):
     Attributes
     ----------
     trees : dict of xarray.DataTree
-        The posterior of each component's hierarchy, for ArviZ.
+        The posterior of each component's hierarchy, and as "together" of the shares, for ArviZ.
     left_out : dict of str
         The cause, for each population that could not be used.
     problems : str
@@ -57,7 +59,7 @@ class PooledModel(Mapping[str, Any]):
 
     @property
     def converged(self) -> bool:
-        """Whether all three hierarchies meet the thresholds of a forecast's fits."""
+        """Whether all hierarchies meet the thresholds of a forecast's fits."""
         return bool(self["pooled"]["converged"])
 
     def diagnostics(self, by: Literal["component", "parameter"] = "component") -> pd.DataFrame:
@@ -114,6 +116,7 @@ class PooledModel(Mapping[str, Any]):
 def pool(
     data: DataSources,
     *,
+    areas: Table | None = None,
     last_year: int | None = None,
     inference: Inference | None = None,
     seed: int | None = None,
@@ -130,6 +133,9 @@ def pool(
     data : list or mapping of paths or Data
         At least three populations, each with 15 years or more. A folder of data folders stands
         for all of them.
+    areas : path or pandas.DataFrame, optional
+        The columns region, name and parent, where a region is a population's name. By default the
+        areas that the folders name. Without any, only the world's share of innovations is learnt.
     last_year : int, optional
         Later events, and populations after the next year's, are not used in any way.
     inference : {"nuts", "laplace"}, optional
@@ -164,13 +170,16 @@ def pool(
     last_year = override(settings, {"window": {"last_year": last_year}}).window.last_year
     if out is not None:
         _destination(out, overwrite)
-    populations = populations_of(data)
+    populations, known = populations_of(data), None if areas is None else Areas.read(areas)
     with progress_bars(progress) as bars:
-        model = PooledModel(learn_priors(populations, last_year, settings, cluster, bars))
+        model = PooledModel(learn_priors(populations, last_year, settings, cluster, bars, known))
     if out is not None:
         model.save(out, overwrite=overwrite)
     for name, cause in model.left_out.items():
         warnings.warn(f"{name} is left out. {cause}", DataWarning, stacklevel=2)
+    if outside := [name for name in populations if known and name not in known.names]:
+        text = f"The areas have no row for {', '.join(outside)}, which share only with the world."
+        warnings.warn(text, DataWarning, stacklevel=2)
     for name in model["pooled"]["populations"]:
         for late in projections(populations[name].through(last_year)):
             warnings.warn(f"{name}: {late.text}", DataWarning, stacklevel=2)

@@ -27,6 +27,11 @@ Weights = Annotated[
 Region = Annotated[
     str | None, Option(metavar="NAME,...", help="Regions or their parents, by code or name.")
 ]
+Group = Annotated[str | None, Option(metavar="NAME,...", help="Population groups, by name.")]
+Areas = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="A CSV of region, name and parent; a region is a folder's name."),
+]
 Title = Annotated[str | None, Option(metavar="TEXT", help="A title of your own.")]
 FirstYear = Annotated[int | None, Option(metavar="YEAR", help="The first year to fit.")]
 LastYear = Annotated[

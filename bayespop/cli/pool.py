@@ -5,13 +5,14 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from bayespop.cli.options import Inference, Overwrite, Quiet, Scheduler, Seed, Workers
+from bayespop.cli.options import Areas, Inference, Overwrite, Quiet, Scheduler, Seed, Workers
 from bayespop.shell import command_line
 
 
 def pool(
     data: Annotated[list[Path], Argument(help="Data folders, or folders that hold them.")],
     out: Annotated[Path, Option(metavar="MODEL.toml", help="The model file to write.")],
+    areas: Areas = None,
     last_year: Annotated[int | None, Option(metavar="YEAR", help="Use no later events.")] = None,
     inference: Inference = None,
     seed: Seed = None,
@@ -27,6 +28,7 @@ def pool(
     with warnings_shown():
         model = bp.pool(
             data,
+            areas=areas,
             last_year=last_year,
             inference=inference,
             seed=seed,

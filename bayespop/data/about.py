@@ -39,8 +39,12 @@ def read_about(path: Path) -> dict:
             require_choice(key, value, f"{path}: ")
         elif key == "confirmed":
             about[key] = checked_entries(value, f"{path}: ")
+        elif key == "areas":
+            if not (isinstance(value, list) and all(isinstance(a, str) and a for a in value)):
+                raise InputError(f'{path}: write areas as in ["Northern Europe", "Europe"].')
+            about[key] = tuple(value)
         elif key not in DESCRIPTIONS:
-            known = [*DESCRIPTIONS, *CHOICES, "confirmed"]
+            known = [*DESCRIPTIONS, *CHOICES, "confirmed", "areas"]
             raise InputError(f"{path}: unknown key '{key}'. {suggest(key, known)}")
         elif not isinstance(value, DESCRIPTIONS[key]):
             expected = "true or false" if key == "simulated" else "text in quotes"

@@ -197,10 +197,8 @@ def folder_files(data: Data) -> dict[str, bytes]:
     given = {**data.regional.tables, **data.regional.own} if data.regional else data.tables
     texts = {f"{kind}.csv": as_csv(table) for kind, table in given.items()}
     about = {key: getattr(data, key) for key in DESCRIPTIONS} | data._dates
-    confirmed = {"confirmed": data.confirmed} if data.confirmed else {}
-    texts[ABOUT_FILE] = tomli_w.dumps(
-        about | confirmed | ({"only": data.only} if data.only else {})
-    )
+    about |= {key: value for key in ("confirmed", "only", "areas") if (value := getattr(data, key))}
+    texts[ABOUT_FILE] = tomli_w.dumps(about)
     files = {name: text.encode(errors="replace") for name, text in texts.items()}
     nation = (
         folder_files(replace(data, regional=None)) if data.regional and data.regional.tied else {}

@@ -46,6 +46,8 @@ class Data:
         The tables and years whose figures are real although they look like slips.
     only : {"mortality", "fertility"} or None
         The one component that the tables are for, which is then forecast alone.
+    areas : tuple of str
+        Those in which it lies, the nearest first.
     """
 
     tables: Mapping[str, pd.DataFrame]
@@ -57,6 +59,7 @@ class Data:
     regional: RegionalTables | None = None
     confirmed: tuple[str, ...] = ()
     only: str | None = None
+    areas: tuple[str, ...] = ()
 
     @property
     def jump_off(self) -> int:

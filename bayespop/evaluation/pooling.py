@@ -9,6 +9,7 @@ import xarray as xr
 from rich.progress import Progress
 
 from bayespop.chunks import one_blas_thread
+from bayespop.data.areas import Areas
 from bayespop.data.check import require_sound
 from bayespop.data.dataset import Data
 from bayespop.errors import InputError
@@ -20,7 +21,7 @@ from bayespop.model.fertility import SERIES
 from bayespop.model.mortality_curve import MortalityCurve
 from bayespop.model.pooling.history import History, history_of
 from bayespop.model.posterior import samples
-from bayespop.model.settings import Settings
+from bayespop.model.settings import COMPONENTS, Settings
 
 BASE = "pooling"
 FEWEST_POPULATIONS = 3
@@ -41,8 +42,10 @@ def learn_priors(
     settings: Settings,
     cluster: Cluster,
     progress: Progress,
+    areas: Areas | None = None,
 ) -> Pool:
     """`settings` are those of `BASE`, with the inference and the seed that are wanted."""
+    areas = areas or stated_areas(data)
     found: dict[str, History | Failure] = {}
     jobs = {}
     for name, one in data.items():
@@ -57,7 +60,7 @@ def learn_priors(
     if len(histories) < FEWEST_POPULATIONS:
         head = f"Pooling needs {FEWEST_POPULATIONS} populations, and has {len(histories)}."
         raise InputError("\n".join([head, *(f"{name}: {why}" for name, why in left_out.items())]))
-    pool = pooled(histories, settings, progress)
+    pool = pooled(histories, settings, progress, areas)
     used = [data[name] for name in histories]
     pool.keys["pooled"] |= {
         "sources": [source for source in dict.fromkeys(one.source for one in used) if source],
@@ -66,16 +69,37 @@ def learn_priors(
     return pool._replace(left_out=left_out)
 
 
-def pooled(histories: Mapping[str, History], settings: Settings, progress: Progress) -> Pool:
+def stated_areas(data: Mapping[str, Data]) -> Areas:
+    """Those that the folders' about.toml name."""
+    names, chains = ({n: getattr(one, key) for n, one in data.items()} for key in ("name", "areas"))
+    return Areas.stated(names, chains)
+
+
+def pooled(
+    histories: Mapping[str, History], settings: Settings, progress: Progress, areas: Areas
+) -> Pool:
     from bayespop.inference.compiling import model_density
     from bayespop.inference.problem import Problem
     from bayespop.model.pooling.changes import PooledChanges
     from bayespop.model.pooling.crises import PooledMortality
     from bayespop.model.pooling.net_migration import PooledNetMigration
+    from bayespop.model.pooling.shares import PooledShares
     from bayespop.model.pooling.units import rounded
 
     def pasts(component: str) -> dict[str, Any]:
         return {name: history.pasts[component] for name, history in histories.items()}
+
+    def fitted(models: Mapping[str, Any]) -> dict[str, tuple[xr.DataTree, Diagnosis]]:
+        with one_blas_thread():
+            problems = [
+                Problem(n, m.model, model_density(m.model()), m.coords, _groups, settings.seed, 400)
+                for n, m in models.items()
+            ]
+        return dict(zip(models, infer(problems, settings, progress), strict=True))
+
+    def draws(name: str) -> dict[str, Any]:
+        posterior = results[name][0]["posterior"]
+        return samples(posterior, map(str, posterior.data_vars))
 
     given = settings.pooling
     assert given
@@ -89,13 +113,12 @@ def pooled(histories: Mapping[str, History], settings: Settings, progress: Progr
         "fertility": PooledChanges(pasts("fertility"), births, given),
         "migration": PooledNetMigration(pasts("migration"), settings.migration.net, given),
     }
-    with one_blas_thread():
-        problems = [
-            Problem(name, p.model, model_density(p.model()), p.coords, _groups, settings.seed, 400)
-            for name, p in parts.items()
-        ]
-    results = dict(zip(parts, infer(problems, settings, progress), strict=True))
-    trees, diagnoses = ({name: results[name][i] for name in sorted(parts)} for i in (0, 1))
+    results = dict(sorted(fitted(parts).items()))
+    surprises = {name: parts[name].surprises(draws(name)) for name in COMPONENTS}
+    shares = PooledShares(surprises, list(histories), areas, given)
+    results |= fitted({"together": shares})
+    trees = {name: tree for name, (tree, _) in results.items()}
+    diagnoses = {name: diagnosis for name, (_, diagnosis) in results.items()}
     levels = [history.levels for history in histories.values()]
     seen = {name: np.concatenate([one[name] for one in levels]) for name in levels[0]}
     keys: dict[str, Any] = {"name": "pooled", "base": BASE}
@@ -107,11 +130,11 @@ def pooled(histories: Mapping[str, History], settings: Settings, progress: Progr
         ),
         "converged": all(diagnosis.converged for _, diagnosis in results.values()),
         "seen": {name: [np.nanmin(values), np.nanmax(values)] for name, values in seen.items()},
+        "between_components": shares.between_components(),
     }
-    for name in sorted(parts):
-        posterior = results[name][0]["posterior"]
-        keys[name] = _nested(parts[name].keys(samples(posterior, map(str, posterior.data_vars))))
-    return Pool(rounded(keys), trees, diagnoses, {})  # type: ignore[arg-type]
+    keys |= {name: _nested(parts[name].keys(draws(name))) for name in sorted(parts)}
+    keys["together"] = shares.keys(draws("together"))
+    return Pool(rounded(keys), trees, diagnoses, {})
 
 
 def _history(data: Data, settings: Settings) -> History:

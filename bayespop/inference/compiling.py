@@ -17,7 +17,7 @@ from bayespop.model.arrays import model_arrays
 from bayespop.model.bayesian import BayesianComponent
 from bayespop.model.registry import own_model
 
-_JUDGEMENT = {"targets", "bounds", "hold_width", "window"}
+_JUDGEMENT = {"targets", "paths", "bounds", "hold_width", "window"}
 # With fast math, fresh and cached code round differently, and the same seed gives other draws.
 _FLAGS = {"numba__fastmath": False}
 

@@ -28,6 +28,15 @@ RANGES: dict[str, tuple[float, float]] = {
     **dict.fromkeys(("*seed", "pooled.*", "*.at", "pooling.knots.*"), _ANY),
     **dict.fromkeys(("*_year", "*_set_in", "*.skip_years", "regions.censuses"), _YEAR),
     **dict.fromkeys(("*years", "forecast.horizon"), (1, 10_000)),
+    **dict.fromkeys(("*.weight", "*.concentration"), (0, inf)),
+    "together.*": (0, 1),
+    **dict.fromkeys(("developments.years", "developments.ages.*"), _ANY),
+    "developments.*": _PEOPLE,
+    "align.*": (0, 5e10),
+    **dict.fromkeys(("*.targets*.tfr.*", "*.paths*.tfr.*"), _TFR),
+    **dict.fromkeys(("*.targets*.e0_*", "*.paths*.e0_*"), _E0),
+    **dict.fromkeys(("mortality.targets.*", "mortality.paths.*"), (0.5, 120)),
+    **dict.fromkeys(("*.targets.*", "*.paths.*"), _PEOPLE),
     "*half_life": (0.1, 1e12),
     "*.smooth_ages": (0.1, 100),
     "sampler.target_accept": (0.3, 1),
@@ -41,9 +50,9 @@ RANGES: dict[str, tuple[float, float]] = {
     "*.effective_events": (10, inf),
     "fertility.most_rise": (0, 15),
     "fertility.logit": (0, 30),
-    **dict.fromkeys(("*.targets.tfr.*", "assumptions.tfr.*"), _TFR),
-    **dict.fromkeys(("*.targets.e0_*", "assumptions.e0_*"), _E0),
-    **dict.fromkeys(("migration.targets.*", "assumptions.*migration.*"), _PEOPLE),
+    "assumptions.tfr.*": _TFR,
+    "assumptions.e0_*": _E0,
+    "assumptions.*migration.*": _PEOPLE,
     "assumptions.tables.fertility_rate.*": (0, 1),
     "assumptions.tables.death_rate.*": (0, 10),
     "*.bounds.*": _ANY,
@@ -119,11 +128,8 @@ def require_plausible(settings: Settings) -> None:
 
 def _numbers(table: Mapping[str, Any], place: str = "") -> Iterator[tuple[str, list[float]]]:
     for key, value in table.items():
-        if isinstance(value, Mapping):
-            yield from _numbers(value, f"{place}{key}.")
-        elif found := [
-            one
-            for one in (value if isinstance(value, tuple) else [value])
-            if isinstance(one, int | float) and not isinstance(one, bool)
-        ]:
+        items = value if isinstance(value, tuple | list) else [value]
+        for inner in (one for one in items if isinstance(one, Mapping)):
+            yield from _numbers(inner, f"{place}{key}.")
+        if found := [x for x in items if isinstance(x, int | float) and not isinstance(x, bool)]:
             yield place + key, found

@@ -45,6 +45,16 @@ class Section(BaseModel):
             return super().__getattr__(key)
 
 
+class Normal(Section):
+    mean: Number
+    sd: Positive
+
+
+class LogNormal(Section):
+    median: Positive
+    log_sd: Positive
+
+
 def validated[S: Section](kind: type[S], values: Mapping[str, Any], source: str) -> S:
     try:
         return kind.model_validate(values)
@@ -88,7 +98,7 @@ def _follow(section: type[BaseModel], location: Sequence[str | int]) -> tuple[li
             annotation = section.model_fields[str(part)].annotation
             named = get_origin(annotation) is dict
             section = _table_in(annotation) or section
-    return place, list(section.model_fields)
+    return place, [field.alias or key for key, field in section.model_fields.items()]
 
 
 def _table_in(kind: Any) -> type[BaseModel] | None:

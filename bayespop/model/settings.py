@@ -2,15 +2,20 @@
 
 import re
 from itertools import pairwise
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
 from bayespop.data.events import Events, Window
 from bayespop.data.migrants import Migrants, migrants
 from bayespop.data.observations import Observations
+from bayespop.errors import suggest
 from bayespop.model.assumptions import Assumptions, ScaledError
+from bayespop.model.beliefs import Align, Development, SignedTarget, Target, require_agreement
+from bayespop.model.regions.settings import Regional
 from bayespop.model.schema import (
+    LogNormal,
+    Normal,
     Number,
     Positive,
     Range,
@@ -19,7 +24,6 @@ from bayespop.model.schema import (
     Share,
     Switch,
     Whole,
-    Year,
     ascending,
 )
 
@@ -45,21 +49,11 @@ type Uncertainty = Literal[
 """The arms of `compare` that have draws."""
 
 COMPONENTS = ("fertility", "mortality", "migration")
+LEVELS_SHARED = ("world", "continent", "subregion")
 MOST_DRAWS = 1_000_000
 LONGEST_HORIZON = 300
 
-Target = dict[Year, Positive] | Literal[False]
 MotherAge = Annotated[Whole, Field(ge=10, le=65)]
-
-
-class Normal(Section):
-    mean: Number
-    sd: Positive
-
-
-class LogNormal(Section):
-    median: Positive
-    log_sd: Positive
 
 
 class ByLevel(Section):
@@ -144,6 +138,13 @@ class Judged(Section):
 
     window: Years = Years()
     hold_width: HoldWidth | Literal[False] = False
+    targets: Any
+    paths: Any
+
+    @model_validator(mode="after")
+    def _judgement_agrees(self) -> Self:
+        require_agreement(self.targets, self.paths)
+        return self
 
 
 class JumpOff(Section):
@@ -183,6 +184,7 @@ class Fertility(Judged):
     jump_off: JumpOff
     bounds: FertilityBounds
     targets: FertilityTargets = FertilityTargets()
+    paths: FertilityTargets = FertilityTargets()
     logit: Range | Literal[False] = False
     most_rise: Positive | Literal[False] = False
     transitory_shocks: Transitory | Literal[False] = False
@@ -237,8 +239,22 @@ class MortalityBounds(Section):
 
 
 class MortalityTargets(Section):
+    """Life expectancy at any other age is named as in `e65_male`."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Target] = Field(init=False)
+
     e0_female: Target = False
     e0_male: Target = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _life_expectancies(cls, keys: Any) -> Any:
+        for key in keys if isinstance(keys, dict) else ():
+            if not re.fullmatch("e([1-9]?[0-9])_(fe)?male", key):
+                known = suggest(key, ["e0_female", "e0_male", "e65_female", "e65_male"])
+                raise ValueError(f"unknown key '{key}'. {known} Other ages are written alike")
+        return keys
 
 
 class E0Model(Section):
@@ -284,6 +300,7 @@ class Mortality(Judged):
     jump_off: JumpOff
     bounds: MortalityBounds
     targets: MortalityTargets = MortalityTargets()
+    paths: MortalityTargets = MortalityTargets()
     e0_model: E0Model | Literal[False] = False
     transitory_shocks: TransitoryMortality | Literal[False] = False
     crises: Crises | Literal[False] = False
@@ -338,7 +355,7 @@ class MigrationBounds(Section):
 class MigrationTargets(Section):
     immigration: Target = False
     emigration: Target = False
-    net_migration: dict[Year, Number] | Literal[False] = False
+    net_migration: SignedTarget = False
 
     @model_validator(mode="after")
     def _net_or_gross(self) -> Self:
@@ -374,6 +391,7 @@ class Migration(Judged):
     schedule: Schedule
     bounds: MigrationBounds
     targets: MigrationTargets = MigrationTargets()
+    paths: MigrationTargets = MigrationTargets()
     per_capita: Switch = True
     compounding: Switch = True
     cohort_emigration: Switch = False
@@ -433,31 +451,7 @@ class Projection(Section):
     chance: Switch = False
     age_group_sd: Annotated[Number, Field(ge=0, le=0.5)] = 0.0
     seed: Seed | None = None
-
-
-class RegionalSeries(Section):
-    """Priors of the sds of the regions' lasting departures and of their yearly shocks."""
-
-    level: LogNormal
-    shock: LogNormal
-
-
-def _regional(level: float, shock: float) -> RegionalSeries:
-    return RegionalSeries(
-        level=LogNormal(median=level, log_sd=0.7), shock=LogNormal(median=shock, log_sd=0.7)
-    )
-
-
-class Regional(Section):
-    method: Literal["bayesian", "hamilton-perry", "none"] = "bayesian"
-    years: Annotated[Whole, Field(ge=3, le=30)] = 20
-    skip_years: tuple[Whole, ...] = ()
-    find_breaks: Switch = True
-    censuses: tuple[Whole, ...] = ()
-    half_life: Positive = 50.0
-    fertility: RegionalSeries = _regional(0.07, 0.012)
-    mortality: RegionalSeries = _regional(0.06, 0.008)
-    migration: RegionalSeries = _regional(3.0, 1.5)
+    what_if: str = ""
 
 
 class Pooled(Section):
@@ -469,6 +463,37 @@ class Pooled(Section):
     converged: Switch
     simulated: Switch = False
     seen: dict[Literal["tfr", "e0", "net_rate"], Range]
+    between_components: dict[str, Normal] = Field(default_factory=dict)
+
+
+class Shares(Section):
+    """The means of a Dirichlet distribution. The rest of the variance is a country's own."""
+
+    world: Share = 0.0
+    continent: Share = 0.0
+    subregion: Share = 0.0
+    concentration: Positive | Literal[False] = False
+
+    @model_validator(mode="after")
+    def _at_most_all(self) -> Self:
+        if self.world + self.continent + self.subregion > 1 + 1e-9:
+            raise ValueError("the shares of world, continent and subregion add up to more than 1")
+        return self
+
+
+class Shared(Section):
+    shocks: Shares = Shares()
+    pace: Shares | Literal[False] = False
+
+
+class Together(Section):
+    """How countries that are forecast together are tied to each other."""
+
+    fertility: Shared = Shared()
+    mortality: Shared = Shared()
+    migration: Shared = Shared()
+    whole_world: Switch = False
+    single_ages: Switch | Literal["auto"] = "auto"
 
 
 class Pooling(Section):
@@ -481,6 +506,9 @@ class Pooling(Section):
     transitory: tuple[str, ...]
     pace_loading: Share
     deviation_ratio: LogNormal
+    together: tuple[str, ...] = ("tfr", "A both", "G both")
+    shared: LogNormal = LogNormal(median=0.1, log_sd=1.2)
+    pace_shared: LogNormal = LogNormal(median=1.0, log_sd=0.7)
 
 
 class Settings(Section):
@@ -504,13 +532,18 @@ class Settings(Section):
     mortality: Mortality
     migration: Migration
     regions: Regional = Regional()
+    together: Together = Together()
+    developments: tuple[Development, ...] = ()
+    align: Align | Literal[False] = False
     assumptions: Assumptions | Literal[False] = False
     scaled_error: ScaledError | Literal[False] = False
 
     @property
     def has_targets(self) -> bool:
-        targets = (by_year for name in COMPONENTS for _, by_year in getattr(self, name).targets)
-        return any(targets) or bool(self.assumptions and self.scaled_error)
+        sections = (getattr(self, name) for name in COMPONENTS)
+        stated = [by_year for one in sections for _, by_year in (*one.targets, *one.paths)]
+        stated += [self.regions.targets, self.regions.paths, self.developments, self.align]
+        return any(stated) or bool(self.assumptions and self.scaled_error)
 
     def window_of(self, component: str) -> Window:
         """The later of the two first years, and the years that either leaves out."""

@@ -7,6 +7,7 @@ from scipy.stats import zscore
 from simulator import simulate
 
 import bayespop as bp
+from bayespop.data.areas import Areas
 from bayespop.data.dataset import write_data
 from bayespop.evaluation.pooling import BASE, pooled
 from bayespop.model.dynamics.by_level import LevelEffects
@@ -79,7 +80,7 @@ def test_a_simulated_worlds_dynamics_are_found():
     keys = {"base": BASE, "inference": "laplace", "sampler": {"retries": 0}}
     settings = load_settings(keys | {"migration": {"net": {"phi": {"mean": 0.55, "sd": 0.5}}}})
     with progress_bars(False) as bars:
-        learnt = load_settings(pooled(simulated_world(settings), settings, bars).keys)
+        learnt = load_settings(pooled(simulated_world(settings), settings, bars, Areas()).keys)
 
     tfr, g, net = learnt.fertility.tfr, learnt.mortality.G.both, learnt.migration.net
     levels = np.log([[1.3], [1.8], [4.0]])

@@ -18,6 +18,7 @@ from bayespop.model.dynamics.pace import persistence
 from bayespop.model.graph.build import declare, whitened_normal
 from bayespop.model.pooling.contrasts import CHANGE, Contrasts, Spells, cosines, within_spells
 from bayespop.model.pooling.history import Past
+from bayespop.model.pooling.shares import Surprises
 from bayespop.model.pooling.units import (
     DEGREES,
     log_factor,
@@ -145,6 +146,23 @@ class PooledChanges:
             size = {name.split()[0]: one for name, one in found if name in self.given.transitory}
             keys["transitory_shocks"] = {"size": size}
         return keys
+
+    def surprises(self, draws: Mapping[str, Array]) -> Surprises:
+        """What the world's drifts leave of the changes, at the posterior mean."""
+        world, k = {name: values.mean(axis=0) for name, values in draws.items()}, len(self.names)
+        pull = world["pull"] @ np.eye(k)[np.isin(self.names, self.pulled)]
+        errors = self.change + pull * self.gap - self.design @ world["drift"].reshape(k, -1).T
+        errors /= np.exp(self._ramps(self.ends[0]) @ world["log_shock_rise"][:, None])
+        at = np.isin(self.names, self.given.together)
+
+        def parts(contrasts: Contrasts) -> list[Array]:
+            shocks = world["shock_sd"] ** 2 * contrasts.of_ar1(self._phi(world))
+            pace = world["pace_sd"] ** 2 * self._of_pace(contrasts)
+            own = world["drift_spread"] ** 2 * contrasts.of_constant
+            return [part[:, at] for part in (shocks, pace, own)]
+
+        last_years = [past.last_year for past in self.pasts]
+        return Surprises.of(errors[..., at], self.spells, last_years, parts, CHANGE)
 
     def _trends(self, draws: Mapping[str, Array]) -> dict[str, Any]:
         drift = draws["drift"].reshape(len(draws["drift"]), len(self.names), -1).cumsum(axis=-1)

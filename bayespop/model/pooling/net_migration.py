@@ -18,6 +18,7 @@ from bayespop.model.dynamics.by_level import SPELL
 from bayespop.model.graph.build import declare
 from bayespop.model.pooling.contrasts import MEAN, Contrasts, Spells, cosines, within_spells
 from bayespop.model.pooling.history import Past
+from bayespop.model.pooling.shares import Surprises
 from bayespop.model.pooling.units import (
     DEGREES,
     log_factor,
@@ -127,6 +128,16 @@ class PooledNetMigration:
             },
             "coupling": {"turbulence": turbulence},
         }
+
+    def surprises(self, draws: Mapping[str, Array]) -> Surprises:
+        """The rates less each population's own mean, which no shock makes."""
+        rates = self.spells.padded([past.means - past.means.mean() for past in self.pasts])
+
+        def parts(contrasts: Contrasts) -> list[Array]:
+            is_mean = contrasts.of_constant > 1e-9
+            return [1.0 * ~is_mean, 0.0 * is_mean, 1.0 * is_mean]
+
+        return Surprises.of(rates, self.spells, [p.last_year for p in self.pasts], parts, MEAN)
 
     def _sds(self, world: Mapping[str, Tensor], xp: ModuleType) -> Tensor:
         """Of the levels, and of the shocks of the trend and of the deviations."""
