@@ -10,7 +10,13 @@ line starts fast.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from bayespop.errors import CompilingWarning, ConvergenceWarning, DataWarning, InputError
+from bayespop.errors import (
+    CompilingWarning,
+    ConvergenceWarning,
+    DataWarning,
+    FewDrawsWarning,
+    InputError,
+)
 
 if TYPE_CHECKING:
     from bayespop import plots, reconstruct
@@ -35,6 +41,7 @@ __all__ = [
     "Data",
     "DataReport",
     "DataWarning",
+    "FewDrawsWarning",
     "Fit",
     "Forecast",
     "InputError",

@@ -26,6 +26,10 @@ class DataWarning(UserWarning):
     """The data can be fitted, but something in them is doubtful."""
 
 
+class FewDrawsWarning(UserWarning):
+    """Too few draws meet a query's conditions for its intervals to be more than rough."""
+
+
 def cause_of(error: Exception) -> str:
     """A sentence for the user."""
     if isinstance(error, InputError | LaterError):

@@ -372,6 +372,7 @@ class Fit:
             )
         dataset.attrs |= self.attrs | {
             "forecast_seed": settings.forecast_seed,
+            "innovations_seed": str(innovations.seed),
             "uncertainty": "scaled-error"
             if settings.scaled_error
             else settings.forecast.uncertainty,

@@ -1,6 +1,7 @@
 """`Forecast`. Whatever a query does not need is imported only when it is used."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable
 from functools import cached_property, partial
 from pathlib import Path
@@ -13,7 +14,7 @@ import xarray as xr
 from bayespop.data.dataset import Data, load
 from bayespop.data.io.reading.tidy import Table
 from bayespop.data.selection import Selection, select
-from bayespop.errors import InputError
+from bayespop.errors import FewDrawsWarning, InputError
 from bayespop.reporting.assumptions import assumptions, describe
 from bayespop.reporting.summary import (
     convergence_table,
@@ -23,7 +24,9 @@ from bayespop.reporting.summary import (
     summary_table,
     usual_years,
 )
-from bayespop.results.indicators import indicator_draws
+from bayespop.results.answers import FEW_DRAWS, among, composed, difference
+from bayespop.results.baseline import with_baseline
+from bayespop.results.indicators import answered, indicator_draws
 from bayespop.results.query_files import read_range
 from bayespop.results.question import Question
 from bayespop.results.statistics import LEVELS, Levels, Statistics, left_out, percentages
@@ -97,6 +100,11 @@ class Forecast:
         region: str | Iterable[str] | None = None,
         yield_curve: Table | None = None,
         deferred: int | None = None,
+        group: str | Iterable[str] | None = None,
+        bands: str | Iterable[str] | None = None,
+        per: str | None = None,
+        given: str | Iterable[str] | None = None,
+        minus: "Forecast | str | os.PathLike[str] | None" = None,
     ) -> xr.DataArray:
         """Work out an indicator in every draw.
 
@@ -125,8 +133,8 @@ class Forecast:
             The columns age, weight and perhaps sex, year and region. They multiply the chosen
             people, and change linearly between the years that are given.
         by : str, optional
-            Any of "region", "parent", "sex" and "age", with commas between. It splits what is
-            otherwise summed.
+            Any of "region", "parent", "group", "sex" and "age", with commas between. It splits
+            what is otherwise summed.
         abridged : bool, default False
             Give a life table for the ages 0, 1-4, 5-9 and so on.
         interest : float or str, optional
@@ -137,17 +145,34 @@ class Forecast:
             In place of `interest`: the columns term, in years, and rate, the yearly spot rate.
         deferred : int, optional
             The years until an annuity's first payment.
+        group : str or iterable of str, optional
+            As `region`, for a forecast of population groups.
+        bands : str or list of str, optional
+            In place of `ages`, as in "0-5,6-15,16+": a value for each band.
+        per : str, optional
+            Divide by this indicator, whose own ages and sex are `per_ages` and `per_sex`.
+        given : str or list of str, optional
+            Keep only the draws that meet these conditions, as in "tfr@2040<1.3" or
+            "population[region=Coast,ages=80+]@2050>5000".
+        minus : Forecast or path, optional
+            Take that run's value from this one's, draw by draw.
 
         Returns
         -------
         xarray.DataArray
             By (draw, year or cohort[, region][, sex][, age]). A life table has `column` too. A
-            ratio is NaN in a draw that has nobody to divide by.
+            ratio is NaN in a draw that has nobody to divide by. ``attrs["remarks"]`` says how many
+            draws are `given`, and whether a difference is of shared random numbers.
 
         Raises
         ------
         InputError
             Where the forecast lacks the indicator, or the indicator does not take an argument.
+
+        Warns
+        -----
+        FewDrawsWarning
+            Where under 200 draws meet the conditions.
 
         Examples
         --------
@@ -155,10 +180,58 @@ class Forecast:
         """
         people = ages, sex, years, cohorts, per_ages, per_sex, weights
         question = Question(
-            indicator, *people, by, abridged, interest, region, yield_curve, deferred
+            indicator,
+            *people,
+            by,
+            abridged,
+            interest,
+            region,
+            yield_curve,
+            deferred,
+            group,
+            bands,
+            per,
         )
-        values = indicator_draws(self.dataset, question, lambda: self._data.observations)
-        return values.assign_attrs(note=note(self.dataset.attrs))
+        values = composed(self._draws, question)
+        values = values.assign_attrs(
+            {"remarks": "", "note": note(self.dataset.attrs)} | values.attrs
+        )
+        if minus is not None:
+            other = self._other(minus)
+            others = composed(other._draws, question)
+            notes = (*values.attrs["note"].split("; "), *note(other.dataset.attrs).split("; "))
+            values.attrs["note"] = "; ".join(filter(None, dict.fromkeys(notes)))
+            values = difference(values, others, self.dataset.attrs, other.dataset.attrs)
+        if given is not None and given != []:
+            values = among(values, given, self._draws)
+        for line in values.attrs["remarks"].splitlines():
+            if line.startswith(FEW_DRAWS):
+                warnings.warn(f"Only {len(values)} draws. {line}", FewDrawsWarning, stacklevel=2)
+        return values
+
+    def _draws(self, question: Question) -> xr.DataArray:
+        """One indicator, without bands or a divisor."""
+        answer = partial(
+            indicator_draws, self.dataset, observations=lambda: self._data.observations
+        )
+        return answered(self.dataset, question, answer)
+
+    def _observed(self, question: Question) -> xr.DataArray:
+        """As `_draws`, with the data as the one draw."""
+        return answered(self.dataset, question, partial(indicator_draws, self._history))
+
+    @staticmethod
+    def _other(run: "Forecast | str | os.PathLike[str]") -> "Forecast":
+        """Of a stored run, only what its draws need, which is no fit."""
+        if isinstance(run, Forecast):
+            return run
+        if not isinstance(run, str | os.PathLike):
+            raise InputError(f"Give a forecast or a run's folder, not {type(run).__name__}.")
+        return Forecast(open_forecast(Path(run)), lambda: None, partial(load, Path(run, "data")))
+
+    def _continued(self, baseline: "Forecast") -> None:
+        """Take over what goes with the run from which this one was forecast again."""
+        self.dataset = with_baseline(self.dataset, baseline.dataset, lambda: baseline._summary)
 
     def query(
         self,
@@ -176,6 +249,7 @@ class Forecast:
         peak: bool = False,
         cost_too_few: float | None = None,
         cost_too_many: float | None = None,
+        observed: bool = False,
         **people: Any,
     ) -> pd.DataFrame:
         """Summarise an indicator's draws by their median, mean and intervals.
@@ -207,6 +281,9 @@ class Forecast:
         cost_too_few, cost_too_many : float, optional
             The costs of a plan that is one short or one over; the one left out is 1. Add plan, the
             number with the least expected cost.
+        observed : bool, default False
+            Put the observed years first, with their values in the column observed. `years` may
+            then be past ones too.
         **people
             The arguments of `draws`, such as `ages`, `sex`, `cohorts` and `by`.
 
@@ -216,7 +293,7 @@ class Forecast:
             The columns year or cohort, perhaps sex and age, median, mean, lower_80, upper_80 and so
             on, and those added. A life table has the medians mx, qx, lx, Lx and ex, and then
             qx_lower_80 and so on. Draws in which a ratio is undefined are left out of it, and the
-            column undefined_draws then counts them.
+            column undefined_draws then counts them. The column draws counts those that are `given`.
 
         Examples
         --------
@@ -240,6 +317,9 @@ class Forecast:
             cost_too_few=cost_too_few,
             cost_too_many=cost_too_many,
         )
+        past = None
+        if observed:
+            past, years = self._past_rows(indicator, years, people)
         shown, blocks, tables = None, [years], []
         if statistics.needs_all_years and years is not None:
             shown, blocks = select(years, self.dataset["year"].to_numpy(), "year"), [None]
@@ -252,8 +332,27 @@ class Forecast:
                 raise InputError(f"'{indicator}' is of years or of cohorts. Choose one of the two.")
             tables.append(statistics.table(draws, shown))
         table = pd.concat(tables, ignore_index=True)
+        if people.get("given"):
+            table["draws"] = len(draws)
+        if past is not None:
+            table = pd.concat([past, table], ignore_index=True)
         table.attrs = dict(draws.attrs)
         return table
+
+    def _past_rows(
+        self, indicator: str, years: Selection, people: dict[str, Any]
+    ) -> tuple[pd.DataFrame, Any]:
+        """Those of the `years` before the forecast's, and the rest of the `years`."""
+        if people.get("minus") is not None or "table" in str(indicator):
+            raise InputError("Observed years go with neither a difference nor a life table.")
+        chosen = {key: value for key, value in people.items() if key not in ("given", "minus")}
+        past, ahead = self.observed(indicator, **chosen), self.dataset["year"].to_numpy()
+        first = min([*past["year"].to_numpy(), ahead[0]])
+        years = select(years, np.arange(first, ahead[-1] + 1), "year")
+        if years[-1] < ahead[0]:
+            raise InputError(f"Choose some year of the forecast too, from {ahead[0]}.")
+        past = past.sel(year=np.intersect1d(past["year"], years[years < ahead[0]]))
+        return past.to_series().rename("observed").reset_index(), years[years >= ahead[0]]
 
     def observed(self, indicator: str, **people: Any) -> xr.DataArray:
         """Work out an indicator in the data, for the years that have it.
@@ -270,7 +369,7 @@ class Forecast:
         xarray.DataArray
             By (year[, sex][, age]).
         """
-        values = indicator_draws(self._history, Question(indicator, **people))
+        values = composed(self._observed, Question(indicator, **people))
         return values.isel(draw=0, drop=True).dropna("year", how="all")
 
     def export(
@@ -309,6 +408,30 @@ class Forecast:
         else:
             export_table(self.query(indicator, **options), path, self.dataset)
         return path
+
+    def what_if(self, model: Any, *, progress: bool = True) -> "Forecast":
+        """Forecast again under other judgement, with the same random numbers.
+
+        Parameters
+        ----------
+        model : path or mapping
+            As in `Fit.forecast`. Its `name` is that of the what-if.
+        progress : bool, default True
+            Show progress bars.
+
+        Returns
+        -------
+        Forecast
+            It has this forecast as its baseline.
+
+        Examples
+        --------
+        >>> low = forecast.what_if({"fertility": {"paths": {"tfr": {2030: 1.2}}}})  # doctest: +SKIP
+        >>> low.query("population", minus=forecast)  # doctest: +SKIP
+        """
+        made: Forecast = self.fit.forecast(model=model, progress=progress)
+        made._continued(self)
+        return made
 
     def compare(
         self, levels: Levels = (80, 95), draws: int | None = None, *, progress: bool = True
@@ -435,18 +558,21 @@ class Forecast:
         *,
         title: str | None = None,
         geojson: str | os.PathLike[str] | None = None,
+        region: str | None = None,
         overwrite: bool = False,
     ) -> Path:
-        """Write the report as one HTML file.
+        """Write the report as one HTML file, or as a workbook.
 
         Parameters
         ----------
         file : path
-            It must end in .html or .htm.
+            It must end in .html, .htm or .xlsx.
         title : str, optional
             In place of the forecast's own.
         geojson : path, optional
             The regions' borders, for a map. Some property of each feature has its code or name.
+        region : str, optional
+            The region, parent or group that a workbook is of. By default the whole.
         overwrite : bool, default False
             Replace a file that is there.
 
@@ -454,14 +580,9 @@ class Forecast:
         -------
         pathlib.Path
         """
-        from bayespop.reporting.export import check_file
-        from bayespop.reporting.page import render_report
-        from bayespop.results.atomic import write_file
+        from bayespop.reporting.files import write_report
 
-        path = check_file(file, overwrite, (".html", ".htm"))
-        page = render_report(self, title, geojson).encode(errors="replace")
-        write_file(path, partial(Path.write_bytes, data=page))
-        return path
+        return write_report(self, file, title, geojson, region, overwrite)
 
     def save(
         self, folder: str | os.PathLike[str], *, overwrite: bool = False, report: bool = True

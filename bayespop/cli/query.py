@@ -1,5 +1,7 @@
 """`bayespop query`."""
 
+import inspect
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -29,9 +31,25 @@ def query(
     per_sex: options.PerSex = None,
     weights: options.Weights = None,
     region: options.Region = None,
+    group: options.Group = None,
     by: Annotated[
-        str | None, Option(metavar="region,sex,age", help="A row for each, and not their sum.")
+        str | None,
+        Option(metavar="region,group,sex,age", help="A row for each, and not their sum."),
     ] = None,
+    bands: Annotated[
+        str | None, Option(metavar="0-5,6-15,16+", help="A row for each band of ages.")
+    ] = None,
+    per: Annotated[str | None, Option(metavar="INDICATOR", help="Divide by another one.")] = None,
+    given: Annotated[
+        list[str] | None,
+        Option(metavar='"tfr@2040<1.3"', help="Among the draws that meet it. May be repeated."),
+    ] = None,
+    minus: Annotated[
+        Path | None, Option(metavar="OTHER_RUN", help="The difference from it, draw by draw.")
+    ] = None,
+    observed: Annotated[
+        bool, Option("--observed", help="Put the observed years before the forecast.")
+    ] = False,
     abridged: Annotated[
         bool, Option("--abridged", help="A life table for the ages 0, 1-4, 5-9 and so on.")
     ] = False,
@@ -80,8 +98,10 @@ def query(
     asked: dict[str, Any] = {"ages": ages, "sex": sex, "years": years, "cohorts": cohorts}
     asked |= {"per_ages": per_ages, "per_sex": per_sex, "weights": weights, "by": by}
     asked |= {"abridged": abridged, "interest": interest, "region": region}
-    asked |= {"yield_curve": yield_curve, "deferred": deferred}
+    asked |= {"yield_curve": yield_curve, "deferred": deferred, "group": group, "bands": bands}
+    asked |= {"per": per, "given": given or None}
     added: dict[str, Any] = {
+        "observed": observed,
         "relative": relative,
         "simultaneous": simultaneous,
         "above": above,
@@ -98,17 +118,27 @@ def query(
     elif out is None or any(value is not None and value is not False for value in added.values()):
         raise InputError("--all-draws needs --out FILE, and takes no option that adds a column.")
 
-    forecast = bp.open(run)
-    if out:
-        forecast.export(out, indicator, all_draws=all_draws, overwrite=overwrite, **asked)
-        say(f"Written to {out}.", stderr=True)
-    elif form == "table":
-        table = forecast.query(indicator, **asked)
-        say(f"{table.attrs['long_name']} ({table.attrs['units']})", "bold")
-        show_table(_as_text(table) if "median" in table else _life_table_text(table))
-    else:
-        print_data(forecast.query(indicator, **asked), form)
-    warn(forecast.flags)
+    forecast, other = bp.open(run), bp.open(minus) if minus else None
+    # An answer's remarks, which are printed below, have that warning too.
+    with warnings.catch_warnings(action="ignore", category=bp.FewDrawsWarning):
+        if out:
+            asked["minus"] = other
+            forecast.export(out, indicator, all_draws=all_draws, overwrite=overwrite, **asked)
+            say(f"Written to {out}.", stderr=True)
+            named = inspect.signature(forecast.draws).parameters.keys() & asked.keys()
+            chosen = {key: asked[key] for key in named if key != "years" or not observed}
+            attrs = forecast.draws(indicator, **chosen).attrs if given or minus else {}
+        else:
+            attrs = (table := forecast.query(indicator, minus=other, **asked)).attrs
+            if form == "table":
+                say(f"{attrs['long_name']} ({attrs['units']})", "bold")
+                show_table(_as_text(table) if "median" in table else _life_table_text(table))
+            else:
+                print_data(table, form)
+    others = (
+        [f"{flag} ({minus})" for flag in other.flags if flag not in forecast.flags] if other else []
+    )
+    warn([*attrs.get("remarks", "").splitlines(), *forecast.flags, *others])
 
 
 def _range(text: str | None) -> tuple[float, ...] | Path | None:
@@ -129,16 +159,18 @@ def _as_text(table: "pd.DataFrame") -> "pd.DataFrame":
     import numpy as np
 
     size = table["median"].abs()
-    size = size[size > 0].min() if {"age", "region"} & set(table) else size.max()
+    size = size[size > 0].min() if {"age", "region", "group"} & set(table) else size.max()
     decimals = int(np.clip(3 - np.floor(np.log10(size)), 0, 9)) if size > 0 else 0
     text = {}
     for name, column in table.items():
-        if name in ("year", "cohort", "region", "sex", "age"):
+        if name in ("year", "cohort", "region", "group", "sex", "age"):
             text[name] = column.astype(str)
         else:
             places = 3 if str(name).startswith(("p_", "relative_")) else decimals
-            places *= name != "undefined_draws"
+            places *= name not in ("undefined_draws", "draws")
             text[name] = column.map(f"{{:,.{places}f}}".format)
+            if "observed" in table:
+                text[name] = text[name].where(column.notna(), "")
     return table.assign(**text).set_index(table.columns[0])
 
 

@@ -49,7 +49,7 @@ def print_data(frame: "pd.DataFrame", form: str) -> None:
         sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
     if form == "json":
         print(frame.to_json(orient="records", double_precision=15))
-    elif "region" in frame:
+    elif {"region", "group"} & set(frame):
         from bayespop.spreadsheets import inert_csv
 
         print(inert_csv(frame).decode(), end="")

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from bayespop.data.areas import Areas
 from bayespop.data.events import Events
 from bayespop.data.gridding import by_age, fold
 from bayespop.data.observations import Observations
@@ -78,9 +79,9 @@ class Regions:
         changed = self._present.index[(self._present != last).any(axis=1)]
         self._first = self._present.index[self._present.index > max(changed, default=0)][0]
         about = regional.tables.get("regions", pd.DataFrame(columns=["region", "name", "parent"]))
-        about = about.set_index("region").reindex(self.labels).fillna("")
-        self.names = [name or label for name, label in zip(about["name"], self.labels, strict=True)]
-        self.parents = list(about["parent"])
+        self.areas = Areas.of(about)
+        self.names = [*map(self.areas.name, self.labels)]
+        self.parents = [self.areas.parents.get(label, "") for label in self.labels]
 
     @property
     def changes(self) -> list[str]:

@@ -72,11 +72,7 @@ def with_regions(
         "e0": ((*dims, "sex"), e0),
         **{name: (dims, values) for name, values in zip(TOTALS, totals, strict=True)},
     }
-    dataset = dataset.assign_coords(
-        region=regions.labels,
-        region_name=("region", regions.names),
-        region_parent=("region", regions.parents),
-    )
+    dataset = dataset.assign_coords(regions.areas.coords(regions.labels))
     for name, variable in variables.items():
         about = dataset["population" if name == "total" else name].attrs
         dataset[PREFIX + name] = xr.Variable(*variable, about, ENCODINGS.get(name))

@@ -68,6 +68,13 @@ def _labelled(events: Events, rates: Array, **labels: Array | list) -> xr.DataAr
     return found.where(found["year"].copy(data=is_middle(events.period)))
 
 
+def places(forecast: xr.Dataset) -> dict[str, xr.Variable]:
+    """The coordinates of its regions and their areas."""
+    return {
+        str(k): v.variable for k, v in forecast.coords.items() if {"region", "area"} & {*v.dims}
+    }
+
+
 def with_regional_history(past: xr.Dataset, regions: Regions, forecast: xr.Dataset) -> xr.Dataset:
     """With the populations and events of the `forecast`'s regions."""
     accounts, dims = regions.accounts, ("year", "region", "sex", "age")
@@ -85,4 +92,4 @@ def with_regional_history(past: xr.Dataset, regions: Regions, forecast: xr.Datas
     variables = {"population": people, "total": total, "births": births, "deaths": deaths}
     variables |= {"net_migration": net, "tfr": total * np.nan, "e0": people.sum("age") * np.nan}
     named = {f"regional_{name}": one.expand_dims(draw=[0]) for name, one in variables.items()}
-    return past.assign(named).assign_coords(forecast["region"].coords)
+    return past.assign(named).assign_coords(places(forecast))

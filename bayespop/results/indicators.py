@@ -61,6 +61,15 @@ def indicator_draws(
     return values.rename(question.indicator).drop_attrs().assign_attrs(question.attrs)
 
 
+def answered(
+    dataset: xr.Dataset, question: Question, answer: Callable[[Question], xr.DataArray]
+) -> xr.DataArray:
+    """`answer` takes groups for regions, and they get their own name back."""
+    values = answer(question.of_units(dataset))
+    are_groups = dataset.attrs.get("units_are") == "group" and "region" in values.dims
+    return values.rename(region="group") if are_groups else values
+
+
 def _relative(dataset: xr.Dataset, question: Question) -> xr.DataArray:
     people = replace(question, indicator="population")
     if question.indicator == "share":

@@ -2,6 +2,7 @@
 
 import io
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,9 @@ from isal import isal_zlib
 
 from bayespop.chunks import chunks, side_by_side
 from bayespop.projection.packed import SLAB_BYTES
+
+_TILE = (4, 4)
+"""The years and the regions of a chunk."""
 
 
 def write_netcdf(content: xr.Dataset | xr.DataTree, path: Path) -> None:
@@ -37,10 +41,8 @@ def _write_in_slabs(dataset: xr.Dataset, file: "_PatientFile") -> None:
         for name, array in large.items():
             encoding, options = array.encoding, {}
             if encoding.get("zlib"):
-                # One year of a slab, so that a query of one year reads no other.
-                chunk = (_slabs(array)[0].stop, 1, *array.shape[2:])
                 options = {
-                    "chunks": chunk,
+                    "chunks": _chunk(array),
                     "compression": "gzip",
                     "compression_opts": 1,
                     "shuffle": True,
@@ -62,23 +64,39 @@ def _write_in_slabs(dataset: xr.Dataset, file: "_PatientFile") -> None:
                 if not variable.chunks:
                     variable[at] = slab
                     continue
-                for year, chunk in enumerate(slab):
-                    variable.id.write_direct_chunk((at.start, year, *[0] * (array.ndim - 2)), chunk)
+                for corner, chunk in slab.items():
+                    variable.id.write_direct_chunk((at.start, *corner), chunk)
 
 
 def _slabs(array: xr.DataArray) -> list[slice]:
-    return chunks(len(array), max(SLAB_BYTES // 8 * len(array) // array.size, 1))
+    cells = SLAB_BYTES if _is_by_place(array) else SLAB_BYTES // 8
+    return chunks(len(array), max(cells * len(array) // array.size, 1))
+
+
+def _is_by_place(array: xr.DataArray) -> bool:
+    return bool({"region", "area"} & set(array.dims))
+
+
+def _chunk(array: xr.DataArray) -> tuple[int, ...]:
+    """A query of one year, or of one region, reads few others."""
+    sizes = (_slabs(array)[0].stop, *(_TILE if _is_by_place(array) else (1,)))
+    return tuple(map(min, (*sizes, *array.shape[len(sizes) :]), array.shape))
 
 
 def _prepared(array: xr.Variable, dtype: np.dtype, chunk: tuple | None, at: slice) -> Any:
-    """The slab, or each of its chunks shuffled and deflated: HDF5 takes five times as long."""
+    """The slab, or its chunks by their corners, shuffled and deflated: HDF5 takes five times as
+    long."""
     slab = np.asarray(array[at]).astype(dtype, copy=False)
     if not chunk:
         return slab
-    by_year = np.zeros((slab.shape[1], *chunk), dtype)
-    by_year[:, : len(slab), 0] = slab.swapaxes(0, 1)
-    planes = by_year.view(np.uint8).reshape(len(by_year), -1, dtype.itemsize)
-    return [_deflated(np.ascontiguousarray(year.T)) for year in planes]
+    found, steps = {}, list(zip(slab.shape[1:], chunk[1:], strict=True))
+    for corner in product(*(range(0, size, step) for size, step in steps)):
+        part = slab[:, *(slice(a, a + step) for a, (_, step) in zip(corner, steps, strict=True))]
+        whole = np.zeros(chunk, dtype)
+        whole[tuple(map(slice, part.shape))] = part
+        planes = whole.view(np.uint8).reshape(-1, dtype.itemsize)
+        found[corner] = _deflated(np.ascontiguousarray(planes.T))
+    return found
 
 
 def _deflated(planes: Any) -> bytes:

@@ -72,10 +72,7 @@ INDICATORS = {
         "Cohort life expectancy", "years", ("cohorts", "sex", "ages")
     ),
 }
-BY_REGION = (
-    *("population", "change", "share", *EVENTS, "natural_increase", "growth", "growth_rate", "tfr"),
-    *("e0", "median_age", "old_age_ratio", "youth_ratio", "dependency_ratio"),
-)
+PLACES = ("region", "parent", "group")
 BIRTH_YEARS = np.arange(800, 3400)
 _GROSS_FLOWS = ("immigration", "emigration")
 
@@ -98,6 +95,21 @@ class Question:
     region: str | Iterable[str] | None = None
     yield_curve: Table | None = None
     deferred: int | None = None
+    group: str | Iterable[str] | None = None
+    bands: str | Iterable[str] | None = None
+    per: str | None = None
+
+    def of_units(self, dataset: xr.Dataset) -> "Question":
+        """Groups are stored as regions are, and are asked for as regions from here on."""
+        of_groups = self.group is not None or "group" in self.split
+        if dataset.attrs.get("units_are") != "group":
+            if of_groups:
+                raise InputError("This forecast has no groups. Give its data a column `group`.")
+            return self
+        if self.region is not None or "region" in self.split:
+            raise InputError("This forecast has groups, and no regions. Use --group or --by group.")
+        by = ",".join("region" if part == "group" else part for part in self.split)
+        return replace(self, region=self.group, group=None, by=by or None)
 
     def checked(self, dataset: xr.Dataset) -> "Question":
         name = str(self.indicator).lower().replace("-", "_")
@@ -117,13 +129,7 @@ class Question:
         if self.is_regional or name == "share":
             if "region" not in dataset.dims:
                 raise InputError("This forecast has no regions. Give its data a column `region`.")
-            if name not in BY_REGION:
-                raise InputError(
-                    f"'{name}' is the nation's alone. By region: {', '.join(BY_REGION)}."
-                )
             within = replace(self.within_a_region, indicator=name.replace("share", "population"))
-            if name in EVENTS and (within.by or within.sex or within.ages is not None):
-                raise InputError(f"A region's {name} are not given by age or sex.")
             return replace(self, indicator=name, sex=within.checked(dataset).sex)
         for field in fields(self)[1:]:
             value = getattr(self, field.name)
@@ -133,7 +139,7 @@ class Question:
             if sex not in (None, *SEXES, "both"):
                 raise InputError(f"'{sex}' is not a sex. {suggest(str(sex), [*SEXES, 'both'])}")
         if self.by is not None and not set(self.split) <= {"age", "sex"}:
-            raise InputError(f"by is '{self.by}'. Choose from age, sex, region and parent.")
+            raise InputError(f"by is '{self.by}'. Choose from age, sex, region, parent and group.")
         if name == "births" and "sex" in self.split:
             raise InputError("Births are split by the mother's age alone. Choose by age.")
         if name != "population" and self.years is not None and self.cohorts is not None:
@@ -154,7 +160,7 @@ class Question:
 
     @property
     def within_a_region(self) -> "Question":
-        by = ",".join(part for part in self.split if part not in ("region", "parent"))
+        by = ",".join(part for part in self.split if part not in PLACES)
         return replace(self, region=None, by=by or None)
 
     @property

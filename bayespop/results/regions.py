@@ -7,14 +7,22 @@ import numpy as np
 import xarray as xr
 
 from bayespop.chunks import in_chunks
+from bayespop.data.areas import Areas
 from bayespop.data.io.reading.tidy import composed
-from bayespop.demography.grid import Array
+from bayespop.demography.grid import FEMALE, Array
+from bayespop.demography.survival import life_expectancy
 from bayespop.errors import InputError, suggest
-from bayespop.results.question import Question
+from bayespop.results.age_groups import people_variable, stored_people
+from bayespop.results.question import EVENTS, Question
 from bayespop.results.statistics import ratio
 
 type Answer = Callable[[xr.Dataset, Question], xr.DataArray]
 
+REGIONS, AREAS = "regional_", "area_"
+_INDICES = {"tfr": "fertility_rate", "e0": "death_rate"}
+_OF_RATES = dict.fromkeys(("fertility_rate", "mean_age"), "fertility_rate") | dict.fromkeys(
+    ("death_rate", "life_expectancy", "life_table", "survival", "annuity"), "death_rate"
+)
 _CELLS_AT_A_TIME = 4_000_000
 _CHOICES = ("ages", "sex", "cohorts", "per_ages", "per_sex", "weights", "by")
 _DIMS = ("draw", "year", "region", "sex", "age")
@@ -23,59 +31,139 @@ _DIMS = ("draw", "year", "region", "sex", "age")
 def regional_draws(dataset: xr.Dataset, question: Question, answer: Answer) -> xr.DataArray:
     """By (draw, year[, region], ...). `answer` gives an indicator of one population."""
     sets, within = _sets(dataset, question), question.within_a_region
-    member, name = np.array(list(sets.values()), float), within.indicator
+    _require_answerable(within)
+    parts, rest = [], dict(sets)
+    if "area_total" in dataset and not within.has_regional_weights:
+        # A set that is a whole area is stored as such.
+        known, areas = _known(dataset), dataset["area"].to_numpy()
+        stored = {known[area].tobytes(): areas == area for area in areas}
+        whole = {k: stored[v.tobytes()] for k, v in sets.items() if v.tobytes() in stored}
+        whole = {name: one for name, one in whole.items() if sets[name].sum() > 1}
+        if whole and within.indicator not in _OF_RATES:
+            parts.append(_of_sets(dataset, AREAS, whole, within, answer))
+            rest = {name: one for name, one in sets.items() if name not in whole}
+    parts += [_of_sets(dataset, REGIONS, rest, within, answer)] if rest else []
+    found = parts[0] if len(parts) == 1 else xr.concat(parts, "region").sel(region=list(sets))
+    return found.isel(region=0, drop=True) if "" in sets else found
+
+
+def _require_answerable(question: Question) -> None:
+    name = question.indicator
+    if name in ("immigration", "emigration") or question.is_of_cohorts:
+        what = "cohorts" if question.is_of_cohorts else f"'{name}'"
+        raise InputError(f"Only the whole population has {what}, and its regions do not.")
+    if name in EVENTS and (question.by or question.sex or question.ages is not None):
+        raise InputError(f"A region's {name} are not given by age or sex.")
+
+
+def _of_sets(
+    dataset: xr.Dataset, prefix: str, sets: dict[str, Array], question: Question, answer: Answer
+) -> xr.DataArray:
+    """Of the regions or the areas, as the `prefix` of their variables says."""
+    member, name = np.array(list(sets.values()), float), question.indicator
+    places = np.flatnonzero(member.any(axis=0))
+    member = member[:, places]
 
     def total(variable: str, weights: Array | float = 1.0) -> Array:
-        return _summed(member, dataset[f"regional_{variable}"].to_numpy() * weights)
+        return _summed(member, stored(variable) * weights)
+
+    def stored(variable: str) -> Array:
+        return np.asarray(dataset[prefix + variable].variable[:, :, _as_slice(places)])
 
     labels: dict = {"sex": dataset["sex"].to_numpy()} if name == "e0" else {}
-    if name in ("tfr", "e0"):
-        people = dataset["regional_total"].to_numpy() + 1e-9
+    are_sums = (member.sum(axis=1) > 1).any()
+    if name in _OF_RATES or (name in _INDICES and are_sums and "regional_death_rate" in dataset):
+        values, labels = _by_age(dataset, prefix, places, member, question, answer)
+    elif name in _INDICES:
+        people = stored("total") + 1e-9
         people = people[..., None] if name == "e0" else people
         values = total(name, people) / _summed(member, people)
     elif name in ("natural_increase", "growth", "growth_rate"):
         values = total("births") - total("deaths") + total("net_migration") * ("growth" in name)
         values = 100 * ratio(values, total("total")) if name == "growth_rate" else values
-    elif name in ("births", "deaths", "net_migration"):
+    elif name in EVENTS:
         values = total(name)
-    elif name == "population" and all(getattr(within, key) is None for key in _CHOICES):
+    elif name == "population" and all(getattr(question, key) is None for key in _CHOICES):
         values = total("total")
-    elif within.has_regional_weights:
-        weights = _weights(dataset, within, member.sum(axis=0) > 0)
-        counted = replace(within, weights=None, per_ages=None, per_sex=None)
-        values, labels = _by_age(dataset, member, counted, answer, weights)
-        if within.is_ratio:
-            per = Question("population", within.per_ages, within.per_sex or within.sex)
-            below = _by_age(dataset, member, per, answer)[0]
+    elif question.has_regional_weights:
+        weights = _weights(dataset, question, places)
+        counted = replace(question, weights=None, per_ages=None, per_sex=None)
+        values, labels = _by_age(dataset, prefix, places, member, counted, answer, weights)
+        if question.is_ratio:
+            per = Question("population", question.per_ages, question.per_sex or question.sex)
+            below = _by_age(dataset, prefix, places, member, per, answer)[0]
             values = ratio(values, below.reshape(below.shape + (1,) * len(labels)))
     else:
-        values, labels = _by_age(dataset, member, within, answer)
+        values, labels = _by_age(dataset, prefix, places, member, question, answer)
     coords = {"draw": np.arange(len(values)), "year": dataset["year"].to_numpy()}
-    found = xr.DataArray(values, coords | {"region": list(sets), **labels}, [*_DIMS[:3], *labels])
-    return found.isel(region=0, drop=True) if "" in sets else found
+    return xr.DataArray(values, coords | {"region": list(sets), **labels}, [*_DIMS[:3], *labels])
 
 
 def _by_age(
     dataset: xr.Dataset,
+    prefix: str,
+    places: Array,
     member: Array,
     question: Question,
     answer: Answer,
-    weights: Array | float = 1.0,
+    weights: Array | None = None,
 ) -> tuple[Array, dict]:
-    """Each set of regions goes to `answer` as more draws."""
-    people, labels = dataset["regional_population"].variable, {}
-    coords = {dim: dataset[dim].to_numpy() for dim in ("year", "sex", "age")}
+    """Each set of the `places` goes to `answer` as more draws."""
+    labels, chosen = {}, _as_slice(places)
+    coords = {dim: dataset[dim].to_numpy() for dim in ("year", "sex", "age", "mother_age")}
+    rate = (_OF_RATES | _INDICES).get(question.indicator)
 
     def of_draws(at: slice) -> Array:
-        sums = np.moveaxis(_summed(member, np.asarray(people[at]) * weights), 2, 1)
-        cells = ("draw", *coords), sums.reshape(-1, *sums.shape[2:])
-        found = answer(xr.Dataset({"population": cells}, coords), question)
+        people = stored_people(dataset, prefix, at, chosen)
+        people = people if weights is None else people * weights
+        sums, name = _summed(member, people), rate or "population"
+        if rate:
+            exposed = (
+                people[..., FEMALE, coords["mother_age"]] if "fert" in rate else people
+            ) + 1e-9
+            sums = _summed(member, rates_of(dataset, rate, at, chosen) * exposed)
+            sums /= _summed(member, exposed)
+        sums = np.moveaxis(sums, 2, 1)
+        cells = dataset[name].dims, sums.reshape(-1, *sums.shape[2:])
+        found = answer(with_indices(xr.Dataset({name: cells}, coords)), question)
         labels.update({dim: found[dim].to_numpy() for dim in found.dims[2:]})
         return np.moveaxis(found.to_numpy().reshape(*sums.shape[:2], *found.shape[1:]), 1, 2)
 
-    (chunk, *_) = people.encoding.get("chunksizes") or (1,)
-    size = max(_CELLS_AT_A_TIME * len(people) // people.size // chunk, 1) * chunk
-    return in_chunks(of_draws, len(people), size), labels
+    stored = people_variable(dataset, prefix)
+    (chunk, *_), cells = stored.encoding.get("chunksizes") or (1,), dataset["population"][0].size
+    size = max(_CELLS_AT_A_TIME // (cells * len(places)) // chunk, 1) * chunk
+    return in_chunks(of_draws, len(stored), size), labels
+
+
+def rates_of(dataset: xr.Dataset, name: str, draws: slice, regions: Array | slice) -> Array:
+    """`fertility_rate` or `death_rate`, with the regions after the years."""
+    if REGIONS + name in dataset:
+        return np.asarray(dataset[REGIONS + name].variable[draws, :, regions])
+    if dataset.attrs.get("units_are") == "country":
+        raise InputError(
+            "This run is too large to keep each country's rates by age. Make one country's by "
+            "`bayespop forecast RUN/countries/NAME --out OTHER`, which needs no new fit, or set "
+            "together.single_ages = true."
+        )
+    raise InputError("Rates by age are the nation's alone in this run. Regions have tfr and e0.")
+
+
+def with_indices(dataset: xr.Dataset) -> xr.Dataset:
+    """With `tfr`, `mean_age` and `e0`, as far as it has the rates for them."""
+    if "fertility_rate" in dataset:
+        rates = dataset["fertility_rate"]
+        tfr = rates.sum("mother_age", skipna=False)
+        ages = (rates * (rates["mother_age"] + 0.5)).sum("mother_age", skipna=False)
+        dataset = dataset.assign(tfr=tfr, mean_age=ratio(ages, tfr))
+    if "death_rate" in dataset:
+        dims, rates = dataset["death_rate"].dims, dataset["death_rate"]
+        dataset = dataset.assign(e0=(dims[:-1], life_expectancy(rates.to_numpy())))
+    return dataset
+
+
+def _as_slice(places: Array) -> Array | slice:
+    """HDF5 reads a slice much faster than a list."""
+    return slice(places[0], places[-1] + 1) if np.ptp(places) < len(places) else places
 
 
 def _summed(member: Array, values: Array) -> Array:
@@ -87,28 +175,37 @@ def _summed(member: Array, values: Array) -> Array:
 
 
 def _known(dataset: xr.Dataset) -> dict[str, Array]:
-    """The regions that each parent, name and code stands for, in that order."""
-    kinds = (dataset[k].to_numpy().astype(str) for k in ("region_parent", "region_name", "region"))
-    return {str(key): of == key for of in kinds for key in of if key}
+    """The regions that each parent, at any depth, name and code stands for, in that order."""
+    codes, names, parents = (
+        dataset[key].to_numpy().astype(str) for key in ("region", "region_name", "region_parent")
+    )
+    areas = Areas()
+    if "area" in dataset.coords:
+        parts = (dataset[key].to_series().to_dict() for key in ("area_name", "area_parent"))
+        areas = Areas(*parts)
+    above = [[str(one), *areas.above(one)] if one else [] for one in parents]
+    found = {a: np.array([a in own for own in above]) for a in sorted(set().union(*above))}
+    found = {areas.name(code): one for code, one in found.items()} | found
+    return found | {str(key): of == key for of in (names, codes) for key in of if key}
 
 
 def _weights(dataset: xr.Dataset, question: Question, needed: Array) -> Array:
-    """(year, region, sex, age). A region's own rows go before its parent's."""
+    """(year, region, sex, age) of the `needed` ones. A region's own rows go before its parent's."""
     known, given = _known(dataset), question.weighted_cells(dataset["year"].to_numpy())
     for name in given.keys() - known:
         raise InputError(
             f"The weights have the region '{name}', which the forecast lacks. "
             + suggest(name, list(known)[:200])
         )
-    weights = np.full(dataset["regional_population"].shape[1:], np.nan)
+    weights = np.full([dataset.sizes[dim] for dim in _DIMS[1:]], np.nan)
     for name in sorted(given, key=lambda name: -known[name].sum()):
         weights[:, known[name]] = given[name][:, None]
-    if len(lacking := dataset["region"].to_numpy()[needed & np.isnan(weights[0, :, 0, 0])]):
+    if len(lacking := dataset["region"].to_numpy()[needed][np.isnan(weights[0, needed, 0, 0])]):
         raise InputError(
             f"The weights lack {len(lacking)} of the regions, such as {', '.join(lacking[:5])}. "
             "Add them, choose only the regions that have weights, or drop the column region."
         )
-    return np.nan_to_num(weights)
+    return np.nan_to_num(weights[:, needed])
 
 
 def _sets(dataset: xr.Dataset, question: Question) -> dict[str, Array]:
@@ -117,7 +214,8 @@ def _sets(dataset: xr.Dataset, question: Question) -> dict[str, Array]:
     known = _known(dataset)
     chosen = {str(code): known[code] for code in codes}
     if question.region is not None:
-        chosen = {name: known[name] for name in _names(question.region, list(known))}
+        unit = dataset.attrs.get("units_are", "region").replace("country", "region")
+        chosen = {name: known[name] for name in _names(question.region, list(known), unit)}
     inside = np.any(list(chosen.values()), axis=0)
     if "parent" in question.split:
         if not all(parents[inside]):
@@ -126,16 +224,16 @@ def _sets(dataset: xr.Dataset, question: Question) -> dict[str, Array]:
     return chosen if "region" in question.split else {"": inside}
 
 
-def _names(region: object, known: list[str]) -> list[str]:
+def _names(region: object, known: list[str], unit: str) -> list[str]:
     """Commas part the names, unless they are within one."""
     is_list = isinstance(region, list | tuple | set | np.ndarray)
     parts, found = list(map(str, region)) if is_list else str(region).split(","), []  # type: ignore[call-overload]
     while parts:
         joined = (composed(",".join(parts[:n]).strip()) for n in range(len(parts), 0, -1))
         if (name := next((name for name in joined if name in known), None)) is None:
-            raise InputError(f"There is no region '{parts[0]}'. {suggest(parts[0], known[:200])}")
+            raise InputError(f"There is no {unit} '{parts[0]}'. {suggest(parts[0], known[:200])}")
         found.append(name)
         parts = parts[1 if is_list else name.count(",") + 1 :]
     if not found:
-        raise InputError("No region is chosen.")
+        raise InputError(f"No {unit} is chosen.")
     return found

@@ -25,7 +25,7 @@ from bayespop.results.stored import FORMAT_VERSION, MANIFEST, open_forecast, rea
 
 OWNED = (
     *("forecast.nc", "summary.csv", "report.html", "NOT-CONVERGED.txt"),
-    *("compare", "diagnose", "monitor", "scenarios"),
+    *("compare", "diagnose", "monitor", "scenarios", "derived", "countries", "observed.nc"),
 )
 """What a run may hold besides, and must not keep when it is replaced."""
 
@@ -102,10 +102,12 @@ def write_run(
     documents: Mapping[str, Callable[[], str]],
     earlier: Path | None = None,
     replacing: int | EllipsisType | None = ...,
+    more: Mapping[str, Writer] | None = None,
 ) -> None:
     """`documents` make text files, by name, while the arrays are written.
 
     An `earlier` run of the same fits lends its files. `replacing` is as for `write_folder`.
+    `more` are further entries of the folder.
     """
     manifest = {
         "format_version": FORMAT_VERSION,
@@ -138,6 +140,7 @@ def write_run(
         **{f"fits/{name}.nc": partial(write_netcdf, fit) for name, fit in fits.items()},
         **({} if dataset is None else {"forecast.nc": partial(write_netcdf, dataset)}),
         **{name: partial(_write_text, text) for name, text in texts.items()},
+        **(more or {}),
     }
     if earlier:
         files = [f"fits/{name}.nc" for name in fits]
