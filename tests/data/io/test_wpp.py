@@ -337,6 +337,11 @@ def test_mistakes_in_the_arguments_are_named(un, tmp_path, monkeypatch):
     assert un.asked == []
 
 
+def test_a_country_knows_its_areas(un):
+    areas = [un.fetch(name).areas for name in ("KOR", "Togo", "Eastern Asia")]
+    assert areas == [("Eastern Asia", "Asia"), ("Northern America",), ("Asia",)]
+
+
 def test_all_countries_come_from_one_pass_as_each_does_alone(un, command, tmp_path, monkeypatch):
     passes, blocks = Counter(), bulk._blocks
     monkeypatch.setattr(bulk, "_blocks", lambda *x: passes.update([x[0].name]) or blocks(*x))

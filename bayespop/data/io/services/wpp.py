@@ -52,7 +52,7 @@ def read_place(files: Files, place: Place) -> Fetched:
     notes += [note for kind in ("population", "births") for note in holes(checked[kind], kind)]
     credit = f"UN World Population Prospects {REVISION} (CC BY 3.0 IGO), location {code}"
     credit += ", with its corrections" * bool(reader.corrected)
-    return Data(checked, name, credit), notes + reader.notes
+    return Data(checked, name, credit, areas=place.areas), notes + reader.notes
 
 
 class _Country:
