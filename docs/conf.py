@@ -14,6 +14,9 @@ project, release = "bayespop", bayespop.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme, html_show_copyright, html_show_sourcelink = "furo", False, False
 myst_heading_anchors = 3
+# Mathematics as GitHub shows it: between dollars, or in a fence marked "math".
+myst_enable_extensions, myst_fence_as_directive = ["dollarmath"], ["math"]
+myst_dmath_allow_space, myst_dmath_allow_digits = False, False
 napoleon_use_ivar = True
 autodoc_typehints, autodoc_member_order, default_role = "none", "bysource", "literal"
 

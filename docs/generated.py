@@ -16,12 +16,17 @@ _LIMITS = {"minimum": ">=", "exclusiveMinimum": ">", "maximum": "<=", "exclusive
 
 
 def contents() -> str:
-    """The sidebar follows the table of the first page."""
-    trees = []
-    for row in Path(__file__).with_name("index.md").read_text().splitlines():
-        if pages := re.findall(r"\]\(([^)]+)\.md\)", row):
-            caption = row.split("|")[1].strip()
-            trees += ["```{toctree}", ":hidden:", f":caption: {caption}", *pages, "```"]
+    """The sidebar follows the table of the first page. Other pages join their folder's row."""
+    docs, rows = Path(__file__).parent, {}
+    for row in (docs / "index.md").read_text().splitlines():
+        if pages := re.findall(r"\]\(([^)#]+)\.md\)", row):
+            rows[row.split("|")[1].strip()] = pages
+    listed, trees = {page for pages in rows.values() for page in pages}, []
+    for caption, pages in rows.items():
+        folder = Path(pages[0]).parent
+        others = {f"{folder}/{x.stem}" for x in (docs / folder).glob("*.md") if folder.name}
+        pages += sorted(others - listed)
+        trees += ["```{toctree}", ":hidden:", f":caption: {caption}", *pages, "```"]
     return "\n".join(trees)
 
 
