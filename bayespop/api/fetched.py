@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayespop.data.io.reading.tidy import read_tidy, words
+from bayespop.data.areas import Areas
 from bayespop.data.io.services.countries import Place
 from bayespop.errors import InputError
 from bayespop.results.atomic import write_file
@@ -29,9 +29,8 @@ class CountriesFolder:
             defaultdict[str, list[str]](list) for _ in range(3)
         )
         if (folder / _AREAS_FILE).is_file():
-            old = read_tidy(folder / _AREAS_FILE, _COLUMNS[:1], _COLUMNS[1:], "areas")
-            rows = zip(*(words(old, column) for column in _COLUMNS), strict=True)
-            self._areas = {region: (name, parent) for region, name, parent in rows}
+            old = Areas.read(folder / _AREAS_FILE)
+            self._areas = {x: (name, old.parents.get(x, "")) for x, name in old.names.items()}
         elif folder.is_file() or (folder.exists() and any(folder.iterdir())):
             raise InputError(
                 f"{folder} exists and is not a folder of countries, with an {_AREAS_FILE}. Choose "

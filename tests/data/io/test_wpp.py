@@ -16,6 +16,7 @@ import numpy as np
 import pytest
 
 import bayespop as bp
+from bayespop.data.areas import Areas
 from bayespop.data.io.services import bulk, http
 
 POPULATION = "WPP2024_Population1JanuaryBySingleAgeSex_Medium_1950-2023.csv.gz"
@@ -414,8 +415,10 @@ def test_countries_are_added_to_a_folder_and_replaced_only_on_request(un, tmp_pa
     with pytest.raises(bp.InputError, match="UTO already holds data"):
         un.several(["KOR", "UTO"])
     assert un.several(["KOR"]) == un.several(["UTO"], overwrite=True) == ["KOR", "UTO"]
-    rows = (tmp_path / "out" / "areas.csv").read_text().splitlines()[1:]
-    assert [row.split(",")[0] for row in rows] == ["KOR", "UTO", "Eastern Asia", "Micronesia"]
+    areas = Areas.read(tmp_path / "out" / "areas.csv")
+    assert list(areas.names) == ["KOR", "UTO", "Eastern Asia", "Micronesia"]
+    for code in ("KOR", "UTO"):
+        assert tuple(areas.above(code)) == bp.load(tmp_path / "out" / code).areas
 
 
 def test_mistakes_in_a_list_are_named_before_the_large_downloads(un, tmp_path):
