@@ -21,8 +21,16 @@ from bayespop.data.alone import (
 from bayespop.data.confirmed import checked_entries
 from bayespop.data.observations import EVENTS_OF
 from bayespop.data.population import Data, tied
-from bayespop.data.regional_tables import OTHER_FILES, RegionalTables, without_regions
-from bayespop.data.tables import LAYOUTS, as_csv, check_table, read_table, with_later_totals
+from bayespop.data.regional_tables import OTHER_FILES, RegionalTables, are_complete, without_regions
+from bayespop.data.tables import (
+    LAYOUTS,
+    as_csv,
+    check_table,
+    read_table,
+    require_whole,
+    with_later_totals,
+)
+from bayespop.data.unit_columns import in_one_column, unit_of
 from bayespop.errors import InputError, suggest
 
 NATION_FOLDER = "nation"
@@ -119,9 +127,9 @@ def _from_folder(source: str | os.PathLike[str], only: str | None = None) -> Dat
             + alone_instead(tables)
         )
     tables = {kind: tables[kind] for kind in LAYOUTS if kind in tables}
-    data = _assembled(tables, table_files(folder, OTHER_FILES))
+    data = _assembled(tables, table_files(folder, OTHER_FILES), only)
     data = replace(replace(data, name=folder.resolve().name), **about)
-    if data.regional and (folder / NATION_FOLDER).is_dir():
+    if (data.regional or data.unit) and (folder / NATION_FOLDER).is_dir():
         data = replace(tied(data, _from_folder(folder / NATION_FOLDER)), source=data.source)
     return data.alone(only) if only else data
 
@@ -144,17 +152,31 @@ def _read(
 
 def _missing(tables: Mapping[str, pd.DataFrame], only: str | None) -> list[str]:
     """Regions can do without births and deaths, as offices often have none for them."""
-    if "region" in tables.get("population", ()):
+    unit = unit_of(tables.get("population"))
+    if unit and not (only and tables["population"][unit].nunique() == 1):
         return []
     needed = [EVENTS_OF[only]] if only else [kind for kind in LAYOUTS if LAYOUTS[kind].needed]
     return [kind for kind in needed if kind not in tables]
 
 
-def _assembled(tables: Mapping[str, pd.DataFrame], others: Mapping[str, Any]) -> Data:
-    tables = with_later_totals(tables)
+def _assembled(
+    tables: Mapping[str, pd.DataFrame], others: Mapping[str, Any], only: str | None
+) -> Data:
+    """One unit whose tables are complete is a population of its own, until it is `tied`."""
+    (tables, unit), lone = in_one_column(with_later_totals(tables)), None
+    names = set(tables["population"].get("region", ())) if "population" in tables else set()
+    if len(names) == 1 and (only or are_complete(tables)):
+        lone = unit, min(names)
+        tables = {
+            kind: table.drop(columns="region") if set(table.get("region", ())) == names else table
+            for kind, table in tables.items()
+        }
+    for kind, table in tables.items():
+        if "region" not in table:
+            require_whole(table, kind)
     if "region" not in tables.get("population", ()):
-        return Data(without_regions(tables))
-    regional = RegionalTables.of(tables, others)
+        return Data(without_regions(tables, unit), unit=lone)
+    regional = RegionalTables.of(tables, others, unit)
     return Data(regional.nation(), regional=regional)
 
 
@@ -194,7 +216,7 @@ def write_data(data: Data, folder: Path) -> None:
 
 
 def folder_files(data: Data) -> dict[str, bytes]:
-    given = {**data.regional.tables, **data.regional.own} if data.regional else data.tables
+    given = data.regional.files if data.regional else data.tables
     texts = {f"{kind}.csv": as_csv(table) for kind, table in given.items()}
     about = {key: getattr(data, key) for key in DESCRIPTIONS} | data._dates
     about |= {key: value for key in ("confirmed", "only", "areas") if (value := getattr(data, key))}
@@ -218,5 +240,5 @@ def _from_frames(frames: Mapping[str, pd.DataFrame], only: str | None) -> Data:
     )
     for kind in _missing(tables, only)[:1]:
         raise InputError(f"The table '{kind}' is missing.{alone_instead(frames)}")
-    data = _assembled(tables, {kind: frames[kind] for kind in OTHER_FILES if kind in frames})
+    data = _assembled(tables, {kind: frames[kind] for kind in OTHER_FILES if kind in frames}, only)
     return data.alone(only) if only else data

@@ -53,7 +53,10 @@ class Observations:
         population_date: str = "1-january",
         event_year: str = "",
         only: str | None = None,
+        is_summed: bool = False,
     ) -> None:
+        self.is_summed = is_summed
+        """Whether it is the sum of regions or groups, and is never forecast without them."""
         self.jump_off, self.date, self.only = jump_off_of(tables, only), population_date, only
         calendar = (population_date, event_year) == ("1-july", "calendar")
         self._tables = _Tables(

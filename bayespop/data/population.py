@@ -14,12 +14,9 @@ from bayespop.data.alone import (
 from bayespop.data.confirmed import checked_entries
 from bayespop.data.observations import EVENTS_OF, Observations, jump_off_of
 from bayespop.data.regional_tables import RegionalTables, until
-from bayespop.data.regions import Regions
+from bayespop.data.regions import MOST_APART, Regions
 from bayespop.data.tables import LAYOUTS, as_csv
 from bayespop.errors import InputError
-
-_MOST_APART = 0.05
-"""Between a nation's own population and the sum of the regions that are tied to it."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,13 +38,15 @@ class Data:
     event_year : {"population-date", "calendar"}
         Whether single years of events start on that day, or are calendar years.
     regional : RegionalTables or None
-        Its `tables` are those by region, if there are any. `tables` above are the nation's.
+        Its `tables` are those by region or group, if any. `tables` above are the whole's.
     confirmed : tuple of str
         The tables and years whose figures are real although they look like slips.
     only : {"mortality", "fertility"} or None
         The one component that the tables are for, which is then forecast alone.
     areas : tuple of str
         Those in which it lies, the nearest first.
+    unit : tuple of str, or None
+        As in ``("region", "Oslo")``, where the tables have such a column with one name alone.
     """
 
     tables: Mapping[str, pd.DataFrame]
@@ -60,6 +59,7 @@ class Data:
     confirmed: tuple[str, ...] = ()
     only: str | None = None
     areas: tuple[str, ...] = ()
+    unit: tuple[str, str] | None = None
 
     @property
     def jump_off(self) -> int:
@@ -72,7 +72,8 @@ class Data:
     @cached_property
     def observations(self) -> Observations:
         """The tables as arrays, prepared when they are first asked for."""
-        return Observations(self.tables, self.population_date, self.event_year, self.only)
+        dates = self.population_date, self.event_year
+        return Observations(self.tables, *dates, self.only, self._is_summed)
 
     @cached_property
     def regions(self) -> Regions | None:
@@ -96,6 +97,7 @@ class Data:
                 digest.update(numbers.to_numpy(float).tobytes())
         for kind, table in sorted(self.regional.tables.items()) if self.regional else ():
             digest.update(kind.encode() + as_csv(table).encode(errors="replace"))
+        digest.update(b"group" * bool(self.regional and self.regional.units_are == "group"))
         return digest.hexdigest()
 
     @property
@@ -179,14 +181,18 @@ class Data:
             f"  {kind}: {table['year'].min()}-{table.get('last_year', table['year']).max()}"
             for kind, table in self.tables.items()
         )
-        regions = f", in {len(self.regions.labels)} regions" if self.regions else ""
-        return "\n".join([f"Data: {self.label}{regions}", *spans])
+        units = self.regions and f", in {len(self.regions.labels)} {self.regions.units_are}s"
+        return "\n".join([f"Data: {self.label}{units or ''}", *spans])
 
 
 def tied(regions: Data, nation: Data) -> Data:
     """The nation's own data, with the regions up to its jump-off."""
+    if regions.unit:
+        unit, name = regions.unit
+        tables = {kind: table.assign(region=name) for kind, table in regions.tables.items()}
+        regions = replace(regions, regional=RegionalTables.of(tables, {}, unit))
     if not regions.regional:
-        raise InputError(f"The population of {regions.name} has no column `region`.")
+        raise InputError(f"The population of {regions.name} has no column `region` or `group`.")
     if regions.population_date != nation.population_date:
         raise InputError(
             f"The regions' populations are of {regions.population_date}, and the nation's of "
@@ -201,14 +207,15 @@ def tied(regions: Data, nation: Data) -> Data:
             f"The regions have no population of {nation.jump_off}, where the nation's forecast "
             "starts. Add it, or end the nation's data in a year that the regions have."
         )
-    if abs(sums[0] / sums[1] - 1) > _MOST_APART:
+    if sums[0] > (1 + MOST_APART) * sums[1]:
         raise InputError(
             f"The regions hold {sums[0]:,.0f} people in {nation.jump_off}, and the nation "
-            f"{sums[1]:,.0f}. Add the rest of the nation as a region, or name another nation."
+            f"{sums[1]:,.0f}. Remove those that are sums of others, or name another nation."
         )
     return replace(
         nation,
         name=regions.name,
+        unit=None,
         source=" ".join(dict.fromkeys((regions.source, nation.source))).strip(),
         simulated=regions.simulated or nation.simulated,
         confirmed=checked_entries(regions.confirmed + nation.confirmed),

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bayespop.data.areas import Areas
+from bayespop.data.both_sexes import sex_shares
 from bayespop.data.events import Events
 from bayespop.data.gridding import by_age, fold
 from bayespop.data.observations import Observations
 from bayespop.data.periods import gaps_filled, in_model_years
-from bayespop.data.regional_tables import RegionalTables
+from bayespop.data.regional_tables import REST, RegionalTables
 from bayespop.data.selection import written
 from bayespop.demography.flows import by_age_reached
 from bayespop.demography.grid import FEMALE, GROSS, OPEN_AGE, Array
@@ -20,6 +21,8 @@ from bayespop.demography.projector import one_year_older
 from bayespop.errors import InputError
 
 MOST_YEARS = 30
+MOST_APART = 0.05
+"""Between a nation's own population and the sum of regions that are taken for all of it."""
 _FEWEST_YEARS = 3
 _BREAK_SDS, _LEAST_BREAK = 6.0, 0.02
 _CENSUS_SDS, _MANY_REGIONS = 2.0, 15
@@ -76,6 +79,15 @@ class Regions:
         self._present = people.groupby(["year", "region"]).size().unstack().notna()
         last = self._present.iloc[-1]
         self.labels = [str(name) for name in last.index[last]]
+        self.units_are, self.by_sex = regional.units_are, "sex" in people
+        held = people.loc[people["year"] == last.name, "count"].sum()
+        self.adds_rest = regional.tied and bool(
+            len(self.labels) == 1 or held < (1 - MOST_APART) * nation.jump_off_population.sum()
+        )
+        if self.adds_rest and REST in self.labels:
+            raise InputError(f"The {self.units_are}s, '{REST}' included, are not the whole nation.")
+        self._given = list(self.labels)
+        self.labels += [REST] * self.adds_rest
         changed = self._present.index[(self._present != last).any(axis=1)]
         self._first = self._present.index[self._present.index > max(changed, default=0)][0]
         about = regional.tables.get("regions", pd.DataFrame(columns=["region", "name", "parent"]))
@@ -116,6 +128,12 @@ class Regions:
 
     @cached_property
     def accounts(self) -> Accounts:
+        if len(self.labels) == 1:
+            raise InputError(
+                f"population.csv holds '{self.labels[0]}' alone. Give its nation, in a data folder "
+                "nation/ within this one or with --nation RUN. To forecast it by itself, add "
+                "deaths.csv and births.csv by age, and `sex` to all but births.csv."
+            )
         whole = np.isfinite(self.population).all(axis=(1, 2, 3))
         first = max(np.flatnonzero(~whole), default=-1) + 1
         years, start, end = (
@@ -161,8 +179,14 @@ class Regions:
         table = table[table["year"] >= years[0]]
         table = table.assign(count=table[column].fillna(table["count"]))
         people = fold(by_age(table, "count", "population"), 0, OPEN_AGE)
-        grids = people.reindex(region=self.labels, year=years).to_numpy()
-        return np.stack([gaps_filled(one) for one in grids], axis=1)
+        grids = people.reindex(region=self._given, year=years).to_numpy()
+        if not self.by_sex:
+            grids = grids[:, :, None] * sex_shares(self._nation.population, years)
+        found = np.stack([gaps_filled(one) for one in grids], axis=1)
+        if not self.adds_rest:
+            return found
+        rest = self._nation.filled_population.reindex(year=years).to_numpy() - found.sum(axis=1)
+        return np.concatenate([found, np.maximum(rest, 0)[:, None]], axis=1)
 
     def _totals(self, kind: str, years: Array, column: str = "count") -> Array:
         """(year, region). A year counts only if every region has it."""
@@ -170,7 +194,20 @@ class Regions:
             return np.full((len(years), len(self.labels)), np.nan)
         table = in_model_years(self._regional.tables[kind], False)
         totals = table.groupby(["year", "region"])[column].sum(min_count=1).unstack()
-        return totals.reindex(columns=self.labels).dropna().reindex(years).to_numpy(float)
+        totals = totals.reindex(columns=self._given).dropna().reindex(years)
+        if self.adds_rest:
+            whole = self._nations_totals(kind, column).reindex(years)
+            totals[REST] = (whole - totals.sum(axis=1, skipna=False)).clip(lower=0)
+        return totals.dropna().reindex(years).to_numpy(float)
+
+    def _nations_totals(self, kind: str, column: str) -> pd.Series:
+        if kind in ("births", "deaths"):
+            events = getattr(self._nation, kind)()
+            counts = events.count.reshape(len(events.years), -1).sum(axis=1)
+            later = self._nation.later_totals(kind)
+            return pd.Series(counts, events.years)[counts > 0].combine_first(later)
+        flow = self._nation.gross_migration.get(kind if kind in GROSS else column)
+        return pd.Series(dtype=float) if flow is None else flow.to_series()
 
     def _older_mothers(self, years: Array, expected: Array, ages: Array) -> Array:
         table = self._regional.tables.get("births", pd.DataFrame())
@@ -179,6 +216,9 @@ class Regions:
         age = (table["age"] + np.minimum(table.get("last_age", table["age"]), table["age"] + 4)) / 2
         sums = table.assign(years=age * table["count"]).groupby("region")[["years", "count"]].sum()
         summed, count = sums.reindex(self.labels).fillna(0).to_numpy().T
+        if self.adds_rest:
+            # Mothers' ages are those of the nation's rates, as completed years.
+            count[-1], summed[-1] = expected[-1].sum(), expected[-1] @ ages
         own = (summed - count * summed.sum() / count.sum()) / (count + 30)
         usual = expected @ ages / (expected.sum(axis=-1) + 1e-9)
         return own - (usual - np.average(usual, weights=count)) * count / (count + 30)

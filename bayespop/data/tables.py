@@ -14,6 +14,7 @@ from bayespop.data.io.reading.labels import OLDEST
 from bayespop.data.io.reading.tidy import composed
 from bayespop.data.periods import first_and_last_years, period_label, require_apart
 from bayespop.data.regular_files import regular_columns
+from bayespop.data.unit_columns import UNITS, unit_column
 from bayespop.demography.grid import OPEN_AGE, SEXES
 from bayespop.errors import InputError
 
@@ -77,7 +78,7 @@ def check_table(
 
     A table with age groups gets `last_age`, which is OLDEST in an open group below 100. A
     population whose territory changed gets `count_before`, the count on the old territory. One
-    with periods gets `last_year`. If `regional`, a column with several regions stays. If
+    with periods gets `last_year`. If `regional`, a column of regions or groups stays. If
     `closed`, the top age is open only where its label says so. A column that is named `figure`,
     or else as the kind, holds the counts.
     """
@@ -98,6 +99,11 @@ def as_csv(table: pd.DataFrame) -> str:
     return table.to_csv(index=False, lineterminator="\n")
 
 
+def require_whole(table: pd.DataFrame, kind: str) -> None:
+    """A table that is not divided needs all its layout's columns."""
+    _columns(list(table), kind, f"{kind}.csv", False)
+
+
 def _renamed(header: list[str], figure: str) -> list[str]:
     names = normalised(header)
     for other in ("value", "number", figure, figure.removesuffix("s")):
@@ -107,12 +113,11 @@ def _renamed(header: list[str], figure: str) -> list[str]:
 
 
 def _keys(found: list[str], kind: str, regional: bool) -> list[str]:
-    """Births and deaths by region may be totals."""
-    keys = list(LAYOUTS[kind].keys)
-    if not (regional and "region" in found):
-        return keys
-    are_totals = LAYOUTS[kind].has_rates and "age" not in found
-    return ["region", *(key for key in keys if key == "year" or key in found or not are_totals)]
+    """Without the unit. A table by unit may lack `sex`, and its events may lack `age`."""
+    optional = set()
+    if regional and set(UNITS) & set(found):
+        optional = {"population": {"sex"}, "births_by_sex": set()}.get(kind, {"sex", "age"})
+    return [key for key in LAYOUTS[kind].keys if key in found or key not in optional]
 
 
 def _columns(found: list[str], kind: str, source: str, regional: bool) -> list[str]:
@@ -143,20 +148,20 @@ def checked_columns(
     columns: Columns, kind: str, source: str, regional: bool = False, closed: bool = False
 ) -> pd.DataFrame:
     found = list(columns.frame.columns)
-    regional = regional and found.count("region") == 1 and columns.frame["region"].nunique() > 1
-    keys, values = _keys(found, kind, regional), _columns(found, kind, source, regional)
-    whole, columns = (
-        columns,
-        replace(columns, frame=_without_totals(columns.frame, keys[regional:])),
-    )
+    unit = unit_column(columns.frame, source) if regional else None
+    if unit and found.count("sex") == 1 and _without_totals(columns.frame, ["sex"]).empty:
+        found.remove("sex")
+    keys, values = _keys(found, kind, bool(unit)), _columns(found, kind, source, bool(unit))
+    whole, columns = columns, replace(columns, frame=_without_totals(columns.frame, keys))
     frame = columns.frame
     if frame.empty:
         raise InputError(f"{source} has no rows, or none but totals.")
 
     first, last = first_and_last_years(columns)
     table = pd.DataFrame({"year": first})
-    if regional:
-        table.insert(0, "region", region_names(columns, "region"))
+    if unit:
+        table.insert(0, unit, region_names(columns, unit))
+        keys.insert(0, unit)
     if kind == "population":
         columns.refuse("year", last > first, "is a period, but a population is counted on one day")
     elif (last > first).any():
@@ -187,7 +192,8 @@ def checked_columns(
         table = table[~before].drop(columns="count_before", errors="ignore").join(old, on=keys)
     table = table.sort_values(keys, ignore_index=True)
     table = _with_groups(table, kind, source, closed) if "age" in keys else table
-    if LAYOUTS[kind].has_rates and "count" in values and not regional:
+    is_whole = "age" in keys and not (unit and table[unit].nunique() > 1)
+    if LAYOUTS[kind].has_rates and "count" in values and is_whole:
         table.attrs = _later_totals(whole, last.max())
     return table
 
@@ -266,7 +272,7 @@ def _with_groups(table: pd.DataFrame, kind: str, source: str, closed: bool) -> p
             table.loc[table["age"] == ages[-1], "last_age"] = OLDEST
         table["last_age"] = table["last_age"].where(table["age"] < OPEN_AGE, table["age"])
 
-    others = [key for key in ("region", "year", "sex") if key in table]
+    others = [key for key in (*UNITS, "year", "sex") if key in table]
     overlap = table["age"] <= table.groupby(others)["last_age"].shift()
     if overlap.any():
         at = int(overlap.to_numpy().argmax())

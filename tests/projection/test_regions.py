@@ -299,8 +299,10 @@ def test_regions_divide_the_draws_of_a_stored_national_run(data, command, tmp_pa
     assert stored.fit.data.regions.years[-1] == data.jump_off - 2
     by_region = data.regional.tables["population"]
     some = bp.load({"population": by_region[by_region["region"].isin(["Coast", "Campus"])]})
-    with pytest.raises(bp.InputError, match="Add the rest of the nation as a region"):
-        fit.with_regions(some)
+    assert fit.with_regions(some, progress=False).data.regions.labels == ["Campus", "Coast", "rest"]
+    twice = bp.load({"population": by_region.assign(count=2 * by_region["count"])})
+    with pytest.raises(bp.InputError, match="Remove those that are sums of others"):
+        fit.with_regions(twice)
 
 
 def test_monitoring_names_the_region_that_left_its_path(data, regional, run):

@@ -8,6 +8,7 @@ import pandas as pd
 from bayespop.data.check.finding import Finding
 from bayespop.data.check.yearly import gross, has, ratio, yearly
 from bayespop.data.dataset import Data
+from bayespop.data.regional_tables import REST
 from bayespop.data.selection import written
 from bayespop.demography.grid import GROSS
 
@@ -61,7 +62,18 @@ def accounts(data: Data) -> Iterator[Finding]:
 def regional_accounts(data: Data) -> Iterator[Finding]:
     if not (data.regional and (regions := data.regions)):
         return
-    accounts = regions.accounts
+    accounts, unit = regions.accounts, regions.units_are
+    if not (regions.by_sex or data.regional.tied):
+        yield Finding(
+            False,
+            "population.csv has no `sex`. Each age is divided as the exposure in deaths.csv is, or "
+            "else as a standard life table. For the true division, give the whole population's "
+            "data in a folder nation/.",
+        )
+    if regions.adds_rest and len(regions.labels) > 2:
+        held = regions.population[-1, :-1].sum() / regions.population[-1].sum()
+        text = f"The {unit}s hold {held:.0%} of the nation"
+        yield Finding(False, f"{text}. All others are forecast as one {unit}, '{REST}'.")
     if implied := " and ".join(data.regional.implied):
         yield Finding(
             False,
@@ -69,19 +81,19 @@ def regional_accounts(data: Data) -> Iterator[Finding]:
             "totals or the populations imply, so rates by age, e0 and their trends rest on that "
             "curve and on the pooled priors.",
         )
-    if any(regions.parents) and not all(regions.parents):
-        alone = [name for name, of in zip(regions.labels, regions.parents, strict=True) if not of]
-        text = f"regions.csv gives no parent for {', '.join(alone[:5])}"
+    named = zip(regions.labels, regions.parents, strict=True)
+    if any(regions.parents) and (alone := [name for name, of in named if not of and name != REST]):
+        text = f"{unit}s.csv gives no parent for {', '.join(alone[:5])}"
         yield Finding(False, f"{text}, so the parents do not add up to the nation.")
     if changes := regions.changes:
-        text = f"The regions change: {'; '.join(changes[:5])}. They are fitted from"
+        text = f"The {unit}s change: {'; '.join(changes[:5])}. They are fitted from"
         yield Finding(
-            False, f"{text} {accounts.years[0]}. Add up regions that were joined or split."
+            False, f"{text} {accounts.years[0]}. Add up {unit}s that were joined or split."
         )
     for year, broken in zip(accounts.years, accounts.breaks, strict=True):
         if broken.any():
             where = (
-                "most regions" if broken.all() else ", ".join(np.array(regions.names)[broken][:5])
+                f"most {unit}s" if broken.all() else ", ".join(np.array(regions.names)[broken][:5])
             )
             yield Finding(
                 False,

@@ -36,6 +36,8 @@ def slips(data: Data) -> list[Finding]:
             for kind, table in regional.tables.items()
             if kind in LAYOUTS
         }
+        if "sex" not in recent["population"]:
+            recent = {kind: _of_both_sexes(table, kind) for kind, table in recent.items()}
         found += _of_tables(recent)
         if "moves" in regional.tables:
             left = (
@@ -50,6 +52,13 @@ def slips(data: Data) -> list[Finding]:
     for one in sorted(found, key=rank):
         kept.setdefault((one.kind, one.year), one)
     return list(kept.values())
+
+
+def _of_both_sexes(table: pd.DataFrame, kind: str) -> pd.DataFrame:
+    if "sex" not in table or kind == "births_by_sex":
+        return table
+    keys = list(table.filter(["region", "year", "last_year", "age", "last_age"]))
+    return table.drop(columns="sex").groupby(keys, as_index=False).sum(min_count=2)
 
 
 def _of_tables(tables: Mapping[str, pd.DataFrame], folder: str = "") -> Iterator[Finding]:
