@@ -31,6 +31,7 @@ from bayespop.model.regions.hierarchy import NAME, RegionalHierarchy
 from bayespop.model.settings import COMPONENTS, Settings, Uncertainty
 from bayespop.progress import progress_bars
 from bayespop.projection.forecast import innovations_of
+from bayespop.projection.regional_judgement import with_movers_ages
 from bayespop.projection.regions import with_regions
 from bayespop.reporting.assumptions import fitted_spans
 from bayespop.reporting.html import notebook_summary
@@ -208,8 +209,8 @@ class Fit:
             parameters stay at their posterior means, and with "phi known" phi alone. By default the
             model's.
         model : path or mapping, optional
-            A model file, or a mapping with its keys, that changes targets, bounds, held widths,
-            [assumptions], [scaled_error] or [forecast].
+            A model file, or a mapping with its keys, that changes targets, paths, bounds, held
+            widths, developments, [align], [assumptions], [scaled_error] or [forecast].
         progress : bool, default True
             Show progress bars.
 
@@ -364,11 +365,12 @@ class Fit:
         self, settings: Settings, progress: bool, scratch: Path | None = None
     ) -> Forecast:
         require_size(self.data, settings, scratch)
+        worked = with_movers_ages(settings, self.data.regions)
         with progress_bars(progress) as bars:
-            dataset = nation_dataset(self.trees, self.data.observations, settings, bars, scratch)
+            dataset = nation_dataset(self.trees, self.data.observations, worked, bars, scratch)
             innovations = innovations_of(self.data.observations, settings)
             dataset = with_regions(
-                dataset, self.trees, self.data.regions, settings, innovations, bars, scratch
+                dataset, self.trees, self.data.regions, worked, innovations, bars, scratch
             )
         dataset.attrs |= self.attrs | {
             "forecast_seed": settings.forecast_seed,
@@ -378,6 +380,8 @@ class Fit:
             else settings.forecast.uncertainty,
             "jump_off": self.data.jump_off,
         }
+        if settings.forecast.what_if:
+            dataset.attrs["what_if"] = settings.forecast.what_if
         fitted = Fit(self.trees, self.data, settings, self._diagnoses)
         return Forecast(dataset, partial(copy, fitted), partial(copy, self.data))
 

@@ -23,6 +23,11 @@ def nation_dataset(
 ) -> xr.Dataset:
     """From the posterior, unless the model asks for scaled errors or two stages in its place."""
     if settings.scaled_error:
+        if key := next(iter(settings.beyond_targets), None):
+            raise InputError(
+                f"{key} cannot go with [scaled_error], whose centre is given by [assumptions] and "
+                "whose widths are its own. Use one of the two."
+            )
         from bayespop.official.scaled_error import scaled_dataset
 
         return scaled_dataset(fits, observations, settings, *more)

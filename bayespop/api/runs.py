@@ -8,16 +8,17 @@ from typing import Any
 
 from bayespop.api.forecast import Forecast
 from bayespop.api.forecasting import forecast_settings, require_size
-from bayespop.api.opening import open_fit
+from bayespop.api.opening import open, open_fit
 from bayespop.api.sources import DataSource, loaded
 from bayespop.data.dataset import Data
 from bayespop.errors import InputError, LaterError, cause_of
 from bayespop.model.model_file import ModelSource, load_settings, with_judgement
 from bayespop.model.settings import Inference, Settings, Uncertainty
 from bayespop.projection.nation import Start
+from bayespop.projection.regional_judgement import require_regions
 from bayespop.results.atomic import KeptElsewhere, occupant
 from bayespop.results.store import beside, check_destination, place_for_fits
-from bayespop.results.stored import is_run
+from bayespop.results.stored import is_run, manifest_of
 from bayespop.shell import command_line
 
 
@@ -54,6 +55,7 @@ class Request:
         require_size(used, settings, scratch)
         settings = adapted(used, settings)
         Start.of(used.observations, settings)
+        require_regions(used.regions, settings)
         return used, settings
 
 
@@ -141,6 +143,9 @@ def write_run(
             fit = fit._with_regions(data, settings, progress)
     try:
         forecast = fit._forecast(settings, progress, beside(path))
+        if earlier and manifest_of(Path(earlier)).get("has_forecast", True) and not nation:
+            with open(earlier) as baseline:
+                forecast._continued(baseline)
         forecast._save(path, found, report, None if nation or not earlier else Path(earlier))
     except Exception as error:
         if not earlier and fit._diagnoses and not isinstance(error, KeptElsewhere):

@@ -14,7 +14,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from bayespop.chunks import one_blas_thread
+from bayespop.chunks import chunks, one_blas_thread
 from bayespop.demography.grid import Array
 from bayespop.model.component import Component
 from bayespop.model.dynamics.by_level import TURBULENCE, spells
@@ -185,17 +185,26 @@ class BayesianComponent(Component):
         if "path" in names or "sample_stats" not in self.fit:
             return known
         if set(names) & set(self.dynamics.parameters):
-            from bayespop.model.whitening.conditional import under_other_parameters
-
-            path, by_level = self.draws["path"], self.dynamics.by_level
-            before, after = (
-                self.path_prior(one.draws).along(path, by_level) for one in (self, known)
-            )
-            linear = self.quadratic.linear_given(self.draws)
-            information = self.quadratic.information
-            known.draws["path"] = under_other_parameters(path, information, linear, before, after)
-            moved = np.subtract(*(self.quadratic.shocks_given(one.draws) for one in (known, self)))
-            for name in self.states[1:]:
-                own, moved = np.hsplit(moved, [self.draws[name][0].size])
-                known.draws[name] = self.draws[name] + own.reshape(self.draws[name].shape)
+            known.draws |= {name: np.empty_like(self.draws[name]) for name in self.states}
+            # All samples at once would take half a gigabyte.
+            with one_blas_thread():
+                for at in chunks(len(self.draws["path"]), 250):
+                    old, new = ({n: v[at] for n, v in one.draws.items()} for one in (self, known))
+                    for name, values in self._states_under(old, new).items():
+                        known.draws[name][at] = values
         return known
+
+    def _states_under(self, old: Values, new: Values) -> dict[str, Array]:
+        """The states of the samples `old`, had their parameters been those of `new`."""
+        from bayespop.model.whitening.conditional import under_other_parameters
+
+        quadratic, by_level = self.quadratic, self.dynamics.by_level
+        before, after = (self.path_prior(one).along(old["path"], by_level) for one in (old, new))
+        linear = quadratic.linear_given(old)
+        path = under_other_parameters(old["path"], quadratic.information, linear, before, after)
+        found = {"path": path}
+        moved = quadratic.shocks_given({**new, **found}) - quadratic.shocks_given(old)
+        for name in self.states[1:]:
+            own, moved = np.hsplit(moved, [old[name][0].size])
+            found[name] = old[name] + own.reshape(old[name].shape)
+        return found

@@ -123,6 +123,12 @@ def require_agreement(targets: Any, paths: Any) -> None:
             )
 
 
+def age_and_sex(name: str) -> tuple[int, str]:
+    """Of a life expectancy, as in "e65_male"."""
+    age, sex = name[1:].split("_")
+    return int(age), sex
+
+
 class RegionalTargets(Section):
     tfr: Target = False
     e0_female: Target = False

@@ -82,7 +82,7 @@ class Component(ABC):
 
     def __init__(self, observations: Observations, settings: Settings) -> None:
         self.settings: Any = getattr(settings, self.name)
-        self.window = settings.window_of(self.name)
+        self.window, self.lives = settings.window_of(self.name), observations.lives
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -162,6 +162,19 @@ class Component(ABC):
     @abstractmethod
     def indicators(self, indices: Array, population: Array | float) -> dict[str, Array]:
         """What bounds and targets apply to, by (draw, year, ...), given the total population."""
+
+    def indicator(
+        self, name: str, paths: tuple[Array, Array, Array], rows: Array, population: Array | float
+    ) -> Array:
+        """(draw, row): one that judgement can state, from the years, samples and states."""
+        return self.indicators(self.indices(*paths)[:, rows], population)[name]
+
+    def can_state(self, name: str) -> bool:
+        return name in self.target_index
+
+    def shared_as(self, columns: int) -> Array:
+        """For each column of the path, the innovation that it shares with other countries."""
+        return np.arange(columns)
 
     def base(self, population: Array) -> Array:
         """The people that `indicators` takes, given the projected totals by (draw, year)."""

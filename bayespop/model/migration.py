@@ -14,6 +14,7 @@ from bayespop.demography.grid import AGES, GROSS, SEXES, Array, Tensor
 from bayespop.errors import InputError
 from bayespop.model import migration_schedule as schedule
 from bayespop.model.bayesian import BayesianComponent
+from bayespop.model.beliefs import by_year
 from bayespop.model.component import Component, Normals, Paths
 from bayespop.model.departures import PastDepartures
 from bayespop.model.dynamics.arma import ArmaFlows
@@ -40,12 +41,13 @@ class Flows(Component):
         )
         self.counts_people = bool(self.settings.per_capita or self.settings.most_leaving)
         years, people = self.migrants.years, self.migrants.population
-        self.flows, targets = self.migrants.flows, self.settings.targets
-        if self.flows != GROSS and (targets.immigration or targets.emigration):
-            raise InputError(
-                "migration.targets sets gross flows, but only net migration can be fitted to these "
-                "data. Add migration_totals.csv, or set a target for net_migration alone."
-            )
+        self.flows = self.migrants.flows
+        for kind in ("targets", "paths") if self.flows != GROSS else ():
+            if by_year(getattr(self.settings, kind)).keys() & set(GROSS):
+                raise InputError(
+                    f"migration.{kind} sets gross flows, but only net migration can be fitted "
+                    "to these data. Add migration_totals.csv, or set net_migration alone."
+                )
         self.population = people if self.settings.per_capita else np.full(len(years), people[-1])
         skipped = left_out(years, self.migrants.period, self.window.skip_years)[:, None]
         self.used = np.where(skipped, np.nan, self.migrants.count)
@@ -87,6 +89,10 @@ class Flows(Component):
         if not (highest := self.settings.highest_rate):
             return {}
         return {"highest_rate": (np.abs(self._natural(paths.indices)) >= highest).any(axis=(1, 2))}
+
+    def shared_as(self, columns: int) -> Array:
+        """Immigration's trend and deviation move with those of other countries' net migration."""
+        return np.array([0, 2, 1, 3]) if columns == 2 * len(GROSS) else np.arange(columns)
 
     def base(self, population: Array) -> Array:
         return migration_base(population, population[:, :1], self.settings.most_growth)

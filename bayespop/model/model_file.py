@@ -22,6 +22,7 @@ type ModelSource = str | os.PathLike[str] | Mapping[str, Any] | Settings
 type Changes = str | os.PathLike[str] | Mapping[str, Any]
 
 _WIDTH = 97
+_OF_THE_FUTURE = ("developments", "align", "together", "assumptions", "scaled_error")
 
 
 def named_models() -> list[str]:
@@ -73,17 +74,16 @@ def with_judgement(settings: Settings, changes: Changes, also: Sequence[str] = (
         if not (isinstance(changes, str | os.PathLike) and Path(changes).is_file()):
             raise InputError(
                 f"The model '{changes}' is not a file. A fit keeps its own model: give a file or "
-                "a mapping with only the targets, bounds or hold_width that change."
+                "a mapping with only the judgement that changes."
             )
         source, folder, changes = str(changes), Path(changes).parent, read_toml(Path(changes))
     # The fit's own model is the base.
     changed = override(settings, {**with_tables_read(changes, folder), "base": None}, source)
-    free, sections = ("targets", "bounds", "hold_width"), ("assumptions", "scaled_error")
+    free, sections = ("targets", "paths", "bounds", "hold_width"), _OF_THE_FUTURE
     exclude: dict = dict.fromkeys(
         ("name", "unusual", "targets_set_in", "forecast", *sections), True
     )
-    exclude |= dict.fromkeys(also, True)
-    exclude |= {name: set(free) for name in COMPONENTS}
+    exclude |= {name: set(free) for name in (*COMPONENTS, "regions")} | dict.fromkeys(also, True)
     if key := _difference(*(one.model_dump(exclude=exclude) for one in (settings, changed))):
         *most, last = *free, *sections
         raise InputError(
@@ -92,7 +92,22 @@ def with_judgement(settings: Settings, changes: Changes, also: Sequence[str] = (
         )
     if changes:
         require_plausible(changed)
+    stated: dict = {name: {"targets", "paths"} for name in (*COMPONENTS, "regions")}
+    before, after = (
+        one.model_dump(include=stated | {"developments": True, "align": True})
+        for one in (settings, changed)
+    )
+    if (
+        key := _difference(after, before)
+    ) and changed.forecast.what_if == settings.forecast.what_if:
+        name = changes.get("name") or (Path(source).stem if source != "model" else _named_by(key))
+        return override(changed, {"forecast": {"what_if": name}})
     return changed
+
+
+def _named_by(key: str) -> str:
+    """For a what-if that has no name, as "other fertility" or "other developments"."""
+    return f"other {key.partition('.')[0]}".replace("other align", "an official projection")
 
 
 def to_toml(settings: Settings) -> str:

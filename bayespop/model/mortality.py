@@ -10,12 +10,13 @@ import xarray as xr
 
 from bayespop.chunks import in_chunks
 from bayespop.data.observations import Observations
-from bayespop.demography.grid import Array, Tensor
+from bayespop.demography.grid import AGES, SEXES, Array, Tensor
 from bayespop.demography.life_table import life_table, symbolic_e0
 from bayespop.demography.lives import EVERYONE
 from bayespop.demography.survival import life_expectancy, with_e0
 from bayespop.errors import InputError
 from bayespop.model.bayesian import BayesianComponent
+from bayespop.model.beliefs import age_and_sex
 from bayespop.model.component import Component, Normals, Paths
 from bayespop.model.dynamics.by_level import SPELL
 from bayespop.model.dynamics.crisis import CRISIS, crisis_years, future_crises, passed_crises
@@ -46,7 +47,7 @@ class DeathRates(Component):
         self.deaths = settings.deaths(observations)
         self.used = self.deaths.without(self.window.skip_years)
         self.totals_years = self.used.totals_years
-        self.lives = lives = observations.lives
+        lives = self.lives
         self.labels = {"year": self.used.years, "sex": list(lives.sexes), "age": self.used.ages}
         self.expectancy = f"e{lives.first_age}"
         self.target_index = {f"{self.expectancy}_{sex}": i for i, sex in enumerate(lives.sexes)}
@@ -65,6 +66,19 @@ class DeathRates(Component):
         e0 = np.exp(indices)
         left = {name: e0[..., i] - self.lives.first_age for name, i in self.target_index.items()}
         return {"e0": e0, **left, "sex_gap": e0[..., 0] - e0[..., -1]}
+
+    def indicator(
+        self, name: str, paths: tuple[Array, Array, Array], rows: Array, population: Array | float
+    ) -> Array:
+        (age, sex), (years, sample, state) = age_and_sex(name), paths
+        rates = self.schedule(years[rows], sample, state := state[:, rows])
+        rates = self._with_e0(rates, np.exp(state[..., -2:])) if self.has_e0_series else rates
+        at_death = life_expectancy(self.lives.on_grid(rates) * (age <= AGES))
+        return at_death[..., SEXES.index(sex)] - age
+
+    def can_state(self, name: str) -> bool:
+        age, sex = age_and_sex(name)
+        return sex in self.lives.sexes and age >= self.lives.first_age
 
     def rates(self, paths: Paths, innovations: Normals) -> dict[str, Array]:
         """Each path's own schedule, scaled to its e0 where that differs."""

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bayespop.data.io.reading.tidy import Cells, Table, complete, read_tidy
-from bayespop.demography.grid import FEMALE
+from bayespop.data.selection import written
+from bayespop.demography.grid import FEMALE, OPEN_AGE
+from bayespop.errors import InputError
 from bayespop.model.assumptions import Tables
 
 _HIGHEST_RATE = {"fertility_rate": 1.0, "death_rate": 6.0}
@@ -17,6 +19,12 @@ _HIGHEST_RATE = {"fertility_rate": 1.0, "death_rate": 6.0}
 
 def with_tables_read(values: Mapping[str, Any], folder: Path) -> Mapping[str, Any]:
     """A model file's keys, with numbers for its frames and its files, which start from `folder`."""
+    official = (
+        align.get("population") if isinstance(align := values.get("align"), Mapping) else None
+    )
+    if isinstance(official, str | os.PathLike | pd.DataFrame):
+        table = official if isinstance(official, pd.DataFrame) else folder / official
+        values = {**values, "align": {**values["align"], "population": _official(table)}}
     assumptions = values.get("assumptions")
     tables = assumptions.get("tables") if isinstance(assumptions, Mapping) else None
     if not isinstance(tables, Mapping):
@@ -48,3 +56,28 @@ def _read(table: Table, name: str) -> dict[str, list[float]]:
             grid = cells.counts(rows)
         by_year[str(year)] = grid.ravel().tolist()
     return by_year
+
+
+def _official(table: Table) -> dict[str, Any]:
+    """By year: the total, or the people by labels such as "female 20-24"."""
+    others = dict.fromkeys(("population", "total", "people", "value"), "count")
+    columns = read_tidy(table, ["year", "count"], ["sex", "age"], "align.population", others)
+    for name in {"region", "group"} & set(columns.frame):
+        raise InputError(f"{columns.source} has a column {name}. Only the whole can be aligned.")
+    counts, frame = complete(columns, "count"), columns.frame
+    labels = pd.DataFrame({"year": columns.years().astype(str), "sex": "", "age": "0+"})
+    if "sex" in frame:
+        labels["sex"] = columns.sexes()
+    if "age" in frame:
+        cells = Cells(columns, counts, "count")
+        labels["age"] = [f"{a}-{b}" for a, b in zip(cells.first, cells.last, strict=True)]
+    twice = labels.duplicated().to_numpy()
+    columns.refuse("age" if "age" in frame else "year", twice, "is given twice")
+    if "age" in frame:
+        ends = zip(cells.first.clip(0, OPEN_AGE), cells.last.clip(0, OPEN_AGE), strict=True)
+        labels["age"] = [written(np.arange(a, b + 1), OPEN_AGE) for a, b in ends]
+    found = labels.assign(cell=(labels["sex"] + " " + labels["age"]).str.strip(), count=counts)
+    return {
+        str(year): rows.groupby("cell", sort=False)["count"].sum().to_dict()
+        for year, rows in found.groupby("year")
+    }

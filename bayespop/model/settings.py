@@ -11,7 +11,14 @@ from bayespop.data.migrants import Migrants, migrants
 from bayespop.data.observations import Observations
 from bayespop.errors import suggest
 from bayespop.model.assumptions import Assumptions, ScaledError
-from bayespop.model.beliefs import Align, Development, SignedTarget, Target, require_agreement
+from bayespop.model.beliefs import (
+    Align,
+    Development,
+    SignedTarget,
+    Target,
+    by_year,
+    require_agreement,
+)
 from bayespop.model.regions.settings import Regional
 from bayespop.model.schema import (
     LogNormal,
@@ -541,9 +548,22 @@ class Settings(Section):
     @property
     def has_targets(self) -> bool:
         sections = (getattr(self, name) for name in COMPONENTS)
-        stated = [by_year for one in sections for _, by_year in (*one.targets, *one.paths)]
+        stated = [given for one in sections for _, given in (*one.targets, *one.paths)]
         stated += [self.regions.targets, self.regions.paths, self.developments, self.align]
         return any(stated) or bool(self.assumptions and self.scaled_error)
+
+    @property
+    def beyond_targets(self) -> list[str]:
+        """The keys of the nation's judgement that is more than plain targets."""
+        keys = []
+        for name in COMPONENTS:
+            section = getattr(self, name)
+            keys += [f"{name}.paths.{one}" for one in by_year(section.paths)]
+            for one, given in by_year(section.targets).items():
+                is_plain = all(isinstance(value, float) for value in given.values())
+                keys += [f"{name}.targets.{one}"] * (not is_plain)
+        abroad = any(one.origin == "abroad" for one in self.developments)
+        return keys + ["developments"] * abroad + ["align"] * bool(self.align)
 
     def window_of(self, component: str) -> Window:
         """The later of the two first years, and the years that either leaves out."""

@@ -19,10 +19,12 @@ from bayespop.model.alone import scope
 from bayespop.model.component import Component
 from bayespop.model.registry import fitted_components
 from bayespop.model.settings import Settings
+from bayespop.projection.added import developments_in_words
+from bayespop.projection.alignment import aligned
 from bayespop.projection.dataset import projected_dataset
 from bayespop.projection.nation import Start, project_draws
 from bayespop.simulation.innovations import ARMS, SAME_AS, TWO_STAGE_ARMS, Innovations
-from bayespop.simulation.judgement import Projected, targets_of
+from bayespop.simulation.judgement import Projected, stated_years
 from bayespop.simulation.rate_forecast import Simulated
 
 _TOTALS = ("population", "immigration", "emigration", "net_migration")
@@ -57,15 +59,19 @@ def forecast_dataset(
         )
     forecasts = {name: simulated(name, components, start, innovations) for name in components}
     missed_later = meet_targets(start, forecasts, innovations)
+    sentences, unaligned = developments_in_words(settings.developments, start.years), list[str]()
+    if settings.align:
+        start, more, unaligned = aligned(start, forecasts, innovations, settings.align)
+        sentences += more
 
     progress.update(task, status="projecting")
     advanced = partial(progress.advance, task)
     dataset = projected_dataset(start, forecasts, innovations, advanced, scratch)
     progress.update(task, status=f"{len(innovations):,} paths")
     missed = _missed(forecasts, dataset, start.years, _MISSED)
-    dataset.attrs["warnings"] = "\n".join(
-        [*(missed_later | missed).values(), *_unused_totals(components, observations, settings)]
-    )
+    unused = _unused_totals(components, observations, settings)
+    dataset.attrs["warnings"] = "\n".join([*(missed_later | missed).values(), *unaligned, *unused])
+    dataset.attrs["judgement"] = "\n".join([*dataset.attrs["judgement"].splitlines(), *sentences])
     if start.only:
         lines = [*scope(observations, settings), *dataset.attrs["judgement"].splitlines()]
         dataset.attrs["judgement"] = "\n".join(lines)
@@ -107,8 +113,8 @@ def simulated(
     name: str, components: Mapping[str, Component], start: Start, innovations: Innovations
 ) -> Simulated:
     """Targets in people need all components' rates up to their year."""
-    in_people = [targets_of(one) for one in components.values() if one.counts_people]
-    last = max([start.years[-1], *(y for one in in_people for ys in one.values() for y in ys)])
+    in_people = [stated_years(one) for one in components.values() if one.counts_people]
+    last = max([start.years[-1], *(year for years in in_people for year in years)])
     years, guess = np.arange(start.years[0], last + 1), Projected(start.population.sum())
     return Simulated(components[name], years, innovations, guess)
 
@@ -133,10 +139,17 @@ def meet_targets(
         found["population"] = found["population"].sum(axis=(2, 3))
         return np.stack([found[name] for name in _TOTALS], axis=1)
 
+    def projection() -> dict[str, Array]:
+        return dict(zip(_TOTALS, in_chunks(totals, len(innovations)).swapaxes(0, 1), strict=True))
+
+    for one in (one for one in waiting.values() if one.statements):
+        # Stated numbers of migrants are met exactly. One round finds the rates that lead to them.
+        one.is_exact = False
+        one.judge(Projected.of(one.component, one.drawn.paths, projection(), start.years))
+        one.is_exact = True
+        return {}
     for rounds_left in reversed(range(_MOST_ROUNDS)):
-        projected = dict(
-            zip(_TOTALS, in_chunks(totals, len(innovations)).swapaxes(0, 1), strict=True)
-        )
+        projected = projection()
         if not (rounds_left and _missed(waiting, projected, start.years, _AIMED_AT)):
             break
         for one in waiting.values():

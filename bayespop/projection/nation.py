@@ -11,7 +11,9 @@ from bayespop.demography.grid import AGES, Array
 from bayespop.demography.lives import EVERYONE, Lives
 from bayespop.demography.projector import Step, total
 from bayespop.demography.survival import survival
+from bayespop.errors import InputError
 from bayespop.model.settings import Settings
+from bayespop.projection.added import USUAL_MIGRANTS, as_many_as_stated, developed, in_whole_people
 from bayespop.projection.loop import Units, Year, project
 from bayespop.simulation.innovations import Innovations
 from bayespop.simulation.rate_forecast import RateForecast, Rates
@@ -41,14 +43,18 @@ class Start:
     only: str | None = None
     """A component that is forecast alone. There is then no population to project."""
     lives: Lives = EVERYONE
+    added: Array | float = 0.0
+    """(year, sex, age reached): net migrants from developments, and from an alignment."""
 
     @classmethod
     def of(cls, observations: Observations, settings: Settings) -> "Start":
         """Raises `InputError` for whatever in the data would stop a forecast."""
         first, last = settings.fertility.ages
-        only = observations.only
+        only, abroad = observations.only, [d for d in settings.developments if d.origin == "abroad"]
+        if only and (settings.developments or settings.align):
+            raise InputError(f"A forecast of {only} alone has no people to add or to align.")
         return cls(
-            observations.jump_off + np.arange(settings.forecast.horizon + 1),
+            years := observations.jump_off + np.arange(settings.forecast.horizon + 1),
             np.zeros((0, 0)) if only else observations.jump_off_population,
             observations.male_share_of_births(settings.fertility.sex_ratio_at_birth),
             np.arange(first, last + 1),
@@ -60,6 +66,7 @@ class Start:
             bool(settings.forecast.chance or settings.migration.departures),
             only,
             observations.lives,
+            developed(abroad, years, USUAL_MIGRANTS) if abroad else 0.0,
         )
 
 
@@ -101,7 +108,7 @@ class _Nation(Units):
         rates, usual, everyone = self.rates, self.start.population, people[:, 0]
         chance = self.innovations.chance(self.years[row]) if self.start.chance else None
         is_counted = bool(chance and "counted" in rates and rates["counted"][row])
-        whole = _in_whole_people if is_counted else np.asarray
+        whole = in_whole_people if is_counted else np.asarray
         arriving = whole(rates["immigration"].migrants(row, everyone, first=usual.sum()))
         leaving = (flow := rates["emigration"]).migrants(row, everyone, usual, usual.sum())
         capped = flow.capped(leaving, everyone, usual.sum()) if isinstance(flow, Flow) else {}
@@ -113,6 +120,15 @@ class _Nation(Units):
             between_ages = total(gained).round() if chance else total(gained)
         if chance and not is_counted:
             arriving, leaving = chance.poisson("in", arriving), chance.poisson("out", leaving)
+        whole = in_whole_people if chance else np.asarray
+        stated = rates.get("stated_migrants", {})
+        if stated := {name: v[:, row] for name, v in stated.items() if np.isfinite(v[0, row])}:
+            flows = as_many_as_stated(arriving, leaving, everyone, stated, between_ages)
+            arriving, leaving = map(whole, flows)
+        if np.ndim(added := self.start.added) and row < len(added):  # type: ignore[arg-type]
+            more, fewer = (whole(np.maximum(sign * added[None, row], 0)) for sign in (1, -1))  # type: ignore[index]
+            arriving, leaving = arriving + more, leaving + fewer
+            between_ages = between_ages + min(more.sum(), fewer.sum())
         given = self.survival_ratio[:, row], rates["fertility_rate"][:, row], arriving - leaving
         kept = {"arrived": total(arriving), "between_ages": between_ages, "capped": capped}
         return Year(row, people, *(part[:, None] for part in given), chance, kept)  # type: ignore[call-arg, arg-type]
@@ -156,12 +172,6 @@ class _Nation(Units):
             for cells in (people, people * factor)
         )
         return factor * before / after
-
-
-def _in_whole_people(cells: Array) -> Array:
-    """Each draw's total is only rounded."""
-    so_far = cells.reshape(len(cells), -1).cumsum(axis=1).round()
-    return np.diff(so_far, prepend=0).reshape(cells.shape)
 
 
 def _rounded(rates: Array, bits: int) -> Array:

@@ -12,7 +12,7 @@ from rich.progress import Progress
 from bayespop.chunks import chunks, side_by_side
 from bayespop.data.regions import Regions
 from bayespop.demography.flows import AgePattern, by_age_reached
-from bayespop.demography.grid import AGES, FEMALE, Array
+from bayespop.demography.grid import AGES, FEMALE, SEXES, Array
 from bayespop.demography.projector import Step, total
 from bayespop.demography.survival import life_expectancy, survival
 from bayespop.model.regions.hamilton_perry import hamilton_perry_shares
@@ -22,6 +22,7 @@ from bayespop.projection.dataset import ENCODINGS, MOST_IN_MEMORY
 from bayespop.projection.loop import Units, Year, project
 from bayespop.projection.packed import Packed
 from bayespop.projection.reconcile import in_proportion, reconciled
+from bayespop.projection.regional_judgement import RegionalJudgement, transferred, with_given
 from bayespop.simulation.innovations import Innovations
 from bayespop.simulation.regions import RegionalDepartures
 
@@ -29,6 +30,8 @@ PREFIX = "regional_"
 TOTALS = ("total", "births", "deaths", "net_migration", "tfr")
 _CELLS_AT_A_TIME = 60_000
 _MOTHERS_VARIANCE = 28.0
+_ROUNDS_OF_MOVES = 4
+"""Meeting one region's stated net migration moves the others' a little."""
 
 
 def with_regions(
@@ -44,20 +47,23 @@ def with_regions(
     if regions is None or settings.regions.method == "none":
         return dataset
     draws, years, count = dataset.sizes["draw"], dataset.sizes["year"], len(regions.labels)
-    innovations, shares, departures = innovations.for_part(NAME), None, None
+    innovations, shares, departures, judgement = innovations.for_part(NAME), None, None, None
     if not settings.forecast.chance:
         innovations = replace(innovations, sources=replace(innovations.sources, chance=False))
     if NAME in fits:
         hierarchy = RegionalHierarchy(regions, settings.regions)
         departures = RegionalDepartures(hierarchy, fits[NAME], dataset["year"].data, innovations)
+        judgement = RegionalJudgement(settings, regions, dataset, departures)
     else:
         shares = hamilton_perry_shares(regions, years + 1)
     shape = (draws, years, *regions.population.shape[1:])
     people = Packed(shape, float, np.float32, 4 * prod(shape) > MOST_IN_MEMORY, scratch)
     totals, e0 = np.empty((len(TOTALS), draws, years, count)), np.empty(shape[:-1], np.float32)
+    short = np.zeros((draws, len(judgement.developments) if judgement else 0))
 
     def fill(at: slice) -> int:
-        found = project(_Regions(dataset, regions, departures, shares, innovations, at))[0]
+        found = project(_Regions(dataset, regions, judgement, shares, innovations, at))[0]
+        short[at] = found["short"].sum(axis=1)
         people[at], e0[at] = found["population"], found["e0"]
         totals[:, at] = [found[name] for name in TOTALS]
         return at.stop - at.start
@@ -76,17 +82,21 @@ def with_regions(
     for name, variable in variables.items():
         about = dataset["population" if name == "total" else name].attrs
         dataset[PREFIX + name] = xr.Variable(*variable, about, ENCODINGS.get(name))
+    if judgement:
+        more = {"judgement": judgement.sentences, "warnings": judgement.warnings(dataset, short)}
+        for key, lines in more.items():
+            dataset.attrs[key] = "\n".join([*dataset.attrs.get(key, "").splitlines(), *lines])
     return dataset
 
 
 class _Regions(Units):
-    """For some draws. Their people follow either their `departures`, or given `shares`."""
+    """For some draws. Their people follow their departures under `judgement`, or given `shares`."""
 
     def __init__(
         self,
         nation: xr.Dataset,
         regions: Regions,
-        departures: RegionalDepartures | None,
+        judgement: RegionalJudgement | None,
         shares: Array | None,
         innovations: Innovations,
         draws: slice,
@@ -96,6 +106,7 @@ class _Regions(Units):
         self.years, self.mothers = nation["year"].to_numpy(), nation["mother_age"].to_numpy()
         self.male_share_of_births = nation.attrs["male_share_of_births"]
         self.shares, self.innovations = shares, innovations[draws]
+        self.judgement, self.draws = judgement, draws
         self.reach, first = regions.accounts.reach, regions.population[-1]
         self.jump_off = reconciled(first[None], self.nation["population"][:, 0])
         older = regions.accounts.older_mothers
@@ -103,8 +114,9 @@ class _Regions(Units):
         self.e0, self.survival_ratio = survival(death_rate := self.nation["death_rate"])
         self.e0_slope = (life_expectancy(death_rate * np.float32(1.1)) - self.e0) / np.log(1.1)
         self.rates = {"departures": np.zeros((1, len(self.years), 3, len(first)))}
-        if departures:
-            self.rates = dict(departures.rates(draws, self.years))
+        if judgement:
+            self.rates = dict((departures := judgement.model).rates(draws, self.years))
+            self.rates["departures"] = judgement.departures(self.rates["departures"], draws)
             # Arrivals come from the whole nation's cohort, in proportion to the region's size.
             cohorts, size = by_age_reached(first) + 1e-6, first.sum(axis=(1, 2), keepdims=True)
             gaining = departures.moves.lasting > 0
@@ -118,13 +130,21 @@ class _Regions(Units):
         # The tilt moves the mothers' ages, and leaves the number of births.
         usual, tilted = (np.vecdot(one, women) + 1e-9 for one in (national, national * self.tilt))
         births = in_proportion(usual * np.exp(fertility), usual.sum(axis=1))
+        for_one = tilted / np.vecdot(national, self.tilt)
+        births = with_given(births, {r: v * for_one[:, r] for r, v in self._stated("tfr", row)})
         level = births / tilted
         fertility_rate = np.zeros((*level.shape, len(AGES)))
         fertility_rate[..., self.mothers] = national * self.tilt * level[..., None]
 
         dying = 1 - self.survival_ratio[:, row]
         usual = np.einsum("drsa,dsa->dr", people, dying[..., 1:]) + 1e-9
-        factor = in_proportion(usual * np.exp(mortality), usual.sum(axis=1)) / usual
+        given = {
+            place: usual[:, place] * np.exp((e0 - self.e0[:, row, i]) / self.e0_slope[:, row, i])
+            for i, sex in enumerate(SEXES)
+            for place, e0 in self._stated(f"e0_{sex}", row)
+        }
+        deaths = in_proportion(usual * np.exp(mortality), usual.sum(axis=1))
+        factor = with_given(deaths, given) / usual
         surviving = np.maximum(1 - dying[:, None] * factor[..., None, None], 0)
 
         kept = {"total": total(people), "tfr": fertility_rate.sum(axis=-1), "births": births / 2}
@@ -141,6 +161,9 @@ class _Regions(Units):
         deaths, more = self._events("deaths", step.deaths, row), births / (step.births + 1e-9) - 1
         end[..., 0] += (step.born - step.newborn_deaths) * more[..., None]
         is_last = row + 1 == len(self.years)
+        year.kept["short"] = (
+            self.judgement.develop(end, row) if self.judgement else end[:, :0, 0, 0]
+        )
         if self.shares is None and not is_last:
             weights = (year.kept["cohorts"] + 1e-6) * self.reach[:, None, None]
             end = reconciled(end, self.nation["population"][:, row + 1], weights)
@@ -150,12 +173,22 @@ class _Regions(Units):
         if is_last:
             lacking = self.nation["net_migration"][:, row] - net.sum(axis=1)
             net += in_proportion(before * self.reach + 1e-9, lacking)
+        for _ in range(_ROUNDS_OF_MOVES if self._stated("net_migration", row) else 0):
+            assert self.judgement
+            for place, stated in self._stated("net_migration", row):
+                moved, now = (stated - net[:, place])[:, None, None], total(end)
+                transferred(end, place, moved * self.judgement.movers(place))
+                end = end.astype(np.float32).astype(float)
+                net += total(end) - now
         return replace(step, population=end, births=births, deaths=deaths, net_migration=net)
 
     def recorded(self, year: Year, step: Step) -> dict[str, Array]:
         found = {name: getattr(step, name) for name in ("births", "deaths", "net_migration")}
-        found |= {name: year.kept[name] for name in ("total", "tfr", "e0")}
+        found |= {name: year.kept[name] for name in ("total", "tfr", "e0", "short")}
         return found | {"population": year.people.astype(np.float32)}
+
+    def _stated(self, name: str, row: int) -> list[tuple[int, Array]]:
+        return list(self.judgement.of_year(name, self.draws, row).items()) if self.judgement else []
 
     def _events(self, name: str, expected: Array, row: int) -> Array:
         chance, expected = self.innovations.chance(self.years[row]), expected + 1e-9

@@ -1,7 +1,6 @@
 """What each piece of judgement did to a forecast, in sentences."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,7 +9,7 @@ from bayespop.data.events import Window
 from bayespop.data.selection import written
 from bayespop.demography.grid import GROSS, Array
 from bayespop.model.component import Component, was_sampled
-from bayespop.simulation.judgement import targets_of
+from bayespop.simulation.beliefs import distances, number, unused_years
 from bayespop.simulation.paths import NOT_STATIONARY, Drawn
 
 _NEAR_A_LIMIT = 0.05
@@ -40,10 +39,6 @@ def _crises(component: Component) -> list[str]:
     return [f"the rise of {written(years)} is taken for a crisis that passed"] if len(years) else []
 
 
-def _number(value: Any) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.2f}"
-
-
 def _share(value: float) -> str:
     return f"{value:.1%}" if value >= 0.001 else "under 0.1%"
 
@@ -55,15 +50,14 @@ def _before_and_after(name: str, year: int, drawn: Drawn) -> list[Array]:
 
 
 def _targets(component: Component, drawn: Drawn) -> list[str]:
-    sentences = []
-    for name, by_year in targets_of(component).items():
-        met = list(drawn.judgement.targets.get(name, ()))
-        for year in dict.fromkeys(met[:1] + met[-1:]):
-            before, after = (_number(np.median(v)) for v in _before_and_after(name, year, drawn))
+    sentences, settings = [], component.settings
+    for name, given in drawn.judgement.targets.items():
+        for year in dict.fromkeys([min(given), max(given)]):
+            before, after = (number(np.median(v)) for v in _before_and_after(name, year, drawn))
             sentences.append(f"a target moves the median {name} in {year} from {before} to {after}")
-        if past := [str(year) for year in by_year if year not in met]:
-            sentences.append(f"the target for {name} in {', '.join(past)} is not used: it has data")
-    return sentences
+    if conditions := drawn.conditions:
+        sentences += distances(conditions.own, conditions.stated, conditions.statements)
+    return sentences + unused_years(settings.targets, settings.paths, drawn.judgement.first)
 
 
 def _held_widths(component: Component, drawn: Drawn) -> list[str]:
@@ -104,7 +98,7 @@ def _bounds(component: Component, drawn: Drawn) -> list[str]:
             np.nanmedian(drawn.judgement.values(name, indices[:, rows], rows))
             for indices in (rejections.first_indices, drawn.paths.indices)
         )
-        moves.append(f"{name} from {_number(before)} to {_number(after)}")
+        moves.append(f"{name} from {number(before)} to {number(after)}")
     return [
         f"{_share(rejections.share)} of the paths were rejected ({'; '.join(causes)}), which moves "
         f"the median in {drawn.paths.years[-1]} of {' and of '.join(moves)}"

@@ -1,6 +1,7 @@
 """The random numbers of a forecast, and which sources of uncertainty they reach."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from math import prod
 
 import numpy as np
@@ -69,6 +70,10 @@ class Innovations:
     seed: int
     draws: Array
     sources: Sources = POSTERIOR
+    areas: tuple[int, ...] = ()
+    """For a country among others, the seeds of the world and of any continent and subregion."""
+    shares: Mapping[str, Array] = field(default_factory=dict)
+    """By component, what each of them has of the variance: (draw, shocks or pace, area)."""
 
     @classmethod
     def of(cls, seed: int, draws: int, sources: Sources = POSTERIOR) -> "Innovations":
@@ -82,14 +87,33 @@ class Innovations:
 
     def for_part(self, *part: str | int) -> "Innovations":
         """Independent of these and of every other part's."""
-        return replace(self, seed=int(stream(self.seed, *part).integers(2**63)))
+        seed, *areas = (int(stream(s, *part).integers(2**63)) for s in (self.seed, *self.areas))
+        return replace(self, seed=seed, areas=tuple(areas))
 
     def normal(self, purpose: str, years: Array, *series: int, source: str = "shocks") -> Array:
         """Standard normal numbers by (draw, year, *series), or zeros without that `source`."""
         shape = (len(self), len(years), *series)
         if not getattr(self.sources, source):
             return np.zeros(shape)
-        return Chance(self.seed, self.draws).normal(purpose, years, prod(series)).reshape(shape)
+        # The parameters that a forecast draws, and does not take from its fit, are the world's.
+        seed = self.areas[0] if self.areas and source == "other_parameters" else self.seed
+        return Chance(seed, self.draws).normal(purpose, years, prod(series)).reshape(shape)
+
+    def with_shared(
+        self, own: Array, purpose: str, years: Array, component: str, is_pace: Array, cells: Array
+    ) -> Array:
+        """`own` numbers by (draw, year, series), mixed with those `cells` of the areas' numbers.
+
+        They are still standard normal, and independent between years and series.
+        """
+        if not (self.areas and own.any()):
+            return own
+        shares = self.shares[component][self.draws][:, None, is_pace * 1, : len(self.areas)]
+        mixed = own * np.sqrt(np.maximum(1 - shares.sum(axis=-1), 0))
+        for i, seed in enumerate(self.areas):
+            common = Chance(seed, self.draws).normal(purpose, years, cells.max() + 1)
+            mixed += common[..., cells] * np.sqrt(shares[..., i])
+        return mixed
 
     def once(self, purpose: str, *series: int, source: str = "shocks") -> Array:
         """As `normal`, by (draw, *series): for what a path keeps in all its years."""

@@ -2,21 +2,26 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+import scipy
 
 from bayespop.chunks import in_chunks
 from bayespop.demography.grid import Array
 from bayespop.errors import InputError
 from bayespop.model.component import Component, Paths
-from bayespop.model.dynamics.by_level import SPELL, TURBULENCE
 from bayespop.model.dynamics.recursion import spectral_radius
-from bayespop.simulation.innovations import Innovations
+from bayespop.simulation.beliefs import stated_values
+from bayespop.simulation.conditioning import Conditions
+from bayespop.simulation.future import Future
+from bayespop.simulation.innovations import NOTHING, Innovations
 from bayespop.simulation.judgement import Adjustment, Judgement
 
 _FEWEST_KEPT = 0.02
 _TRIALS_TO_JUDGE = 500
-_PATHS_AT_A_TIME = 500
+_PATHS_AT_A_TIME, _RESPONSES_AT_A_TIME = 500, 3_000_000
+_HEADING = 15
 _FRESH_ROUNDS, _MOST_ROUNDS = 3, 100
 NOT_STATIONARY = "phi not stationary"
 
@@ -42,50 +47,67 @@ class Drawn:
     """Of the same paths, before judgement."""
     rejections: Rejections
     judgement: Judgement
+    conditions: Conditions | None = None
 
 
 class Simulator:
-    """Runs posterior samples forward."""
+    """Runs posterior samples forward, under any `conditions`."""
 
     def __init__(self, component: Component, years: Array) -> None:
         self.component, self.years = component, years
         self.parameters = {name: component.draws[name] for name in component.dynamics.parameters}
         self.stationary = spectral_radius(self.parameters["phi"]) < 1
         self.factor = np.linalg.cholesky(component.dynamics.covariance(self.parameters))
-        self.ahead = np.arange(component.fitted_years[-1] + 1, years[-1] + 1)
+        self.conditions: Conditions | None = None
 
     def paths(self, innovations: Innovations) -> Paths:
-        sample = innovations.samples(len(self.stationary))
-        state = in_chunks(
-            lambda at: self.states(sample[at], innovations[at]), len(sample), _PATHS_AT_A_TIME
-        )
+        sample = self.samples(innovations)
+        size = _PATHS_AT_A_TIME
+        if self.conditions:
+            responses = len(self.conditions.statements) * len(self.years) * self.factor.shape[-1]
+            size = int(np.clip(_RESPONSES_AT_A_TIME // responses, 10, size))
+        state = in_chunks(lambda at: self.states(sample[at], innovations[at]), len(sample), size)
         return Paths(self.years, sample, state, self.component.indices(self.years, sample, state))
 
     def states(self, sample: Array, innovations: Innovations) -> Array:
-        component, dynamics, ahead = self.component, self.component.dynamics, self.ahead
-        normal = innovations.normal("shocks", ahead, self.factor.shape[-1])
-        if dynamics.turbulence:
-            size = np.exp(dynamics.turbulence * innovations.normal(TURBULENCE, ahead[::SPELL], 1))
-            normal *= size[:, np.arange(len(ahead)) // SPELL] ** component.shaken
         chosen = {name: values[sample] for name, values in self.parameters.items()}
-        fitted, shocks = component.draws["path"][sample], normal @ self.factor[sample].mT
-        if half_life := component.settings.coupling.shock_half_life:
-            settled = np.broadcast_to(dynamics.settled(chosen), shocks[:, 0].shape)
-            shocks *= settled[:, None] ** (1 - 0.5 ** ((ahead - ahead[0]) / half_life))[:, None]
-        if by_level := dynamics.by_level:
-            errors = innovations.once("by level", len(by_level.errors), source="other_parameters")
-            by_level = by_level.drawn(errors)
-        future = dynamics.recursion(chosen, np).run(
-            fitted, shocks, by_level, component.settings.coupling.irreversible
+        future = Future(
+            self.component, self.years, sample, chosen, self.factor[sample], innovations
         )
-        future += component.future_shocks(future, ahead, innovations)
-        if component.transitory:
-            past = {name: component.draws[name][sample] for name in component.states[1:]}
-            fitted = fitted + component.past_shocks(past, component.fitted_years)
-        rows = np.maximum(self.years - component.fitted_years[0], 0)
-        # Paces that come last have done their work, and would take half of a forecast's memory.
-        used = np.flatnonzero(component.shaken * np.ones(future.shape[-1]))[-1] + 1
-        return np.concatenate([fitted[..., :used], future[..., :used]], axis=1)[:, rows]
+        return self.conditions.states(future) if self.conditions else future.states()
+
+    def samples(self, innovations: Innovations) -> Array:
+        """Countries that share their future have shared their past. So what their data leave open
+        of where they are heading is tied too: each takes the sample of a shared rank."""
+        count, zero = len(self.stationary), np.zeros(1, int)
+        if not innovations.areas:
+            return innovations.samples(count)
+        own = innovations.normal("rank", zero, 1, source="states")
+        rank = innovations.with_shared(own, "rank", zero, self.component.name, zero == 0, zero)
+        return self._by_heading[(scipy.special.ndtr(rank[:, 0, 0]) * count).astype(int) % count]
+
+    @cached_property
+    def _by_heading(self) -> Array:
+        """The samples, in the order of their main indicator `_HEADING` years on without shocks."""
+        component, every = self.component, np.arange(len(self.stationary))
+        years = np.arange(_HEADING + 1) + component.fitted_years[-1] + 1
+        calm = Innovations.of(0, len(every), NOTHING)
+        state = Future(component, years, every, self.parameters, self.factor, calm).states()
+        name, rows = list(component.target_index)[-1], np.array([_HEADING])
+        return np.argsort(component.indicator(name, (years, every, state), rows, 1.0)[:, 0])
+
+    def condition(self, judgement: Judgement, innovations: Innovations) -> None:
+        """On the values that the judgement's statements give these draws."""
+        first, places = innovations.for_part(0), np.arange(len(judgement.statements))
+        sample = self.samples(first)
+
+        def measured(at: slice) -> Array:
+            state = self.states(sample[at], first[at])
+            return judgement.measure(sample[at], state, first.draws[at], places)
+
+        own = in_chunks(measured, len(sample), _PATHS_AT_A_TIME)
+        stated = stated_values(own, judgement.statements, innovations.sources.shocks)
+        self.conditions = Conditions(judgement.statements, judgement.measure, own, stated)
 
 
 # A path that overflows is out of bounds, which is all that is asked of it here.
@@ -97,23 +119,28 @@ def draw_paths(simulator: Simulator, judgement: Judgement, innovations: Innovati
     paths are drawn afresh a few times, and then only those that the newest adjustment puts out.
     """
     pool, everywhere = _Pool(simulator, innovations), np.arange(len(innovations))
+    if judgement.statements:
+        simulator.condition(judgement, innovations)
     if not judgement:
         rejections = pool.fill(everywhere, None, afresh=True)
-        return Drawn(pool.paths, pool.paths.indices, rejections, judgement)
+        return Drawn(pool.paths, pool.paths.indices, rejections, judgement, simulator.conditions)
 
-    pool.fill(everywhere, None, afresh=True, bounded=False)
+    def out_of_bounds() -> Array:
+        passes = simulator.component.within_bounds(adjustment(pool.paths.indices), simulator.years)
+        return ~np.all(list(passes.values()), axis=0)
+
+    rejections = pool.fill(everywhere, None, afresh=True, bounded=False)
     adjustment = judgement.fit(pool.paths.indices)
-    for _ in range(_FRESH_ROUNDS):
+    rejections = replace(rejections, first_indices=adjustment(rejections.first_indices))
+    for _ in range(_FRESH_ROUNDS * out_of_bounds().any()):
         rejections = pool.fill(everywhere, adjustment, afresh=True)
         adjustment = judgement.fit(pool.paths.indices)
         if set(rejections.by_cause) <= {NOT_STATIONARY}:
             break
     for _ in range(_MOST_ROUNDS):
-        passes = simulator.component.within_bounds(adjustment(pool.paths.indices), simulator.years)
-        outside = ~np.all(list(passes.values()), axis=0)
-        if not outside.any():
+        if not (outside := out_of_bounds()).any():
             paths = replace(pool.paths, indices=adjustment(pool.paths.indices), judged=True)
-            return Drawn(paths, pool.paths.indices, rejections, judgement)
+            return Drawn(paths, pool.paths.indices, rejections, judgement, simulator.conditions)
         pool.fill(everywhere[outside], adjustment, afresh=False)
         adjustment = judgement.fit(pool.paths.indices)
     raise InputError(
@@ -163,18 +190,20 @@ class _Pool:
             causes.update({cause: int((~passed).sum()) for cause, passed in passes.items()})
             rejections = Rejections(tried, wanted - len(empty), dict(+causes), first)
             if len(empty) and tried >= _TRIALS_TO_JUDGE and rejections.kept < _FEWEST_KEPT * tried:
-                raise InputError(_unmeetable(component.name, rejections))
+                raise InputError(_unmeetable(component.name, rejections, self.simulator.conditions))
         return rejections
 
 
-def _unmeetable(name: str, rejections: Rejections) -> str:
+def _unmeetable(name: str, rejections: Rejections, conditions: Conditions | None) -> str:
+    keys = dict.fromkeys(one.key for one in conditions.statements) if conditions else {}
     causes = ", ".join(
         f"{cause if cause == NOT_STATIONARY else f'{name}.bounds.{cause}'} "
         f"({times / rejections.tried:.0%})"
         for cause, times in Counter(rejections.by_cause).most_common()
     )
     return (
-        f"Only {rejections.kept} of {rejections.tried} {name} paths can be kept. They are rejected "
-        f"by: {causes}. Widen the bounds in the model file, move any target inside them, or "
+        f"Only {rejections.kept} of {rejections.tried} {name} paths can be kept"
+        f"{' under ' * bool(keys)}{' and '.join(keys)}. They are rejected by: {causes}. "
+        "Widen the bounds in the model file, move any target inside them, or "
         "shorten the horizon."
     )

@@ -11,10 +11,12 @@ from bayespop.demography.grid import Array
 from bayespop.errors import InputError
 from bayespop.model.component import Component
 from bayespop.model.settings import LONGEST_HORIZON
+from bayespop.simulation.beliefs import by_indicator
 from bayespop.simulation.effects import effects
 from bayespop.simulation.innovations import Innovations
-from bayespop.simulation.judgement import Judgement, Projected, targets_of
+from bayespop.simulation.judgement import Judgement, Projected, stated_years
 from bayespop.simulation.paths import Simulator, draw_paths
+from bayespop.simulation.stated import as_stated
 
 type Rates = Mapping[str, Any]
 """For some draws and years, any of:
@@ -24,6 +26,7 @@ death_rate        (draw, year, sex, age)
 immigration, emigration    a `Flow` or `Counted` each
 age_pattern       an `AgePattern`
 counted           (year,), whether the migrants have been counted, and are no matter of chance
+stated_migrants   by the name of a flow, its total by (draw, year), or NaN
 jump_off_factor   (draw, sex, age), on the first population
 """
 
@@ -55,7 +58,7 @@ class Simulated(RateForecast):
         innovations: Innovations,
         projected: Projected,
     ) -> None:
-        targeted = [year for by_year in targets_of(component).values() for year in by_year]
+        targeted = stated_years(component)
         if max(targeted, default=0) > years[0] + LONGEST_HORIZON:
             raise InputError(
                 f"The target for {max(targeted)} is over {LONGEST_HORIZON} years ahead."
@@ -65,6 +68,8 @@ class Simulated(RateForecast):
         innovations = replace(innovations, sources=innovations.sources.of(component.name))
         self.component = innovations.sources.applied_to(component)
         self.innovations = innovations.for_part(component.name)
+        self.is_exact = True
+        """Whether the rates meet the stated values exactly, or as far as conditioning took them."""
         self.judge(projected)
         # What a component works out once is made here: pandas' indexes are not safe in threads.
         self.rates(slice(0, 1), years[:1])
@@ -73,11 +78,31 @@ class Simulated(RateForecast):
         """Draw the paths under judgement, whose targets in people go by what was `projected`."""
         judgement = Judgement(self.component, self.years, projected)
         self.drawn = draw_paths(Simulator(self.component, self.years), judgement, self.innovations)
-        self.targets = judgement.targets
+        self.statements, targets = judgement.statements, dict(judgement.targets)
+        for i, one in enumerate(self.statements):
+            assert self.drawn.conditions
+            median = float(np.median(self.drawn.conditions.stated[:, i]))
+            targets.setdefault(one.name, {})[one.year] = median
+        self.targets = targets
+
+    def move(self, weights: Array) -> bool:
+        """Add to all paths the sum of the draws' states by these `weights`, if bounds allow."""
+        paths = self.drawn.paths
+        state = paths.state + np.tensordot(weights, paths.state, 1)
+        indices = self.component.indices(paths.years, paths.sample, state)
+        inside = self.component.within_bounds(indices, paths.years)
+        if self.drawn.judgement or not all(one.all() for one in inside.values()):
+            return False
+        self.drawn = replace(self.drawn, paths=replace(paths, state=state, indices=indices))
+        return True
 
     def rates(self, draws: slice, years: Array) -> Rates:
         paths = self.drawn.paths.in_years(years)[draws]
-        return self.component.rates(paths, self.innovations[draws])
+        rates = self.component.rates(paths, self.innovations[draws])
+        if not ((conditions := self.drawn.conditions) and self.is_exact):
+            return rates
+        stated = by_indicator(conditions.stated[draws], self.statements, years)
+        return as_stated(rates, stated, self.component.lives)
 
     def sentences(self) -> list[str]:
         capped = self.component.capped(self.drawn.paths, self.innovations.for_part(0))

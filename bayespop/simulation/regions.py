@@ -29,6 +29,19 @@ class RegionalDepartures(RateForecast):
         self.fade = 0.5 ** (1 / hierarchy.settings.half_life)
 
     def rates(self, draws: slice, years: Array) -> Rates:
+        pattern = self.moves.pattern(years, self.innovations[draws])
+        return {"departures": self.departures(draws, years), "age_pattern": pattern}
+
+    def responses(self, draws: slice, component: int, region: int) -> Array:
+        """(draw, year, innovation): of one departure, to the innovations that move it."""
+        sample = self.innovations[draws].samples(len(self.posterior["phi"]))
+        phi, shock, _, _, spread = (one[sample, component] for one in self.posterior.values())
+        lag = np.subtract.outer(self.years, self.years)
+        passing = shock[:, region, None, None] * phi[:, None, None] ** np.abs(lag)
+        lasting = (1 - self.fade**2) ** 0.5 * spread[:, None, None] * self.fade ** np.abs(lag)
+        return np.concatenate([passing * (lag >= 0), lasting * (lag >= 0)], axis=-1)
+
+    def departures(self, draws: slice, years: Array) -> Array:
         innovations = self.innovations[draws]
         sample = innovations.samples(len(self.posterior["phi"]))
         phi, shock, level, deviation, spread = (one[sample] for one in self.posterior.values())
@@ -45,4 +58,4 @@ class RegionalDepartures(RateForecast):
             )
             deviation = phi[..., None] * deviation + shock * shocks[:, row]
             found[:, row] = level + deviation
-        return {"departures": found, "age_pattern": self.moves.pattern(years, innovations)}
+        return found
