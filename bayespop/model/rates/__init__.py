@@ -1,0 +1,1 @@
+"""The model of rates per person, from which indicators are derived."""
