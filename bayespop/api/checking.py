@@ -134,7 +134,8 @@ class Comparison:
     ----------
     table : pandas.DataFrame
         A row for each indicator, arm, year and level, with the interval, its width, the ratio of
-        that to the full posterior's, and Monte Carlo errors.
+        that to the full posterior's, and Monte Carlo errors. A derived indicator has the arms
+        "population alone", "rates alone" and "rates plug-in".
     coefficients : pandas.DataFrame
         The two-stage estimates.
     narrowing : pandas.DataFrame

@@ -24,6 +24,8 @@ from bayespop.data.dataset import (
 from bayespop.data.io.importing.choices import Choices, MissingOption
 from bayespop.data.io.importing.trying import with_command
 from bayespop.data.io.services.countries import ALL, Place
+from bayespop.data.selection import written
+from bayespop.demography.grid import AGES, OPEN_AGE
 from bayespop.errors import InputError
 from bayespop.progress import progress_bars
 from bayespop.results.atomic import write_folder
@@ -67,13 +69,14 @@ class DataReport:
         return "\n".join([*self.notes, table, *warnings, *(f"Error: {e}" for e in self.errors)])
 
 
-def check(data: DataSource, *, only: str | None = None) -> DataReport:
+def check(data: DataSource | pd.DataFrame, *, only: str | None = None) -> DataReport:
     """Say what a data folder covers, and whether its tables can be true together.
 
     Parameters
     ----------
     data : path, Data or mapping of pandas.DataFrame
-        A data folder, loaded data, or frames as `load` takes them.
+        A data folder, loaded data, or frames as `load` takes them. Or a file or frame of rates for
+        `Forecast.derive`, whose plain breaks are then the warnings.
     only : {"mortality", "fertility"}, optional
         Check what that component needs to be forecast alone.
 
@@ -92,10 +95,37 @@ def check(data: DataSource, *, only: str | None = None) -> DataReport:
     >>> bp.check(bp.example()).errors
     []
     """
+    is_file = isinstance(data, str | os.PathLike) and Path(data).is_file()
+    if isinstance(data, pd.DataFrame) or is_file or str(data).startswith("example:"):
+        return _check_rates(data, only)
     data = data.alone(only) if isinstance(data, Data) else load(data, only=only)
     found = findings(data)
     warnings, errors = ([f.text for f in found if f.fatal == fatal] for fatal in (False, True))
     return DataReport(_coverage(data.tables), [], warnings, errors)
+
+
+def _check_rates(table: Any, only: str | None) -> DataReport:
+    from bayespop.data.rate_breaks import find_breaks
+    from bayespop.data.rates import example_rates, read_rates
+
+    if only:
+        raise InputError("--only is for a data folder, and not for a file of rates.")
+    try:
+        rates = read_rates(example_rates(table)[0])
+    except InputError as error:
+        raise InputError(
+            f"{error} A single file is checked as rates for `derive`. For a population's tables, "
+            "name their folder."
+        ) from None
+    row = {
+        "years": written(rates.observed_years),
+        "ages": written(AGES[rates.in_group.any(axis=0)], OPEN_AGE),
+        "age groups": str(len(rates.groups)),
+        "sexes": ", ".join(rates.sexes),
+        "regions": str(len(rates.areas) - 1),
+    }
+    names = pd.Index(["counts" if rates.are_counts else "rates"], name="table")
+    return DataReport(pd.DataFrame(row, names), list(rates.notes), [*find_breaks(rates).values()])
 
 
 def import_files(

@@ -2,7 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -26,11 +27,13 @@ from bayespop.reporting.summary import (
 )
 from bayespop.results.answers import FEW_DRAWS, among, composed, difference
 from bayespop.results.baseline import with_baseline
+from bayespop.results.derived import FOLDER, Derived, checked_name, stored_derived
+from bayespop.results.derived_draws import derived_draws, derived_history, derived_of, with_flags
 from bayespop.results.indicators import answered, indicator_draws
 from bayespop.results.query_files import read_range
 from bayespop.results.question import Question
 from bayespop.results.statistics import LEVELS, Levels, Statistics, left_out, percentages
-from bayespop.results.stored import is_run, open_forecast
+from bayespop.results.stored import is_run, open_forecast, require_unchanged, stamp_of
 
 if TYPE_CHECKING:
     from bayespop.api.checking import Comparison
@@ -53,6 +56,8 @@ class Forecast:
         self, dataset: xr.Dataset, fit: Callable[[], Any], data: Callable[[], Data]
     ) -> None:
         self.dataset, self._read_fit, self._read_data = dataset, fit, data
+        run = Path(dataset.encoding.get("source", "")).parent
+        self._stored = (run, stamp_of(run)) if run.is_absolute() and is_run(run) else None
 
     def close(self) -> None:
         """Let go of a stored run's file, so that its folder can be moved or replaced on Windows.
@@ -73,10 +78,21 @@ class Forecast:
         """The `Fit` behind the forecast, from which others can be made without sampling."""
         return self._read_fit()
 
+    @cached_property
+    def derived(self) -> dict[str, Derived]:
+        """What `derive` has added, by name."""
+        return stored_derived(self._folder) if self._stored else {}
+
+    def _folder(self) -> Path:
+        assert self._stored
+        require_unchanged(*self._stored)
+        return self._stored[0]
+
     @property
     def flags(self) -> list[str]:
         """The warnings that nobody should read the results without."""
-        return flags(self.dataset.attrs)
+        failed = [one.flags[0] for one in self.derived.values() if not one.converged]
+        return flags(self.dataset.attrs) + failed
 
     @property
     def headline_years(self) -> list[int]:
@@ -115,7 +131,8 @@ class Forecast:
             "net_migration", "natural_increase", "growth", "growth_rate", "tfr", "mean_age", "e0",
             "life_expectancy", "median_age", "old_age_ratio", "youth_ratio", "dependency_ratio",
             "fertility_rate", "death_rate", "life_table", "survival", "annuity", "cohort_fertility"
-            or "cohort_life_expectancy". "e65" is short for "life_expectancy" at that age.
+            or "cohort_life_expectancy". "e65" is short for "life_expectancy" at that age. Or NAME
+            or NAME_rate, from `derive`.
         ages : int, str or iterable of int, optional
             Numbers, or text such as "6-12" or "67+". Age 100 is 100 and over. Those of births are
             the mothers', and "survival" is from the first to the last.
@@ -196,8 +213,10 @@ class Forecast:
         values = values.assign_attrs(
             {"remarks": "", "note": note(self.dataset.attrs)} | values.attrs
         )
+        values = with_flags(values, self.derived, (indicator, per, given))
         if minus is not None:
             other = self._other(minus)
+            values = with_flags(values, other.derived, (indicator, per))
             others = composed(other._draws, question)
             notes = (*values.attrs["note"].split("; "), *note(other.dataset.attrs).split("; "))
             values.attrs["note"] = "; ".join(filter(None, dict.fromkeys(notes)))
@@ -214,11 +233,17 @@ class Forecast:
         answer = partial(
             indicator_draws, self.dataset, observations=lambda: self._data.observations
         )
+        if derived := derived_of(question, self.derived):
+            answer = partial(derived_draws, self.dataset, derived, people=answer)
         return answered(self.dataset, question, answer)
 
     def _observed(self, question: Question) -> xr.DataArray:
         """As `_draws`, with the data as the one draw."""
-        return answered(self.dataset, question, partial(indicator_draws, self._history))
+        answer: Callable = partial(indicator_draws, self._history)
+        if derived := derived_of(question, self.derived):
+            years = self._history["year"].to_numpy()
+            answer = partial(derived_history, self.dataset, derived, people=answer, known=years)
+        return answered(self.dataset, question, answer)
 
     @staticmethod
     def _other(run: "Forecast | str | os.PathLike[str]") -> "Forecast":
@@ -232,6 +257,85 @@ class Forecast:
     def _continued(self, baseline: "Forecast") -> None:
         """Take over what goes with the run from which this one was forecast again."""
         self.dataset = with_baseline(self.dataset, baseline.dataset, lambda: baseline._summary)
+        if baseline.derived:
+            from bayespop.api.deriving import again
+
+            self.derived = again(baseline.derived, self.dataset)
+
+    def derive(
+        self,
+        rates: Table,
+        name: str,
+        model: str | os.PathLike[str] | Mapping[str, Any] = "default",
+        *,
+        kind: str | None = None,
+        breaks: Selection = None,
+        title: str | None = None,
+        inference: str | None = None,
+        overwrite: bool = False,
+        progress: bool = True,
+    ) -> Self:
+        """Fit and forecast rates per person, and add the indicators NAME and NAME_rate.
+
+        NAME is the rates times the people, in every draw. A forecast that was opened from a run
+        writes it into that folder at once, and any other when it is saved.
+
+        Parameters
+        ----------
+        rates : path or pandas.DataFrame
+            The columns year, age, and rate or count, and perhaps sex and region. Ages may be
+            groups, and need not cover all. Years after the run's last are not used. Simulated
+            examples are "example:participation", "example:care" and "example:pupils".
+        name : str
+            Of letters, digits and underscores, as in "labour_force".
+        model : str, path or mapping, default "default"
+            "default", "participation", or the keys of a model file of rates.
+        kind : {"share", "amount"}, optional
+            Shares stay between 0 and 1, and amounts above 0. By default the rates are shares
+            unless some exceed 1.
+        breaks : int, str or iterable of int, optional
+            The first years of new definitions. The step into each is no change of the rates.
+        title : str, optional
+            For plots and pages. By default it is made of the name.
+        inference : {"nuts", "laplace"}, optional
+            By default the run's.
+        overwrite : bool, default False
+            Replace an indicator of this name.
+        progress : bool, default True
+            Show progress bars.
+
+        Returns
+        -------
+        Forecast
+            This one. Its ``derived[name]`` says what was fitted and assumed.
+
+        Raises
+        ------
+        InputError
+            Where the table or the name cannot be used. Nothing is then added or replaced.
+
+        Warns
+        -----
+        ConvergenceWarning
+            Where the fit misses the run's thresholds. Every answer about it is then flagged.
+
+        Examples
+        --------
+        >>> forecast.derive("participation.csv", "workers", "participation")  # doctest: +SKIP
+        >>> forecast.query("population", ages="67+", per="workers")  # doctest: +SKIP
+        """
+        from bayespop.api.deriving import derive
+        from bayespop.results.atomic import occupant, write_folder
+
+        known = stored_derived(self._folder) if self._stored else self.derived
+        name = checked_name(name, () if overwrite else known)
+        found = occupant(self._folder() / FOLDER / name) if name in known and self._stored else None
+        how: dict[str, Any] = {"kind": kind, "breaks": breaks, "inference": inference}
+        made = derive(self, rates, name, model, title=title, progress=progress, **how)
+        if self._stored:
+            write_folder(self._folder() / FOLDER / name, made.writers(), replacing=found)
+        self.derived = stored_derived(self._folder) if self._stored else known | {name: made}
+        return self
 
     def query(
         self,
@@ -438,7 +542,8 @@ class Forecast:
     ) -> "Comparison":
         """Compare widths under plug-in, each source of uncertainty, and the two-stage estimator.
 
-        Each of these arms is forecast from the same fit, with the same random numbers.
+        Each of these arms is forecast from the same fit, with the same random numbers. A
+        derived indicator is split into the population's part and the rates', in the run's draws.
 
         Parameters
         ----------
@@ -466,6 +571,11 @@ class Forecast:
         with progress_bars(progress) as bars:
             fits, observations, settings = self.fit._with_draws(draws)
             result = compare(fits, observations, settings, percentages(levels), bars)
+        if self.derived:
+            from bayespop.api.deriving import compared
+
+            rows = [result.table, *compared(self, percentages(levels))]
+            result = replace(result, table=pd.concat(rows, ignore_index=True))
         if "regional_total" not in self.dataset:
             return Comparison(result, self.dataset.attrs)
         posterior, plug_in = (
@@ -483,6 +593,7 @@ class Forecast:
         *,
         year: int | None = None,
         alpha: float = 0.05,
+        rates: Mapping[str, Table] | None = None,
     ) -> "Monitoring":
         """Say whether the forecast is on track, and why it missed or changed.
 
@@ -494,6 +605,8 @@ class Forecast:
             The year whose population the verdict splits, by default the last. Tables have all.
         alpha : float, default 0.05
             The chance of a false alarm, over all indicators, years, ages and regions together.
+        rates : mapping of paths or pandas.DataFrame, optional
+            Newer rates of derived indicators, by name. A newer forecast brings its own.
 
         Returns
         -------
@@ -511,16 +624,21 @@ class Forecast:
         """
         from bayespop.api.monitoring import Monitoring
 
-        newer = None
-        if isinstance(data, Forecast):
-            newer, data = data.dataset, data._data
-        elif isinstance(data, str | os.PathLike):
-            folder = Path(data)
-            newer = open_forecast(folder) if is_run(folder) else None
-            data = load(folder if newer is None else folder / "data")
-        elif not isinstance(data, Data):
+        if isinstance(data, str | os.PathLike):
+            data = self._other(data) if is_run(Path(data)) else load(data)
+        newer = data if isinstance(data, Forecast) else None
+        if not isinstance(data := newer._data if newer else data, Data):
             raise InputError(f"Give data, a forecast or a folder, not {type(data).__name__}.")
-        return Monitoring(self.dataset, self._data, data, newer, year, alpha)
+
+        def derived() -> tuple[dict, list[str]]:
+            from bayespop.api.deriving import newer_outcomes
+
+            return newer_outcomes(self, data, newer.derived if newer else {}, rates or {})
+
+        more = derived if self.derived or rates else None
+        doubts = [flag for one in self.derived.values() for flag in one.flags]
+        parts = self.dataset, self._data, data, newer.dataset if newer else None
+        return Monitoring(*parts, year, alpha, more, doubts)
 
     def summary(self) -> pd.DataFrame:
         """The intervals of the headline indicators in every year, as in summary.csv.
@@ -619,7 +737,13 @@ class Forecast:
             documents["report.html"] = lambda: render_report(self)
         if not fit.converged:
             documents["NOT-CONVERGED.txt"] = lambda: "\n".join(flags(self.dataset.attrs)) + "\n"
-        store.write_run(path, self.dataset, fit.trees, fit.data, fit.model, documents, run, found)
+        more = {
+            f"{FOLDER}/{name}/{file}": write
+            for name, one in self.derived.items()
+            for file, write in one.writers().items()
+        }
+        parts = self.dataset, fit.trees, fit.data, fit.model
+        store.write_run(path, *parts, documents, run, found, more)
         return path
 
     def __repr__(self) -> str:

@@ -1,6 +1,7 @@
 """The result of `Forecast.monitor`."""
 
 import os
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from bayespop.data.dataset import Data
 from bayespop.errors import InputError
 from bayespop.evaluation.monitor.attribution import attribution, central_course, observed_course
 from bayespop.evaluation.monitor.joint_test import joint_test
-from bayespop.evaluation.monitor.outcomes import BY_AGE, BY_REGION, outcomes
+from bayespop.evaluation.monitor.outcomes import BY_AGE, BY_REGION, Outcomes, outcomes
 from bayespop.reporting import monitor_page
 from bayespop.reporting.summary import flags, note
 from bayespop.results.atomic import write_results
@@ -58,11 +59,18 @@ class Monitoring:
         newer: xr.Dataset | None,
         year: int | None,
         alpha: float,
+        derived: Callable[[], tuple[dict[str, Outcomes], list[str]]] | None = None,
+        derived_flags: Sequence[str] = (),
     ) -> None:
         _require_comparable(forecast, known, data, newer, year, alpha)
         self._attrs = dict(forecast.attrs) | {"simulated": known.simulated or data.simulated}
         self._alpha, self.notes = alpha, list[str]()
         families = outcomes(forecast, known.observations, data)
+        if derived:
+            more, self.notes = derived()
+            families |= more
+            caveats = [*forecast.attrs.get("caveats", "").splitlines(), *derived_flags]
+            self._attrs["caveats"] = "\n".join(caveats)
         if not families and newer is None:
             raise InputError(
                 f"The data hold nothing that the forecast had not seen: they end in "

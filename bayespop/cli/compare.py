@@ -37,4 +37,5 @@ def compare(
     else:
         print_data(result.table[result.table["year"].isin(shown)], form)
     say(f"All years: {folder / 'compare.csv'} and {folder / 'compare.png'}", stderr=True)
-    warn([*result.left_out, *forecast.flags])
+    derived = [flag for one in forecast.derived.values() for flag in one.flags]
+    warn([*result.left_out, *dict.fromkeys([*forecast.flags, *derived])])

@@ -162,7 +162,10 @@ def fetch(
 
 def check(
     data: Annotated[
-        Path | None, Argument(help="A data folder. Without it, the simulated example.")
+        Path | None,
+        Argument(
+            help="A data folder, or a file of rates for derive. Without it, the simulated example."
+        ),
     ] = None,
     only: Only = None,
     form: Format = "table",

@@ -14,6 +14,7 @@ import bayespop
 from bayespop.cli import reconstruct
 from bayespop.cli.backtest import backtest
 from bayespop.cli.compare import compare
+from bayespop.cli.derive import derive
 from bayespop.cli.diagnose import diagnose
 from bayespop.cli.folders import check, fetch, import_files
 from bayespop.cli.forecast import forecast
@@ -35,7 +36,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 _COMMANDS = (
-    *(forecast, query, plot, report, diagnose, compare, monitor, backtest, pool),
+    *(forecast, query, plot, report, derive, diagnose, compare, monitor, backtest, pool),
     *(import_files, fetch, check),
     *(scenarios, past_errors, growth),
 )

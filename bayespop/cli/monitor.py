@@ -25,6 +25,10 @@ def monitor(
         Literal["indicators", "age", "region", "tests", "miss", "change"],
         Option(help="The table to print. All are written."),
     ] = "indicators",
+    rates: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=FILE", help="Newer rates of a derived indicator. May be repeated."),
+    ] = None,
     form: Format = "table",
     out: Annotated[
         Path | None,
@@ -35,7 +39,10 @@ def monitor(
     import bayespop as bp
     from bayespop.cli.terminal import as_text, print_data, say, show_table
 
-    result = bp.open(run).monitor(data, year=year, alpha=alpha)
+    for text in (text for text in rates or () if not all(text.partition("="))):
+        raise bp.InputError(f"--rates is '{text}'. Write it as NAME=FILE.")
+    files = dict(text.split("=", 1) for text in rates or ())
+    result = bp.open(run).monitor(data, year=year, alpha=alpha, rates=files)
     folder = out or run / "monitor"
     result.save(folder)
     names = {"indicators": "table", "age": "by_age", "region": "by_region"}

@@ -127,7 +127,11 @@ def query(
             say(f"Written to {out}.", stderr=True)
             named = inspect.signature(forecast.draws).parameters.keys() & asked.keys()
             chosen = {key: asked[key] for key in named if key != "years" or not observed}
-            attrs = forecast.draws(indicator, **chosen).attrs if given or minus else {}
+            attrs = (
+                forecast.draws(indicator, **chosen).attrs
+                if given or minus or forecast.derived
+                else {}
+            )
         else:
             attrs = (table := forecast.query(indicator, minus=other, **asked)).attrs
             if form == "table":
@@ -138,7 +142,7 @@ def query(
     others = (
         [f"{flag} ({minus})" for flag in other.flags if flag not in forecast.flags] if other else []
     )
-    warn([*attrs.get("remarks", "").splitlines(), *forecast.flags, *others])
+    warn(dict.fromkeys([*attrs.get("remarks", "").splitlines(), *forecast.flags, *others]))
 
 
 def _range(text: str | None) -> tuple[float, ...] | Path | None:

@@ -12,11 +12,15 @@ _DRAWN = {
     "phi known": (PURPLE, "-"),
     "plug-in": (BLUE, "-"),
     "sources 1-2": (SKY, ":"),
+    "rates plug-in": (BLUE, ":"),
+    "population alone": ("grey", "-"),
+    "rates alone": ("black", "--"),
     "two-stage, phi drawn": (RED, "--"),
     "two-stage, phi known": (ORANGE, "--"),
 }
 _ORDER = (
     *("posterior", "phi known", "phi uncertain", "plug-in", "without chance"),
+    *("rates plug-in", "population alone", "rates alone"),
     *("source 1", "sources 1-2", "sources 1-3", "sources 1-4"),
     *("two-stage, phi drawn", "two-stage, phi known"),
     *("two-stage weighted, analytic", "two-stage unweighted, analytic"),
@@ -29,8 +33,8 @@ def text_tables(
     """Widths for each level and indicator; the variance shares; the narrowing; the regions."""
     tables = []
     for (level, indicator), rows in table.groupby(["level", "indicator"], sort=False):
-        headline = NAMED[indicator]
-        decimals = headline.decimals + (headline.decimals > 0)
+        decimals = NAMED[indicator].decimals if indicator in NAMED else 0
+        decimals += decimals > 0
         rows = rows[rows["arm"].isin(_ORDER)]
         cells = [
             f"{row.width:,.{decimals}f}  {_with_error(row.ratio, row.ratio_se)}"
@@ -38,16 +42,15 @@ def text_tables(
         ]
         wide = rows.assign(cell=cells).pivot(index="arm", columns="year", values="cell")
         wide = wide.reindex([arm for arm in _ORDER if arm in wide.index]).fillna("")
-        tables.append(wide.rename_axis(f"{headline.title}, {level:g}%"))
-    alone = _shares(table)
-    if len(alone):
-        cells = [
-            _with_error(row.variance_share, row.variance_share_se) for row in alone.itertuples()
-        ]
-        wide = alone.assign(cell=cells).pivot(index="arm", columns="year", values="cell")
-        rest = 1 - alone.groupby("year")["variance_share"].sum(min_count=1)
-        wide.loc["interaction, and the rest"] = [_with_error(value, np.nan) for value in rest]
-        tables.append(wide.rename_axis("Share of the population's variance"))
+        tables.append(wide.rename_axis(f"{_title(indicator)}, {level:g}%"))
+    for indicator in table["indicator"].unique():
+        if len(alone := _shares(table, indicator)):
+            cells = [_with_error(r.variance_share, r.variance_share_se) for r in alone.itertuples()]
+            wide = alone.assign(cell=cells).pivot(index="arm", columns="year", values="cell")
+            rest = 1 - alone.groupby("year")["variance_share"].sum(min_count=1)
+            wide.loc["interaction, and the rest"] = [_with_error(value, np.nan) for value in rest]
+            whose = "population's variance" if indicator in NAMED else f"variance of {indicator}"
+            tables.append(wide.rename_axis(f"Share of the {whose}"))
     if len(narrowing):
         ratios = narrowing.groupby(["component", "kind"], sort=False)["sd_ratio"]
         text = ratios.agg(lambda r: f"{r.median():.2f} ({r.min():.2f}-{r.max():.2f})")
@@ -91,9 +94,10 @@ def comparison_figure(table: pd.DataFrame, note: str) -> Figure:
                 alpha=0.2,
                 lw=0,
             )
-        axes.set_title(NAMED[indicator].title, loc="left")
+        axes.set_title(_title(indicator), loc="left")
         axes.set(ylabel="ratio of widths", ylim=(0, None))
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    drawn = {str(line.get_label()): line for axes in panels for line in axes.lines[1:]}
+    figure.legend(drawn.values(), drawn, loc="outside lower center", ncols=6)
     if shares.empty:
         return figure
     last = panels[-1]
@@ -107,8 +111,14 @@ def comparison_figure(table: pd.DataFrame, note: str) -> Figure:
     return figure
 
 
-def _shares(table: pd.DataFrame) -> pd.DataFrame:
-    alone = table["arm"].str.endswith(" alone") & (table["indicator"] == "population")
+def _title(indicator: object) -> str:
+    return NAMED[indicator].title if indicator in NAMED else str(indicator)
+
+
+def _shares(table: pd.DataFrame, indicator: str = "population") -> pd.DataFrame:
+    """Those of the population, or of a derived indicator."""
+    alone = table["arm"].str.endswith(" alone") & (table["indicator"] == indicator)
+    alone &= indicator == "population" or indicator not in NAMED
     return table[alone].drop_duplicates(["arm", "year"])
 
 

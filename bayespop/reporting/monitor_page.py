@@ -13,8 +13,9 @@ from bayespop.reporting.figures import BLUE, GREEN, ORANGE, PURPLE, png, svg_url
 from bayespop.reporting.html import render
 from bayespop.reporting.rounding import count
 from bayespop.reporting.style import INK, SEX_STYLES, finish, in_round_units, whole_numbers
-from bayespop.reporting.summary import HEADLINES, flags, note
+from bayespop.reporting.summary import HEADLINES, Headline, flags, note
 from bayespop.reporting.time_plots import shade
+from bayespop.results.derived import RATE
 from bayespop.results.question import INDICATORS
 
 _CAUSES = {
@@ -97,15 +98,17 @@ def files(result: Any, lines: list[str], attrs: Mapping) -> dict[str, bytes | st
 
 
 def _title(indicator: str) -> str:
-    return HEADLINES[indicator].title if indicator in HEADLINES else indicator.capitalize()
+    return (
+        HEADLINES[indicator].title
+        if indicator in HEADLINES
+        else indicator.capitalize().replace("_", " ")
+    )
 
 
 def _numbers(indicator: str, row: Any, *columns: str) -> list[str]:
     """The observed value, and then the forecast's columns."""
-    form, width = (
-        HEADLINES.get(indicator, HEADLINES["population"]).format,
-        row.upper_80 - row.lower_80,
-    )
+    usual = Headline("", indicator, 4 if indicator.endswith(RATE) else 0)
+    form, width = HEADLINES.get(indicator, usual).format, row.upper_80 - row.lower_80
     return [form(row.observed), *(form(getattr(row, name), width) for name in columns)]
 
 
@@ -156,7 +159,9 @@ def _fan(ax: Axes, rows: pd.DataFrame, name: str) -> None:
     shade(ax, table, [80, 95], BLUE)
     ax.plot(rows["year"], rows["observed"], ".-", color=INK, linewidth=1, label="observed")
     whole_numbers(ax.xaxis)
-    units = in_round_units(ax.yaxis, INDICATORS[HEADLINES[name].indicator].units)
+    units = "per person" if name.endswith(RATE) else "number"
+    units = INDICATORS[HEADLINES[name].indicator].units if name in HEADLINES else units
+    units = in_round_units(ax.yaxis, units)
     finish(ax, _title(name), "year", units, "")
 
 
