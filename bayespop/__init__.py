@@ -26,9 +26,11 @@ if TYPE_CHECKING:
     from bayespop.api.fitting import fit, prior_predictive, pymc_model, scenarios
     from bayespop.api.folders import DataReport, check, fetch, import_files
     from bayespop.api.forecast import Forecast
+    from bayespop.api.joint_backtest import backtest_together
     from bayespop.api.opening import open, open_fit
     from bayespop.api.pooling import PooledModel, pool
     from bayespop.api.runs import write_run
+    from bayespop.api.together import together
     from bayespop.data.dataset import Data, example, load
     from bayespop.official.growth import growth
     from bayespop.official.past_errors import past_errors
@@ -48,6 +50,7 @@ __all__ = [
     "PooledModel",
     "Scenarios",
     "backtest",
+    "backtest_together",
     "check",
     "example",
     "fetch",
@@ -65,6 +68,7 @@ __all__ = [
     "pymc_model",
     "reconstruct",
     "scenarios",
+    "together",
     "write_run",
 ]
 _HOMES = {
@@ -74,9 +78,11 @@ _HOMES = {
     "api.fitting": ("fit", "prior_predictive", "pymc_model", "scenarios"),
     "api.folders": ("DataReport", "check", "fetch", "import_files"),
     "api.forecast": ("Forecast",),
+    "api.joint_backtest": ("backtest_together",),
     "api.opening": ("open", "open_fit"),
     "api.pooling": ("PooledModel", "pool"),
     "api.runs": ("write_run",),
+    "api.together": ("together",),
     "data.dataset": ("Data", "example", "load"),
     "official.growth": ("growth",),
     "official.past_errors": ("past_errors",),

@@ -40,7 +40,7 @@ from bayespop.results.store import provenance
 from bayespop.spreadsheets import inert_csv
 
 _FEWEST_DRAWS = 20
-_JOBS = "backtest-jobs"
+JOBS = "backtest-jobs"
 
 
 class Backtest:
@@ -150,7 +150,7 @@ class Backtest:
         -------
         pathlib.Path
         """
-        path, simulated = _study_folder(folder), bool(self.dataset.attrs["simulated"])
+        path, simulated = study_folder(folder), bool(self.dataset.attrs["simulated"])
         tables = {
             "summary": self.table(),
             "ages": self.by_age(),
@@ -277,7 +277,7 @@ def backtest(
     last = max(one.jump_off for one in populations.values()) - 1
     years = select(origins, np.arange(min(first, last), last + 1), "origin").tolist()
     ahead = select(leads, np.arange(1, LONGEST_HORIZON + 1), "lead").tolist()
-    kept = Kept(None if out is None else _study_folder(out) / _JOBS)
+    kept = Kept(None if out is None else study_folder(out) / JOBS)
 
     with progress_bars(progress) as bars:
         models_at = dict.fromkeys(years, settings)
@@ -329,10 +329,10 @@ def _load_models(
     return {one.name: one for one in found}
 
 
-def _study_folder(folder: str | os.PathLike[str]) -> Path:
+def study_folder(folder: str | os.PathLike[str]) -> Path:
     """Made now, so that a place that cannot be written fails before any job has run."""
     path = Path(folder)
-    if path.exists() and not (path / _JOBS).is_dir() and (path.is_file() or any(path.iterdir())):
+    if path.exists() and not (path / JOBS).is_dir() and (path.is_file() or any(path.iterdir())):
         raise InputError(f"{folder} exists and is not a back-test. Choose another name.")
-    (path / _JOBS).mkdir(parents=True, exist_ok=True)
+    (path / JOBS).mkdir(parents=True, exist_ok=True)
     return path

@@ -18,14 +18,14 @@ from bayespop.api.forecasting import (
     require_size,
 )
 from bayespop.data.check import require_sound
-from bayespop.data.dataset import Data, tied
+from bayespop.data.dataset import Data, load, tied
 from bayespop.data.observations import Observations
 from bayespop.errors import InputError, suggest
 from bayespop.inference.diagnostics import Diagnosis, diagnose, diagnostics_table, problems_of
 from bayespop.model import registry
 from bayespop.model.alone import caveats
 from bayespop.model.component import was_sampled
-from bayespop.model.model_file import Changes, override, with_judgement
+from bayespop.model.model_file import Changes, load_settings, override, with_judgement
 from bayespop.model.pooling.doubts import doubts_of_priors
 from bayespop.model.regions.hierarchy import NAME, RegionalHierarchy
 from bayespop.model.settings import COMPONENTS, Settings, Uncertainty
@@ -39,6 +39,7 @@ from bayespop.reporting.summary import convergence_table, flags
 from bayespop.results import store
 from bayespop.results.atomic import occupant
 from bayespop.results.statistics import LEVELS, Levels, log_normal_table
+from bayespop.results.stored import manifest_of
 
 if TYPE_CHECKING:
     from bayespop.api.checking import Diagnostics
@@ -441,3 +442,9 @@ class Fit:
         if self.data.only:
             method["caveats"] = "\n".join(caveats(self.data.observations, self.model))
         return store.provenance(self.data, self.model) | verdict | method
+
+
+def stored_fit(folder: Path) -> Fit:
+    manifest_of(folder)
+    data = load(folder / "data")
+    return Fit(store.read_fits(folder, data.only), data, load_settings(folder / "model.toml"))

@@ -18,7 +18,7 @@ from bayespop.projection.nation import Start
 from bayespop.projection.regional_judgement import require_regions
 from bayespop.results.atomic import KeptElsewhere, occupant
 from bayespop.results.store import beside, check_destination, place_for_fits
-from bayespop.results.stored import is_run, manifest_of
+from bayespop.results.stored import COUNTRIES, is_run, is_together, manifest_of
 from bayespop.shell import command_line
 
 
@@ -118,6 +118,22 @@ def write_run(
     --------
     >>> bp.write_run("norway/", "runs/norway", to=2060).query("tfr")  # doctest: +SKIP
     """
+    if not isinstance(data, Data) and is_together(Path(data)) and not (nation or only):
+        from bayespop.api.together import together
+
+        given: dict[str, Any] = {"first_year": first_year, "last_year": last_year, "to": to}
+        given |= {"draws": draws, "seed": seed, "uncertainty": uncertainty, "inference": inference}
+        return together(
+            data, out, model, overwrite=overwrite, report=report, progress=progress, **given
+        )
+    for run in (
+        one
+        for one in (nation, data)
+        if isinstance(one, str | os.PathLike) and is_together(Path(one))
+    ):
+        raise InputError(
+            f"{run} is a run of several countries. Name one in {Path(run, COUNTRIES)}."
+        )
     found = occupant(path := check_destination(out, overwrite))
     request = Request(model, first_year, last_year, to, draws, seed, uncertainty, inference)
     earlier = nation or (data if not isinstance(data, Data) and is_run(Path(data)) else None)

@@ -9,6 +9,7 @@ from bayespop.data.alone import alone_instead
 from bayespop.data.dataset import Data, load
 from bayespop.data.tables import LAYOUTS
 from bayespop.errors import InputError
+from bayespop.results.stored import MANIFEST, is_run
 
 _POPULATION = "*[Pp]opulation*.*"
 
@@ -47,9 +48,10 @@ def _name(source: DataSource, parts: int) -> str:
 
 
 def _within(source: DataSource) -> list[DataSource]:
-    if isinstance(source, Data) or any(Path(source).glob(_POPULATION)):
+    if isinstance(source, Data) or any(Path(source).glob(_POPULATION)) or is_run(Path(source)):
         return [source]
-    return [*sorted({file.parent for file in Path(source).glob(f"*/{_POPULATION}")})] or [source]
+    files = [file for name in (_POPULATION, MANIFEST) for file in Path(source).glob(f"*/{name}")]
+    return [*sorted({file.parent for file in files})] or [source]
 
 
 def loaded(source: DataSource, only: str | None = None) -> Data:

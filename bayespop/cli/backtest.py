@@ -1,11 +1,14 @@
 """`bayespop backtest`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from bayespop.cli.options import Format, Inference, Only, Quiet, Scheduler, Seed, Workers
+from bayespop.cli.forecast import Together
+from bayespop.cli.options import Areas, Format, Inference, Only, Quiet, Scheduler, Seed, Workers
+
+_MODELS = "default,classical,naive"
 
 
 def backtest(
@@ -17,7 +20,9 @@ def backtest(
     ] = None,
     models: Annotated[
         str, Option(metavar="NAME|FILE,...", help="Named models, or model files.")
-    ] = "default,classical,naive",
+    ] = _MODELS,
+    together: Together = False,
+    areas: Areas = None,
     only: Only = None,
     leads: Annotated[
         str, Option(metavar="5,10", help="The years ahead that the tables pool, as in 5-20.")
@@ -49,6 +54,20 @@ def backtest(
     from bayespop.cli.terminal import print_data, say, show_all, warn
 
     dims = bp.Backtest.splits(by or ())
+    if areas and not together:
+        raise bp.InputError("--areas needs --together.")
+    if together:
+        if only or not data or "," in (model := "default" if models == _MODELS else models):
+            raise bp.InputError("--together takes countries' folders, one model, and no --only.")
+        given: dict[str, Any] = {"areas": areas, "leads": leads, "draws": draws, "seed": seed}
+        given |= {"inference": inference, "pool": pool or None, "scheduler": scheduler}
+        joint = bp.backtest_together(
+            data, origins, out, model, workers=workers, progress=not quiet, **given
+        )
+        show_all(joint.printout(dims)) if form == "table" else print_data(joint.table(dims), form)
+        say(f"Written to {out}.", stderr=True)
+        warn(joint.flags)
+        raise Exit(int(any(flag.startswith("LEFT OUT") for flag in joint.flags)))
     result = bp.backtest(
         data or bp.example(),
         origins,

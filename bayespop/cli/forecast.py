@@ -5,7 +5,21 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from bayespop.cli.options import FirstYear, Inference, LastYear, Only, Scheduler, Seed, To, Workers
+from bayespop.cli.options import (
+    Areas,
+    FirstYear,
+    Inference,
+    LastYear,
+    Only,
+    Scheduler,
+    Seed,
+    To,
+    Workers,
+)
+
+Together = Annotated[
+    bool, Option("--together", help="One run, whose regions are the folders, with their sums.")
+]
 
 
 def forecast(
@@ -29,6 +43,11 @@ def forecast(
         Path | None,
         Option(metavar="RUN", help="Divide this run's draws among the regions of DATA."),
     ] = None,
+    together: Together = False,
+    areas: Areas = None,
+    whole_world: Annotated[
+        bool, Option("--whole-world", help="With --together: net migration sums to zero.")
+    ] = False,
     only: Only = None,
     first_year: FirstYear = None,
     last_year: LastYear = None,
@@ -62,14 +81,22 @@ def forecast(
     first, others = (data[0], data[1:]) if data else (bp.example(), [])
     if nation and (not data or others or scheduler):
         raise bp.InputError("--nation takes one data folder of regions, and no --scheduler.")
-    if not (others or scheduler):
+    if (areas or whole_world) and not together:
+        raise bp.InputError("--areas and --whole-world need --together.")
+    if together and (nation or given.pop("only") or not data):
+        raise bp.InputError("--together takes countries' folders, and neither --nation nor --only.")
+    if together or not (others or scheduler):
         with warnings_shown():
-            result = bp.write_run(first, out, model, nation=nation, **given)
+            if together:
+                given |= {"areas": areas, "whole_world": whole_world, "scheduler": scheduler}
+                result: Any = bp.together(data or [], out, model, workers=workers, **given)
+            else:
+                result = bp.write_run(first, out, model, nation=nation, **given)
         if not quiet:
             show_all(result.printout(), label_width=16)
             say(f"Written to {out}." + f" Start with {out / 'report.html'}." * (not no_report))
         warn(result.summary().attrs["flags"])
-        return
+        raise Exit(int(together and bool(result.fit.left_out)))
     runs: Any = (data, out) if others else ({out.resolve().name: first}, out.resolve().parent)
     given |= {"model": model or "default", "scheduler": scheduler, "workers": workers}
     table = bp.forecast_many(*runs, **given)

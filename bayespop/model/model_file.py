@@ -22,6 +22,7 @@ type ModelSource = str | os.PathLike[str] | Mapping[str, Any] | Settings
 type Changes = str | os.PathLike[str] | Mapping[str, Any]
 
 _WIDTH = 97
+_OF_A_COMPONENT = ("targets", "paths", "bounds", "hold_width")
 _OF_THE_FUTURE = ("developments", "align", "together", "assumptions", "scaled_error")
 
 
@@ -79,13 +80,8 @@ def with_judgement(settings: Settings, changes: Changes, also: Sequence[str] = (
         source, folder, changes = str(changes), Path(changes).parent, read_toml(Path(changes))
     # The fit's own model is the base.
     changed = override(settings, {**with_tables_read(changes, folder), "base": None}, source)
-    free, sections = ("targets", "paths", "bounds", "hold_width"), _OF_THE_FUTURE
-    exclude: dict = dict.fromkeys(
-        ("name", "unusual", "targets_set_in", "forecast", *sections), True
-    )
-    exclude |= {name: set(free) for name in (*COMPONENTS, "regions")} | dict.fromkeys(also, True)
-    if key := _difference(*(one.model_dump(exclude=exclude) for one in (settings, changed))):
-        *most, last = *free, *sections
+    if key := needs_new_fit(settings, changed, also):
+        *most, last = *_OF_A_COMPONENT, *_OF_THE_FUTURE
         raise InputError(
             f"{source}: '{key}' needs a new fit. Only {', '.join(most)} and {last} can change "
             "without sampling."
@@ -103,6 +99,14 @@ def with_judgement(settings: Settings, changes: Changes, also: Sequence[str] = (
         name = changes.get("name") or (Path(source).stem if source != "model" else _named_by(key))
         return override(changed, {"forecast": {"what_if": name}})
     return changed
+
+
+def needs_new_fit(settings: Settings, changed: Settings, but: Sequence[str] = ()) -> str:
+    """The first key that differs and that a fit depends on, `but` for those sections, or ""."""
+    exclude: dict = {name: set(_OF_A_COMPONENT) for name in (*COMPONENTS, "regions")}
+    exclude |= dict.fromkeys(("name", "unusual", "targets_set_in", "forecast"), True)
+    exclude |= dict.fromkeys((*_OF_THE_FUTURE, *but), True)
+    return _difference(*(one.model_dump(exclude=exclude) for one in (settings, changed)))
 
 
 def _named_by(key: str) -> str:

@@ -494,11 +494,11 @@ class Shared(Section):
 
 
 class Together(Section):
-    """How countries that are forecast together are tied to each other."""
+    """How countries that are forecast together are tied. Shares left out are the default's."""
 
-    fertility: Shared = Shared()
-    mortality: Shared = Shared()
-    migration: Shared = Shared()
+    fertility: Shared | Literal[False] = False
+    mortality: Shared | Literal[False] = False
+    migration: Shared | Literal[False] = False
     whole_world: Switch = False
     single_ages: Switch | Literal["auto"] = "auto"
 

@@ -30,7 +30,7 @@ _BYTES_OF_PATHS, _BYTES_OF_A_REGION = 400, 48
 """For each draw and year, of the paths and totals, which are always in memory."""
 _PEOPLE = "persons"
 # Name: dimensions after draw and year, type, units, description.
-_VARIABLES: dict[str, tuple[tuple[str, ...], type, str, str]] = {
+VARIABLES: dict[str, tuple[tuple[str, ...], type, str, str]] = {
     "population": (("sex", "age"), np.float64, _PEOPLE, "population"),
     "births": ((), np.float64, _PEOPLE, "births during the year"),
     "deaths": ((), np.float64, _PEOPLE, "deaths during the year"),
@@ -72,9 +72,9 @@ def projected_dataset(
     parts = chunks(draws, draws_at_a_time(len(start.years)))
     projected = side_by_side(partial(project_draws, start, forecasts, innovations), parts)
     for at, found in zip(parts, projected, strict=True):
-        for name in (name for name in _VARIABLES if name in found):
+        for name in (name for name in VARIABLES if name in found):
             if name not in arrays:
-                dtype, shape = _VARIABLES[name][1], (draws, *found[name].shape[1:])
+                dtype, shape = VARIABLES[name][1], (draws, *found[name].shape[1:])
                 stored = np.dtype(encodings.get(name, {}).get("dtype", dtype))
                 size = prod(shape) * stored.itemsize
                 spilled = size > max(room, SLAB_BYTES)
@@ -91,7 +91,7 @@ def projected_dataset(
         coords["mother_age"] = start.mother_ages
     dataset = xr.Dataset(
         {
-            name: _variable(name, one.for_xarray(), encodings.get(name))
+            name: variable_of(name, one.for_xarray(), encodings.get(name))
             for name, one in arrays.items()
         },
         coords,
@@ -118,8 +118,8 @@ def projected_dataset(
     return dataset
 
 
-def _variable(name: str, values: Any, encoding: dict | None, year: str = "year") -> xr.Variable:
-    dims, _, units, about = _VARIABLES[name]
+def variable_of(name: str, values: Any, encoding: dict | None, year: str = "year") -> xr.Variable:
+    dims, _, units, about = VARIABLES[name]
     dims = ("draw", *[year] * (name != "last_population"), *dims)
     return xr.Variable(dims, values, {"units": units, "long_name": about}, encoding)
 
@@ -134,15 +134,18 @@ def _before_the_jump_off(
     for name, ages in stored.items():
         if name in given:
             rates: Array = in_chunks(lambda at: forecast.rates(at, years)[name][..., ages], draws)  # noqa: B023
-            variable = _variable(name, rates.astype(np.float32), None, f"{component}_gap_year")
+            variable = variable_of(name, rates.astype(np.float32), None, f"{component}_gap_year")
             variable.attrs["long_name"] = f"{name} between the data and the jump-off"
             found = xr.Dataset({f"earlier_{name}": variable}, {variable.dims[1]: years})
     return found
 
 
-def require_room(draws: int, years: int, scratch: Path | None = None, regions: int = 0) -> None:
-    """Refuse at once a forecast that this machine could never hold."""
-    needed, folder = _bytes(draws, years) * (1 + regions / 3), scratch or tempfile.gettempdir()
+def require_room(
+    draws: int, years: int, scratch: Path | None = None, regions: int = 0, each: float = 1 / 3
+) -> None:
+    """Refuse at once a forecast that this machine could never hold. On disk, `each` region takes
+    so much of the room of a nation."""
+    needed, folder = _bytes(draws, years) * (1 + regions * each), scratch or tempfile.gettempdir()
     in_memory = draws * years * (_BYTES_OF_PATHS + _BYTES_OF_A_REGION * regions)
     size = f"{draws:,} draws of {years} years" + f" in {regions:,} regions" * bool(regions)
     if hasattr(os, "sysconf") and in_memory > os.sysconf("SC_PHYS_PAGES") * os.sysconf(

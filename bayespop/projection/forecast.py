@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -40,6 +40,39 @@ def innovations_of(observations: Observations, settings: Settings) -> Innovation
     return Innovations.of(seed, settings.forecast.draws, sources)
 
 
+class Prepared(NamedTuple):
+    """All that the projection needs, with what judgement has had to say so far."""
+
+    start: Start
+    forecasts: dict[str, Simulated]
+    innovations: Innovations
+    sentences: list[str]
+    warnings: list[str]
+
+
+def prepare(
+    fits: Mapping[str, xr.DataTree],
+    observations: Observations,
+    settings: Settings,
+    innovations: Innovations,
+    components: Mapping[str, Component] | None = None,
+) -> Prepared:
+    start = Start.of(observations, settings)
+    components = components or fitted_components(fits, observations, settings)
+    if innovations.sources.but not in ("", *components):
+        raise InputError(
+            f"This fit is of {start.only} alone, so it has no {innovations.sources.but}."
+        )
+    forecasts = {name: simulated(name, components, start, innovations) for name in components}
+    warnings = [*meet_targets(start, forecasts, innovations).values()]
+    sentences = developments_in_words(settings.developments, start.years)
+    if settings.align:
+        start, more, missed = aligned(start, forecasts, innovations, settings.align)
+        sentences, warnings = sentences + more, warnings + missed
+    warnings += _unused_totals(components, observations, settings)
+    return Prepared(start, forecasts, innovations, sentences, warnings)
+
+
 def forecast_dataset(
     fits: Mapping[str, xr.DataTree],
     observations: Observations,
@@ -50,27 +83,18 @@ def forecast_dataset(
     components: Mapping[str, Component] | None = None,
 ) -> xr.Dataset:
     """The forecast that continues the posterior's time series, or those of other `components`."""
-    start, innovations = Start.of(observations, settings), innovations_of(observations, settings)
-    task = progress.add_task("forecast", total=len(innovations), status="simulating")
+    task = progress.add_task("forecast", total=settings.forecast.draws, status="simulating")
     components = components or fitted_components(fits, observations, settings)
-    if innovations.sources.but not in ("", *components):
-        raise InputError(
-            f"This fit is of {start.only} alone, so it has no {innovations.sources.but}."
-        )
-    forecasts = {name: simulated(name, components, start, innovations) for name in components}
-    missed_later = meet_targets(start, forecasts, innovations)
-    sentences, unaligned = developments_in_words(settings.developments, start.years), list[str]()
-    if settings.align:
-        start, more, unaligned = aligned(start, forecasts, innovations, settings.align)
-        sentences += more
-
+    innovations = innovations_of(observations, settings)
+    start, forecasts, _, sentences, warnings = prepare(
+        fits, observations, settings, innovations, components
+    )
     progress.update(task, status="projecting")
     advanced = partial(progress.advance, task)
     dataset = projected_dataset(start, forecasts, innovations, advanced, scratch)
     progress.update(task, status=f"{len(innovations):,} paths")
-    missed = _missed(forecasts, dataset, start.years, _MISSED)
-    unused = _unused_totals(components, observations, settings)
-    dataset.attrs["warnings"] = "\n".join([*(missed_later | missed).values(), *unaligned, *unused])
+    missed = _missed(forecasts, dataset, start.years, _MISSED).values()
+    dataset.attrs["warnings"] = "\n".join(dict.fromkeys([*missed, *warnings]))
     dataset.attrs["judgement"] = "\n".join([*dataset.attrs["judgement"].splitlines(), *sentences])
     if start.only:
         lines = [*scope(observations, settings), *dataset.attrs["judgement"].splitlines()]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -74,26 +75,38 @@ def project_draws(
     start: Start, forecasts: Mapping[str, RateForecast], innovations: Innovations, draws: slice
 ) -> dict[str, Array]:
     """The variables of a forecast's dataset, for some of its draws."""
-    rates = {k: v for one in forecasts.values() for k, v in one.rates(draws, start.years).items()}
+    rates = _rates(start, forecasts, draws)
     found: dict[str, Array] = {}
     if "fertility_rate" in rates:
         found["tfr"] = rates["fertility_rate"].sum(axis=-1, dtype=float)
         found["mean_age"] = np.vecdot(rates["fertility_rate"], AGES + 0.5) / found["tfr"]
         found["fertility_rate"] = rates["fertility_rate"][..., start.mother_ages]
     if "death_rate" in rates:
-        if start.compact:
-            rates["death_rate"] = _rounded(rates["death_rate"], _KEPT_BITS)
         found["death_rate"] = rates["death_rate"]
         e0, survival_ratio = survival(start.lives.on_grid(rates["death_rate"]))
         found[f"e{start.lives.first_age}"] = start.lives.expectancy(e0)
     if start.only:
         return found
-    people, end = project(_Nation(start, rates, survival_ratio, innovations[draws]))
+    people, end = project(Nation(start, rates, survival_ratio, innovations[draws]))
     found |= {"last_population": end[:, 0]} if start.keeps_end else {}
     return found | people | {"net_migration": people["immigration"] - people["emigration"]}
 
 
-class _Nation(Units):
+def nation_of(
+    start: Start, forecasts: Mapping[str, RateForecast], innovations: Innovations, draws: slice
+) -> "Nation":
+    rates = _rates(start, forecasts, draws)
+    return Nation(start, rates, survival(rates["death_rate"])[1], innovations[draws])
+
+
+def _rates(start: Start, forecasts: Mapping[str, RateForecast], draws: slice) -> Rates:
+    rates = {k: v for one in forecasts.values() for k, v in one.rates(draws, start.years).items()}
+    if start.compact and "death_rate" in rates:
+        rates["death_rate"] = _rounded(rates["death_rate"], _KEPT_BITS)
+    return rates
+
+
+class Nation(Units):
     def __init__(
         self, start: Start, rates: Rates, survival_ratio: Array, innovations: Innovations
     ) -> None:
@@ -108,7 +121,7 @@ class _Nation(Units):
         rates, usual, everyone = self.rates, self.start.population, people[:, 0]
         chance = self.innovations.chance(self.years[row]) if self.start.chance else None
         is_counted = bool(chance and "counted" in rates and rates["counted"][row])
-        whole = in_whole_people if is_counted else np.asarray
+        whole: Any = in_whole_people if is_counted else np.asarray
         arriving = whole(rates["immigration"].migrants(row, everyone, first=usual.sum()))
         leaving = (flow := rates["emigration"]).migrants(row, everyone, usual, usual.sum())
         capped = flow.capped(leaving, everyone, usual.sum()) if isinstance(flow, Flow) else {}

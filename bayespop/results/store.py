@@ -25,9 +25,21 @@ from bayespop.results.stored import FORMAT_VERSION, MANIFEST, open_forecast, rea
 
 OWNED = (
     *("forecast.nc", "summary.csv", "report.html", "NOT-CONVERGED.txt"),
-    *("compare", "diagnose", "monitor", "scenarios", "derived", "countries", "observed.nc"),
+    *(
+        "compare",
+        "diagnose",
+        "monitor",
+        "scenarios",
+        "derived",
+        "countries",
+        "countries.csv",
+        "observed.nc",
+    ),
 )
 """What a run may hold besides, and must not keep when it is replaced."""
+
+
+_OF_FITS = ("fits", "countries")
 
 
 def provenance(data: Data, settings: Settings) -> dict[str, Any]:
@@ -62,7 +74,9 @@ def check_destination(folder: str | os.PathLike[str], overwrite: bool) -> Path:
     try:
         path = Path(folder).resolve()
         if path.exists() and not (path.is_dir() and not any(path.iterdir())):
-            if not ((path / MANIFEST).is_file() and (path / "fits").is_dir()):
+            if not (
+                (path / MANIFEST).is_file() and any((path / name).is_dir() for name in _OF_FITS)
+            ):
                 raise InputError(
                     f"{folder} exists and is not a bayespop run, so it is never replaced. "
                     "Choose another name."
@@ -146,13 +160,18 @@ def write_run(
         files = [f"fits/{name}.nc" for name in fits]
         writers |= {file: partial(shutil.copyfile, earlier / file) for file in files}
 
+    write_folder(folder, writers, OWNED, text_writers(documents), replacing)
+
+
+def text_writers(documents: Mapping[str, Callable[[], str]]) -> dict[str, Writer]:
+    """Those that work while another thread writes the arrays."""
+
     def document(make: Callable[[], str], path: Path) -> None:
         _write_text(make(), path)
 
     # xarray imports Dask when it first writes, which fails if two threads do it at once.
     netcdf_bytes(xr.Dataset({"first": 0.0}))
-    meanwhile = {name: partial(document, make) for name, make in documents.items()}
-    write_folder(folder, writers, OWNED, meanwhile, replacing)
+    return {name: partial(document, make) for name, make in documents.items()}
 
 
 def holds(folder: Path, data: Data, settings: Settings) -> bool:

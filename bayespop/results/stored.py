@@ -15,6 +15,8 @@ from bayespop.shell import command_line
 
 FORMAT_VERSION = 3
 MANIFEST = "run.json"
+COUNTRIES, DIAGNOSTICS, OBSERVED = "countries", "countries.csv", "observed.nc"
+"""What a run of several countries has in place of its data and fits."""
 
 type Stamp = tuple[int, int, int]
 
@@ -22,6 +24,10 @@ type Stamp = tuple[int, int, int]
 def is_run(folder: Path) -> bool:
     """Also true of a folder that holds a run's fits alone."""
     return (folder / MANIFEST).is_file()
+
+
+def is_together(folder: Path) -> bool:
+    return is_run(folder) and COUNTRIES in manifest_of(folder)
 
 
 def manifest_of(folder: Path) -> dict[str, Any]:
@@ -57,6 +63,12 @@ def open_forecast(folder: Path) -> xr.Dataset:
         dataset = xr.open_dataset(store, engine=StoreBackendEntrypoint)
     dataset.encoding["source"] = str(path)
     return dataset
+
+
+def open_observed(folder: Path) -> xr.Dataset:
+    """The past of a run of several countries."""
+    with reading(path := folder / OBSERVED):
+        return xr.load_dataset(path, engine="h5netcdf")
 
 
 @dataclass

@@ -10,11 +10,16 @@ import bayespop as bp
 from bayespop.data.areas import Areas
 from bayespop.data.dataset import write_data
 from bayespop.evaluation.pooling import BASE, pooled
+from bayespop.inference.compiling import model_density
+from bayespop.inference.fitting import infer
+from bayespop.inference.problem import Problem
 from bayespop.model.dynamics.by_level import LevelEffects
 from bayespop.model.model_file import load_settings
 from bayespop.model.mortality_curve import MortalityCurve
 from bayespop.model.pooling.contrasts import CHANGE, Spells, cosines
 from bayespop.model.pooling.history import History, Past, in_spells
+from bayespop.model.pooling.shares import PooledShares, Surprises
+from bayespop.model.posterior import samples
 from bayespop.progress import progress_bars
 
 UNITS, YEARS = 60, 60
@@ -101,6 +106,37 @@ def test_a_simulated_worlds_dynamics_are_found():
     assert net.shock.log_sd == pytest.approx(0.5, abs=0.15)
     assert net.phi.mean == pytest.approx(0.3, abs=0.12)
     assert learnt.fertility.coupling.turbulence < 0.2
+
+
+def test_the_shares_of_a_simulated_world_are_found():
+    """Their prior is the same at every level, and for the shocks as for the pace."""
+    rng, spells, series = np.random.default_rng(0), 24, 4
+    sizes, names = (1, 5, 20, 120), [str(unit) for unit in range(120)]
+    parents = {name: f"s{int(name) // 6}" for name in names}
+    parents |= {f"s{area}": f"c{area // 4}" for area in range(20)}
+    truth = {"shocks": [0.25, 0.03, 0.1], "pace": [0.03, 0.2, 0.55]}
+    of_pace = np.tile(np.arange(spells)[:, None] < spells / 2, series) * 1.0
+    shares = np.multiply.outer(truth["pace"], of_pace)
+    shares += np.multiply.outer(truth["shocks"], 1 - of_pace)
+    contrasts = sum(
+        np.repeat(rng.standard_normal((size, spells, series)), 120 // size, axis=0) * share**0.5
+        for size, share in zip(sizes, (*shares, 1 - shares.sum(axis=0)), strict=True)
+    )
+    surprises = {"fertility": Surprises(cosines(spells).T @ contrasts, 1 - of_pace, of_pace)}
+    settings = load_settings({"base": BASE, "inference": "laplace"})
+    part = PooledShares(surprises, names, Areas({}, parents), settings.pooling)
+    density = model_density(part.model())
+    problem = Problem(
+        "together", part.model, density, part.coords, lambda x: {"posterior": x}, 0, 400
+    )
+    with progress_bars(False) as bars:
+        ((tree, diagnosis),) = infer([problem], settings, bars)
+    assert diagnosis.converged
+    learnt = part.keys(samples(tree["posterior"], ["odds", "pace_factor"]))["fertility"]
+    for kind, expected in truth.items():
+        found = [learnt[kind][level] for level in ("world", "continent", "subregion")]
+        np.testing.assert_allclose(found, expected, atol=0.08)
+        assert learnt[kind]["concentration"] > 50
 
 
 @pytest.mark.parametrize("phi", [0.1, 0.9])

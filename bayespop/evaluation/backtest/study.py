@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from rich.progress import Progress
 
+from bayespop.data.areas import Areas
 from bayespop.data.dataset import Data
 from bayespop.demography.grid import AGES, SEXES, Array
 from bayespop.errors import InputError
@@ -117,10 +118,13 @@ def priors_at(
     kept: Kept,
     cluster: Cluster,
     progress: Progress,
+    areas: Areas | None = None,
 ) -> dict[str, Any]:
     """The keys of a model pooled from what was known of the `world` at the origin."""
-    key = origin, to_toml(settings), {name: one.digest for name, one in world.items()}
-    return kept.priors(key, lambda: learn_priors(world, origin, settings, cluster, progress).keys)
+    key = origin, to_toml(settings), {name: one.digest for name, one in world.items()}, areas
+    return kept.priors(
+        key, lambda: learn_priors(world, origin, settings, cluster, progress, areas).keys
+    )
 
 
 def _job_table(
