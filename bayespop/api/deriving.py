@@ -14,19 +14,21 @@ from bayespop.data.dataset import Data
 from bayespop.data.io.reading.tidy import Table
 from bayespop.data.rates import Rates, example_rates, for_population, read_rates
 from bayespop.data.selection import select
-from bayespop.errors import ConvergenceWarning, InputError, suggest
+from bayespop.demography.grid import Array
+from bayespop.errors import ConvergenceWarning, InputError
 from bayespop.evaluation.monitor.derived import derived_outcomes
 from bayespop.evaluation.monitor.outcomes import Outcomes
 from bayespop.model.model_file import override, readable_toml
 from bayespop.model.rates.hierarchy import RateHierarchy
-from bayespop.model.rates.settings import RateModel, RateSettings, load_rate_settings
+from bayespop.model.rates.settings import RateModel, RateSettings, load_rate_settings, people_of
 from bayespop.progress import progress_bars
 from bayespop.reporting import derived_notes
-from bayespop.results.derived import Derived, plain_name
-from bayespop.results.derived_draws import regions_by_name
+from bayespop.results.derived import RATE, Derived, named
+from bayespop.results.derived_draws import people_at_risk, regions_by_name
 from bayespop.results.indicators import indicator_draws
 from bayespop.results.question import Question
 from bayespop.simulation.derived import FutureRates
+from bayespop.simulation.derived_judgement import RateJudgement
 from bayespop.simulation.innovations import (
     ARMS,
     PLUG_IN,
@@ -56,12 +58,16 @@ def derive(
 
     if only := forecast.dataset.attrs.get("only"):
         raise InputError(f"This run is of {only} alone, and has no people for rates to multiply.")
+    if title is not None and not isinstance(title, str):
+        raise InputError(f"The title must be text, not {type(title).__name__}.")
     marked = None if breaks is None else select(breaks, _ALL_YEARS, "year").tolist()
     settings = load_rate_settings(model, kind=kind, breaks=marked)
     run, last_year = override(forecast.fit.model, {"inference": inference}), _last_year(forecast)
     table, is_simulated = example_rates(table)
     rates = observed_rates(forecast, read_rates(table, last_year))
     made = RateHierarchy(rates, settings, last_year)
+    # Mistakes in the judgement are found before the sampling.
+    RateJudgement(made, forecast.dataset["year"].to_numpy())
     with progress_bars(progress) as bars:
         fit, diagnosis = fit_rates(made, run, bars)
     fit.attrs["last_year"] = last_year
@@ -69,13 +75,15 @@ def derive(
         fit.attrs["regions"] = _regions(forecast.dataset)
     flags = derived_notes.flags(made, fit, name)
     flags += [f"SIMULATED DATA: the rates of {name} describe no real population."] * is_simulated
-    about: dict = {
+    draws, clauses = _draws(made, fit, forecast.dataset, name)
+    about = {
         "name": name,
         "title": title or name.replace("_", " ").capitalize(),
+        "converged": diagnosis.converged,
         "flags": flags,
+        "sentences": derived_notes.with_judgement(derived_notes.sentences(made), clauses),
     }
-    about |= {"converged": diagnosis.converged, "sentences": derived_notes.sentences(made)}
-    derived = Derived.of(about, fit, _as_toml(settings), _draws(made, fit, forecast.dataset))
+    derived = Derived.of(about, fit, _as_toml(settings), draws)
     if not diagnosis.converged:
         warnings.warn(f"Not converged. {diagnosis.problems}.", ConvergenceWarning, stacklevel=3)
     return derived
@@ -88,11 +96,8 @@ def newer_outcomes(
 
     The rates are those in `tables`, or else those that a `newer` run has derived.
     """
-    tables = {plain_name(name): one for name, one in tables.items()}
+    tables = {named(forecast.derived, name).name: one for name, one in tables.items()}
     found, notes = dict[str, Outcomes](), []
-    for name in tables.keys() - forecast.derived.keys():
-        known = suggest(name, forecast.derived) if forecast.derived else "Use `derive` first."
-        raise InputError(f"The run has derived no '{name}'. {known}")
     for name, own in forecast.derived.items():
         rates = read_rates(example_rates(tables[name])[0]) if name in tables else None
         rates = newer[name].observed if rates is None and name in newer else rates
@@ -129,10 +134,10 @@ def again(derived: Mapping[str, Derived], dataset: xr.Dataset) -> dict[str, Deri
             )
             dataset.attrs["warnings"] = "\n".join(lines)
             continue
-        about = {
-            key: getattr(one, key) for key in ("name", "title", "converged", "flags", "sentences")
-        }
-        found[name] = Derived.of(about, one.fit, one.model, future_rates(one, dataset))
+        draws, clauses = _draws(hierarchy_of(one), one.fit, dataset, name)
+        about = {key: getattr(one, key) for key in ("name", "title", "converged", "flags")}
+        about["sentences"] = derived_notes.with_judgement(one.sentences, clauses)
+        found[name] = Derived.of(about, one.fit, one.model, draws)
     return found
 
 
@@ -140,34 +145,49 @@ def compared(forecast: Any, levels: Sequence[float]) -> list[pd.DataFrame]:
     """The rows that each derived indicator adds to the table of `compare`."""
     from bayespop.evaluation.derived import derived_widths
 
-    dataset = forecast.dataset
-    people = partial(indicator_draws, dataset)
-    return [
-        derived_widths(dataset, one, people, partial(future_rates, one, dataset, PLUG_IN), levels)
-        for one in forecast.derived.values()
-    ]
+    dataset, tables = forecast.dataset, []
+    for name, one in forecast.derived.items():
+        plug_in = _draws(hierarchy_of(one), one.fit, dataset, name, PLUG_IN)[0]
+        people = partial(indicator_draws, dataset)
+        tables.append(derived_widths(dataset, one, people, plug_in, levels))
+    return tables
 
 
-def future_rates(
-    derived: Derived, dataset: xr.Dataset, sources: Sources | None = None
-) -> xr.DataArray:
-    """From the stored fit, by default with the sources of uncertainty that the forecast has."""
+def hierarchy_of(derived: Derived) -> RateHierarchy:
     settings = load_rate_settings(tomllib.loads(derived.model))
-    made = RateHierarchy(derived.observed, settings, int(derived.fit.attrs["last_year"]))
-    return _draws(made, derived.fit, dataset, sources)
+    return RateHierarchy(derived.observed, settings, int(derived.fit.attrs["last_year"]))
 
 
 def _draws(
-    made: RateHierarchy, fit: xr.DataTree, dataset: xr.Dataset, sources: Sources | None = None
-) -> xr.DataArray:
+    made: RateHierarchy,
+    fit: xr.DataTree,
+    dataset: xr.Dataset,
+    name: str,
+    sources: Sources | None = None,
+) -> tuple[xr.DataArray, list[str]]:
+    """With what judgement did. By default from the sources of uncertainty of the `dataset`."""
     years, rates, attrs = dataset["year"].to_numpy(), made.rates, dataset.attrs
     arm = SAME_AS.get(attrs["uncertainty"], attrs["uncertainty"])
     sources = sources or (ARMS | TWO_STAGE_ARMS).get(arm, POSTERIOR)
     innovations = Innovations.of(int(attrs["forecast_seed"]), dataset.sizes["draw"], sources)
+
+    def people(label: str, stated: Array) -> Array:
+        sex, ages = people_of(label)
+        question, answer = Question(name + RATE, ages, sex), partial(indicator_draws, dataset)
+        try:
+            return people_at_risk(dataset, rates, question, answer, np.minimum(stated, years[-1]))
+        except InputError as error:
+            raise InputError(f"There is a target or a path for '{label}'. {error}") from None
+
+    judgement = RateJudgement(made, years)
+    future = FutureRates(made, fit["posterior"], judgement.years)
+    values, clauses = judgement.applied(
+        future.draws(innovations), future.mean_sizes, people, sources.shocks
+    )
     coords = {"draw": innovations.draws, "year": years, "area": rates.areas[1:] or [""]}
     coords |= {"sex": rates.sexes, "age": rates.groups}
-    values = FutureRates(made, fit["posterior"], years).draws(innovations)
-    return xr.DataArray(values, coords, list(coords), attrs={"units": "per person"})
+    about = {"units": "per person"}
+    return xr.DataArray(values[:, : len(years)], coords, list(coords), attrs=about), clauses
 
 
 def _last_year(forecast: Any) -> int:

@@ -27,16 +27,17 @@ from bayespop.reporting.summary import (
 )
 from bayespop.results.answers import FEW_DRAWS, among, composed, difference
 from bayespop.results.baseline import with_baseline
-from bayespop.results.derived import FOLDER, Derived, checked_name, stored_derived
+from bayespop.results.derived import FOLDER, Derived, checked_name, named, stored_derived
 from bayespop.results.derived_draws import derived_draws, derived_history, derived_of, with_flags
 from bayespop.results.indicators import answered, indicator_draws
 from bayespop.results.query_files import read_range
 from bayespop.results.question import Question
 from bayespop.results.statistics import LEVELS, Levels, Statistics, left_out, percentages
-from bayespop.results.stored import is_run, open_forecast, require_unchanged, stamp_of
+from bayespop.results.stored import Stamp, is_run, open_forecast, require_unchanged, stamp_of
 
 if TYPE_CHECKING:
     from bayespop.api.checking import Comparison
+    from bayespop.api.derived_checking import DerivedDiagnostics
     from bayespop.api.monitoring import Monitoring
     from bayespop.official.scenarios import Scenarios
 
@@ -50,14 +51,19 @@ class Forecast:
     ----------
     dataset : xarray.Dataset
         The population, events and rates in every draw.
+    derived : dict of Derived
+        What `derive` has added, by name.
     """
 
     def __init__(
         self, dataset: xr.Dataset, fit: Callable[[], Any], data: Callable[[], Data]
     ) -> None:
         self.dataset, self._read_fit, self._read_data = dataset, fit, data
-        run = Path(dataset.encoding.get("source", "")).parent
-        self._stored = (run, stamp_of(run)) if run.is_absolute() and is_run(run) else None
+        self._stored: tuple[Path, Stamp] | None = None
+        self.derived = dict[str, Derived]()
+        if (run := Path(dataset.encoding.get("source", "")).parent).is_absolute() and is_run(run):
+            self._stored = run, stamp_of(run)
+            self.derived = stored_derived(self._folder)
 
     def close(self) -> None:
         """Let go of a stored run's file, so that its folder can be moved or replaced on Windows.
@@ -77,11 +83,6 @@ class Forecast:
     def fit(self) -> Any:
         """The `Fit` behind the forecast, from which others can be made without sampling."""
         return self._read_fit()
-
-    @cached_property
-    def derived(self) -> dict[str, Derived]:
-        """What `derive` has added, by name."""
-        return stored_derived(self._folder) if self._stored else {}
 
     def _folder(self) -> Path:
         assert self._stored
@@ -289,7 +290,8 @@ class Forecast:
         name : str
             Of letters, digits and underscores, as in "labour_force".
         model : str, path or mapping, default "default"
-            "default", "participation", or the keys of a model file of rates.
+            "default", "participation", or the keys of a model file of rates, which may hold
+            targets and paths.
         kind : {"share", "amount"}, optional
             Shares stay between 0 and 1, and amounts above 0. By default the rates are shares
             unless some exceed 1.
@@ -336,6 +338,23 @@ class Forecast:
             write_folder(self._folder() / FOLDER / name, made.writers(), replacing=found)
         self.derived = stored_derived(self._folder) if self._stored else known | {name: made}
         return self
+
+    def diagnose_derived(self, name: str) -> "DerivedDiagnostics":
+        """Judge the convergence of a derived indicator's rates, and their fit to the data.
+
+        Parameters
+        ----------
+        name : str
+            As it was given to `derive`.
+
+        Returns
+        -------
+        DerivedDiagnostics
+            Verdicts in words, a table, and plots.
+        """
+        from bayespop.api.derived_checking import DerivedDiagnostics
+
+        return DerivedDiagnostics(self, named(self.derived, name))
 
     def query(
         self,

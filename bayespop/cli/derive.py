@@ -61,4 +61,5 @@ def derive(
         show(forecast.query(derived.name, years=years, levels=80), "table")
         folder, name = run / "derived" / derived.name, derived.name
         say(f"Written to {folder}. Ask for {name} or {name}_rate.")
+        say("`bayespop report` writes the run's report again, with it.")
     warn(dict.fromkeys([*derived.flags, *forecast.flags]))

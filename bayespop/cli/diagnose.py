@@ -1,7 +1,7 @@
 """`bayespop diagnose`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option
 
@@ -18,6 +18,7 @@ def diagnose(
 ) -> None:
     """Judge convergence and fit. The exit status is 1 when a fit has not converged."""
     import matplotlib
+    import pandas as pd
 
     import bayespop as bp
     from bayespop.cli.terminal import print_data, say, show_all, warn
@@ -25,22 +26,25 @@ def diagnose(
     matplotlib.use("agg")
     fit = bp.open_fit(run)
     # A folder of fits alone has no forecast to open.
-    derived = list(bp.open(run).derived.values()) if (run / "derived").is_dir() else []
-    converged = all(one.converged for one in derived)
-    if not derived or len(fit.diagnostics()):
-        result = fit.diagnose()
-        folder = None if no_plots else result.save(out or run / "diagnose")
-        show_all(result.printout()) if form == "table" else print_data(result.table, form)
-        if folder:
-            say(f"Plots: {folder / 'index.html'}", stderr=True)
-        converged &= result.converged
-    for one in derived:
-        table, verdict = one.diagnostics(), "converged" if one.converged else "NOT converged"
-        say(
-            f"The rates of {one.name} have {verdict}: R-hat is at most "
-            f"{table['r_hat'].max():.3f}, and bulk ESS at least {table['ess_bulk'].min():.0f}.",
-            stderr=form != "table",
-        )
-    warn([*fit.flags, *(flag for one in derived for flag in one.flags)])
-    if not converged:
+    forecast = bp.open(run) if (run / "derived").is_dir() else None
+    derived = forecast.derived if forecast else {}
+    results: dict[str, Any] = {}
+    try:
+        results[""] = fit.diagnose()
+    except bp.InputError as error:
+        if not derived:
+            raise
+        say(str(error), stderr=True)
+    results |= {name: forecast.diagnose_derived(name) for name in derived if forecast}
+    folders = [
+        one.save((out or run / "diagnose") / name) for name, one in results.items() if not no_plots
+    ]
+    if form == "table":
+        show_all([part for one in results.values() for part in one.printout()])
+    else:
+        print_data(pd.concat([one.table for one in results.values()], ignore_index=True), form)
+    for folder in folders:
+        say(f"Plots: {folder / 'index.html'}", stderr=True)
+    warn(dict.fromkeys([*fit.flags, *(flag for one in derived.values() for flag in one.flags)]))
+    if not (fit.converged and all(one.converged for one in results.values())):
         raise Exit(1)

@@ -96,8 +96,9 @@ def example_rates(table: Table) -> tuple[Table, bool]:
 
 
 def read_rates(table: Table, last_year: int | None = None) -> Rates:
-    """A table of year, age, and rate or count, perhaps with sex and region."""
-    columns = read_tidy(table, ["year", "age"], ["sex", "region", "rate", "count"], "rates")
+    """A table of year, age, and rate or count, perhaps with sex, and region or group."""
+    optional = ["sex", "region", "rate", "count"]
+    columns = read_tidy(table, ["year", "age"], optional, "rates", {"group": "region"})
     source, given = columns.source, [name for name in ("rate", "count") if name in columns.frame]
     if not given:
         raise InputError(
@@ -190,6 +191,9 @@ def for_population(rates: Rates, people: xr.DataArray, known: Mapping[str, Array
     `people` are by (year, region, sex, age), and NaN where unobserved. A nation is one region.
     `known` has the regions that each name stands for, and is empty for a nation.
     """
+    if not known and len(rates.areas) > 1 and np.isfinite(rates.values[0]).any():
+        note = "The run has no regions, so only the rows of their total are used."
+        rates = replace(rates, values=rates.values[:1], areas=[""], notes=(*rates.notes, note))
     member, areas = _areas(rates, known, people)
     notes, values = list(rates.notes), rates.values
     values = np.concatenate(
@@ -239,8 +243,8 @@ def _areas(rates: Rates, known: Mapping[str, Array], people: xr.DataArray) -> tu
         return everyone, [""]
     if not known:
         raise InputError(
-            f"{rates.source} is by region, and the run has no regions. Give the nation's rows "
-            "alone, without the column region."
+            f"{rates.source} is by region or group, and the run has no regions or groups. Give the "
+            "whole population's rows, without that column."
         )
     for name in named:
         if name not in known:

@@ -13,6 +13,7 @@ from bayespop.model.bayesian import BayesianComponent
 from bayespop.model.dynamics.recursion import spectral_radius
 from bayespop.model.likelihood import Counts
 from bayespop.model.posterior import element_names, samples
+from bayespop.model.rates.hierarchy import RateHierarchy
 from bayespop.seeds import stream
 
 
@@ -94,7 +95,9 @@ def check(component: BayesianComponent, fit: xr.DataTree, seed: int) -> Checks:
     )
 
 
-def prior_scale_draws(component: BayesianComponent, fit: xr.DataTree) -> dict[str, Array]:
+def prior_scale_draws(
+    component: BayesianComponent | RateHierarchy, fit: xr.DataTree
+) -> dict[str, Array]:
     """The draws of each sampled number by its name, on the scale where its prior is normal."""
     draws: dict[str, Array] = {}
     for name, values in samples(fit["posterior"], component.priors).items():
@@ -104,7 +107,7 @@ def prior_scale_draws(component: BayesianComponent, fit: xr.DataTree) -> dict[st
     return draws
 
 
-def learning(component: BayesianComponent, fit: xr.DataTree) -> pd.DataFrame:
+def learning(component: BayesianComponent | RateHierarchy, fit: xr.DataTree) -> pd.DataFrame:
     draws, priors = pd.DataFrame(prior_scale_draws(component, fit)), component.priors.values()
     table = pd.DataFrame(
         {

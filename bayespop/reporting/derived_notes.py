@@ -9,6 +9,7 @@ from bayespop.demography.grid import AGES, OPEN_AGE
 from bayespop.model.rates.hierarchy import RateHierarchy
 
 _FEW_YEARS = 5
+_JUDGEMENT = "Judgement on the mean rate: "
 
 
 def sentences(made: RateHierarchy) -> list[str]:
@@ -23,6 +24,8 @@ def sentences(made: RateHierarchy) -> list[str]:
         f"The rates of {written(made.fitted_years)} at the ages {ages} are fitted by the model "
         f"'{settings.name}', as {kind}."
     ]
+    if settings.kind == "auto" and not made.is_share and np.nanmax(rates.values) <= 100:
+        lines.append("They are taken as numbers for each person. Divide percentages by 100.")
     if len(left := np.setdiff1d(rates.observed_years, made.fitted_years)):
         lines.append(f"Those of {written(left)} are not fitted, by the keys years and skip_years.")
     if not (given.all() and rates.in_group.any(axis=0).all()):
@@ -39,9 +42,17 @@ def sentences(made: RateHierarchy) -> list[str]:
             f"They follow the model's standard, as known to {made.standard.years[-1]}, with a "
             "deviation of their own."
         )
+    if settings.standard and (seen := int(max(settings.standard.female))) > made.last_year:
+        lines.append(f"The model's priors were learnt from years up to {seen}, after the run's.")
     if len(rates.areas) > 1:
         lines.append(f"Each of {len(rates.areas) - 1} regions deviates from the nation's rates.")
     return [*lines, *rates.notes, "The rates are independent of the population's own course."]
+
+
+def with_judgement(lines: list[str], clauses: list[str]) -> list[str]:
+    """In place of any earlier."""
+    kept = [line for line in lines if not line.startswith(_JUDGEMENT)]
+    return [*kept, *(f"{_JUDGEMENT}{clause}." for clause in clauses)]
 
 
 def flags(made: RateHierarchy, fit: xr.DataTree, name: str) -> list[str]:

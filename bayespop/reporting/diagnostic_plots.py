@@ -23,13 +23,13 @@ def diagnostic_plots(
 ) -> Iterator[tuple[str, bytes]]:
     """PNG images by kind. `draws` are those of `checks.learning`."""
     title = name.capitalize()
-    yield from _chain_plots(title, fit, diagnosis, note)
-    yield "prior-posterior", png(_prior_and_posterior(title, checks.learning, draws, note))
+    yield from chain_plots(title, fit, diagnosis, note)
+    yield "prior-posterior", png(prior_and_posterior(title, checks.learning, draws, note))
     yield "predictive", png(_predictive(title, checks, note))
     yield "residuals", png(_residuals(title, checks.predictive["residual"], note))
 
 
-def _chain_plots(
+def chain_plots(
     title: str, fit: xr.DataTree, diagnosis: Diagnosis, note: str
 ) -> Iterator[tuple[str, bytes]]:
     import arviz as az
@@ -77,7 +77,7 @@ def _chain_plots(
         yield kind, image
 
 
-def _prior_and_posterior(title: str, learning: pd.DataFrame, draws: dict, note: str) -> Figure:
+def prior_and_posterior(title: str, learning: pd.DataFrame, draws: dict, note: str) -> Figure:
     ratio = learning["sd"] / learning["prior_sd"]
     # The Kullback-Leibler divergence of two normal laws picks those that the data moved most.
     moved = (ratio**2 + learning["shift"] ** 2) / 2 - np.log(ratio.clip(lower=1e-9))

@@ -3,7 +3,7 @@
 import json
 import re
 import shutil
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
@@ -14,7 +14,7 @@ import xarray as xr
 
 from bayespop.data.rates import Rates
 from bayespop.demography.grid import Array
-from bayespop.errors import InputError
+from bayespop.errors import InputError, suggest
 from bayespop.results.question import INDICATORS
 from bayespop.results.stored import reading
 
@@ -147,6 +147,13 @@ def _unchanged(run: Callable[[], Path], name: str, stamp: object) -> Path:
 def plain_name(name: object) -> str:
     """As indicators are matched."""
     return str(name).strip().lower().replace("-", "_")
+
+
+def named(derived: Mapping[str, Derived], name: str) -> Derived:
+    if (plain := plain_name(name)) not in derived:
+        known = suggest(plain, derived) if derived else "Use `derive` first."
+        raise InputError(f"The run has derived no '{name}'. {known}")
+    return derived[plain]
 
 
 def is_built_in(name: str) -> bool:

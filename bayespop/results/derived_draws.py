@@ -61,10 +61,11 @@ def derived_draws(
 ) -> xr.DataArray:
     """By (draw, year[, region][, sex][, age]). `rates` stand in for `Derived.rates`."""
     years = select(question.years, dataset["year"].to_numpy(), "year")
-    product = _Product(dataset, derived, question, people)
+    product = _Product(dataset, derived.observed, question, people)
     size = dataset.sizes["draw"] * product.regions * len(SEXES) * len(AGES)
     blocks = np.array_split(years, min(-(-size * len(years) // _CELLS_AT_A_TIME), len(years)))
-    return product.labelled(years, [product.of(b, (rates or derived.rates)(b)) for b in blocks])
+    values = [product.of(block, (rates or derived.rates)(block)) for block in blocks]
+    return product.labelled(derived.title, years, values)
 
 
 def derived_history(
@@ -74,26 +75,41 @@ def derived_history(
     observed = derived.observed
     years = select(question.years, observed.years, "year")
     is_whole = not question.is_regional
-    product = _Product(dataset, derived, question, people, as_a_nation=is_whole)
+    product = _Product(dataset, observed, question, people, as_a_nation=is_whole)
     rates = np.moveaxis(observed.values[:, years - observed.years[0]], 0, 1)[None]
     rates = rates[:, :, 1:] if product.is_by_area else rates[:, :, :1]
     counted = np.isin(years, known)
     values = product.of(np.where(counted, years, known[-1]), rates)
     if not product.is_one_rate:
         values[:, ~counted] = np.nan
-    return product.labelled(years, [values])
+    return product.labelled(derived.title, years, [values])
+
+
+def people_at_risk(
+    dataset: xr.Dataset, observed: Rates, question: Question, people: Answer, years: Array
+) -> Array:
+    """(draw, year, area, sex, age group): those who weigh each rate in the question's mean."""
+    product = _Product(dataset, observed, question, people)
+    areas = np.zeros(1, int) if observed.area_of_region is None else observed.area_of_region - 1
+    shape = dataset.sizes["draw"], len(years), areas.max() + 1, len(SEXES), len(observed.groups)
+    found = np.zeros(shape, np.float32)
+    for i in range(len(years)):
+        each = (product.counted(years[i : i + 1])[:, 0] + _SOMEBODY) * product.given
+        for region, area in enumerate(areas):
+            found[:, i, area][..., product.groups] += each[:, region]
+    return found.sum(axis=3, keepdims=True) if len(observed.sexes) == 1 else found
 
 
 class _Product:
     def __init__(
         self,
         dataset: xr.Dataset,
-        derived: Derived,
+        observed: Rates,
         question: Question,
         people: Answer,
         as_a_nation: bool = False,
     ) -> None:
-        self.name, self.title, self.people = plain_name(question.indicator), derived.title, people
+        self.name, self.observed, self.people = plain_name(question.indicator), observed, people
         for field in fields(question)[1:]:
             value = getattr(question, field.name)
             if value is not None and value is not False and field.name not in _TAKES:
@@ -102,7 +118,6 @@ class _Product:
                     + " To divide, add --per population." * field.name.startswith("per_")
                 )
         self.question = question = replace(question, indicator="population").checked(dataset)
-        self.observed = observed = derived.observed
         self.is_by_area = observed.area_of_region is not None and not as_a_nation
         self.sets = _sets(dataset, question) if "region" in dataset.dims else {"": np.ones(1, bool)}
         self.inside = np.any(list(self.sets.values()), axis=0)
@@ -132,7 +147,7 @@ class _Product:
 
     def of(self, years: Array, rates: Array) -> Array:
         """(draw, year, set of regions, sex, age group). What is not split is of length 1."""
-        people = self._people(years) * self.given
+        people = self.counted(years) * self.given
         rates = np.where(self.given, rates[..., self.groups], 0)
         if self.is_by_area:
             rates = rates[:, :, np.asarray(self.observed.area_of_region)[self.inside] - 1]
@@ -141,7 +156,7 @@ class _Product:
         people = (np.nan_to_num(people) if self.is_one_rate else people) + _SOMEBODY * self.given
         return ratio(self._summed(people * rates), self._summed(people))
 
-    def labelled(self, years: Array, blocks: list[Array]) -> xr.DataArray:
+    def labelled(self, title: str, years: Array, blocks: list[Array]) -> xr.DataArray:
         values, split = np.concatenate(blocks, axis=1), self.question.split
         coords: dict = {"draw": np.arange(len(values)), "year": years}
         coords |= {} if "" in self.sets else {"region": list(self.sets)}
@@ -150,15 +165,15 @@ class _Product:
             {"age": _labels(self.observed, self.groups, self.in_group)} if "age" in split else {}
         )
         is_rate = self.name.endswith(RATE)
-        title = self.question.attrs["long_name"].removeprefix(INDICATORS["population"].title)
+        whose = self.question.attrs["long_name"].removeprefix(INDICATORS["population"].title)
         attrs = {
-            "long_name": self.title + " rate" * is_rate + title,
+            "long_name": title + " rate" * is_rate + whose,
             "units": "per person" if is_rate else "number",
         }
         values = values.reshape([len(labels) for labels in coords.values()])
         return xr.DataArray(values, coords, list(coords), self.name, attrs)
 
-    def _people(self, years: Array) -> Array:
+    def counted(self, years: Array) -> Array:
         """(draw, year, region or set, sex, age group)."""
         ages, question = AGES[self.in_group.any(axis=0)], self.question
         places = [part for part in question.split if part not in ("sex", "age")]

@@ -45,6 +45,11 @@ class FutureRates:
         size = max(_CELLS_AT_A_TIME // (areas * len(made.sexes)), 1)
         return in_chunks(of_draws, len(innovations), size)
 
+    @property
+    def mean_sizes(self) -> Values:
+        """The nation's."""
+        return self._layers["nation"][1]
+
     @cached_property
     def _values(self) -> tuple[Values, Values]:
         """The posterior's samples, and their means on the scale of the priors."""

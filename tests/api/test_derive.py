@@ -6,6 +6,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import logit
 
 import bayespop as bp
 from bayespop.bundled import bundled
@@ -193,6 +194,54 @@ def test_regions_that_the_run_lacks_are_refused(regions, nation):
         regions.derive(example("pupils").replace("Coast", "North"), "x")
     with pytest.raises(bp.InputError, match="has no regions"):
         nation.derive("example:pupils", "x")
+
+
+def test_the_rates_take_beliefs_and_paths_and_the_others_follow(nation):
+    belief = {"median": 0.65, "lower_80": 0.62, "upper_80": 0.7}
+    model = {"targets": {"female 60-64": {2035: belief}}, "paths": {"65+": {2030: 0.1, 2040: 0.2}}}
+    nation.derive("example:participation", "plain", **QUICK)
+    nation.derive("example:participation", "late", model, **QUICK)
+    believed = nation.draws("late_rate", sex="female", ages="60-64", years=2035)
+    assert np.quantile(believed, [0.5, 0.1, 0.9]) == pytest.approx([*belief.values()], abs=0.002)
+    path = nation.draws("late_rate", ages="65+", years="2030-2035")
+    assert np.allclose(path, np.linspace(0.1, 0.15, 6), rtol=1e-4)
+    late, plain = (nation.draws(f"{name}_rate", by="sex,age") for name in ("late", "plain"))
+    moved = (logit(late) - logit(plain)).mean("draw").sel(sex="female")
+    assert (moved.sel(age="60-64").diff("year") > 0).all()
+    assert (moved.sel(year=2035, age=["25-29", "40-44", "55-59", "60-64"]).diff("age") > 0).all()
+    assert "female 60-64 in 2035 is 0.65" in repr(nation.derived["late"])
+
+    again = nation.fit.forecast(to=2045, draws=50, progress=False)
+    again._continued(nation)
+    assert np.allclose(again.draws("late_rate", ages="65+", years=2040), 0.2, rtol=1e-4)
+    assert repr(again.derived["late"]).count("path of 65+") == 1
+
+
+def test_a_path_holds_for_the_mean_over_regions(regions):
+    regions.derive("example:pupils", "fewer", {"paths": {"all": {2030: 0.9}}}, **QUICK)
+    assert np.allclose(regions.draws("fewer_rate", years=2030), 0.9, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("stated", "message"),
+    [
+        ({"women": {2030: 0.5}}, "not for 'women'"),
+        ({"all": {2030: 60}}, "a share is below 1"),
+        ({"0-5": {2030: 0.5}}, "no rate for those people"),
+        ({"all": {2030: 0.9}, "female": {2030: 0.5}, "male": {2030: 0.5}}, "cannot be met"),
+    ],
+)
+def test_judgement_that_cannot_hold_is_refused(nation, stated, message):
+    with pytest.raises(bp.InputError, match=message):
+        nation.derive("example:participation", "workers", {"paths": stated}, **QUICK)
+    assert not nation.derived
+
+
+def test_the_diagnosis_has_a_row_for_the_rates(run, command):
+    status, output, _ = command("diagnose", run, "--no-plots", "--format", "csv")
+    row = pd.read_csv(io.StringIO(output)).set_index("component").loc["workers_rate"]
+    assert (status, row["converged"]) == (0, True)
+    assert row[["coverage_95", "dispersion"]].tolist() == pytest.approx([0.95, 1], rel=0.05)
 
 
 def test_check_finds_a_break(command, tmp_path):

@@ -83,6 +83,18 @@ def test_the_last_levels_are_drawn_from_their_conditional_distribution(is_centre
     assert (abs(np.cov(drawn.T) - covariance) < 0.06 * np.outer(sd, sd)).all()
 
 
+def test_the_futures_covariances_are_those_of_its_simulation():
+    series, rng, pull = small_series(False), np.random.default_rng(3), -0.1 * np.tri(3)
+    states, values = np.zeros((3, 40_000, 1, 3)), []
+    for _ in range(4):
+        states[0] += states[0] @ pull.T
+        states = series.step(states, SIZES, lambda _: rng.normal(size=(40_000, 1, 3)))
+        values.append(states[0, :, 0] + rng.normal(0, 0.04 * series.noise[0, -1], (40_000, 3)))
+    simulated = np.cov(np.hstack(values).T)
+    found = series.future_covariances(SIZES, pull, np.eye(12).reshape(4, 3, 12)).reshape(12, 12)
+    assert (abs(found - simulated) < 0.025 * np.outer(*[np.diag(found) ** 0.5] * 2)).all()
+
+
 def history(seed, years=25, noise_sd=0.03, **sizes):
     rng = np.random.default_rng(seed)
     sizes = {"shock_sd": 0.03, "cell_sd": 0.01, "trend_sd": 0.01} | sizes

@@ -264,6 +264,6 @@ def _is_share(rates: Rates, settings: RateSettings) -> bool:
     if settings.kind == "share" and highest > 1:
         raise InputError(
             f"{rates.source} has a rate of {highest:g}, and a share is at most 1. Divide "
-            "percentages by 100, or give --kind amount."
+            "percentages by 100. Where counts can exceed the people, give --kind amount."
         )
     return settings.kind == "share" or (settings.kind == "auto" and bool(highest <= 1))

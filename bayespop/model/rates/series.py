@@ -66,24 +66,13 @@ class Series:
     def gains(self, sizes: Values) -> Iterator[Array]:
         """Each year's Kalman gain by (unit, state and cell, cell), for one set of `sizes`."""
         n, eye = len(self.kernel), np.eye(len(self.kernel))
-        scales = self.scale[:, :, None] * self.scale[:, None]
-
-        def covariance(shared: Array, own: float) -> Array:
-            return np.kron(shared, self.kernel * scales) + np.kron(
-                np.diag([1, 0, 0]), own * eye * scales
-            )
-
-        squares = np.array([0, sizes["trend_sd"], sizes["shock_sd"]]) ** 2
-        carried = np.array([1, sizes["phi"], self.momentum])
-        into_level = np.array([[1, 1, 1], [0, 1, 0], [0, 0, 1]])
-        new = into_level * squares * (1 - carried**2) @ into_level.T
-        new, states = covariance(new, sizes["cell_sd"] ** 2), covariance(np.diag(squares), 0)
+        carried, new, states = self._system(sizes)
         first = sizes["level_sd"] ** 2 * self.first_levels if self.is_centred else _UNKNOWN * eye
         states[:, :n, :n] = first
         for t in range(len(self.years)):
             if t:
                 for _ in range(2):
-                    rows = into_level * carried @ states.reshape(len(states), 3, -1)
+                    rows = carried @ states.reshape(len(states), 3, -1)
                     states = rows.reshape(states.shape).mT
                 states = states + new
                 states[:, :n, :n] += _UNKNOWN * eye * self.breaks[t]
@@ -93,6 +82,34 @@ class Series:
             gain = np.linalg.solve(shared[:, :n] * seen[..., None] + noise, shared.mT).mT
             states = states - gain @ shared.mT
             yield gain
+
+    def future_covariances(self, sizes: Values, pull: Array, sums: Array) -> Array:
+        """Of the first unit's coming values with some weighted sums of them, given its states.
+
+        Both these and the weights in `sums` are by (year after the last, cell, sum). `pull` is the
+        levels' yearly change for each unit of level.
+        """
+        n, (carried, new, _) = len(self.kernel), self._system(sizes)
+        transition = np.kron(carried, np.eye(n))
+        transition[:n, :n] += pull
+        found = np.pad(sums, ((0, 0), (0, 2 * n), (0, 0)))
+        for t in reversed(range(len(sums) - 1)):
+            found[t] += transition.T @ found[t + 1]
+        found = new[0] @ found
+        for t in range(1, len(sums)):
+            found[t] += transition @ found[t - 1]
+        return found[:, :n] + (sizes["noise_sd"] * self.noise[0, -1, :, None]) ** 2 * sums
+
+    def _system(self, sizes: Values) -> tuple[Array, Array, Array]:
+        """The three states' transition, and by unit the covariances of their yearly innovations
+        and of their first values, with the levels at zero."""
+        scales = self.scale[:, :, None] * self.scale[:, None]
+        squares = np.array([0, sizes["trend_sd"], sizes["shock_sd"]]) ** 2
+        carried = np.array([1, sizes["phi"], self.momentum])
+        into_level = np.array([[1, 1, 1], [0, 1, 0], [0, 0, 1]])
+        new = np.kron(into_level * squares * (1 - carried**2) @ into_level.T, self.kernel * scales)
+        new += np.kron(np.diag([sizes["cell_sd"] ** 2, 0, 0]), np.eye(len(self.kernel)) * scales)
+        return into_level * carried, new, np.kron(np.diag(squares), self.kernel * scales)
 
     @property
     def first_levels(self) -> Array:

@@ -11,6 +11,7 @@ from bayespop.bundled import bundled
 from bayespop.data.io.reading.text import read_toml
 from bayespop.data.io.reading.tidy import span
 from bayespop.errors import InputError, suggest
+from bayespop.model.beliefs import Target, cell_of, require_agreement
 from bayespop.model.schema import Number, Positive, Range, Section, Share, Whole, Year, validated
 from bayespop.model.settings import LogNormal
 
@@ -82,6 +83,27 @@ class RateSettings(Section):
     nation: Layer
     regions: RegionalLayer
     standard: Standard | None = None
+    targets: dict[str, Target] = Field(default_factory=dict)
+    paths: dict[str, Target] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _states_what_can_hold(self) -> Self:
+        for label in (*self.targets, *self.paths):
+            try:
+                people_of(label)
+            except ValueError:
+                raise ValueError(
+                    f'targets and paths are for all, a sex, some ages, or both, as in "female '
+                    f"60-64\", and not for '{label}'"
+                ) from None
+        require_agreement(self.targets.items(), self.paths.items())
+        return self
+
+
+def people_of(label: str) -> tuple[str | None, range]:
+    """The sex, if only one, and the ages of a key of `targets` or `paths`."""
+    sexes, first, last = cell_of("0+" if label == "all" else label)
+    return sexes[0] if len(sexes) == 1 else None, range(first, last + 1)
 
 
 def named_rate_models() -> list[str]:
@@ -98,7 +120,9 @@ def load_rate_settings(model: RateModel = "default", **changes: Any) -> RateSett
 def _keys(model: RateModel) -> dict[str, Any]:
     """Those that are left out are the `base`'s."""
     if isinstance(model, Mapping):
-        keys = {"name": "custom", **model}
+        keys = {"name": "custom", **_with_text_keys(model)}
+    elif not isinstance(model, str | os.PathLike):
+        raise InputError(f"Give a model's name, file or keys, not {type(model).__name__}.")
     else:
         named = named_rate_models()
         path = bundled("models") / "rates" / f"{model}.toml" if model in named else Path(model)
@@ -113,6 +137,13 @@ def _keys(model: RateModel) -> dict[str, Any]:
     if base not in named_rate_models():
         raise InputError(f"The base '{base}' is unknown. {suggest(str(base), named_rate_models())}")
     return _laid_over(_keys(base), keys)
+
+
+def _with_text_keys(value: Any) -> Any:
+    """As TOML has them. Python writes years as numbers."""
+    if not isinstance(value, Mapping):
+        return value
+    return {str(key): _with_text_keys(one) for key, one in value.items()}
 
 
 def _laid_over(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
