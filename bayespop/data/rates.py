@@ -41,8 +41,8 @@ class Rates:
     are_counts: bool = False
     notes: tuple[str, ...] = ()
     """What of the file is not used."""
-    sizes: Array | None = None
-    """(area,): its people, once `for_population` has counted them."""
+    people: Array | None = None
+    """Like `values`, once `for_population` has counted them."""
     area_of_region: Array | None = None
     """(region of the population,): the area whose rates it has."""
 
@@ -61,10 +61,11 @@ class Rates:
 
     def through(self, year: int) -> "Rates":
         kept = self.years <= year
-        return replace(self, values=self.values[:, kept], years=self.years[kept])
+        people = None if self.people is None else self.people[:, kept]
+        return replace(self, values=self.values[:, kept], years=self.years[kept], people=people)
 
     def to_dataset(self) -> xr.Dataset:
-        variables: dict = {"rate": (_DIMS, self.values), "people": ("area", self.sizes)}
+        variables: dict = {"rate": (_DIMS, self.values), "people": (_DIMS, self.people)}
         variables |= {"first_age": ("age", self.ends[:, 0]), "last_age": ("age", self.ends[:, 1])}
         if self.area_of_region is not None:
             variables["area_of_region"] = "region", self.area_of_region
@@ -79,7 +80,7 @@ class Rates:
             dataset["rate"].to_numpy(),
             *(areas.tolist(), years, sexes.tolist(), groups.tolist(), ends),
             source=dataset.attrs["source"],
-            sizes=dataset["people"].to_numpy(),
+            people=dataset["people"].to_numpy(),
             area_of_region=dataset["area_of_region"].data if "area_of_region" in dataset else None,
         )
 
@@ -231,7 +232,7 @@ def for_population(rates: Rates, people: xr.DataArray, known: Mapping[str, Array
         areas=areas,
         are_counts=False,
         notes=tuple(notes),
-        sizes=nearest[:, -1].sum(axis=(1, 2)),
+        people=nearest[:, kept],
         area_of_region=member[1:].argmax(axis=0) + 1 if len(areas) > 1 else None,
     )
 

@@ -31,7 +31,7 @@ def sentences(made: RateHierarchy) -> list[str]:
     if not (given.all() and rates.in_group.any(axis=0).all()):
         lines.append("Those whom the file has no rate for count as 0, and are in no mean rate.")
     if held := (given & ~made.moves).sum():
-        lines.append(f"{held} rates were 0 or 1 in every year, and stay so.")
+        lines.append(f"Rates that were 0 or 1 in every year stay so: {held} of {given.sum()}.")
     inside = [year for year in settings.breaks if made.years[0] < year <= made.years[-1]]
     if inside:
         lines.append(f"The steps into {written(np.unique(inside))} are breaks, and no change.")

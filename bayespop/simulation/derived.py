@@ -12,6 +12,7 @@ from bayespop.model.posterior import samples
 from bayespop.model.priors import Values
 from bayespop.model.rates.hierarchy import NAME, RateHierarchy
 from bayespop.model.rates.series import Series
+from bayespop.model.rates.small_counts import with_mean_kept
 from bayespop.simulation.innovations import Innovations
 
 _CELLS_AT_A_TIME = 30_000
@@ -73,6 +74,10 @@ class FutureRates:
     def _gains(self) -> dict[str, list[Array]]:
         return {name: list(one.gains(centre)) for name, (one, centre) in self._layers.items()}
 
+    @cached_property
+    def _last_rates(self) -> dict[str, Array]:
+        return {name: self.hierarchy.last_rates(name) for name in self.hierarchy.layers}
+
     def _sizes(self, layer: str, innovations: Innovations) -> Values:
         if layer == "standard":
             return self.hierarchy.standard_sizes
@@ -105,8 +110,9 @@ class FutureRates:
     def _path(self, layer: str, innovations: Innovations) -> Array:
         """(draw, year, unit, cell): the values that will be measured."""
         series, sizes = self._layers[layer][0], self._sizes(layer, innovations)
-        noise = innovations.normal(f"{layer} noise", self.years, *series.values.shape[::2])
-        noise *= np.reshape(sizes["noise_sd"], (-1, 1, 1, 1)) * series.noise[:, -1]
+        normals = innovations.normal(f"{layer} noise", self.years, *series.values.shape[::2])
+        sd = np.reshape(sizes["noise_sd"], (-1, 1, 1, 1)) * series.noise[:, -1]
+        noise = with_mean_kept(sd, normals, self._last_rates[layer], self.hierarchy.is_share)
         return self._levels(layer, innovations, self.years) + noise
 
     def _levels(self, layer: str, innovations: Innovations, years: Array) -> Array:

@@ -1,6 +1,5 @@
 """The model of rates per person, against the plain normal distribution that it stands for."""
 
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -103,8 +102,7 @@ def history(seed, years=25, noise_sd=0.03, **sizes):
 
 
 def as_rates(values):
-    rates = read_rates(tidy(values, np.arange(2000, 2000 + len(values)), WORKING))
-    return replace(rates, sizes=np.ones(1))
+    return read_rates(tidy(values, np.arange(2000, 2000 + len(values)), WORKING))
 
 
 def future(values, ahead, sources=NOTHING, draws=1, model="default", **keys):

@@ -21,6 +21,7 @@ from bayespop.model.priors import Prior, Values
 from bayespop.model.rates.contrasts import Contrasts, variances
 from bayespop.model.rates.series import SIZES, Series
 from bayespop.model.rates.settings import RateSettings
+from bayespop.model.rates.small_counts import pilot_rates
 from bayespop.model.rates.standard import middle_ages, pulls, regrouped, standard_rates
 
 NAME = "rates"
@@ -53,13 +54,17 @@ class RateHierarchy:
             )
         moves = ((values > 0) & ((values < 1) | (not self.is_share))).any(axis=1)[0]
         if not moves.any():
-            raise InputError(f"Every rate of {rates.source} is 0 or 1. Use `query --weights`.")
+            raise InputError(f"{rates.source}: every rate is 0 or 1. Use `query --weights`.")
         self.moves = moves
         """(sex, age group): whether it is a cell."""
         last = pd.DataFrame(values[0].reshape(len(self.years), -1)).ffill().to_numpy()[-1]
         self.fixed = last.reshape(moves.shape)
         """(sex, age group): the last rates. Outside the cells they stay so: 0, 1 or NaN."""
-        self._inside = self._off_the_bounds(values[:, :, moves])
+        people = np.ones_like(rates.values) if rates.people is None else rates.people
+        self._people = people[:, self.years - rates.years[0]][:, :, moves]
+        own = values[:, :, moves]
+        self._pilot = pilot = pilot_rates(own, self._people, self.is_share, settings.few_events)
+        self._linked = self.link(pilot) + (own - pilot) / (pilot * (1 - pilot * self.is_share))
         self.sexes, groups = np.nonzero(moves)
         self.ends = rates.ends[groups]
 
@@ -90,7 +95,7 @@ class RateHierarchy:
     def standard_path(self) -> Array:
         """(year, cell): in `years`, as observed and then as forecast. Zero without a standard."""
         if not (series := self.standard):
-            return np.zeros(self._inside.shape[1:])
+            return np.zeros(self._linked.shape[1:])
         sizes, shape = self.standard_sizes, (1, len(self.sexes))
         level, trend, shock = series.last_states(
             sizes, sizes, list(series.gains(sizes)), lambda _, at: np.zeros((1, len(at), *shape))
@@ -109,7 +114,7 @@ class RateHierarchy:
         change that it explains.
         """
         assert self.settings.standard
-        deviations = pd.DataFrame(self.link(self._inside[0]) - self.standard_path)
+        deviations = pd.DataFrame(self._linked[0] - self.standard_path)
         earlier = deviations.interpolate(limit_direction="both").shift(2).bfill().fillna(0)
         matrices = np.array(pulls(self.settings.standard, self.ends, self.sexes))
         return (earlier.to_numpy() @ matrices.mT).cumsum(axis=1)
@@ -126,12 +131,11 @@ class RateHierarchy:
     @cached_property
     def layers(self) -> dict[str, Series]:
         """Those whose sizes are sampled."""
-        values, noise = self.link(self._inside), self._usual_noise(self._inside)
+        values, noise = self._linked, self._usual_noise(self._pilot)
         own = values[:1] - self.standard_path - self.pull[1]
         layers = {"nation": self._series(own, self.years, noise[:1], self.settings.breaks)}
         if len(values) > 1:
-            assert self.rates.sizes is not None
-            log_size = np.log(self.rates.sizes[1:] + 1)[:, None, None]
+            log_size = np.log(self._people[1:] + 1)
             noise = noise[1:] * np.exp((log_size.mean() - log_size) / 2)
             layers["regions"] = self._series(
                 values[1:] - values[0], self.years, noise, self.settings.breaks, is_centred=True
@@ -243,20 +247,23 @@ class RateHierarchy:
         parts = scale, settings.momentum, kernel, ages, is_break, is_centred
         return Series(values, years, noise, *parts)
 
-    def _off_the_bounds(self, rates: Array) -> Array:
-        """A rate of 0, or a share of 1, is put halfway to the nearest that its cell has had."""
-        lowest = np.where(rates > 0, rates, np.inf).min(axis=(0, 1))
-        highest = np.where(rates < 1, rates, 0).max(axis=(0, 1))
-        return np.clip(rates, lowest / 2, (1 + highest) / 2 if self.is_share else np.inf)
+    def last_rates(self, layer: str) -> Array:
+        """(unit, cell): about what those of a layer's units were last."""
+        return _filled(self._pilot)[slice(1) if layer == "nation" else slice(1, None), -1]
 
     def _usual_noise(self, rates: Array) -> Array:
         """Binomial, with 1 at a share of a half, or Poisson, with 1 at the geometric mean."""
-        by_year = pd.DataFrame(rates.swapaxes(0, 1).reshape(rates.shape[1], -1))
-        filled = by_year.ffill().bfill().to_numpy().reshape(-1, *rates.shape[::2]).swapaxes(0, 1)
-        filled = np.where(np.isnan(filled), filled[0], filled)
+        filled = _filled(rates)
         if self.is_share:
             return 0.5 / np.sqrt(filled * (1 - filled))
         return np.exp((np.log(filled).mean() - np.log(filled)) / 2)
+
+
+def _filled(rates: Array) -> Array:
+    """(area, year, cell): a gap takes the rate before it, or after it, or else the nation's."""
+    by_year = pd.DataFrame(rates.swapaxes(0, 1).reshape(rates.shape[1], -1))
+    filled = by_year.ffill().bfill().to_numpy().reshape(-1, *rates.shape[::2]).swapaxes(0, 1)
+    return np.where(np.isnan(filled), filled[0], filled)
 
 
 def _is_share(rates: Rates, settings: RateSettings) -> bool:

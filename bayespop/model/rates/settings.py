@@ -78,6 +78,7 @@ class RateSettings(Section):
     breaks: tuple[Whole, ...]
     skip_years: tuple[Whole, ...]
     momentum: Annotated[Share, Field(lt=1)]
+    few_events: Positive
     age_range: Positive
     sex_correlation: Annotated[Share, Field(lt=1)]
     nation: Layer
