@@ -1,22 +1,26 @@
 """Derived indicators against rates that are held, out of sample.
 
-    python reports/derived.py DATA WORK [model|participation|labour_force|series]
+    python reports/derived.py DATA WORK [model|participation|labour_force|series|speed]
 
 `model` learns models/rates/participation.toml. The studies learn it again from the years up to
 each origin, and write derived_*.csv beside this script. WORK keeps their results, the priors of
-the populations (pooled-YEAR.toml) and their fits (fits-YEAR/ISO), which are made where missing.
+the populations (pooled.toml) and their fits (fits-YEAR/ISO), which are made where missing.
 """
 
+import os
+import subprocess
 import sys
 import time
 import tomllib
 import warnings
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
+from simulated_rates import WORKING, simulate_paths, surveyed, tidy
 from studies import HERE, areas, kept, verdicts, world, write
 
 import bayespop as bp
@@ -56,12 +60,12 @@ def model_of(data: Path, work: Path, origin: int) -> dict:
     return tomllib.loads(file.read_text())
 
 
-def fit_of(data: Path, work: Path, folder: Path, origin: int, name: str, pooled: int) -> bp.Fit:
-    """Of the population in `folder`, under priors that saw no year after `pooled`."""
+def fit_of(data: Path, work: Path, folder: Path, origin: int, name: str) -> bp.Fit:
+    """Of the population in `folder`, under priors that saw no year after the first origin."""
     if not (place := work / f"fits-{origin}" / name).exists():
         how = {"inference": "laplace", "progress": False}
-        if not (priors := work / f"pooled-{pooled}.toml").exists():
-            bp.pool(world(data), areas=areas(data), last_year=pooled, out=priors, **how)
+        if not (priors := work / "pooled.toml").exists():
+            bp.pool(world(data), areas=areas(data), last_year=ORIGINS[0], out=priors, **how)
         bp.fit(bp.load(folder), priors, last_year=origin, **how).save(place)
     return bp.open_fit(place)
 
@@ -91,7 +95,7 @@ def participation_job(data: Path, work: Path, origin: int, model: str) -> pd.Dat
     forecast = bp.fit(people, "naive", last_year=origin, progress=False).forecast(
         to=years[-1], draws=DRAWS, progress=False
     )
-    for i, (country, path) in enumerate(countries(data).items()):
+    for country, path in countries(data).items():
         given = pd.read_csv(path).set_index(["year", *CELL])["rate"]
         if origin not in given.index:
             continue
@@ -103,8 +107,8 @@ def participation_job(data: Path, work: Path, origin: int, model: str) -> pd.Dat
             "damped": {year: damped_trend(wide, origin, year - origin) for year in years},
         }
         table = table.assign(**{n: pd.concat(one, names=["year"]) for n, one in rivals.items()})
-        about = {"converged": forecast.derived["work"].converged, "tuned_on": i % 2 == 0}
-        about |= {"country": country, "seconds": time.process_time() - began}
+        about = {"converged": forecast.derived["work"].converged, "country": country}
+        about |= {"seconds": time.process_time() - began}
         tables.append(table.dropna().reset_index().assign(**about))
     return pd.concat(tables).assign(origin=origin, model=model)
 
@@ -133,7 +137,7 @@ def participation(data: Path, work: Path) -> None:
     rows = rows.assign(lead=rows["year"] - rows["origin"], all="all")
     parts = {
         by: rows.groupby(["model", by]).apply(errors).rename_axis(["model", "part"])
-        for by in ("all", "lead", "origin", "tuned_on", "sex", "age")
+        for by in ("all", "lead", "origin", "sex", "age")
     }
     write(table := pd.concat(parts, names=["by"]), "derived_participation")
     fits = rows.drop_duplicates(["model", "origin", "country"])
@@ -180,7 +184,9 @@ def labour_force_job(data: Path, work: Path, origin: int) -> pd.DataFrame:
         if not folder.exists() or len(held) < 2 * rates["age"].nunique():
             continue
         observed = totals(rates, bp.load(folder).observations.population, years)
-        fit = fit_of(data, work, folder, origin, country, origin)
+        if observed.empty:
+            continue
+        fit = fit_of(data, work, folder, origin, country)
         forecast = fit.forecast(to=years[-1], draws=DRAWS, progress=False)
         forecast.derive(path, "derived", model_of(data, work, origin), progress=False)
         tables.append(beside_held(forecast, held, observed).assign(country=country))
@@ -201,6 +207,7 @@ def summary(rows: pd.DataFrame) -> pd.Series:
 def labour_force(data: Path, work: Path) -> None:
     jobs = {str(year): partial(labour_force_job, data, work, year) for year in (1995, 2005)}
     rows = kept(jobs, work / "labour_force", workers=1)
+    print(rows.groupby("origin")["country"].nunique())
     rows = pd.concat([rows.assign(lead=rows["year"] - rows["origin"]), rows.assign(lead="all")])
     write(table := rows.groupby(["lead", "method"]).apply(summary), "derived_labour_force")
     print(table.round(2))
@@ -211,7 +218,7 @@ def households_job(data: Path, work: Path, origin: int) -> pd.DataFrame:
     warnings.simplefilter("ignore")
     rates, folder = pd.read_csv(data / "rates" / "headship_USA.csv"), data / "countries" / "USA"
     observed = totals(rates, bp.load(folder).observations.population, [origin + h for h in LEADS])
-    fit = fit_of(data, work, folder, origin, "USA-national", origin)
+    fit = fit_of(data, work, folder, origin, "USA-national")
     forecast = fit.forecast(to=origin + LEADS[-1], draws=DRAWS, progress=False)
     forecast.derive(rates, "derived", breaks=[2000] if origin >= 2000 else None, progress=False)
     held = rates[rates["year"] == origin].drop(columns="year")
@@ -223,7 +230,7 @@ def pupils_job(data: Path, work: Path, origin: int) -> pd.DataFrame:
     counts = pd.read_csv(data / "rates" / "pupils_NZL.csv.gz")
     years = [origin + lead for lead in LEADS if origin + lead <= counts["year"].max()]
     observed = counts[counts["year"].isin(years)].groupby(["year", "region"])["count"].sum()
-    fit = fit_of(data, work, data / "regions" / "NZL", origin, "NZL-regions", 2005)
+    fit = fit_of(data, work, data / "regions" / "NZL", origin, "NZL-regions")
     forecast = fit.forecast(to=years[-1], draws=DRAWS, progress=False)
     forecast.derive(counts, "derived", progress=False)
     held = forecast.observed("derived_rate", years=origin, by="region,sex,age")
@@ -241,7 +248,48 @@ def series(data: Path, work: Path) -> None:
     rows = kept(jobs, work / "series", workers=1)
     table = rows.groupby(["series", "origin", "method"]).apply(summary)
     write(table, "derived_series")
-    print(table.round(2))
+    print(table.round(2), rows[rows["region"].isna()].round().to_string(), sep="\n")
+
+
+def speed(data: Path, work: Path) -> None:
+    """Of the whole command, in processor seconds. The regions' rates are simulated.
+
+    It does not depend on the population's model, so quick ones make runs of the usual size.
+    """
+    how, rng, rows = {"report": False, "progress": False}, np.random.default_rng(1), {}
+    runs = {
+        "a nation": ("countries/NOR", "classical"),
+        "21 regions": ("regions/SWE", "hamilton-perry"),
+    }
+    for name, (folder, quick) in runs.items():
+        if not (run := work / f"speed-{quick}").exists():
+            bp.write_run(data / folder, run, quick, **how).close()
+        with bp.open(run) as forecast, TemporaryDirectory() as scratch:
+            file, sizes = countries(data)[folder[-3:]], forecast.dataset.sizes
+            if "region" in sizes:
+                nation, parts = read_rates(file, 2016), {}
+                for region in forecast.dataset["region"].to_numpy():
+                    own = simulate_paths(rng, 25, WORKING, 0.01, 0.005, 0.005) + rng.normal(0, 0.15)
+                    rates = surveyed(rng, logit(nation.values[0, -25:]) + own, 0.04)
+                    parts[region] = tidy(rates, nation.years[-25:], WORKING)
+                file = Path(scratch) / "rates.csv"
+                pd.concat(parts, names=["region"]).reset_index("region").to_csv(file, index=False)
+            command = [sys.executable, "-m", "bayespop", "derive", run, file, "--name", "workers"]
+            command += ["--model", "participation", "--inference", "laplace", "--overwrite"]
+            for cache in ("empty", "filled"):
+                began = sum(os.times()[2:4])
+                subprocess.run(command, check=True, env=os.environ | {"BAYESPOP_CACHE": scratch})
+                about = {"draws": sizes["draw"], "years": sizes["year"]}
+                rows[name, cache] = about | {"seconds": sum(os.times()[2:4]) - began}
+    write(table := pd.DataFrame(rows).T.rename_axis(["run", "cache"]), "derived_speed")
+    print(table)
+    slowest = table["seconds"].groupby("run").max()
+    verdicts(
+        {
+            "a nation in under 15 seconds": slowest["a nation"] < 15,
+            "21 regions in under a minute": slowest["21 regions"] < 60,
+        }
+    )
 
 
 def model(data: Path, _: Path) -> None:
@@ -251,6 +299,6 @@ def model(data: Path, _: Path) -> None:
 if __name__ == "__main__":
     data, work, *chosen = sys.argv[1:]
     Path(work).mkdir(parents=True, exist_ok=True)
-    for step in (model, participation, labour_force, series):
+    for step in (model, participation, labour_force, series, speed):
         if step.__name__ in (chosen or [step.__name__]):
             step(Path(data), Path(work))

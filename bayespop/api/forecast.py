@@ -62,7 +62,7 @@ class Forecast:
         self._stored: tuple[Path, Stamp] | None = None
         self.derived = dict[str, Derived]()
         if (run := Path(dataset.encoding.get("source", "")).parent).is_absolute() and is_run(run):
-            self._stored = run, stamp_of(run)
+            self._kept_in(run)
             self.derived = stored_derived(self._folder)
 
     def close(self) -> None:
@@ -83,6 +83,10 @@ class Forecast:
     def fit(self) -> Any:
         """The `Fit` behind the forecast, from which others can be made without sampling."""
         return self._read_fit()
+
+    def _kept_in(self, run: Path) -> None:
+        """From here on `derive` writes into that folder."""
+        self._stored = run, stamp_of(run)
 
     def _folder(self) -> Path:
         assert self._stored
@@ -278,8 +282,8 @@ class Forecast:
     ) -> Self:
         """Fit and forecast rates per person, and add the indicators NAME and NAME_rate.
 
-        NAME is the rates times the people, in every draw. A forecast that was opened from a run
-        writes it into that folder at once, and any other when it is saved.
+        NAME is the rates times the people, in every draw. A forecast from `open` or
+        `write_run` writes it into its run at once, and any other when it is saved.
 
         Parameters
         ----------
@@ -709,7 +713,7 @@ class Forecast:
         geojson : path, optional
             The regions' borders, for a map. Some property of each feature has its code or name.
         region : str, optional
-            The region, parent or group that a workbook is of. By default the whole.
+            The region, parent, country or group that it is of. By default the whole.
         overwrite : bool, default False
             Replace a file that is there.
 

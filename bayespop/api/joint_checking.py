@@ -22,7 +22,7 @@ class JointComparison:
         A row for each level, arm, indicator, area and year. The arms are "together", "independent"
         and "plug-in", and `ratio` is the width over that of the first.
     left_out : list of str
-        Empty, as every arm can be made.
+        A sentence for each derived indicator, which has no rows.
     """
 
     def __init__(self, table: pd.DataFrame, attrs: Mapping[str, Any]) -> None:

@@ -74,7 +74,12 @@ class JointForecast(Forecast):
             made = fit._forecast(settings, None, progress, independent=arm == "independent")
             arms[arm] = of_sums(made.dataset)
         table = widths(arms, shown).join(kinds_of(fit.areas, list(fit.folders)), on="area")
-        return JointComparison(table, self.dataset.attrs)
+        result = JointComparison(table, self.dataset.attrs)
+        result.left_out += [
+            f"{name} is left out: a derived indicator's interval is split in a country's own run."
+            for name in self.derived
+        ]
+        return result
 
     def monitor(
         self, data: Any, *, year: int | None = None, alpha: float = 0.05, rates: Any = None

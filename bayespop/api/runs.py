@@ -163,6 +163,7 @@ def write_run(
             with open(earlier) as baseline:
                 forecast._continued(baseline)
         forecast._save(path, found, report, None if nation or not earlier else Path(earlier))
+        forecast._kept_in(path)
     except Exception as error:
         if not earlier and fit._diagnoses and not isinstance(error, KeptElsewhere):
             with suppress(OSError, InputError):

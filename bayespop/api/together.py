@@ -133,6 +133,7 @@ def together(
             with open(earlier) as baseline:
                 forecast._continued(baseline)
         forecast._save(path, found, report)
+        forecast._kept_in(path)
     except Exception as error:
         if earlier or isinstance(error, KeptElsewhere) or not kept.is_dir():
             raise

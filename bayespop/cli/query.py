@@ -134,11 +134,16 @@ def query(
             )
         else:
             attrs = (table := forecast.query(indicator, minus=other, **asked)).attrs
+            # A difference has the names of both runs in its own.
+            what_if = None if other else forecast.dataset.attrs.get("what_if")
             if form == "table":
-                say(f"{attrs['long_name']} ({attrs['units']})", "bold")
+                whose = f", in the what-if '{what_if}'" if what_if else ""
+                say(f"{attrs['long_name']} ({attrs['units']}){whose}", "bold")
                 show_table(_as_text(table) if "median" in table else _life_table_text(table))
             else:
                 print_data(table, form)
+                if what_if:
+                    say(f"This is the what-if '{what_if}'.", stderr=True)
     others = (
         [f"{flag} ({minus})" for flag in other.flags if flag not in forecast.flags] if other else []
     )

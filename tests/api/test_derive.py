@@ -179,6 +179,22 @@ def test_regions_keep_their_own_rates_and_sum_to_the_nation(regions):
     assert "lacks 1 of the regions" in repr(regions.derived["pupils"])
 
 
+def test_a_rare_need_in_small_regions_is_not_overstated(regions):
+    groups = ["67-79", "80-89", "90+"]
+    people = regions.observed("population", by="region,sex", bands=groups)
+    counts = people.copy(data=np.random.default_rng(0).poisson(people * 0.002))
+    assert (counts == 0).mean() > 0.2
+    regions.derive(counts.to_series().rename("count").reset_index(), "rare", **QUICK)
+    rates = regions.draws("rare_rate", by="region", years=2025).mean("draw")
+    assert rates.data == pytest.approx(0.002, rel=0.25)
+
+
+def test_a_run_that_was_just_written_is_added_to(run, tmp_path):
+    again = bp.write_run(run, tmp_path / "again", draws=20, report=False, progress=False)
+    again.derive("example:care", "care", **QUICK)
+    assert list(bp.open(tmp_path / "again").derived) == ["care", "workers"]
+
+
 def test_each_region_gets_national_rates(regions):
     regions.derive("example:participation", "workers", **QUICK)
     rates = regions.draws("workers_rate", by="region,sex,age", years=2035)

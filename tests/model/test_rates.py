@@ -1,5 +1,6 @@
 """The model of rates per person, against the plain normal distribution that it stands for."""
 
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -102,7 +103,8 @@ def history(seed, years=25, noise_sd=0.03, **sizes):
 
 
 def as_rates(values):
-    return read_rates(tidy(values, np.arange(2000, 2000 + len(values)), WORKING))
+    rates = read_rates(tidy(values, np.arange(2000, 2000 + len(values)), WORKING))
+    return replace(rates, people=np.full(rates.values.shape, 1e5))
 
 
 def future(values, ahead, sources=NOTHING, draws=1, model="default", **keys):
