@@ -34,6 +34,7 @@ def pyramid(
     levels: Levels = (80, 95),
     title: str | None = None,
     region: str | None = None,
+    group: str | None = None,
 ) -> Axes:
     """Plot the population by sex and age, with intervals.
 
@@ -47,8 +48,8 @@ def pyramid(
     levels : float or iterable of float, default (80, 95)
         The intervals' probabilities, in per cent.
     title : str, optional
-    region : str, optional
-        A region, a parent, or several to be summed.
+    region, group : str, optional
+        A region, a parent or a group, or several to be summed.
 
     Returns
     -------
@@ -56,8 +57,9 @@ def pyramid(
     """
     years, levels = forecast.dataset["year"].to_numpy(), sorted(percentages(levels))
     year = _one_year(years[-1] if year is None else year, years)
-    table = forecast.query("population", years=year, by="age,sex", levels=levels, region=region)
-    start = forecast.observed("population", by="age,sex", region=region).sel(year=years[0])
+    people = {"by": "age,sex", "region": region, "group": group}
+    table = forecast.query("population", years=year, levels=levels, **people)
+    start = forecast.draws("population", years=years[0], **people)[:, 0].median("draw")
     ax = axes_or_new(ax, (6.0, 5.5))
     for sex, side in zip(SEXES, (1, -1), strict=True):
         (colour, name, _), rows, last = SEX_STYLES[sex], table[table["sex"] == sex], side < 0
@@ -77,7 +79,7 @@ def pyramid(
     ax.axvline(0, color=INK, linewidth=0.6)
     x = in_round_units(ax.xaxis, "people at each age", signed=False)
     below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "ncols": 4, "columnspacing": 1}
-    where = f" of {region}" if region else ""
+    where = f" of {region or group}" if region or group else ""
     title = title or f"Population{where} on {population_day(forecast.dataset.attrs)} {year}"
     return finish(ax, title, x, "age (100 is 100+)", table.attrs["note"], **below)
 

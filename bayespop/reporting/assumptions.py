@@ -13,8 +13,9 @@ from bayespop.model.component import was_sampled
 
 def describe(dataset: xr.Dataset) -> str:
     years, attrs = dataset["year"].to_numpy(), dataset.attrs
+    what_if = f'The what-if "{name}": ' if (name := attrs.get("what_if")) else ""
     return (
-        f"{dataset.sizes['draw']:,} paths from {population_day(attrs)} {years[0]} to "
+        f"{what_if}{dataset.sizes['draw']:,} paths from {population_day(attrs)} {years[0]} to "
         f"{years[-1]}; model '{attrs['model']}', {attrs['uncertainty']} uncertainty, "
         f"seed {attrs['forecast_seed']}."
     )
@@ -54,12 +55,15 @@ def assumptions(dataset: xr.Dataset, fits: Mapping[str, xr.DataTree]) -> list[st
 
 _BOUNDED = {
     "fertility": {
-        "tfr": "the total fertility rate",
-        "mean_age": "the mean age at childbearing",
-        "variance": "its variance",
+        "tfr": "the total fertility rate from {} children per woman",
+        "mean_age": "the mean age at childbearing from {} years",
+        "variance": "its variance from {} square years",
     },
-    "mortality": {"e0": "life expectancy", "sex_gap": "women's less men's"},
-    "migration": {"net_rate": "net migration per 1,000 people"},
+    "mortality": {
+        "e0": "life expectancy from {} years",
+        "sex_gap": "women's less men's from {} years",
+    },
+    "migration": {"net_rate": "net migration from {} a year for every 1,000 people"},
 }
 
 
@@ -68,7 +72,8 @@ def bounds_in_force(settings: Mapping[str, Any]) -> list[str]:
     return [
         "Every path keeps "
         + "; ".join(
-            f"{words[name]} from {low:g} to {high:g}" for name, (low, high) in settings[part].bounds
+            words[name].format(f"{low:g} to {high:g}")
+            for name, (low, high) in settings[part].bounds
         )
         + "."
         for part, words in _BOUNDED.items()

@@ -1,134 +1,166 @@
-"""The numbers behind the report's pyramid, age-range picker and tables by age.
+"""The numbers from which the page's script draws a place: its charts, pyramid and tables."""
 
-Bounds of single ages cannot be added up, and the draws are too many to put in a page. So the
-quantiles of every possible range of ages are worked out here, from all draws, for some years.
-"""
-
-from operator import sub
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from bayespop.chunks import side_by_side
-from bayespop.data.selection import written
-from bayespop.demography.grid import AGES, OPEN_AGE, Array
+from bayespop.demography.grid import AGES, Array
+from bayespop.errors import InputError
+from bayespop.reporting.ages import Ages, Detail
+from bayespop.reporting.places import Place, asked
+from bayespop.reporting.profiles import Series
 from bayespop.reporting.results import Results
-from bayespop.reporting.rounding import decimals_for, rounded
-from bayespop.reporting.selection import quantiles_of_sums
-from bayespop.reporting.style import SEX_STYLES
+from bayespop.reporting.summary import (
+    STATISTICS,
+    bounds_of,
+    headline_year,
+    table_years,
+    usual_years,
+)
+from bayespop.reporting.tables import MORE_DECIMALS
 
-_PROBABILITIES = np.array([0.5, 0.1, 0.9, 0.025, 0.975])
 _MOST_YEARS = 11
+_MOST_NUMBERS = 1_000_000
+"""In the ranges of ages of all places but the whole: some 4 MB."""
+_FEW_PLACES, _SEVERAL_PLACES = 8, 40
+_FIVE_YEARS = np.arange(0, 86, 5)
+_PLANNING = np.union1d(np.arange(0, 91, 5), [1, 3, 6, 13, 16, 18, 19, 67])
+"""With the usual first ages of nursery, the stages of school, adulthood and pensions."""
 _EVENTS = {"deaths": "Deaths", "net_migration": "Net migration", "births": "Births by mother's age"}
 _COLUMNS = {
     "qx": ("Chance of dying (qx)", 5),
     "lx": ("Survivors of 100,000 (lx)", 0),
-    "ex": ("Life expectancy (ex)", 1),
+    "ex": ("Life expectancy (ex), in years", 1),
 }
-
-
-def explorer_data(population: xr.DataArray) -> dict:
-    """Each series is whole people, as steps from one age to the next, which keeps numbers short.
-
-    `pyramids` is (year, sex, quantile, age). `ranges` is (year, both or sex, first age, quantile,
-    last age from the first on). The first quantile is the median, and the rest are less it.
-    """
-    years = population["year"].to_numpy()
-    picked = picker_years(years)
-
-    def of_year(row: int) -> tuple[list, list | None]:
-        people = np.ascontiguousarray(np.moveaxis(np.asarray(population.variable[:, row]), 0, -1))
-        pyramid = [_packed(_sums(sex, AGES, AGES)) for sex in people]
-        if years[row] not in picked:
-            return pyramid, None
-        return pyramid, [_ranges(group) for group in (people.sum(axis=0), *people)]
-
-    pyramids, ranges = zip(*side_by_side(of_year, range(len(years))), strict=True)
-    return {
-        "years": years.tolist(),
-        "pyramids": pyramids,
-        "pickerYears": picked,
-        "ranges": [year for year in ranges if year],
-    }
+_SEXES = {"female": "women", "male": "men"}
 
 
 def picker_years(years: Array) -> list[int]:
-    """The last year, and before it round ones, as close together as the page's size allows."""
+    """The headline year, the last, and round ones, as close together as the page's size allows."""
     for step in (1, 2, 5, 10, 25, 50):
-        chosen = [int(year) for year in years[1:-1] if year % step == 0] + [int(years[-1])]
-        if len(chosen) <= _MOST_YEARS:
+        round_ones = {int(year) for year in years[1 + step // 5 :] if year % step == 0}
+        if len(chosen := round_ones | {headline_year(years), int(years[-1])}) <= _MOST_YEARS:
             break
-    return chosen
+    return sorted(chosen)
 
 
-def _ranges(people: Array) -> list:
-    first, last = np.triu_indices(len(AGES))
-    by_first = np.split(_sums(people, first, last), np.searchsorted(first, AGES[1:]), axis=1)
-    return [_packed(whole) for whole in by_first]
+def detail_for(years: Array, places: Sequence[Place]) -> Detail:
+    """The finest that keeps the page small."""
+    if places[0].kind == "whole":
+        return Detail(AGES, years.tolist(), picker_years(years))
+    first, *few = table_years(years)
+    more = sorted({*few, *usual_years(years)})
+    for starts, ahead, by_sex in (
+        (AGES, more, True),
+        (_PLANNING, more, True),
+        (_FIVE_YEARS, few, True),
+        (_FIVE_YEARS, few, False),
+    ):
+        each = len(starts) * (len(starts) + 1) // 2 * len(ahead) * (1 + 2 * by_sex)
+        if each * len(STATISTICS) * len(places) <= _MOST_NUMBERS:
+            break
+    return Detail(starts, [first, *ahead], ahead, by_sex)
 
 
-def _sums(people: Array, first: Array, last: Array) -> Array:
-    """From (age, draw) to (quantile, range), with all but the median less the median."""
-    spans = np.stack([first, last], axis=1)
-    whole = np.rint(quantiles_of_sums(people, spans, _PROBABILITIES)).astype(np.int64)
-    whole[1:] -= whole[0]
-    return whole
+def chart_years(years: Array, places: Sequence[Place]) -> Array | None:
+    """None for all. Many places have every fifth."""
+    return None if len(places) <= _SEVERAL_PLACES else np.union1d(years[::5], table_years(years))
 
 
-def _packed(whole: Array) -> list:
-    return [[row[0], *map(sub, row[1:], row)] for row in whole.tolist()]
+def series_data(series: Series, history: int = 40) -> dict:
+    past = series.past[series.past.index >= series.bounds.index[0] - history]
+    return {
+        "years": series.bounds.index.tolist(),
+        "bounds": numbers(series.bounds.to_numpy(), series.decimals),
+        "pastYears": past.index.tolist(),
+        "past": numbers(past.to_numpy(), series.decimals),
+    }
 
 
-def life_tables(forecast: Results) -> list[pd.DataFrame]:
-    """Text: for each sex, the abridged table's qx and ex in the first and the last year."""
-    years, found = forecast.dataset["year"].to_numpy()[[0, -1]], []
-    table = forecast.draws("life_table", years=years, abridged=True)
-    for sex in table["sex"].to_numpy():
-        cells = {}
-        for column in ("qx", "ex"):
-            (title, decimals), values = _COLUMNS[column], table.sel(sex=sex, column=column)
-            rows = _rows(values.to_numpy(), table["age"].to_numpy(), AGES[-1], decimals)
-            for year, (own,) in zip(years, rows, strict=True):
-                cells[f"{title}, {year}"] = {age: f"{mid}\n{ends}" for age, mid, ends, _ in own}
-        found.append(pd.DataFrame(cells).rename_axis(f"{SEX_STYLES[sex][1].capitalize()}, 80%"))
+def numbers(values: Array, decimals: int) -> Any:
+    """As JSON has them: whole people, and null for what is undefined."""
+    defined, values = np.isfinite(values), np.nan_to_num(values, posinf=0, neginf=0)
+    kept = values.round(decimals + MORE_DECIMALS) if decimals else np.rint(values).astype(np.int64)
+    return (kept if defined.all() else np.ma.array(kept, mask=~defined)).tolist()
+
+
+def ages_data(ages: Ages, place: int) -> dict:
+    """Each series is whole people, as steps from one band to the next, which keeps numbers short.
+
+    `pyramids` is (year, sex, statistic, band). `ranges` is (year, both or sex, first band,
+    statistic, last band from the first on). All statistics but the median are less the median.
+    """
+    detail = ages.detail
+    ends = np.cumsum(np.arange(len(detail.starts), 0, -1)).tolist()
+    spans = list(map(slice, [0, *ends], ends))
+    return {
+        "starts": detail.starts.tolist(),
+        "years": detail.years,
+        "pickerYears": detail.range_years,
+        "pyramids": _steps(ages.pyramids[place], []).tolist(),
+        "ranges": [
+            [[[row[span] for row in sex] for span in spans] for sex in year.tolist()]
+            for year in _steps(ages.ranges[place], ends[:-1])
+        ],
+    }
+
+
+def _steps(bounds: Array, restarts: list[int]) -> Array:
+    """From (..., band, statistic) to (..., statistic, band)."""
+    whole = np.rint(bounds).astype(np.int64).swapaxes(-1, -2)
+    whole[..., 1:, :] -= whole[..., :1, :]
+    steps = np.diff(whole, prepend=0)
+    steps[..., restarts] = whole[..., restarts]
+    return steps
+
+
+def tables_by_age(forecast: Results, places: Sequence[Place]) -> list[dict]:
+    """For each place, by measure: the events and the abridged life table, as far as it has them.
+
+    `values` is (year, age, sex, statistic), and `ages` has each row's first and last.
+    """
+    dataset, found = forecast.dataset, [dict[str, dict]() for _ in places]
+    every, only = dataset["year"].to_numpy(), dataset.attrs.get("only")
+    first = int(every[0]) if only else picker_years(every)[0]
+    years = sorted({first, headline_year(every), int(every[-1])})
+    if len(places) > _SEVERAL_PLACES or only == "fertility":
+        return found
+    if len(places) > _FEW_PLACES:
+        years = [headline_year(every)]
+
+    def add(title: str, draws: Array, decimals: int, **labels: Any) -> None:
+        for own, cells in zip(found, draws, strict=True):
+            values = numbers(bounds_of(cells).swapaxes(1, 2), decimals)
+            own[title] = {"years": years, "decimals": decimals, "values": values, **labels}
+
+    def answer(indicator: str, **people: Any) -> xr.DataArray:
+        return asked(forecast.draws, dataset, places, indicator, years=years, **people)
+
+    for name, title in {} if only else _EVENTS.items():
+        with suppress(InputError):
+            cells = answer(name, by="age" if name == "births" else "sex,age")
+            ages = cells["age"].to_numpy()
+            starts = np.unique(ages // 5, return_index=True)[1]
+            draws = np.add.reduceat(cells.to_numpy(), starts, axis=-1)
+            draws = np.concatenate([draws, draws.sum(axis=-1, keepdims=True)], axis=-1)
+            if "sex" in cells.dims:
+                draws = np.concatenate([draws.sum(axis=3, keepdims=True), draws], axis=3)
+            sexes = ["both", *_SEXES.values()] if "sex" in cells.dims else ["both"]
+            spans: list = [*_spans(ages[starts], ages[-1]), None]
+            add(
+                title, draws if len(sexes) > 1 else draws[:, :, :, None], 0, ages=spans, sexes=sexes
+            )
+    with suppress(InputError):
+        table = answer("life_table", abridged=True)
+        ages, sexes = table["age"].to_numpy(), [_SEXES[sex] for sex in table["sex"].to_numpy()]
+        for column, (title, decimals) in _COLUMNS.items():
+            spans = _spans(ages, AGES[-1]) if column == "qx" else [[a] for a in ages.tolist()]
+            add(title, table.sel(column=column).to_numpy(), decimals, ages=spans, sexes=sexes)
     return found
 
 
-def tables_by_age(forecast: Results) -> dict:
-    """Events and the abridged life table in a few years, as text for the page.
-
-    `tables` is by measure, year and sex, with rows of the ages, the median and both intervals.
-    """
-    picked = picker_years(forecast.dataset["year"].to_numpy())
-    years = sorted({picked[0], picked[len(picked) // 2], picked[-1]})
-    found = {}
-    for name, title in _EVENTS.items():
-        cells = forecast.draws(name, years=years, by="age" if name == "births" else "sex,age")
-        starts = np.unique(cells["age"] // 5, return_index=True)[1]
-        grouped = np.add.reduceat(cells.to_numpy(), starts, axis=-1)
-        ages = cells["age"].to_numpy()
-        found[title] = _rows(grouped, ages[starts], ages[-1], 0)
-    table = forecast.draws("life_table", years=years, abridged=True)
-    for column, (title, decimals) in _COLUMNS.items():
-        values = table.sel(column=column).to_numpy()
-        found[title] = _rows(values, table["age"].to_numpy(), AGES[-1], decimals, column != "qx")
-    return {"years": years, "tables": found}
-
-
-def _rows(draws: Array, starts: Array, last: int, decimals: int, exact: bool = False) -> list:
-    ends = starts if exact else [*(starts[1:] - 1), last]
-    labels = [
-        written(np.arange(a, b + 1), None if exact else OPEN_AGE)
-        for a, b in zip(starts, ends, strict=True)
-    ]
-    draws = draws.reshape(*draws.shape[:2], -1, len(starts))
-    bounds = np.moveaxis(np.quantile(draws, _PROBABILITIES, axis=0), 0, -1)
-
-    def row(label: str, values: Array) -> list[str]:
-        median, a, b, c, d = (
-            rounded(x, decimals_for(values[2] - values[1], decimals)) for x in values
-        )
-        return [label, median, f"{a} to {b}", f"{c} to {d}"]
-
-    return [[list(map(row, labels, sex)) for sex in year] for year in bounds]
+def _spans(starts: Array, last: int) -> list[list[int]]:
+    return np.stack([starts, np.r_[starts[1:] - 1, last]], axis=1).tolist()

@@ -68,9 +68,11 @@ def _export(
         )
     about = {
         "Forecast": dataset.attrs["title"],
+        "What-if": dataset.attrs.get("what_if", ""),
         "Indicator": attrs["long_name"],
         "Units": attrs["units"],
         "Run": describe(dataset),
+        "Remarks": " ".join(attrs.get("remarks", "").splitlines()),
         "Data": dataset.attrs["source"],
         "Warnings": " ".join(flags(dataset.attrs)),
     }
@@ -82,8 +84,9 @@ def _export(
 def _csv(parts: Iterator[pd.DataFrame], about: dict[str, str], path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         for i, part in enumerate(parts):
-            if "region" in part:
-                part = part.assign(region=inert(part["region"]))
+            part = part.assign(
+                **{key: inert(part[key]) for key in ("region", "group") if key in part}
+            )
             part.to_csv(file, index=False, header=not i, lineterminator="\n")
 
 

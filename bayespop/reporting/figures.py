@@ -4,9 +4,10 @@ import base64
 import io
 import os
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from matplotlib import rc_context
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayespop.reporting.export import check_file
@@ -45,12 +46,12 @@ def svg_url(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
 
-def save(ax: Axes, file: str | os.PathLike[str], *, overwrite: bool = True) -> Path:
+def save(ax: Any, file: str | os.PathLike[str], *, overwrite: bool = True) -> Path:
     """Write a plot's figure.
 
     Parameters
     ----------
-    ax : matplotlib.axes.Axes
+    ax : matplotlib.axes.Axes, or the array of a figure's panels
     file : path
         It must end in .png, .svg or .pdf.
     overwrite : bool, default True
@@ -60,7 +61,6 @@ def save(ax: Axes, file: str | os.PathLike[str], *, overwrite: bool = True) -> P
     -------
     pathlib.Path
     """
-    path, figure = check_file(file, overwrite, SUFFIXES), ax.get_figure(root=True)
-    assert figure is not None
+    path, figure = check_file(file, overwrite, SUFFIXES), np.ravel(ax)[0].get_figure(root=True)
     write_file(path, lambda new: figure.savefig(new, format=path.suffix[1:].lower(), dpi=150))
     return path

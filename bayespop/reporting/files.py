@@ -1,4 +1,4 @@
-"""The report as a file."""
+"""The report as a file: a page or a workbook, by the file's ending."""
 
 import os
 from functools import partial
@@ -7,7 +7,7 @@ from typing import Any
 
 from bayespop.errors import InputError
 from bayespop.reporting.export import check_file
-from bayespop.reporting.page import render_report
+from bayespop.reporting.places import chosen_place
 from bayespop.reporting.results import Results
 from bayespop.results.atomic import write_file
 
@@ -20,9 +20,18 @@ def write_report(
     region: str | None,
     overwrite: bool,
 ) -> Path:
-    path = check_file(file, overwrite, (".html", ".htm"))
-    if region is not None:
-        raise InputError("The page has all the regions. Leave out --region.")
-    page = render_report(forecast, title, geojson).encode(errors="replace")
-    write_file(path, partial(Path.write_bytes, data=page))
+    path = check_file(file, overwrite, (".html", ".htm", ".xlsx"))
+    title = title and title.encode(errors="replace").decode()
+    place = None if region is None else chosen_place(forecast.dataset, region)
+    if path.suffix.lower() == ".xlsx":
+        from bayespop.reporting.workbook import workbook
+
+        if geojson is not None:
+            raise InputError("A workbook has no map. Leave out --map, or write an .html file.")
+        content = workbook(forecast, title, place)
+    else:
+        from bayespop.reporting.page import render_report
+
+        content = render_report(forecast, title, geojson, place).encode(errors="replace")
+    write_file(path, partial(Path.write_bytes, data=content))
     return path

@@ -1,7 +1,8 @@
-"""The numbers behind the report's table, charts and map of regions."""
+"""The numbers behind the report's table and map of regions."""
 
 import json
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,52 +11,50 @@ import numpy as np
 from bayespop.data.io.reading.text import read_text
 from bayespop.demography.grid import Array
 from bayespop.errors import InputError
-from bayespop.model.regions.hamilton_perry import in_groups
-from bayespop.reporting.results import Results
+from bayespop.reporting.explorer import numbers
+from bayespop.reporting.places import Place
+from bayespop.reporting.profiles import Profile
+from bayespop.reporting.rounding import chance, per_cent
 
-_PROBABILITIES = [0.5, 0.1, 0.9, 0.025, 0.975]
 _MAP_SIZE = 600
 
 
-def regions_data(forecast: Results, geojson: str | os.PathLike[str] | None) -> dict | None:
-    """For each region: its past, the quantiles of its total by year, and its last pyramid."""
-    dataset = forecast.dataset
-    if "region" not in dataset.dims:
-        if geojson is not None:
-            raise InputError("This forecast has no regions to map.")
-        return None
-    totals, past = (
-        dataset["regional_total"].to_numpy(),
-        forecast.observed("population", by="region"),
-    )
-    people, codes = dataset["regional_population"].variable, dataset["region"].to_numpy().tolist()
-    first = in_groups(np.asarray(people[0, 0]))
-    last = [in_groups(np.asarray(people[at : at + 100, -1])) for at in range(0, len(people), 100)]
-    fans, pyramids = (
-        np.quantile(v, _PROBABILITIES, axis=0) for v in (totals, np.concatenate(last))
-    )
-    names = dataset["region_name"].to_numpy().tolist()
-    outlines = [""] * len(codes) if geojson is None else _outlines(Path(geojson), codes, names)
-    return {
-        "years": dataset["year"].to_numpy().tolist(),
-        "pastYears": past["year"].to_numpy().tolist(),
-        "regions": [
-            {
-                "name": name,
-                "shrinks": round(100 * float((totals[:, -1, i] < totals[:, 0, i]).mean())),
-                "past": _whole(past[:, i].to_numpy()),
-                "fan": _whole(fans[..., i]),
-                "first": _whole(first[i]),
-                "pyramid": _whole(pyramids[:3, i].swapaxes(0, 1)),
-                "outline": outlines[i],
-            }
-            for i, name in enumerate(names)
-        ],
-    }
+def outlines_of(
+    places: Sequence[Place], geojson: str | os.PathLike[str] | None
+) -> dict[Place, str]:
+    if geojson is None:
+        return {}
+    if not (units := [one for one in places if one.kind == "unit"]):
+        raise InputError("This forecast has no regions to map.")
+    codes, names = [one.key for one in units], [one.name for one in units]
+    return dict(zip(units, _outlines(Path(geojson), codes, names), strict=True))
 
 
-def _whole(values: Array) -> list:
-    return np.rint(values).astype(np.int64).tolist()
+def overview(
+    profiles: Sequence[Profile], years: Sequence[int], outlines: Mapping[Place, str]
+) -> list[dict]:
+    """For each place: its row of the table in each of the `years`, and its outline."""
+
+    def row(one: Profile, year: int) -> dict:
+        change, shrinks = one.change[year], float(one.chances["smaller"][year])
+        return {
+            "bounds": numbers(one.series["population"].bounds.loc[year].to_numpy(), 0),
+            "change": numbers(np.array(change), 1),
+            "shrinks": round(shrinks, 4),
+            "texts": [per_cent(change), chance(shrinks)],
+        }
+
+    return [
+        {
+            "key": one.place.key,
+            "name": one.place.name,
+            "kind": one.place.kind,
+            "first": round(one.series["population"].bounds["median"].iloc[0]),
+            "rows": {year: row(one, year) for year in years},
+            "outline": outlines.get(one.place, ""),
+        }
+        for one in profiles
+    ]
 
 
 def _outlines(path: Path, codes: list[str], names: list[str]) -> list[str]:

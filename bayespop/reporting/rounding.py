@@ -1,6 +1,7 @@
 """Figures with no more digits than their interval supports."""
 
 import math
+from collections.abc import Sequence
 
 
 def decimals_for(width: float, most: int = 0) -> int:
@@ -19,3 +20,22 @@ def count(people: float, width: float = 0) -> str:
         return rounded(people, decimals)
     digits, word = (9, "billion") if abs(people) >= 1e9 else (6, "million")
     return f"{people / 10**digits:,.{max(min(decimals + digits, 2), 0)}f} {word}"
+
+
+def interval(values: Sequence[float], most: int, between: str = " to ") -> tuple[str, str]:
+    """From a median and its 80% bounds: the median, and the bounds unless they read the same."""
+    decimals = decimals_for(values[2] - values[1], most)
+    median, low, high = (rounded(value, decimals) for value in values[:3])
+    between = " to " if low.startswith("-") else between
+    return median, "" if low == high else f"{low}{between}{high}"
+
+
+def chance(probability: float) -> str:
+    """Draws cannot show that anything is impossible, or certain."""
+    if probability < 0.01:
+        return "under 1%"
+    return "over 99%" if probability > 0.99 else f"{probability:.0%}"
+
+
+def per_cent(change: float) -> str:
+    return "-" if math.isnan(change) else f"{change:+z,.{int(abs(change) < 9.95)}f}%"

@@ -1,6 +1,8 @@
 """The one style of all plots."""
 
+import math
 import textwrap
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -41,15 +43,67 @@ def finish(ax: Axes, title: str, x: str, y: str, note: str, **legend: Any) -> Ax
         pad=16 if note else 6,
     )
     if note:
+        size = min(8, 105 * ax.bbox.width / ax.figure.dpi / len(note))
         place: dict = {"xycoords": "axes fraction", "textcoords": "offset points"}
-        ax.annotate(note.upper(), (0, 1), (0, 4), fontsize=8, color="#b3261e", **place)
+        style: dict = {"fontsize": size, "color": "#b3261e", "parse_math": False}
+        ax.annotate(note.upper(), (0, 1), (0, 4), **style, **place).set_in_layout(False)
     ax.set(xlabel=x, ylabel=y)
+    _plain(ax)
+    _legend(ax, ax, **legend)
+    return ax
+
+
+def new_panels(count: int) -> Any:
+    """An array of axes in one figure."""
+    import matplotlib.pyplot as plt
+
+    columns = min(count, max(math.ceil(math.sqrt(count)), 3))
+    rows = math.ceil(count / columns)
+    size = max(2.7 * columns, SIZE[0]), 2.1 * rows + 1.2
+    axes = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)[1].ravel()
+    for unused in axes[count:]:
+        unused.remove()
+    return axes[:count]
+
+
+def finish_panel(ax: Axes, name: str, units: str) -> None:
+    """Each has its own scale, as places differ in size."""
+    ax.set_title(textwrap.fill(name, 28), loc="left", fontsize=10, parse_math=False)
+    ax.set_ylabel(in_round_units(ax.yaxis, units).removeprefix(units).strip(" ()"), fontsize=8)
+    ax.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 2.5, 5, 10]))
+    ax.tick_params(labelsize=8)
+    _plain(ax)
+
+
+def finish_panels(axes: Any, title: str, x: str, y: str, note: str) -> None:
+    figure = axes[0].figure
+    heading = textwrap.fill(f"{title}, by {x}", int(9 * figure.get_figwidth()))
+    figure.suptitle(f"{heading}\n{note.upper()}".strip(), fontweight="bold", parse_math=False)
+    figure.supylabel(y, fontsize=10, parse_math=False)
+    _legend(figure, axes[0], loc="outside lower center", ncols=5)
+
+
+def _plain(ax: Axes) -> None:
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color="0.92")
     ax.set_axisbelow(True)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, fontsize=8.5, **legend)
-    return ax
+
+
+def _legend(holder: Any, ax: Axes, **options: Any) -> None:
+    """Each label once. A run's name is the user's text too."""
+    handles, labels = ax.get_legend_handles_labels()
+    if first := {label: handles[labels.index(label)] for label in labels}:
+        legend = holder.legend(first.values(), first, frameon=False, fontsize=8.5, **options)
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+
+
+def keep_in_legend(ax: Axes, labels: Collection[str]) -> None:
+    for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
+        if label not in labels:
+            handle.set_label(f"_{label}")
+    ax.legend_ = None
+    _legend(ax, ax)
 
 
 def whole_numbers(axis: Axis) -> None:

@@ -1,6 +1,6 @@
 """The headline figures of a forecast, and the warnings that must go with them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +8,16 @@ import pandas as pd
 import xarray as xr
 
 from bayespop.data.periods import population_day
-from bayespop.demography.grid import AGES
-from bayespop.reporting.rounding import decimals_for, rounded
+from bayespop.demography.grid import AGES, Array
+from bayespop.reporting.rounding import decimals_for, interval, rounded
 from bayespop.results.alone import main_questions_of
 from bayespop.results.indicators import indicator_draws
-from bayespop.results.question import Question
-from bayespop.results.statistics import UNDEFINED, Statistics
+from bayespop.results.question import INDICATORS, Question
+from bayespop.results.statistics import UNDEFINED, Statistics, quantile
+
+STATISTICS = ("median", "lower_80", "upper_80", "lower_95", "upper_95")
+PROBABILITIES = np.array([0.5, 0.1, 0.9, 0.025, 0.975])
+_PLANNING_HORIZON = 25
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,10 @@ class Headline:
     indicator: str
     decimals: int
     sex: str | None = None
+
+    @property
+    def units(self) -> str:
+        return INDICATORS.get(self.indicator, INDICATORS["life_expectancy"]).units
 
     def draws(self, dataset: xr.Dataset) -> xr.DataArray:
         values = indicator_draws(dataset, Question(self.indicator, sex=self.sex))
@@ -60,6 +68,57 @@ def usual_years(years: np.ndarray) -> list[int]:
     return [int(years[h]) for h in (5, 10, 25) if h < len(years) - 1] + [int(years[-1])]
 
 
+def headline_year(years: np.ndarray) -> int:
+    """That of which the findings tell, and on which every table and picker opens."""
+    return int(years[min(_PLANNING_HORIZON, len(years) - 1)])
+
+
+def table_years(years: np.ndarray) -> list[int]:
+    """The first, the headline year and the last. If those are two, the middle one as well."""
+    year = headline_year(years)
+    between = year if year < years[-1] else int(years[len(years) // 2])
+    return sorted({int(years[0]), between, int(years[-1])})
+
+
+def bounds_of(draws: Array) -> Array:
+    """From (draw, ...) to (..., statistic). Draws that are NaN are left out."""
+    ordered = np.moveaxis(draws, 0, -1).copy()
+    ordered.sort()
+    return np.stack([quantile(ordered, p) for p in PROBABILITIES], axis=-1)
+
+
+def titled(attrs: Mapping, title: str) -> str:
+    """A what-if names itself."""
+    return f'What-if "{name}": {title}' if (name := attrs.get("what_if")) else title
+
+
+def baseline_name(dataset: xr.Dataset) -> str:
+    name = dataset["baseline"].attrs.get("long_name") if "baseline" in dataset else None
+    return "the baseline" if name in (None, "the baseline") else f'the baseline, "{name}",'
+
+
+def baseline_of(dataset: xr.Dataset, headline: str) -> pd.DataFrame | None:
+    """`STATISTICS` by year, of the run from which a what-if was made."""
+    if "baseline" not in dataset or headline not in dataset["headline"].to_numpy():
+        return None
+    rows = pd.DataFrame(dataset["baseline"].sel(headline=headline).to_pandas())
+    return rows[list(STATISTICS)].dropna()
+
+
+def baseline_beside(dataset: xr.Dataset, long_name: str, dims: Collection) -> pd.DataFrame | None:
+    """The baseline's rows for an answer of that name and those dimensions, if it is a headline."""
+    found = []
+    for name in dataset["headline"].to_numpy() if "baseline" in dataset else ():
+        one, rows = NAMED[name], baseline_of(dataset, name)
+        by_sex = bool(one.sex) and "sex" in dims
+        kept = {"draw", "year", *["sex"] * by_sex, *["age"] * (one.indicator not in INDICATORS)}
+        asked = (Question(one.indicator, sex=sex) for sex in (one.sex, *[None] * by_sex))
+        names = [question.checked(dataset).attrs["long_name"] for question in asked]
+        if rows is not None and long_name in names and set(dims) <= kept:
+            found.append(rows.reset_index().assign(**({"sex": one.sex} if by_sex else {})))
+    return pd.concat(found) if found else None
+
+
 def flags(attrs: Mapping) -> list[str]:
     """What nobody may read a result without, from a forecast's attributes."""
     found = []
@@ -77,8 +136,10 @@ def flags(attrs: Mapping) -> list[str]:
 
 
 def note(attrs: Mapping) -> str:
-    """The flags in two words each, for a column of a table."""
-    return "; ".join(dict.fromkeys(flag.partition(":")[0].lower() for flag in flags(attrs)))
+    """The flags in two words each, and a what-if's name, for a column of a table."""
+    marks = [f"what-if: {attrs['what_if']}"] if attrs.get("what_if") else []
+    marks += [flag.partition(":")[0].lower() for flag in flags(attrs)]
+    return "; ".join(dict.fromkeys(marks))
 
 
 def summary_table(dataset: xr.Dataset) -> pd.DataFrame:
@@ -92,16 +153,13 @@ def summary_table(dataset: xr.Dataset) -> pd.DataFrame:
 
 
 def headline_table(summary: pd.DataFrame, attrs: Mapping, narrow: bool = False) -> pd.DataFrame:
-    """Text: the median and the 80% interval in the first, middle and last years."""
-    years = summary["year"].unique()
-    shown = dict.fromkeys(years[[0, len(years) // 2, -1]])
-    rows = summary.set_index(["indicator", "year"])
+    """Text: the median and the 80% interval in the `table_years`."""
+    shown, rows = table_years(summary["year"].unique()), summary.set_index(["indicator", "year"])
 
     def cell(name: str, year: int) -> str:
-        values = rows.loc[(name, year), ["median", "lower_80", "upper_80"]].tolist()
-        median, low, high = (NAMED[name].format(x, values[2] - values[1]) for x in values)
-        between = "-" if narrow and not low.startswith("-") else " to "
-        return median if low == high else f"{median}\n{low}{between}{high}"
+        values = rows.loc[(name, year), list(STATISTICS[:3])].tolist()
+        parts = interval(values, NAMED[name].decimals, "-" if narrow else " to ")
+        return "\n".join(filter(None, parts))
 
     names, day = summary["indicator"].unique(), f" on {population_day(attrs)}"
     titles = [NAMED[name].title + day * (name == "population") for name in names]

@@ -1,7 +1,11 @@
 """Plots over years and cohorts. Each takes and returns Matplotlib axes."""
 
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,7 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from bayespop.errors import InputError, suggest
-from bayespop.reporting.figures import BLUE, RED
+from bayespop.reporting.figures import BLUE, GREEN, ORANGE, PURPLE, RED, SKY
+from bayespop.reporting.places import places_of
 from bayespop.reporting.results import Results
 from bayespop.reporting.style import (
     INK,
@@ -18,97 +23,103 @@ from bayespop.reporting.style import (
     axes_or_new,
     band_opacities,
     finish,
+    finish_panel,
+    finish_panels,
     in_round_units,
+    new_panels,
     whole_numbers,
 )
-from bayespop.reporting.summary import NAMED, note
-from bayespop.results.question import INDICATORS
+from bayespop.reporting.summary import NAMED, baseline_beside, note
 from bayespop.results.statistics import LEVELS, Levels, Statistics, percentages
+
+_RUN_COLOURS = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY)
+_MOST_PANELS = 120
 
 
 def fan(
-    forecast: Results,
+    forecast: Results | Sequence[Results] | Mapping[str, Results],
     indicator: str = "population",
     *,
     ax: Axes | None = None,
-    levels: Levels = (80, 95),
-    paths: int = 3,
+    levels: Levels | None = None,
+    paths: int | None = None,
     history: int = 40,
     title: str | None = None,
     scenarios: Any = None,
     **people: Any,
-) -> Axes:
+) -> Any:
     """Plot an indicator's median and intervals, joined to the observed years.
 
     Parameters
     ----------
-    forecast : Forecast
+    forecast : Forecast, or a list of them, or a mapping from their names
+        Up to six runs, each in a colour of its own. A what-if alone has its baseline beside it.
     indicator : str, default "population"
         As in `Forecast.draws`. Of an indicator by age, choose one with `ages`.
     ax : matplotlib.axes.Axes, optional
         Where to draw, by default in a new figure.
-    levels : float or iterable of float, default (80, 95)
-        The intervals' probabilities, in per cent.
-    paths : int, default 3
-        How many sample paths to draw.
+    levels : float or iterable of float, optional
+        The intervals' probabilities, in per cent: by default 80 and 95, or 80 for several runs.
+    paths : int, optional
+        How many sample paths to draw: by default 3, or none for several runs.
     history : int, default 40
         How many observed years to show.
     title : str, optional
     scenarios : Scenarios, optional
         Alternatives to draw on top.
     **people
-        The arguments of `Forecast.draws`, such as `ages`, `sex` and `years`.
+        The arguments of `Forecast.draws`, such as `ages`, `sex` and `years`. There is a panel for
+        each region or group that `by` splits off, and for each of the `bands`.
 
     Returns
     -------
-    matplotlib.axes.Axes
+    matplotlib.axes.Axes, or an array of them where there are panels
 
     Examples
     --------
     >>> bp.plots.fan(forecast, "population", ages="80+")  # doctest: +SKIP
+    >>> bp.plots.fan({"Main": forecast, "Low": other}, "tfr")  # doctest: +SKIP
+    >>> bp.plots.fan(forecast, by="region")  # doctest: +SKIP
     """
-    draws, levels = forecast.draws(indicator, **people), sorted(percentages(levels))
-    if "region" in draws.dims:
-        raise InputError("A fan chart shows one region, or the sum of several. Leave out by.")
-    if "column" in draws.dims:
-        raise InputError("A life table has no fan chart. Plot death_rate or life_expectancy.")
-    if draws.sizes.get("age", 1) > 1:
-        raise InputError(f"A fan chart shows one age of '{indicator}'. Choose it with ages.")
-    time, past = str(draws.dims[1]), None
-    # The data may have nothing of the chosen cohorts.
-    with suppress(InputError):
-        past = forecast.observed(indicator, **(people | {"years": None}))
-        past = past.sel(year=slice(int(forecast.dataset["year"][0]) - history, None))
-    ax = axes_or_new(ax)
-    sexes = list(draws["sex"].to_numpy()) if "sex" in draws.dims else [None]
-    for sex in sexes:
-        colour, name = SEX_STYLES[sex][:2] if sex else (BLUE, "median")
-        own = draws.sel(sex=sex) if sex else draws
-        own = own.isel(age=0, missing_dims="ignore")
-        table = Statistics(levels).table(own).set_index(time)
-        samples = pd.DataFrame(own[: max(paths, 0)].to_numpy().T, table.index)
-        seen = _seen(past, sex, table)
-        before = seen[seen.index < table.index[0]].iloc[-1:]
-        if len(before) and table.index[0] <= forecast.dataset["year"][0]:
-            table, samples = (_joined(before, frame) for frame in (table, samples))
-        last = sex == sexes[-1]
-        ax.plot(table["median"], color=colour, linewidth=2, label=name, zorder=3)
-        shade(ax, table, levels, colour, labelled=last)
-        for i, (_, path) in enumerate(samples.items()):
-            label = "sample paths" if last and not i else "_path"
-            # An artist, unlike a plotted line, leaves the limits to the intervals.
-            ax.add_artist(Line2D(path.index, path, lw=0.6, color=colour, alpha=0.8, label=label))
-        if len(seen):
-            gapped = seen.reindex(range(seen.index[0], seen.index[-1] + 1))
-            label = "observed" if last else "_observed"
-            ax.plot(gapped, color=INK, marker=".", markersize=2, label=label, zorder=4)
+    runs = _named(forecast)
+    several = len(runs) > 1
+    if several and scenarios is not None:
+        raise InputError("Scenarios are drawn on the fan of one run.")
+    drawing = _Drawing(
+        sorted(percentages(((80,) if several else (80, 95)) if levels is None else levels)),
+        (0 if several else 3) if paths is None else max(paths, 0),
+    )
+    fans = [
+        _Fan.of(run, indicator, history, people, *((name, colour) if several else ()))
+        for (name, run), colour in zip(runs.items(), _RUN_COLOURS, strict=False)
+    ]
+    attrs, panels = fans[0].draws.attrs, _panels(fans)
+    notes = [part for one in fans for part in one.draws.attrs["note"].split("; ")]
+    # The legend names each what-if among several runs.
+    note = "; ".join(dict.fromkeys(n for n in notes if n and not (several and "what-if:" in n)))
+    time = str(fans[0].draws.dims[1])
+    x = "year" if time == "year" else "year of birth"
+
+    def draw(ax: Axes, panel: Mapping[str, str]) -> None:
+        for one in fans:
+            drawing.draw(ax, one.at(panel))
+        whole_numbers(ax.xaxis)
+
+    if panels:
+        if ax is not None or scenarios is not None:
+            raise InputError("A fan with panels makes its own figure. Leave out ax and scenarios.")
+        axes = new_panels(len(panels))
+        for one, (name, panel) in zip(axes, panels, strict=True):
+            draw(one, panel)
+            finish_panel(one, name, attrs["units"])
+        finish_panels(axes, title or attrs["long_name"], x, attrs["units"], note)
+        return axes
+    draw(ax := axes_or_new(ax), {})
     if scenarios is not None:
         values = scenarios.values(indicator, **(people | {"years": None}))
-        _alternatives(ax, values.sel({time: np.intersect1d(values[time], draws[time])}))
-    whole_numbers(ax.xaxis)
-    x = "year" if time == "year" else "year of birth"
-    y = in_round_units(ax.yaxis, draws.attrs["units"])
-    return finish(ax, title or draws.attrs["long_name"], x, y, draws.attrs["note"])
+        _alternatives(ax, values.sel({time: np.intersect1d(values[time], fans[0].draws[time])}))
+    y = in_round_units(ax.yaxis, attrs["units"])
+    return finish(ax, title or attrs["long_name"], x, y, note)
 
 
 def cohort_fertility(
@@ -184,8 +195,123 @@ def plug_in(
     ax.plot(known["upper"], "--", color=RED)
     ax.plot(known["median"], ":", color=RED, label="plug-in median")
     whole_numbers(ax.xaxis)
-    y = in_round_units(ax.yaxis, INDICATORS.get(NAMED[name].indicator, INDICATORS["e0"]).units)
+    y = in_round_units(ax.yaxis, NAMED[name].units)
     return finish(ax, title or NAMED[name].title, "year", y, note(forecast.dataset.attrs))
+
+
+def _named(forecast: Any) -> dict[str, Results]:
+    """Runs in a list go by their what-if's name, or else their folder's or their data's."""
+    if isinstance(forecast, Mapping):
+        runs = {str(name): run for name, run in forecast.items()}
+    else:
+        runs = {}
+        for run in forecast if isinstance(forecast, list | tuple) else [forecast]:
+            attrs, source = run.dataset.attrs, run.dataset.encoding.get("source")
+            name = Path(source).parent.name if source else attrs["title"].removeprefix("bayespop: ")
+            name = attrs.get("what_if") or name
+            runs[f"{name} ({len(runs) + 1})" if name in runs else name] = run
+    if not 0 < len(runs) <= len(_RUN_COLOURS):
+        raise InputError(f"A fan shows 1 to {len(_RUN_COLOURS)} runs, and not {len(runs)}.")
+    return runs
+
+
+def _panels(fans: list["_Fan"]) -> list[tuple[str, dict[str, str]]]:
+    """The name and the labels of each. All runs must have them."""
+    draws, dataset = fans[0].draws, fans[0].dataset
+    dims: list[str] = [dim for dim in ("region", "group") if dim in draws.dims]
+    dims += ["age"] * (draws.sizes.get("age", 1) > 1)
+    for one, dim in product(fans[1:], dims):
+        if set(draws[dim].to_numpy()) != set(one.draws[dim].to_numpy()):
+            raise InputError(f"The runs have different {dim}s. Choose those that all have.")
+    found = [dict(zip(dims, at, strict=True)) for at in product(*(draws[d].data for d in dims))]
+    if len(found) > _MOST_PANELS:
+        raise InputError(
+            f"{len(found)} panels are too many: a figure holds {_MOST_PANELS}. Choose some with "
+            "--region, or draw them by parent."
+        )
+    names = {place.key: place.name for place in places_of(dataset)}
+    return [
+        (", ".join(f"aged {v}" if k == "age" else str(names.get(v, v)) for k, v in at.items()), at)
+        for at in found
+        if at
+    ]
+
+
+@dataclass(frozen=True)
+class _Fan:
+    """Of one run. It has a name and a colour if it is one of several."""
+
+    dataset: xr.Dataset
+    draws: xr.DataArray
+    past: xr.DataArray | None
+    baseline: pd.DataFrame | None
+    name: str = ""
+    colour: str = ""
+
+    @classmethod
+    def of(cls, run: Results, indicator: str, history: int, people: dict, *style: str) -> Self:
+        draws, past = run.draws(indicator, **people), None
+        if "column" in draws.dims:
+            raise InputError("A life table has no fan chart. Plot death_rate or life_expectancy.")
+        if draws.sizes.get("age", 1) > 1 and not people.get("bands"):
+            raise InputError(f"A fan chart shows one age of '{indicator}'. Choose it with ages.")
+        if people.get("minus") is None:
+            chosen = {k: v for k, v in people.items() if k not in ("years", "given", "minus")}
+            # The data may have nothing of the chosen cohorts.
+            with suppress(InputError):
+                past = run.observed(indicator, **chosen)
+                past = past.sel(year=slice(int(run.dataset["year"][0]) - history, None))
+        baseline = baseline_beside(run.dataset, draws.attrs["long_name"], draws.dims)
+        return cls(run.dataset, draws, past, None if style else baseline, *style)
+
+    def at(self, panel: Mapping[str, str]) -> Self:
+        past = None if self.past is None else self.past.sel(panel)
+        return replace(self, draws=self.draws.sel(panel), past=past)
+
+
+@dataclass(frozen=True)
+class _Drawing:
+    levels: list[float]
+    paths: int
+
+    def draw(self, ax: Axes, fan: _Fan) -> None:
+        sexes = list(fan.draws["sex"].to_numpy()) if "sex" in fan.draws.dims else [None]
+        for sex in sexes:
+            colour, name = SEX_STYLES[sex][:2] if sex else (BLUE, "median")
+            if fan.name:
+                colour, name = fan.colour, fan.name + f", {name}" * bool(sex)
+            own = (fan.draws.sel(sex=sex) if sex else fan.draws).isel(age=0, missing_dims="ignore")
+            table = Statistics(self.levels).table(own).set_index(own.dims[1])
+            samples = pd.DataFrame(own[: self.paths].to_numpy().T, table.index)
+            seen = _seen(fan.past, sex, table)
+            before = seen[seen.index < table.index[0]].iloc[-1:]
+            if len(before) and table.index[0] <= fan.dataset["year"][0]:
+                table, samples = (_joined(before, frame) for frame in (table, samples))
+            last = sex == sexes[-1]
+            dashes = "--" if fan.name and sex == "male" and len(sexes) > 1 else "-"
+            # Matplotlib leaves a label that starts with an underscore out of the legend.
+            label = " " * name.startswith("_") + name
+            ax.plot(table["median"], dashes, color=colour, linewidth=2, label=label, zorder=3)
+            shade(ax, table, self.levels, colour, labelled=last)
+            for i, (_, path) in enumerate(samples.items()):
+                label = "sample paths" if last and not i else "_path"
+                # An artist, unlike a plotted line, leaves the limits to the intervals.
+                line = Line2D(path.index, path, lw=0.6, color=colour, alpha=0.8, label=label)
+                ax.add_artist(line)
+            if fan.baseline is not None:
+                rows = fan.baseline[fan.baseline["sex"] == sex] if sex else fan.baseline
+                _baseline(ax, rows[rows["year"].isin(table.index)].set_index("year"))
+            if len(seen):
+                gapped = seen.reindex(range(seen.index[0], seen.index[-1] + 1))
+                label = "observed" if last else "_observed"
+                ax.plot(gapped, color=INK, marker=".", markersize=2, label=label, zorder=4)
+
+
+def _baseline(ax: Axes, rows: pd.DataFrame) -> None:
+    style: dict = {"color": "0.3", "zorder": 3}
+    ax.plot(rows["median"], "--", lw=1.4, label="baseline", **style)
+    for end in ("lower_80", "upper_80"):
+        ax.plot(rows[end], ":", lw=1, label="baseline, 80%", **style)
 
 
 def shade(

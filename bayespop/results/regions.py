@@ -1,6 +1,6 @@
 """Indicators of regions. A set of regions is summed within each draw."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -206,6 +206,11 @@ def _weights(dataset: xr.Dataset, question: Question, needed: Array) -> Array:
             "Add them, choose only the regions that have weights, or drop the column region."
         )
     return np.nan_to_num(weights[:, needed])
+
+
+def units_in(dataset: xr.Dataset, region: str | Iterable[str]) -> list[int]:
+    """The positions of the regions that a query's `region` sums."""
+    return np.flatnonzero(_sets(dataset, Question("population", region=region))[""]).tolist()
 
 
 def _sets(dataset: xr.Dataset, question: Question) -> dict[str, Array]:

@@ -39,7 +39,7 @@ def test_an_arm_is_the_forecast_of_that_name(cells, fit, arm):
 def test_an_arm_is_kept_as_a_run_that_says_what_it_is(stored, command, tmp_path):
     line = ("forecast", stored, "--draws", 100, "--to", 2032, "--out", tmp_path / "arm")
     assert command(*line, "--uncertainty", "without-chance")[0] == 0
-    assert 'the arm "without chance"' in (tmp_path / "arm" / "report.html").read_text()
+    assert "the arm &#39;without chance" in (tmp_path / "arm" / "report.html").read_text()
     assert command("query", tmp_path / "arm", "deaths", "--by", "age")[0] == 0
     status, _, errors = command(*line, "--overwrite", "--uncertainty", "phi")
     assert status

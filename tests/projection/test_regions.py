@@ -1,6 +1,5 @@
 """Regions, from the folder to the report, on the simulated example."""
 
-import json
 import shutil
 from io import StringIO
 
@@ -10,7 +9,6 @@ import pytest
 
 import bayespop as bp
 from bayespop.bundled import bundled
-from bayespop.reporting.rounding import decimals_for, rounded
 
 pytestmark = pytest.mark.xdist_group("regions")
 FOLDER = bundled("data") / "regions"
@@ -145,31 +143,6 @@ def test_the_comparison_has_each_regions_sources_of_width(regional, tmp_path):
     assert ratios.loc["Islands", "nation alone"] < ratios.loc["Capital", "nation alone"]
     assert ratios.loc["Islands", "nation alone"] < ratios.loc["Islands", "division alone"]
     assert "Regions in 2045" in repr(result)
-
-
-def test_the_report_has_a_sortable_table_charts_and_a_map(run, regional, command, visit, tmp_path):
-    def square(i, name):
-        ring = [[10 + i, 60], [11 + i, 60], [11 + i, 61], [10 + i, 60]]
-        return {
-            "properties": {"id": i, "navn": name},
-            "geometry": {"type": "Polygon", "coordinates": [ring]},
-        }
-
-    file, borders = tmp_path / "page.html", tmp_path / "map.json"
-    borders.write_text(json.dumps({"features": [square(*one) for one in enumerate(TRUTH.index)]}))
-    assert command("report", run, "--map", borders, "--out", file)[0] == 0
-    page = visit(file)
-    page.click("#regions thead th:nth-child(3) button")
-    medians = regional.query("population", by="region", years=2045).sort_values("median")[::-1]
-    assert page.locator("#regions tbody th").all_inner_texts() == list(medians["region"])
-    first = medians.iloc[0]
-    shown = rounded(first["median"], decimals_for(first["upper_80"] - first["lower_80"]))
-    assert page.locator("#regions tbody td").nth(1).inner_text() == shown
-    page.click("#regions tbody button:text('Islands')")
-    assert page.inner_text("#region-name") == "Islands"
-    assert page.locator("#region-map path").count() == 6
-    borders.write_text("[]")
-    assert "not a GeoJSON" in command("report", run, "--map", borders)[2]
 
 
 def test_hamilton_perry_holds_the_last_ratios(data):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bayespop.reporting.explorer import picker_years
-from bayespop.reporting.rounding import count, decimals_for, rounded
+from bayespop.reporting.rounding import chance, count, decimals_for, interval, rounded
 
 TITLE = "</title><script>document.title = 'run'</script> & <b>$x$</b>"
 
@@ -63,20 +63,54 @@ def test_the_picker_explains_a_wrong_range(visit, stored):
 def test_the_tables_by_age_agree_with_queries(visit, stored, forecast):
     page = visit(stored / "report.html")
     page.select_option("#by-age-year", "2075")
-    page.select_option("#by-age-sex", "men")
-    cells = page.locator("#by-age tbody tr").nth(16).locator("th, td").all_inner_texts()
-    row = forecast.query("deaths", ages="80-84", sex="male", years=2075).iloc[0]
-    decimals = decimals_for(row["upper_80"] - row["lower_80"])
-    median, low, high = (rounded(x, decimals) for x in row[["median", "lower_80", "upper_80"]])
-    assert cells[:3] == ["80-84", median, f"{low} to {high}"]
-    page.select_option("#by-age-measure", "Life expectancy (ex)")
+    for measure in ("Population", "Deaths"):
+        page.select_option("#by-age-measure", measure)
+        rows = page.locator("#by-age tr")
+        assert rows.first.locator("th").all_inner_texts() == ["Age", "Both sexes", "Women", "Men"]
+        for at, label, column, people in (
+            (17, "80-84", 3, {"ages": "80-84", "sex": "male"}),
+            (22, "All ages", 1, {}),
+        ):
+            cells = rows.nth(at).locator("th, td").all_inner_texts()
+            row = forecast.query(measure.lower(), years=2075, **people).iloc[0]
+            median, ends = interval(row[["median", "lower_80", "upper_80"]].round().tolist(), 0)
+            assert (cells[0], cells[column]) == (label, f"{median}\n{ends}")
+    page.select_option("#by-age-measure", "Life expectancy (ex), in years")
     e0 = forecast.query("e0", sex="male", years=2075)["median"].item()
-    assert float(page.locator("#by-age tbody td").first.inner_text()) == pytest.approx(e0, abs=0.05)
+    shown = page.locator("#by-age tbody td").nth(1).inner_text().split()[0]
+    assert float(shown) == pytest.approx(e0, abs=0.05)
+
+
+def test_the_first_screen_has_convergence_assumptions_and_contents(visit, stored, forecast):
+    page = visit(stored / "report.html")
+    status = page.inner_text("#status")
+    assert "The fit has converged" in status
+    tfr = float(re.search(r"rate ([\d.]+) children per woman", status)[1])
+    assert tfr == pytest.approx(forecast.query("tfr", years=2050)["median"].item(), abs=0.05)
+    box = page.locator("#status").bounding_box()
+    assert box["y"] + box["height"] < 700
+    links = page.eval_on_selector_all("nav a", "all => all.map(one => one.hash.slice(1))")
+    assert links == page.eval_on_selector_all("h2", "all => all.map(one => one.id)")
+
+
+def test_all_opens_on_the_headline_year(visit, stored):
+    page = visit(stored / "report.html")
+    assert page.input_value("#pyramid-year") == page.input_value("#by-age-year") == "2050"
+    for part in (".lead", "#range .headline", "#headlines-table thead", "#plug-in-table caption"):
+        assert "2050" in page.inner_text(part)
+
+
+def test_a_gain_in_life_expectancy_is_said_to_be_per_decade(visit, stored, forecast):
+    text = visit(stored / "report.html").inner_text("#outlook")
+    said = re.search(r"Men's .* gained ([\d.]+) years a decade in (\d+)-(\d+)", text)
+    past = forecast.observed("e0", sex="male", years=f"{said[2]}-{said[3]}").squeeze()
+    assert float(said[1]) == pytest.approx(10 * np.polyfit(past["year"], past, 1)[0], abs=0.05)
+    assert "phi" not in text
 
 
 def test_the_assumptions_are_plain_and_the_priors_one_click_away(visit, stored, forecast):
     page = visit(stored / "report.html")
-    tfr = forecast.query("tfr", years=2075)["median"].item()
+    tfr = forecast.query("tfr", years=2050)["median"].item()
     said = re.search(r"children per woman in 2024 to ([\d.]+)", page.inner_text("#outlook"))
     assert float(said[1]) == pytest.approx(tfr, abs=0.05)
     row = page.locator("details tr", has_text="TFR: long-run level")
@@ -91,7 +125,9 @@ def test_the_slider_moves_the_pyramid(visit, stored, forecast):
     page = visit(stored / "report.html")
     page.fill("#pyramid-year", "2071")
     assert page.inner_text("#pyramid-label") == "2071"
-    drawn = page.evaluate("[...document.querySelectorAll('polyline')[1].points].map(p => p.x)")
+    drawn = page.evaluate(
+        "[...document.querySelectorAll('#pyramid polyline')[1].points].map(p => p.x)"
+    )
     women = forecast.dataset["population"].sel(year=2071, sex="female").median("draw")
     assert np.corrcoef(drawn, women)[0, 1] > 0.999999
 
@@ -103,6 +139,8 @@ def test_a_failed_fit_is_flagged_and_a_title_stays_text(visit, command, failed_r
     page = visit(file)
     assert page.title() == page.inner_text("h1") == TITLE
     assert page.locator("h1 + .flag").inner_text().startswith("NOT CONVERGED")
+    assert "has NOT converged" in page.inner_text("#status")
+    assert "not%20converged" in page.locator(".csv").first.get_attribute("href")
 
 
 @pytest.mark.slow
@@ -133,6 +171,14 @@ def test_the_picker_keeps_to_a_few_years_at_any_horizon():
 )
 def test_counts_in_sentences(people, text):
     assert count(people) == text
+
+
+def test_no_chance_reads_as_impossible_or_certain():
+    assert [chance(p) for p in (0, 0.004, 0.01, 0.5, 0.996, 1)] == [
+        *["under 1%"] * 2,
+        *["1%", "50%"],
+        *["over 99%"] * 2,
+    ]
 
 
 def test_a_wide_interval_takes_digits_away():

@@ -77,6 +77,8 @@ def test_the_command(command, stored, tmp_path, arguments, name, start):
         (["pyramid", "--ages", 5], "takes no ages"),
         (["pyramid", "--years", "2030,2040"], "one year"),
         (["fan", "death_rate"], "one age"),
+        (["pyramid", "--with", "other"], "one run"),
+        (["fan", "--by", "region"], "no regions"),
         (["plug-in", "births"], "not compared"),
         (["age-curve", "--years", 2050], "from 1985 to 2024"),
     ],
