@@ -48,6 +48,7 @@ class GammaFertility(BayesianComponent):
             columns = self.dynamics.coords[self.dynamics.path_dim]
             self.transitory = TransitoryShocks.of(shocks, shocks.size, columns, period)
 
+    @np.errstate(over="ignore")  # an explosive path, which the bounds then reject
     def parameters(self, states: Tensor, xp: ModuleType = np) -> dict[str, Tensor]:
         values = {name: xp.exp(states[..., i]) for i, name in enumerate(SERIES)}
         if self.settings.logit:

@@ -313,6 +313,15 @@ class Mortality(Judged):
     crises: Crises | Literal[False] = False
     effective_events: Positive | Literal[False] = False
 
+    @model_validator(mode="after")
+    def _struck_moves(self) -> Self:
+        """The usual ones may stand still, so that a file need only say what is `moving`."""
+        usual = Crises.model_fields["struck"].default
+        for name in self.crises.struck if self.crises else ():
+            if name not in (*self.moving, *usual):
+                raise ValueError(f"crises.struck has {name}, which is not one of those moving")
+        return self
+
 
 class GrossFlow(Section):
     level: LogNormal

@@ -18,7 +18,7 @@ from bayespop.projection.sums import AREAS, MOMENTS, REGIONS, Layout, Sums
 
 MOST_CELLS = 400_000_000
 """Of draws, years, countries, sexes and ages, up to which single ages are kept: 2 GB on disk."""
-_CELLS_AT_A_TIME = 20_000_000
+_CELLS_AT_A_TIME = 40_000_000
 _IN_MEMORY = 12 * SLAB_BYTES
 _DEFLATED = ENCODINGS["population"]
 

@@ -95,3 +95,9 @@ def test_a_model_file_says_what_a_crisis_raises():
     names = ["A both", "D both", "G both"]
     added = future_crises(settings, names, states, normal, np.zeros((1, 2)))
     assert (added > 0).all(axis=1).tolist() == [[True, False, False]]
+
+
+def test_a_crisis_can_strike_only_what_moves():
+    assert load_settings({"mortality": {"moving": ["A", "G"]}}).mortality.crises
+    with pytest.raises(bp.InputError, match="struck has E, which is not"):
+        load_settings({"mortality": {"crises": {"struck": ["E"]}}})
