@@ -25,7 +25,7 @@ from studies import HERE, areas, folders, verdicts, world, write
 import bayespop as bp
 from bayespop.reporting.figures import BLUE, png, titled
 
-ORIGINS, LEADS = (1985, 1995, 2005), (5, 15)
+ORIGINS, LEADS, DRAWS = (1985, 1995, 2005), (5, 15), 500
 CONTINENTS = ("Africa", "Asia", "Europe", "Latin America and the Caribbean", "Northern America")
 COMMAND = (sys.executable, "-m", "bayespop")
 
@@ -37,6 +37,7 @@ def backtest(data: Path, work: Path) -> None:
         work / "backtest",
         areas=areas(data),
         leads="{}-{}".format(*LEADS),
+        draws=DRAWS,
         inference="laplace",
         pool=world(data),
     )
@@ -64,7 +65,7 @@ def components(data: Path, work: Path) -> None:
     rows, names = [], ("fertility", "mortality", "migration")
     for origin in ORIGINS:
         fits, last = work / "backtest" / "backtest-jobs" / f"fits-{origin}", origin + LEADS[-1]
-        model, quiet = {"together": {"single_ages": False}}, {"report": False, "progress": False}
+        model, quiet = {"together": {"single_ages": False}}, {"report": False, "draws": DRAWS}
         run = bp.together(fits, work / "components", model, to=last, overwrite=True, **quiet)
         pooled, matrix = bp.open_fit(fits / "NOR").model.pooled.between_components, np.eye(3)
         for i, j in combinations(range(3), 2):
