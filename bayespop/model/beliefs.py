@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_serializer, model_validator
 
 from bayespop.data.selection import span
-from bayespop.demography.grid import OPEN_AGE, SEXES
+from bayespop.demography.grid import GROSS, OPEN_AGE, SEXES
 from bayespop.errors import suggest
 from bayespop.model.schema import Number, Positive, Section, Whole, Year
 
@@ -86,10 +86,13 @@ def _expert(table: Mapping[str, Any]) -> Expert:
     return Expert({p: found[p][1] for p in sorted(found)}, float(table.get("weight", 1)))
 
 
-def _beliefs(by_year: dict[str, Any], least: float = -math.inf) -> dict[str, Any]:
+def _beliefs(
+    by_year: dict[str, Any], least: float = -math.inf, may_stop: bool = False
+) -> dict[str, Any]:
     for year, given in by_year.items():
         try:
-            if min(Belief.of(given).values) <= least:
+            lowest = min(Belief.of(given).values)
+            if lowest <= least and not (may_stop and given == 0):
                 raise ValueError("its values must be greater than 0")
         except ValueError as error:
             raise ValueError(f"in {year}, {error}") from None
@@ -97,6 +100,9 @@ def _beliefs(by_year: dict[str, Any], least: float = -math.inf) -> dict[str, Any
 
 
 Target = Annotated[dict[Year, Any], AfterValidator(lambda v: _beliefs(v, 0))] | Literal[False]
+FlowTarget = (
+    Annotated[dict[Year, Any], AfterValidator(lambda v: _beliefs(v, 0, True))] | Literal[False]
+)
 SignedTarget = Annotated[dict[Year, Any], AfterValidator(_beliefs)] | Literal[False]
 
 
@@ -110,6 +116,12 @@ def by_year(section: Any) -> dict[str, dict[int, Any]]:
 def require_agreement(targets: Any, paths: Any) -> None:
     """Each is a section, or pairs of an indicator and its values by year."""
     stated = by_year(targets)
+    for name in GROSS:
+        for year in (year for year, value in stated.get(name, {}).items() if value == 0):
+            raise ValueError(
+                f"targets.{name} in {year} must be greater than 0. A flow of nobody has no "
+                "uncertainty, and belongs in `paths`"
+            )
     for name, path in by_year(paths).items():
         for year in (year for year, value in path.items() if not isinstance(value, float)):
             raise ValueError(

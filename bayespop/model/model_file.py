@@ -22,7 +22,7 @@ type ModelSource = str | os.PathLike[str] | Mapping[str, Any] | Settings
 type Changes = str | os.PathLike[str] | Mapping[str, Any]
 
 _WIDTH = 97
-_OF_A_COMPONENT = ("targets", "paths", "bounds", "hold_width")
+_OF_A_COMPONENT = ("targets", "paths", "most_sds", "bounds", "hold_width")
 _OF_THE_FUTURE = ("developments", "align", "together", "assumptions", "scaled_error")
 
 

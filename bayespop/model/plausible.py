@@ -37,6 +37,7 @@ RANGES: dict[str, tuple[float, float]] = {
     **dict.fromkeys(("*.targets*.e0_*", "*.paths*.e0_*"), _E0),
     **dict.fromkeys(("mortality.targets.*", "mortality.paths.*"), (0.5, 120)),
     **dict.fromkeys(("*.targets.*", "*.paths.*"), _PEOPLE),
+    "*.most_sds": (1, 1e6),
     "*half_life": (0.1, 1e12),
     "*.smooth_ages": (0.1, 100),
     "sampler.target_accept": (0.3, 1),

@@ -14,6 +14,7 @@ from bayespop.model.assumptions import Assumptions, ScaledError
 from bayespop.model.beliefs import (
     Align,
     Development,
+    FlowTarget,
     SignedTarget,
     Target,
     by_year,
@@ -147,6 +148,7 @@ class Judged(Section):
     hold_width: HoldWidth | Literal[False] = False
     targets: Any
     paths: Any
+    most_sds: Positive = 6.0
 
     @model_validator(mode="after")
     def _judgement_agrees(self) -> Self:
@@ -369,14 +371,14 @@ class MigrationBounds(Section):
 
 
 class MigrationTargets(Section):
-    immigration: Target = False
-    emigration: Target = False
+    immigration: FlowTarget = False
+    emigration: FlowTarget = False
     net_migration: SignedTarget = False
 
     @model_validator(mode="after")
     def _net_or_gross(self) -> Self:
         if self.net_migration and (self.immigration or self.emigration):
-            raise ValueError("set targets for net_migration or for the gross flows, not for both")
+            raise ValueError("give net_migration or the gross flows, not both")
         return self
 
 

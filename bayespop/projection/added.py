@@ -9,6 +9,7 @@ from bayespop.data.selection import written
 from bayespop.demography.flows import by_age_reached
 from bayespop.demography.grid import AGES, SEXES, Array
 from bayespop.demography.projector import total
+from bayespop.errors import InputError
 from bayespop.model.beliefs import Development, cell_of
 
 USUAL_MIGRANTS = np.tile(STANDARDS["migrants"][AGES], (len(SEXES), 1)) + 1e-12
@@ -30,6 +31,23 @@ def developed(developments: Iterable[Development], years: Array, movers: Array) 
         people = in_whole_people((one.each_year * cells / np.sum(cells))[None])[0]
         found[np.isin(years, one.in_years)] += people
     return found
+
+
+def from_abroad(developments: Iterable[Development], years: Array, people: Array) -> Array | float:
+    """As `developed`, for the nation whose `people` are those of the jump-off."""
+    abroad = [one for one in developments if one.origin == "abroad"]
+    for one in abroad:
+        leaving = -developed([one], np.array(one.in_years[:1]), USUAL_MIGRANTS)[0]
+        if (
+            (lacking := np.maximum(leaving - by_age_reached(people), 0).sum())
+            > -one.each_year / 10
+            > 0
+        ):
+            raise InputError(
+                f"{one.name or 'A development'} removes {-one.each_year:,.0f} people a year, and "
+                f"the population of {years[0]} has {lacking:,.0f} too few of their ages."
+            )
+    return developed(abroad, years, USUAL_MIGRANTS) if abroad else 0.0
 
 
 def developments_in_words(developments: Iterable[Development], years: Array) -> list[str]:

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayespop.chunks import in_chunks
+from bayespop.data.selection import written
 from bayespop.demography.grid import AGES, Array
 from bayespop.demography.projector import one_year_older
 from bayespop.errors import InputError
@@ -26,6 +27,9 @@ _MOST_YEARS, _RIDGE = 4, 0.02
 share of each one's variance."""
 _MOST_ROUNDS, _AIMED_AT, _MISSED = 6, 0.005, 0.05
 """Distances of a median from its official figure, in widths of the 80% interval."""
+_CENTRAL = np.linspace(0.4, 0.6, 21)
+_FARTHEST = 1.5
+"""The factor by which an official total may lie outside all of the model's paths."""
 
 
 def aligned(
@@ -45,6 +49,7 @@ def aligned(
         )
     projection = _Official(used, start, forecasts, innovations)
     before = people = projection.people(start)
+    projection.require_near(before)
     free = [one for one in forecasts.values() if not one.targets]
     moved = [one.component.name for one in free if projection.move(one, before)]
     added = np.zeros((len(start.years), *start.population.shape))
@@ -58,14 +63,22 @@ def aligned(
     below = per_cent(np.mean(own < figure))
     sentences = [
         f"The medians are aligned with an official projection, which has {figure:,.0f} people in "
-        f"{year}. The model alone has {np.median(own):,.0f}, and {below} of "
-        f"its paths lie below that. {', '.join(moved).capitalize() or 'No component'} moved "
-        f"towards it, and the rest is booked as migration: {added.sum():+,.0f} people in all."
+        f"{year}. Without it the median is {np.median(own):,.0f}, and {below} of the paths lie "
+        f"below that figure. {_listed(moved)} moved towards it, and the rest is booked as "
+        f"migration: {added.sum():+,.0f} people in all."
     ]
-    if unused := [str(year) for year in official if year not in used]:
-        sentences.append(f"Its {', '.join(unused)} are not used: the forecast cannot move them.")
+    if unused := [year for year in official if year not in used]:
+        sentences.append(
+            f"The official figures for {written(np.array(unused))} are not used: the forecast "
+            f"can move only {written(start.years[1:])}."
+        )
     missed = f"TARGET MISSED: a median is {off:.0%} of its interval from the official projection."
     return with_added, sentences, [missed] * bool(off > _MISSED)
+
+
+def _listed(names: list[str]) -> str:
+    *most, last = names or ["no component"]
+    return f"{', '.join(most)}{' and ' * bool(most)}{last}".capitalize()
 
 
 class _Official:
@@ -95,19 +108,40 @@ class _Official:
     def groups(self, people: Array, i: int) -> Array:
         return np.tensordot(people[:, i], self.members[i], ((1, 2), (1, 2)))
 
+    def centre(self, counts: Array) -> Array:
+        """The median of the draws. Its Monte Carlo error changes from year to year, which yearly
+        figures would turn into waves of migrants. They take the mean of the central fifth."""
+        is_yearly = (np.diff(self.rows) == 1).any()
+        return np.quantile(counts, _CENTRAL if is_yearly else [0.5], axis=0).mean(axis=0)
+
+    def require_near(self, people: Array) -> None:
+        """Figures far outside all the model's paths are in another unit, or of other people."""
+        for i, figures in enumerate(self.figures):
+            own, official = self.groups(people, i).sum(axis=1), figures.sum()
+            if not own.min() / _FARTHEST <= official <= own.max() * _FARTHEST:
+                is_thousands = own.min() / _FARTHEST <= 1000 * official <= own.max() * _FARTHEST
+                raise InputError(
+                    f"align.population has {official:,.0f} people in "
+                    f"{self.start.years[self.rows[i]]}, and the model's paths have "
+                    f"{own.min():,.0f} to {own.max():,.0f}. "
+                    + ("Is it in thousands?" if is_thousands else "Is it of the same people?")
+                )
+
     def distance(self, people: Array) -> float:
         found = []
         for i, figures in enumerate(self.figures):
-            low, median, high = np.quantile(self.groups(people, i), [0.1, 0.5, 0.9], axis=0)
+            low, high = np.quantile(counts := self.groups(people, i), [0.1, 0.9], axis=0)
             # Whole people may be one off, and so may the last digits of a sum.
-            off = np.abs(median - figures) - 1 - 1e-5 * figures
+            off = np.abs(self.centre(counts) - figures) - 1 - 1e-5 * figures
             found.append((off / np.maximum(high - low, 1)).max())
         return float(max(found))
 
     def move(self, forecast: Simulated, people: Array) -> bool:
         """Whether it could be moved within its bounds."""
         counts, gaps = [], []
-        for i in np.unique(np.linspace(len(self.rows) - 1, 0, _MOST_YEARS).round().astype(int)):
+        # The first years' gaps come from another jump-off, and say little about the trends.
+        spaced = np.arange(1, _MOST_YEARS + 1) / _MOST_YEARS * self.rows[-1]
+        for i in np.unique(np.abs(spaced[:, None] - self.rows).argmin(axis=1)):
             first = self.members[i].any(axis=1).argmax(axis=1)
             band = np.searchsorted(_BANDS, first, "right")
             for own in (band == one for one in set(band)):
@@ -130,7 +164,7 @@ class _Official:
                 carried *= np.minimum(
                     mean / (_aged(people[:, i - 1].mean(0), row - last) + 1e-9), 1
                 )
-            gaps = self.figures[i] - np.median(self.groups(people, i), axis=0)
+            gaps = self.figures[i] - self.centre(self.groups(people, i))
             gaps -= (members * carried).sum(axis=(1, 2))
             needed = np.tensordot(gaps / (members * mean).sum(axis=(1, 2)), members, 1) * mean
             carried, span = carried + needed, np.minimum(row - last, AGES + 1)

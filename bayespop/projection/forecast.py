@@ -31,6 +31,8 @@ _TOTALS = ("population", "immigration", "emigration", "net_migration")
 _MOST_ROUNDS = 12
 _AIMED_AT, _MISSED = 0.001, 0.02
 """Distances of a median from its target, in widths of the 80% interval."""
+_FEW = 0.1
+"""Past this share of a year's emigrants, stated ones who are not there to leave are an error."""
 
 
 def innovations_of(observations: Observations, settings: Settings) -> Innovations:
@@ -93,7 +95,7 @@ def forecast_dataset(
     advanced = partial(progress.advance, task)
     dataset = projected_dataset(start, forecasts, innovations, advanced, scratch)
     progress.update(task, status=f"{len(innovations):,} paths")
-    missed = _missed(forecasts, dataset, start.years, _MISSED).values()
+    missed = _missed(forecasts, dataset, start, _MISSED).values()
     dataset.attrs["warnings"] = "\n".join(dict.fromkeys([*missed, *warnings]))
     dataset.attrs["judgement"] = "\n".join([*dataset.attrs["judgement"].splitlines(), *sentences])
     if start.only:
@@ -148,11 +150,24 @@ def meet_targets(
 ) -> dict[tuple[str, int], str]:
     """Where targets are in people and the model has rates, judge by the projected draws in turn.
 
-    Gives a warning for each that is still missed, past the horizon too.
+    Gives a warning for each that is still missed, past the horizon too, and for judgement that is
+    far from the model. Developments come on top of the stated migrants.
     """
     waiting = {
         n: one for n, one in forecasts.items() if one.targets and one.component.counts_people
     }
+    found = _meet_in_people(replace(start, added=0.0), forecasts, waiting, innovations)
+    for one in forecasts.values():
+        found |= one.drawn.conditions.too_far() if one.drawn.conditions else {}
+    return found
+
+
+def _meet_in_people(
+    start: Start,
+    forecasts: Mapping[str, Simulated],
+    waiting: Mapping[str, Simulated],
+    innovations: Innovations,
+) -> dict[tuple[str, int], str]:
     if not waiting:
         return {}
     last = max(max(years) for one in waiting.values() for years in one.targets.values())
@@ -167,36 +182,45 @@ def meet_targets(
         return dict(zip(_TOTALS, in_chunks(totals, len(innovations)).swapaxes(0, 1), strict=True))
 
     for one in (one for one in waiting.values() if one.statements):
-        # Stated numbers of migrants are met exactly. One round finds the rates that lead to them.
-        one.is_exact = False
-        one.judge(Projected.of(one.component, one.drawn.paths, projection(), start.years))
-        one.is_exact = True
+        # Stated migrants are met exactly. The model's own projection gives its view of them.
+        if not one.drawn.conditions:
+            one.judge(Projected.of(one.component, one.drawn.paths, projection(), start.years))
         return {}
     for rounds_left in reversed(range(_MOST_ROUNDS)):
         projected = projection()
-        if not (rounds_left and _missed(waiting, projected, start.years, _AIMED_AT)):
+        if not (rounds_left and _missed(waiting, projected, start, _AIMED_AT)):
             break
         for one in waiting.values():
             one.judge(Projected.of(one.component, one.drawn.paths, projected, start.years))
-    return _missed(waiting, projected, start.years, _MISSED)
+    return _missed(waiting, projected, start, _MISSED)
 
 
 def _missed(
-    forecasts: Mapping[str, Simulated], projected: Any, years: Array, tolerance: float
+    forecasts: Mapping[str, Simulated], projected: Any, start: Start, tolerance: float
 ) -> dict[tuple[str, int], str]:
-    """A warning for each target in `years` that the median of the `projected` draws misses."""
-    found = {}
-    for name, by_year in (item for one in forecasts.values() for item in one.targets.items()):
+    """A warning for each target that the median of the `projected` draws misses."""
+    found, years = {}, start.years
+    with_added = years[np.any(start.added, axis=(1, 2))] if np.ndim(start.added) else ()
+    for one, name in ((made, key) for made in forecasts.values() for key in made.targets):
         variable, _, sex = name.rpartition("_") if name.endswith(SEXES) else (name, "", "")
-        for year in np.intersect1d(list(by_year), years) if variable in projected else ():
+        by_year, in_people = one.targets[name], variable in _TOTALS
+        judged = np.setdiff1d(years, with_added) if in_people else years
+        for year in np.intersect1d(list(by_year), judged) if variable in projected else ():
             draws = np.asarray(projected[variable])[:, year - years[0]]
             draws = draws[:, SEXES.index(sex)] if sex else draws
             low, median, high = np.quantile(draws, [0.1, 0.5, 0.9])
             # Whole people may be one off, and so may the last digits of a rate.
-            least = max(tolerance / 10 * abs(by_year[year]), variable in _TOTALS)
-            if abs(median - by_year[year]) > max(tolerance * (high - low), least):
-                found[name, year] = (
-                    f"TARGET MISSED: the median {name} in {year} is {median:,.6g}, and not "
-                    f"{by_year[year]:,g}. The model cannot reach that value."
+            least = max(tolerance / 10 * abs(by_year[year]), in_people)
+            if (off := abs(median - by_year[year])) <= max(tolerance * (high - low), least):
+                continue
+            left = np.median(projected["emigration"][:, year - years[0]]) if in_people else np.inf
+            for stated in (s for s in one.statements if s.name == name and off > _FEW * left):
+                raise InputError(
+                    f"{stated.key} has {by_year[year]:,.0f} in {year}, and the population then has "
+                    f"too few people of the migrants' ages: only {left:,.0f} can leave."
                 )
+            found[name, year] = (
+                f"TARGET MISSED: the median {name} in {year} is {median:,.6g}, and not "
+                f"{by_year[year]:,g}. The model cannot reach that value."
+            )
     return found

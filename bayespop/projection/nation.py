@@ -14,7 +14,7 @@ from bayespop.demography.projector import Step, total
 from bayespop.demography.survival import survival
 from bayespop.errors import InputError
 from bayespop.model.settings import Settings
-from bayespop.projection.added import USUAL_MIGRANTS, as_many_as_stated, developed, in_whole_people
+from bayespop.projection.added import as_many_as_stated, from_abroad, in_whole_people
 from bayespop.projection.loop import Units, Year, project
 from bayespop.simulation.innovations import Innovations
 from bayespop.simulation.rate_forecast import RateForecast, Rates
@@ -51,12 +51,12 @@ class Start:
     def of(cls, observations: Observations, settings: Settings) -> "Start":
         """Raises `InputError` for whatever in the data would stop a forecast."""
         first, last = settings.fertility.ages
-        only, abroad = observations.only, [d for d in settings.developments if d.origin == "abroad"]
+        only = observations.only
         if only and (settings.developments or settings.align):
             raise InputError(f"A forecast of {only} alone has no people to add or to align.")
         return cls(
             years := observations.jump_off + np.arange(settings.forecast.horizon + 1),
-            np.zeros((0, 0)) if only else observations.jump_off_population,
+            people := np.zeros((0, 0)) if only else observations.jump_off_population,
             observations.male_share_of_births(settings.fertility.sex_ratio_at_birth),
             np.arange(first, last + 1),
             observations.date,
@@ -67,7 +67,7 @@ class Start:
             bool(settings.forecast.chance or settings.migration.departures),
             only,
             observations.lives,
-            developed(abroad, years, USUAL_MIGRANTS) if abroad else 0.0,
+            from_abroad(settings.developments, years, people),
         )
 
 

@@ -36,7 +36,7 @@ class Condition:
         if not (parts and np.isfinite(value)):
             raise InputError(
                 f'{text!r} is no condition. Write as in "tfr@2040<1.3", or for some people, '
-                '"population[region=Coast,ages=80+]@2050>5000".'
+                '"population[region=Coast,ages=80+]@2050>5000". A number has no commas.'
             )
         name, chosen = parts[1], _choices(parts[2] or "")
         if sexed := re.fullmatch(rf"(e[0-9]+)_({'|'.join(SEXES)})", name):

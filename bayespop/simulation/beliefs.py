@@ -174,7 +174,8 @@ def distances(own: Array, stated: Array, statements: Sequence[Statement]) -> lis
         first, last, belief = years[one.key][0], years[one.key][-1], one.belief
         if not (belief.has_interval or one.year in (first, last)[one.is_fixed :]):
             continue
-        what = f"{one.name} in {one.year} is {_spread(stated[:, i])}"
+        in_people = "migration" in one.name
+        what = f"{one.name} in {one.year} is {_spread(stated[:, i], in_people)}"
         if one.is_fixed:
             what = f"every draw follows the path of {one.name} from {first}, and {what}"
         else:
@@ -185,8 +186,8 @@ def distances(own: Array, stated: Array, statements: Sequence[Statement]) -> lis
         alone = one.scale.back(_alone(one)).item()
         share = per_cent(np.mean(own[:, i] < alone))
         clauses.append(
-            f"{what}. The model alone has {_spread(own[:, i])}, and {share} of its paths lie below "
-            f"the stated {number(alone)}"
+            f"{what}. The model alone has {_spread(own[:, i], in_people)}, and {share} of its "
+            f"paths lie below the stated {number(alone, in_people)}"
         )
     return clauses
 
@@ -198,16 +199,18 @@ def _alone(statement: Statement) -> Array:
     return _quantiles(_SCORES, Belief(statement.belief.experts), statement.scale, np.zeros(1))
 
 
-def number(value: Any) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.2f}"
+def number(value: Any, in_people: bool = False) -> str:
+    if in_people or abs(value) >= 1000:
+        return f"{value:z,.0f}"
+    return f"{value:#.3g}" if 0 < abs(value) < 0.5 else f"{value:.2f}"
 
 
 def per_cent(share: Any) -> str:
     return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
 
 
-def _spread(values: Array) -> str:
-    median, low, high = map(number, np.nanquantile(values, [0.5, 0.1, 0.9]))
+def _spread(values: Array, in_people: bool) -> str:
+    median, low, high = (number(v, in_people) for v in np.nanquantile(values, [0.5, 0.1, 0.9]))
     return median if low == high else f"{median} ({low} to {high})"
 
 

@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-from bayespop.demography.grid import Array
+from bayespop.demography.grid import GROSS, Array
 from bayespop.errors import InputError
 from bayespop.model.beliefs import age_and_sex, by_year
 from bayespop.model.component import Component, Paths
@@ -91,6 +91,11 @@ class Judgement:
     def __bool__(self) -> bool:
         return bool(self.targets or self.held_from)
 
+    @property
+    def can_measure(self) -> bool:
+        """Numbers of migrants are known only once the model's own paths have been projected."""
+        return bool(self.projected.rest) or not self.component.counts_people
+
     def fit(self, indices: Array) -> Adjustment:
         """The adjustment under which these paths keep their width and meet the targets."""
         scale = np.ones(indices.shape[1:])
@@ -133,6 +138,8 @@ class Judgement:
             return Scale("plain")
         if getattr(settings, "logit", False):
             return Scale("log", settings.logit, "fertility.logit")
+        if self.component.name == "mortality" and (age := age_and_sex(name)[0]):
+            return Scale("log", (0, settings.bounds.e0[1] - age), "mortality.bounds.e0")
         limits = getattr(settings.bounds, bound, (-np.inf, np.inf))
         return Scale("log", limits, f"{self.component.name}.bounds.{bound}")
 
@@ -149,6 +156,14 @@ class Judgement:
             if self.component.name == "migration" and len(own) > 2:
                 keys = " and ".join(one.key for one in own.values())
                 raise InputError(f"{keys} are all given for {year}. Any two give the third.")
+            for flow, sign in zip(GROSS, (1, -1), strict=True):
+                if {flow, "net_migration"} <= own.keys():
+                    gross, net = (np.median(own[n].belief.values) for n in (flow, "net_migration"))
+                    if sign * net > gross:
+                        raise InputError(
+                            f"{own[flow].key} and {own['net_migration'].key} cannot both hold in "
+                            f"{year}: a flow of {gross:,.0f} cannot give a net of {net:,.0f}."
+                        )
             ordered = sorted(own, key=age_and_sex) if self.component.name == "mortality" else []
             for young, old in combinations((own[name] for name in ordered), 2):
                 (a, sex), (b, other) = age_and_sex(young.name), age_and_sex(old.name)

@@ -21,7 +21,7 @@ from bayespop.simulation.judgement import Adjustment, Judgement
 _FEWEST_KEPT = 0.02
 _TRIALS_TO_JUDGE = 500
 _PATHS_AT_A_TIME, _RESPONSES_AT_A_TIME = 500, 3_000_000
-_HEADING = 15
+_HEADING, _DRAWS_FOR_AN_SD = 15, 100
 _FRESH_ROUNDS, _MOST_ROUNDS = 3, 100
 NOT_STATIONARY = "phi not stationary"
 
@@ -98,16 +98,26 @@ class Simulator:
 
     def condition(self, judgement: Judgement, innovations: Innovations) -> None:
         """On the values that the judgement's statements give these draws."""
-        first, places = innovations.for_part(0), np.arange(len(judgement.statements))
-        sample = self.samples(first)
+        first, statements = innovations.for_part(0), judgement.statements
 
-        def measured(at: slice) -> Array:
-            state = self.states(sample[at], first[at])
-            return judgement.measure(sample[at], state, first.draws[at], places)
+        def measured(some: Innovations) -> Array:
+            sample, places = self.samples(some), np.arange(len(statements))
 
-        own = in_chunks(measured, len(sample), _PATHS_AT_A_TIME)
-        stated = stated_values(own, judgement.statements, innovations.sources.shocks)
-        self.conditions = Conditions(judgement.statements, judgement.measure, own, stated)
+            def of_draws(at: slice) -> Array:
+                state = self.states(sample[at], some[at])
+                return judgement.measure(sample[at], state, some.draws[at] % len(first), places)
+
+            return in_chunks(of_draws, len(sample), _PATHS_AT_A_TIME)
+
+        own = usual = measured(first)
+        if len(first) < _DRAWS_FOR_AN_SD or not first.sources.shocks:
+            shaken = replace(first.sources, shocks=True)
+            usual = measured(
+                replace(first, draws=np.arange(_DRAWS_FOR_AN_SD), sources=shaken, areas=())
+            )
+        stated = stated_values(own, statements, innovations.sources.shocks)
+        most_sds = self.component.settings.most_sds
+        self.conditions = Conditions(statements, judgement.measure, own, stated, usual, most_sds)
 
 
 # A path that overflows is out of bounds, which is all that is asked of it here.
@@ -119,7 +129,7 @@ def draw_paths(simulator: Simulator, judgement: Judgement, innovations: Innovati
     paths are drawn afresh a few times, and then only those that the newest adjustment puts out.
     """
     pool, everywhere = _Pool(simulator, innovations), np.arange(len(innovations))
-    if judgement.statements:
+    if judgement.statements and judgement.can_measure:
         simulator.condition(judgement, innovations)
     if not judgement:
         rejections = pool.fill(everywhere, None, afresh=True)

@@ -68,8 +68,6 @@ class Simulated(RateForecast):
         innovations = replace(innovations, sources=innovations.sources.of(component.name))
         self.component = innovations.sources.applied_to(component)
         self.innovations = innovations.for_part(component.name)
-        self.is_exact = True
-        """Whether the rates meet the stated values exactly, or as far as conditioning took them."""
         self.judge(projected)
         # What a component works out once is made here: pandas' indexes are not safe in threads.
         self.rates(slice(0, 1), years[:1])
@@ -79,10 +77,10 @@ class Simulated(RateForecast):
         judgement = Judgement(self.component, self.years, projected)
         self.drawn = draw_paths(Simulator(self.component, self.years), judgement, self.innovations)
         self.statements, targets = judgement.statements, dict(judgement.targets)
+        conditions = self.drawn.conditions
         for i, one in enumerate(self.statements):
-            assert self.drawn.conditions
-            median = float(np.median(self.drawn.conditions.stated[:, i]))
-            targets.setdefault(one.name, {})[one.year] = median
+            stated = conditions.stated[:, i] if conditions else one.belief.values
+            targets.setdefault(one.name, {})[one.year] = float(np.median(stated))
         self.targets = targets
 
     def move(self, weights: Array) -> bool:
@@ -99,7 +97,7 @@ class Simulated(RateForecast):
     def rates(self, draws: slice, years: Array) -> Rates:
         paths = self.drawn.paths.in_years(years)[draws]
         rates = self.component.rates(paths, self.innovations[draws])
-        if not ((conditions := self.drawn.conditions) and self.is_exact):
+        if not (conditions := self.drawn.conditions):
             return rates
         stated = by_indicator(conditions.stated[draws], self.statements, years)
         return as_stated(rates, stated, self.component.lives)

@@ -133,6 +133,46 @@ def test_every_draw_follows_a_path_and_the_rest_stays_uncertain(forecast):
     assert 0.1 * women[1] < women[0] < 0.8 * women[1]
 
 
+def test_a_value_far_from_the_model_is_met_and_moves_the_rest_only_so_far(alone, exact):
+    mean, covariance = exact
+    made = alone.forecast(2064, 5000, model={"fertility": {"paths": {"tfr": {2026: 9.0}}}})
+    draws = np.log(made.dataset["tfr"].to_numpy())
+    np.testing.assert_allclose(draws[:, 1], np.log(9))
+    assert (draws[:, 2].mean() - mean[2]) / covariance[1, 1] ** 0.5 == pytest.approx(6, abs=0.3)
+    assert "FAR FROM THE MODEL: fertility.paths.tfr is over 6 sds" in " ".join(made.flags)
+
+
+def test_immigration_can_stop_and_a_development_comes_on_top(forecast):
+    model = {"migration": {"paths": {"immigration": {2030: 0, 2035: 0}}}}
+    model["developments"] = [{"years": 2032, "people": 700, "from": "abroad"}]
+    made = forecast.fit.forecast(2040, 100, model=model, progress=False)
+    arrived = made.draws("immigration", years="2030-2035")
+    np.testing.assert_allclose(arrived, np.tile([0, 0, 700, 0, 0, 0], (100, 1)), atol=1e-3)
+    assert made.draws("immigration", years=2040).min() > 0
+    assert not any("MISSED" in flag for flag in made.flags)
+    usual = forecast.draws("immigration", years=2035)[:100].median().item()
+    assert f"immigration in 2035 is 0. The model alone has {usual:,.0f} (" in made.dataset.judgement
+
+
+@pytest.mark.parametrize(
+    ("migration", "message"),
+    [
+        (
+            {"paths": {"immigration": {2030: 100}}, "targets": {"net_migration": {2030: 900}}},
+            "migration.paths.immigration and migration.targets.net_migration cannot both hold",
+        ),
+        (
+            {"paths": {"emigration": {2027: 2e6}}},
+            "paths.emigration has 2,000,000 .* too few people",
+        ),
+        ({"targets": {"immigration": {2030: 0}}}, "belongs in `paths`"),
+    ],
+)
+def test_flows_that_cannot_be_are_named(fit, migration, message):
+    with pytest.raises(bp.InputError, match=message):
+        fit.forecast(2031, 20, model={"migration": migration}, progress=False)
+
+
 @pytest.mark.parametrize("name", ["fertility", "mortality", "migration"])
 def test_the_responses_are_the_derivatives_of_the_states(fit, name):
     component = fitted_components(fit.trees, fit.data.observations, fit.model)[name]
@@ -190,6 +230,9 @@ def test_the_responses_are_the_derivatives_of_the_states(fit, name):
         ({"developments": [{"years": 2030, "people": 5}]}, "needs its region"),
         ({"developments": [{"years": 2030, "dwellings": 5}]}, "people_per_dwelling"),
         ({"align": {"population": {2000: 5e5}}}, "none of the years"),
+        ({"align": {"population": {2040: 550}}}, "has 550 people in 2040.* in thousands"),
+        ({"mortality": {"targets": {"e65_male": {2040: 86}}}}, "e65_male .* mortality.bounds.e0"),
+        ({"developments": [{"years": 2030, "people": -1e6, "from": "abroad"}]}, "too few of their"),
     ],
 )
 def test_judgement_that_cannot_hold_is_named(walk, model, message):
@@ -213,6 +256,17 @@ def test_an_official_projection_gets_our_uncertainty(walk, by_age):
     assert ((found["median"] - table["count"]).abs() <= 0.05 * width + 1.5).all()
     assert width.sum() == pytest.approx((table["upper_80"] - table["lower_80"]).sum(), rel=0.25)
     assert made.draws("tfr", years=2040).median() > own.draws("tfr", years=2040).median()
+    assert made.flags == own.flags
+
+
+def test_yearly_official_totals_bring_no_waves_of_migrants(walk):
+    own = walk.forecast(2050, 200, progress=False)
+    years = np.arange(2026, 2051)
+    first, last = own.draws("population", years=[2025, 2050]).mean("draw").to_numpy()
+    official = dict(zip(years.tolist(), np.linspace(first, last, 26)[1:].tolist(), strict=True))
+    made = own.what_if({"align": {"population": official}}, progress=False)
+    net = made.draws("net_migration", years="2030-2049")
+    assert np.diff(net.mean("draw")).std() < 0.15 * net.std("draw").mean()
     assert made.flags == own.flags
 
 
