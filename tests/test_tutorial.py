@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+import bayespop as bp
+
 DOCS = Path(__file__).parents[1] / "docs"
 
 
@@ -75,11 +77,6 @@ def test_the_examples_of_extending_run(tmp_path):
         warnings.filterwarnings("ignore", ".*Pareto")
         names = runpy.run_path(str(script))
     assert names["ranking"].index[0] == "poisson"
-    plain, believed = (
-        names[fit].forecast(2075, 500, progress=False).query("tfr", years=2075)["median"].item()
-        for fit in ("plain", "believed")
-    )
-    assert abs(believed - 2) < abs(plain - 2) / 2
 
 
 @pytest.mark.slow
@@ -101,6 +98,37 @@ def test_the_examples_of_official_projections_run(command, tmp_path, monkeypatch
     Path("script.py").write_text("".join(blocks("scenarios.md", "python")))
     subprocess.run([sys.executable, "-W", "error", "script.py"], check=True)
     assert Path("alternatives/chances.csv").is_file()
+
+
+@pytest.mark.slow
+def test_the_what_ifs_run_and_do_what_the_guide_says(stored, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    bp.write_run(stored, "run", to=2050, draws=200, report=False, progress=False).close()
+    quick = {"base": "classical", "inference": "laplace", "forecast": {"uncertainty": "posterior"}}
+    bp.write_run(bp.example(regions=True), "counties", quick, to=2040, draws=50, report=False)
+    for text in blocks("what-if.md", "toml"):
+        Path(text.split()[1]).write_text(text)
+    Path("official.csv").write_text(*blocks("what-if.md", "csv"))
+    for arguments in commands("what-if.md"):
+        status, _, errors = command(*arguments)
+        assert status == 0, (arguments, errors)
+        assert not re.search("MISSED|NOT MET|FAR FROM|NOT SHARED", errors), (arguments, errors)
+    Path("guide.py").write_text(*blocks("what-if.md", "python"))
+    assert not runpy.run_path("guide.py")["closed"].draws("net_migration", years="2030+").any()
+
+    def answer(run, *arguments, **options):
+        return bp.open(run).query(*arguments, **options).iloc[0]
+
+    assert "Low fertility" in Path("low/report.html").read_text()
+    assert list(answer("low", "tfr", years=2040)[["lower_95", "upper_95"]]) == pytest.approx(
+        [1.4, 1.4]
+    )
+    believed = answer("experts", "tfr", years=2050)[["lower_80", "median", "upper_80"]]
+    assert list(believed) == pytest.approx([1.5, 1.7, 1.95], abs=0.005)
+    assert answer("targets", "tfr", years=2035)["median"] == pytest.approx(1.6, abs=0.001)
+    more = answer("estate", "population", region="Coast", years=2032, minus="counties")
+    assert more["median"] == pytest.approx(5000, rel=0.15)
+    assert answer("aligned", "population", years=2040)["median"] == pytest.approx(475_000, abs=250)
 
 
 def test_the_manuals_links_lead_somewhere():
