@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from bayespop.data.dataset import Data
+from bayespop.data.io.reading.text import read_toml
 from bayespop.data.io.reading.tidy import Table
 from bayespop.data.rates import Rates, example_rates, for_population, read_rates
 from bayespop.data.selection import select
@@ -192,8 +193,11 @@ def _draws(
 
 def _last_year(forecast: Any) -> int:
     """That which the run was cut at, or else that of its last population."""
-    jump_off = int(forecast.dataset["year"][0])
-    return min(forecast.fit.model.window.last_year or jump_off, jump_off)
+    jump_off, fit = int(forecast.dataset["year"][0]), forecast.fit
+    # Countries that were fitted apart have their own windows.
+    files = [read_toml(folder / "model.toml") for folder in getattr(fit, "folders", {}).values()]
+    cuts = [fit.model.window.last_year, *(one.get("window", {}).get("last_year") for one in files)]
+    return min(filter(None, [jump_off, *cuts]))
 
 
 def _regions(dataset: xr.Dataset) -> str:

@@ -11,8 +11,13 @@ from bayespop.inference.compiling import _taped, _taped_or_compiled
 from bayespop.inference.diagnostics import Diagnosis
 from bayespop.inference.fitting import infer
 from bayespop.inference.problem import Problem
+from bayespop.model.model_file import override
 from bayespop.model.rates.hierarchy import NAME, RateHierarchy
 from bayespop.model.settings import Settings
+
+_TARGET_ACCEPT = 0.97
+"""The least. A size that may be near zero has a flat posterior below and a wall above, at which
+longer steps of NUTS diverge."""
 
 
 def fit_rates(
@@ -29,4 +34,6 @@ def fit_rates(
     )
     progress.remove_task(task)
     problem = Problem(NAME, made.model, density, made.coords, made.groups, settings.seed)
+    accept = max(settings.sampler.target_accept, _TARGET_ACCEPT)
+    settings = override(settings, {"sampler": {"target_accept": accept}})
     return infer([problem], settings, progress)[0]

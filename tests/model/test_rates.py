@@ -115,6 +115,12 @@ def future(values, ahead, sources=NOTHING, draws=1, model="default", **keys):
     return FutureRates(made, posterior, years).draws(Innovations.of(1, draws, sources))[:, :, 0]
 
 
+def test_nuts_converges_at_once_where_a_size_may_be_zero():
+    made = RateHierarchy(as_rates(history(3, cell_sd=0)), load_rate_settings(), 2024)
+    settings = override(load_settings(), {"sampler": {"retries": 0}})
+    assert fit_rates(made, settings, progress_bars(False))[1].converged
+
+
 def test_sampling_recovers_sizes_that_the_prior_would_miss():
     truth = {"shock_sd": 0.09, "cell_sd": 0.09, "noise_sd": 0.06}
     made = RateHierarchy(as_rates(history(3, **truth)), load_rate_settings(), 2024)
