@@ -33,6 +33,7 @@ from bayespop.simulation.regions import RegionalDepartures
 _COMPONENT = {"tfr": 0, "e0_female": 1, "e0_male": 1, "net_migration": 2}
 _MISSED = 0.01
 """The share by which a value may be off in a draw, and the share of the draws that may be."""
+_NO_ROOM = "the other regions cannot make up the nation's own path"
 
 
 def require_regions(regions: Regions | None, settings: Settings) -> None:
@@ -119,6 +120,10 @@ class RegionalJudgement:
             if one.region and one.each_year
             for place in [place_of(one.region, regions)]
         ]
+        for place, _, cells in self.developments:
+            # As in the nation, a development comes on top of the stated migrants.
+            if ("net_migration", place) in self.stated:
+                self.stated["net_migration", place] += cells.sum(axis=(1, 2))
 
     def movers(self, place: int) -> Array:
         return movers_of(self.regions, self.model.moves.mobility, place)
@@ -151,10 +156,16 @@ class RegionalJudgement:
             values = forecast[f"regional_{variable}"].isel(region=place)
             off = np.abs((values.sel(sex=sex) if sex else values).to_numpy() - stated)
             allowed = _MISSED * np.abs(stated) + (name == "net_migration")
+            key, shares = self.keys[name, place], (off > allowed).mean(axis=0)
+            why = "there are too few people to move" if name == "net_migration" else _NO_ROOM
+            if shares.max() > 0.5:
+                raise InputError(
+                    f"{key} and the forecast of the nation cannot both hold in "
+                    f"{self.years[(shares > 0.5).argmax()]}: in most draws {why}."
+                )
             if (share := (off > allowed).any(axis=1).mean()) > _MISSED:
                 found.append(
-                    f"TARGET MISSED: {self.keys[name, place]} is not met in {share:.0%} of the "
-                    "draws, where the other regions cannot make up the nation's own path."
+                    f"TARGET MISSED: {key} is not met in {share:.0%} of the draws, where {why}."
                 )
         for (_, one, cells), lacking in zip(self.developments, np.median(short, 0), strict=True):
             if lacking > _MISSED * abs(cells.sum()):

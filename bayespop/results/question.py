@@ -228,7 +228,7 @@ class Question:
             group += [f"deferred {self.years_deferred} years"] * bool(self.deferred)
             flat = f"at {100 * self.yields.rates[0]:g}% interest"
             group.append(flat if self.yield_curve is None else "on a yield curve")
-        if self.indicator == "births" and group:
+        if self.indicator == "births" and self.ages is not None and group:
             group[0] = f"to mothers {group[0]}"
         title, units = ", ".join([about.title, *group]), about.units
         if self.weights is not None:

@@ -364,3 +364,15 @@ def test_a_region_takes_its_own_targets_and_paths(regional):
     both = {"paths": {"Coast": {"e0_male": {2040: 80.0}, "e0_female": {2040: 85.0}}}}
     with pytest.raises(bp.InputError, match=r"Coast.e0_female and regions.paths.Coast.e0_male"):
         regional.what_if({"regions": both}, progress=False)
+
+
+@pytest.mark.xdist_group("what-if")
+def test_a_development_comes_on_top_of_a_regions_path(regional):
+    model = {"regions": {"paths": {"Coast": {"net_migration": {2027: 0, 2029: 0}}}}}
+    model["developments"] = [{"region": "Coast", "years": 2028, "people": 300}]
+    made = regional.fit.forecast(2030, 20, model=model, progress=False)
+    net = made.draws("net_migration", region="Coast", years="2027-2029")
+    np.testing.assert_allclose(net, np.tile([0, 300, 0], (20, 1)), atol=1)
+    model = {"regions": {"paths": {"Coast": {"net_migration": {2027: -5e6}}}}}
+    with pytest.raises(bp.InputError, match=r"Coast.net_migration and .* the nation .* in 2027"):
+        regional.fit.forecast(2030, 20, model=model, progress=False)
