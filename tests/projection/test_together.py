@@ -215,7 +215,7 @@ def test_folders_of_other_years_one_that_fails_monitoring_and_the_back_test(
         among = joint.draws("population", region="early", years=last + 1)
         own = alone.draws("population", years=last + 1)
         assert abs(among.mean() - own.mean()) < 0.4 * own.std()
-        assert among.std() == pytest.approx(own.std(), rel=0.3)
+        assert 0.7 < among.std() / own.std() < 1.3
 
     for words in (["monitor", "run", "world"], ["compare", "run"], ["query", "run", "tfr"]):
         status, output, errors = command(*words)
