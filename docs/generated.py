@@ -9,7 +9,7 @@ from typer.main import get_command
 import bayespop as bp
 from bayespop.api.checking import Comparison, Diagnostics
 from bayespop.api.joint_backtest import JointBacktest
-from bayespop.api.joint_checking import JointComparison
+from bayespop.api.joint_checking import JointComparison, JointDiagnostics
 from bayespop.api.joint_fit import JointFit
 from bayespop.api.joint_forecast import JointForecast
 from bayespop.api.monitoring import Monitoring
@@ -52,7 +52,7 @@ def docstrings() -> str:
         names = {f"{module.__name__}.{name}": getattr(module, name) for name in module.__all__}
         if module is bp:
             results = (Comparison, Diagnostics, Monitoring, JointForecast, JointFit)
-            results += (JointComparison, JointBacktest)
+            results += (JointDiagnostics, JointComparison, JointBacktest)
             names |= {f"{one.__module__}.{one.__name__}": one for one in results}
         parts += [f"## {module.__name__}", "```{eval-rst}"]
         for name, one in names.items():

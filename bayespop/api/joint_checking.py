@@ -1,4 +1,4 @@
-"""The result of `compare` for countries together."""
+"""The results of `diagnose` and `compare` for countries together."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -8,9 +8,45 @@ from typing import Any
 import pandas as pd
 
 from bayespop.reporting.figures import BLUE, RED, png, titled
-from bayespop.reporting.summary import NAMED, as_plain_text, note
+from bayespop.reporting.summary import NAMED, as_plain_text, convergence_table, note
 from bayespop.results.atomic import write_results
 from bayespop.spreadsheets import inert_csv
+
+
+class JointDiagnostics:
+    """The convergence of each country's fit. Its plots and checks are those of its own folder.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each country and sampled component.
+    converged : bool
+    """
+
+    def __init__(self, table: pd.DataFrame, folders: Mapping[str, Path]) -> None:
+        self.table, self._folders = table.reset_index(), folders
+        self.converged = bool(table["converged"].all())
+
+    def printout(self) -> list[str | pd.DataFrame]:
+        """What ``bayespop diagnose`` prints.
+
+        Returns
+        -------
+        list of str and pandas.DataFrame
+            Paragraphs, and tables of text.
+        """
+        if not len(table := self.table):
+            return ["No country has a sampled component, so there is nothing to diagnose."]
+        failed = list(table.loc[~table["converged"], "country"].unique())
+        first = self._folders[next(iter([*failed, *self._folders]))]
+        return [
+            convergence_table(table.set_index(table["country"] + " " + table["component"])),
+            f"NOT converged: {', '.join(failed)}." if failed else "Every fit has converged.",
+            f"For a country's plots and checks, diagnose its own folder, as in {first}.",
+        ]
+
+    def __repr__(self) -> str:
+        return as_plain_text(self.printout())
 
 
 class JointComparison:

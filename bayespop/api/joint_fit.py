@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from bayespop.api.fit import Fit, stored_fit
+from bayespop.api.joint_checking import JointDiagnostics
 from bayespop.api.joint_forecast import JointForecast
 from bayespop.chunks import side_by_side
 from bayespop.data.areas import Areas
@@ -122,14 +123,14 @@ class JointFit:
             table = pd.concat(each, names=["country"])
         return table if by == "country" else table.groupby("component", sort=False).agg(_WORST)
 
-    def diagnose(self) -> None:
-        """Refuse, as each country has its own diagnosis."""
-        failed = self.diagnostics("country").query("converged == False").index.unique("country")
-        verdict = f"Not converged: {_listed(list(failed))}" if len(failed) else "All have converged"
-        raise InputError(
-            f"Each country has its own fit. {verdict}, and countries.csv has the figures. Diagnose "
-            f"one by its folder, as in {self.folders[next(iter([*failed, *self.folders]))]}."
-        )
+    def diagnose(self) -> JointDiagnostics:
+        """Say which countries' fits have converged.
+
+        Returns
+        -------
+        JointDiagnostics
+        """
+        return JointDiagnostics(self.diagnostics("country"), self.folders)
 
     def forecast(
         self,
@@ -253,12 +254,12 @@ class JointFit:
         lines = [in_words(settings.together, bool(self.areas.holding(layout.countries)))]
         if early := [one.code for one in countries if one.lead]:
             lines.append(
-                f"All start from {day}, to which {_listed(early)} come by their own forecasts."
+                f"All start from {day}. A forecast of its own leads there for {_listed(early)}."
             )
         if halves := [one.code for one in countries if one.lead % 1]:
             lines.append(
-                f"{_listed(halves)} count their people half a year apart from the others. They "
-                "start from the mean of two years' people, with the rates of half a year before."
+                f"In {_listed(halves)} people are counted half a year from that date. The start "
+                "there is the mean of two years' people, and the rates are half a year older."
             )
         if settings.together.whole_world:
             lines.append(

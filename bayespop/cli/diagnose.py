@@ -37,7 +37,9 @@ def diagnose(
         say(str(error), stderr=True)
     results |= {name: forecast.diagnose_derived(name) for name in derived if forecast}
     folders = [
-        one.save((out or run / "diagnose") / name) for name, one in results.items() if not no_plots
+        one.save((out or run / "diagnose") / name)
+        for name, one in results.items()
+        if not no_plots and hasattr(one, "save")
     ]
     if form == "table":
         show_all([part for one in results.values() for part in one.printout()])

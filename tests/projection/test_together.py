@@ -3,6 +3,7 @@
 import re
 import runpy
 import shutil
+from io import StringIO
 from pathlib import Path
 
 import numpy as np
@@ -99,6 +100,13 @@ def test_the_past_is_summed_too(joint, forecast):
     for indicator, times in (("population", 2), ("births", 2), ("tfr", 1)):
         found, own = joint.observed(indicator, region="North"), forecast.observed(indicator)
         assert np.allclose(found[-10:], times * own[-10:], rtol=1e-3)
+
+
+def test_each_country_is_diagnosed(run, command):
+    status, output, _ = command("diagnose", run, "--format", "csv")
+    table = pd.read_csv(StringIO(output))
+    assert status == 0
+    assert table.groupby("country")["converged"].sum().to_dict() == dict.fromkeys("ABCD", 3)
 
 
 def test_the_whole_world_has_no_net_migration(countries, fit, tmp_path):
@@ -206,7 +214,7 @@ def test_folders_of_other_years_one_that_fails_monitoring_and_the_back_test(
     status, output, errors = command(*arguments, "--out", "run", "--to", last + 12, *options)
     assert status == 1
     assert "LEFT OUT: no sum holds broken" in errors
-    assert "to which early come by their own forecasts" in " ".join(output.split())
+    assert "leads there for early." in " ".join(output.split())
     assert (tmp_path / "run" / "report.html").is_file()
     assert not (tmp_path / "run-fits").exists()
     with bp.open("run") as joint, bp.open("early") as alone:
