@@ -14,7 +14,9 @@ from bayespop.reporting.summary import baseline_name, flags, headline_year, titl
 from bayespop.reporting.tables import listed
 from bayespop.results.statistics import left_out
 
-_TECHNICAL = re.compile(r"\bphi\b|\bthe cap \S+ binds in none\b")
+_TECHNICAL = re.compile(
+    r"\bphi\b|\bthe cap \S+ binds in none\b|^Of the variance|keep five-year groups"
+)
 _HOW = {
     "region": "The nation is forecast first, and each of its paths is divided among the regions. A "
     "region has more or fewer births, deaths and movers than the nation's rates would give it, as "
@@ -47,7 +49,8 @@ class About:
 
 def about(forecast: Results, whole: Profile, title: str | None) -> About:
     dataset, fit = forecast.dataset, forecast.fit
-    attrs, lines = dataset.attrs, dataset.attrs["judgement"].splitlines()
+    attrs = dataset.attrs
+    lines = re.split(r"\n| (?=Of the variance)", attrs["judgement"]) if attrs["judgement"] else []
     details = [describe(dataset), *filter(_TECHNICAL.search, lines)]
     if attrs["uncertainty"] != "scaled-error":
         used = {name: getattr(fit.model, name) for name in COMPONENTS if name in fit.trees}

@@ -52,7 +52,7 @@ def detail_for(years: Array, places: Sequence[Place]) -> Detail:
     if places[0].kind == "whole":
         return Detail(AGES, years.tolist(), picker_years(years))
     first, *few = table_years(years)
-    more = sorted({*few, *usual_years(years)})
+    more = sorted({*few, *usual_years(years), *years[50:-10:50].tolist()})
     for starts, ahead, by_sex in (
         (AGES, more, True),
         (_PLANNING, more, True),

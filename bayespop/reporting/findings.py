@@ -126,7 +126,7 @@ def _clause(series: Series, year: int, per_100: bool = False, at: str = "") -> s
             return rounded(value, decimals_for(width, series.decimals))
         return count(value, width)
 
-    units = "" if per_100 or series.units == "people" else f" {series.units}"
+    units = "" if per_100 or series.units in ("people", "number") else f" {series.units}"
     text = f"{_between(series.bounds.loc[year], form)}{units}{at}, against {_before(series, form)}"
     if series.baseline is not None and year in series.baseline.index:
         text += f" (baseline: {_between(series.baseline.loc[year], form)})"

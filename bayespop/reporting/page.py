@@ -92,7 +92,7 @@ def render_report(
             "words": unit_words(dataset),
             "captions": shown["captions"],
             "measures": {
-                name: {"title": one.title, "units": one.units, "decimals": one.decimals}
+                name: {key: getattr(one, key) for key in ("title", "units", "decimals", "note")}
                 for name, one in own.series.items()
             },
             "places": _places(forecast, [own], own_ages) + _places(forecast, profiles, parts_ages),
@@ -233,7 +233,7 @@ def _of_the_fit(forecast: Results, place: str) -> dict[str, Any]:
         "converged": fit.converged,
         "sampling": None if diagnostics.empty else sampling_table(diagnostics, place),
         "has_r_hat": diagnostics["r_hat"].notna().any(),
-        "laplace": fit.model.laplace if fit.model.inference == "laplace" else None,
+        "laplace": fit.model.laplace if (diagnostics["inference"] == "laplace").any() else None,
         "thresholds": fit.model.convergence,
         "curves": [_panel(forecast, age_plots.age_curve, name) for name in components],
     }

@@ -43,6 +43,8 @@ class Series:
     """By year, without gaps' years. It may be empty."""
     baseline: pd.DataFrame | None = None
     """As `bounds`, of the run from which a what-if was made."""
+    note: str = ""
+    """Of a derived indicator, in place of the run's: it may have flags of its own."""
 
 
 @dataclass(frozen=True)
@@ -132,14 +134,13 @@ def _add(
         forecast.draws, forecast.dataset, places, one.indicator, **_given(years=years), **sex
     )
     past = observed_in(forecast, places, one.indicator, **sex)
-    if one.title:
-        title, units = one.title, one.units
-    else:
+    title, units, note = one.title, one.units, ""
+    if not title:
         about = forecast.draws(one.indicator, years=int(draws["year"][0])).attrs
-        title, units = about["long_name"], about["units"]
+        title, units, note = about["long_name"], about["units"], about["note"]
     for i, (profile, own) in enumerate(zip(profiles, draws.to_numpy(), strict=True)):
         bounds = _frame(bounds_of(own), draws["year"])
-        profile.series[name] = Series(title, units, one.decimals, bounds, _past(past, i))
+        profile.series[name] = Series(title, units, one.decimals, bounds, _past(past, i), note=note)
 
 
 def _add_ages(forecast: Results, profiles: list[Profile], ages: Ages) -> None:

@@ -1,10 +1,12 @@
 """Sheets and native charts of a workbook. Every text is written as text, and never as a formula."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+import textwrap
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayespop.reporting.figures import BLUE
@@ -24,8 +26,10 @@ _LINES = {
     **dict.fromkeys(("Baseline, lower 80%", "Baseline, upper 80%"), ("#777777", 1, "dash")),
 }
 """The rows that are charted: colour, width and dashes."""
+_PAST_YEARS = 10
+"""At least. The first column is a round year, from which the charts' axes count."""
 _HEADING_ROW = 3
-_CHART_ROWS, _CHART_COLUMNS = 18, 10
+_CHART_ROWS, _CHART_COLUMNS = 21, 10
 _NOTES_WIDTH = 110
 _FLAG = {"bold": True, "font_color": "#b3261e"}
 
@@ -33,8 +37,10 @@ _FLAG = {"bold": True, "font_color": "#b3261e"}
 class Book:
     """`flagged` is a line that stands on every sheet and chart."""
 
-    def __init__(self, book: Any, title: str, flagged: str) -> None:
-        self.book, self.title, self.flagged, self._charts = book, title, flagged, 0
+    def __init__(self, book: Any, title: str, flagged: str, ahead: Sequence[int]) -> None:
+        self.book, self.title, self.flagged = book, title, flagged
+        self.first_year = ahead[0]
+        self.years = list(range((ahead[0] - _PAST_YEARS) // 10 * 10, ahead[-1] + 1))
         self.style = cache(lambda **properties: book.add_format(properties))
         book.set_properties({"title": title})
 
@@ -59,10 +65,23 @@ class Book:
                 if not i:
                     sheet.write_string(row, 0, heading, self.style(bold=True, valign="top"))
                 sheet.write_string(row, 1, line, style)
+                # Not every spreadsheet fits a row to its wrapped text.
+                sheet.set_row(row, min(15 * len(textwrap.wrap(line, _NOTES_WIDTH - 10)) + 3, 409))
                 row += 1
 
-    def chart(self, sheet: Any, rows: "YearsAcross", at: Mapping[str, int], series: Series) -> None:
-        """Of the rows `at`, in the next free place of the `sheet`."""
+    def charts(self, caption: str, charted: Sequence["Charted"], place: str) -> None:
+        """Two across, and six to a printed page."""
+        sheet = self.sheet("Charts", caption)
+        for i, (rows, at, series) in enumerate(charted):
+            chart = self._chart(rows, at, series, f"{series.title}: {place}")
+            corner = _HEADING_ROW + _CHART_ROWS * (i // 2), _CHART_COLUMNS * (i % 2)
+            sheet.insert_chart(*corner, chart, {"description": series.title})
+        end = _HEADING_ROW + _CHART_ROWS * math.ceil(len(charted) / 2)
+        sheet.set_h_pagebreaks(list(range(_HEADING_ROW, end, 3 * _CHART_ROWS))[1:])
+        sheet.set_portrait()
+        sheet.set_print_scale(48)
+
+    def _chart(self, rows: "YearsAcross", at: Mapping[str, int], series: Series, title: str) -> Any:
         chart, first = self.book.add_chart({"type": "line"}), len(rows.headings) + 1
         name, last = rows.sheet.name, first + len(rows.years) - 1
         for label in (label for label in at if label in _LINES):
@@ -78,7 +97,7 @@ class Book:
                     "marker": dots if label == "Observed" else {"type": "none"},
                 }
             )
-        title = "\n".join(filter(None, [series.title, self.flagged]))
+        title = "\n".join(filter(None, [title, series.note.upper() or self.flagged]))
         chart.set_title({"name": _no_address(title), "name_font": {"size": 11}})
         step = 10 if len(rows.years) > 40 else 5 if len(rows.years) > 10 else 1
         chart.set_x_axis({"interval_unit": step, "interval_tick": step, "label_position": "low"})
@@ -86,34 +105,33 @@ class Book:
             {
                 "name": _no_address(series.units),
                 "name_font": {"bold": False},
+                "min": _floor(series, rows.years),
                 "num_format": _number_format(series.decimals),
                 "major_gridlines": {"visible": True, "line": {"color": "#e6e6e6"}},
             }
         )
         chart.set_legend({"position": "bottom"})
         chart.set_size({"width": 64 * _CHART_COLUMNS - 10, "height": 20 * _CHART_ROWS - 10})
-        down, across = divmod(self._charts, 2)
-        place = _HEADING_ROW + _CHART_ROWS * down, _CHART_COLUMNS * across
-        sheet.insert_chart(*place, chart, {"description": series.title})
-        self._charts += 1
+        return chart
 
 
 class YearsAcross:
     """A sheet with a row for each statistic of each series, which can be filtered by its labels."""
 
-    def __init__(
-        self, book: Book, name: str, caption: str, headings: Mapping[str, int], years: Iterable[int]
-    ) -> None:
+    def __init__(self, book: Book, name: str, caption: str, headings: Mapping[str, int]) -> None:
         """`headings` are those of the labels, with their columns' widths."""
-        self.book, self.headings, self.years = book, headings, list(years)
+        self.book, self.headings, self.years = book, headings, book.years
         self.sheet, self._row = book.sheet(name, caption), _HEADING_ROW + 1
         style, labels = book.style(bold=True, bg_color="#e8f3fa"), len(headings) + 1
-        for column, (heading, width) in enumerate({**headings, "Statistic": 27}.items()):
+        for column, (heading, width) in enumerate({**headings, "Statistic": 19}.items()):
             self.sheet.write_string(_HEADING_ROW, column, heading, style)
             self.sheet.set_column(column, column, width)
         self.sheet.write_row(_HEADING_ROW, labels, self.years, style)
-        self.sheet.set_column(labels, labels + len(self.years), 14)
-        self.sheet.freeze_panes(_HEADING_ROW + 1, labels)
+        self.sheet.set_column(labels, labels + len(self.years), 13.5)
+        # It opens on the year before the forecast's first.
+        opening = labels + self.years.index(book.first_year - 1)
+        self.sheet.freeze_panes(_HEADING_ROW + 1, labels, _HEADING_ROW + 1, opening)
+        self.sheet.set_print_scale(55)
         self.sheet.repeat_rows(_HEADING_ROW)
         self.sheet.repeat_columns(0, labels - 1)
 
@@ -141,6 +159,21 @@ class YearsAcross:
         self.sheet.autofilter(_HEADING_ROW, 0, row, len(labels) + len(self.years))
         self._row += 1
         return row
+
+
+type Charted = tuple[YearsAcross, dict[str, int], Series]
+"""A series, with its sheet and the row of each statistic."""
+
+
+def _floor(series: Series, years: Sequence[int]) -> float | None:
+    """A round number under its lines. An axis from zero would flatten most of them."""
+    parts = series.bounds, series.baseline, series.past.reindex(years)
+    values = np.concatenate([np.ravel(part) for part in parts if part is not None])
+    values = values[np.isfinite(values)]
+    if not (len(values) and np.ptp(values)):
+        return None
+    step = 10 ** math.floor(math.log10(np.ptp(values)))
+    return math.floor(values.min() / step) * step
 
 
 def _number_format(decimals: int) -> str:

@@ -77,7 +77,7 @@ def finish_panel(ax: Axes, name: str, units: str) -> None:
 
 def finish_panels(axes: Any, title: str, x: str, y: str, note: str) -> None:
     figure = axes[0].figure
-    heading = textwrap.fill(f"{title}, by {x}", int(9 * figure.get_figwidth()))
+    heading = textwrap.fill(title + f", by {x}" * (x != "year"), int(9 * figure.get_figwidth()))
     figure.suptitle(f"{heading}\n{note.upper()}".strip(), fontweight="bold", parse_math=False)
     figure.supylabel(y, fontsize=10, parse_math=False)
     _legend(figure, axes[0], loc="outside lower center", ncols=5)

@@ -24,9 +24,12 @@ class Table:
     caption: str
     text: pd.DataFrame
     numbers: pd.DataFrame
+    note: str = ""
+    """In place of the run's."""
 
     def csv_url(self, place: str, attrs: Mapping) -> str:
-        numbers = self.numbers.assign(**({"note": note(attrs)} if note(attrs) else {}))
+        flagged = self.note or note(attrs)
+        numbers = self.numbers.assign(**({"note": flagged} if flagged else {}))
         numbers.insert(0, "place", place)
         content = inert_csv(numbers)
         # Without the mark, Excel takes UTF-8 for a local code page.
@@ -58,7 +61,7 @@ def series_table(
                 for year, row in kept.dropna().iterrows()
             ]
     frame = pd.DataFrame.from_dict(text, "index", columns=years).rename_axis("Measure")
-    return Table(file, caption, frame, pd.DataFrame(numbers, dtype=object))
+    return Table(file, caption, frame, pd.DataFrame(numbers, dtype=object), series.note)
 
 
 def plug_in_table(table: pd.DataFrame, year: int, place: str) -> Table:

@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -23,16 +22,14 @@ from bayespop.reporting.profiles import (
     profiles_of,
 )
 from bayespop.reporting.results import Results, remembering
-from bayespop.reporting.sheets import Book, YearsAcross
+from bayespop.reporting.sheets import Book, Charted, YearsAcross
 from bayespop.reporting.summary import HEADLINES, STATISTICS, headline_year, note
 from bayespop.results.question import PENSION_AGE, WORKING_AGE
 
-_PAST_YEARS = 10
-"""At least. The first column is a round year, from which the charts' axes count."""
 _BROAD = (0, 6, 16, WORKING_AGE, PENSION_AGE, 80)
 _FIVE_YEARS = tuple(range(0, OPEN_AGE + 1, 5))
 _SEXES = ("Both sexes", "Women", "Men")
-_MEASURES = {"Measure": 30, "Units": 22}
+_MEASURES = {"Measure": 25, "Units": 20}
 
 
 def workbook(forecast: Results, title: str | None = None, place: Place | None = None) -> bytes:
@@ -47,28 +44,23 @@ def workbook(forecast: Results, title: str | None = None, place: Place | None = 
         forecast, own if place == whole else profiles_of(forecast, [whole], None)[0], title
     )
     title = told.title if place == whole else f"{told.title} \N{EN DASH} {place.name}"
-    years = range((ahead[0] - _PAST_YEARS) // 10 * 10, ahead[-1] + 1)
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as file:
-        book = Book(file, title, note(dataset.attrs).upper())
+        book = Book(file, title, note(dataset.attrs).upper(), ahead)
         book.notes(
             told.what_if or f"A probabilistic forecast for {place.name}, {ahead[0]}-{ahead[-1]}.",
             _notes(forecast, told, own, parts),
             red="Flags" if told.flags else "",
         )
-        charted = list(_figures(forecast, book, own, years))
+        charted = list(_figures(forecast, book, own))
         if ages:
-            charted += _age_bands(forecast, book, place, ages, years)
+            charted += _age_bands(forecast, book, place, ages)
         if parts:
-            _parts(forecast, book, place, parts, years)
-        charts = book.sheet("Charts", f"{place.name}. They are drawn from the other sheets' cells.")
-        charts.fit_to_pages(1, 0)
-        for rows, at, series in charted:
-            book.chart(charts, rows, at, replace(series, title=f"{series.title}: {place.name}"))
+            _parts(forecast, book, place, parts)
+        book.charts(
+            f"{place.name}. They are drawn from the other sheets' cells.", charted, place.name
+        )
     return content.getvalue()
-
-
-type Charted = tuple[YearsAcross, dict[str, int], Series]
 
 
 def _notes(
@@ -110,7 +102,7 @@ def _notes(
     }
 
 
-def _figures(forecast: Results, book: Book, own: Profile, years: range) -> Iterator[Charted]:
+def _figures(forecast: Results, book: Book, own: Profile) -> Iterator[Charted]:
     derived = [key for name in forecast.derived for key in (name, f"{name}_rate")]
     headlines = [key for key in own.series if key not in derived]
     if not forecast.fit.data.only:
@@ -119,7 +111,9 @@ def _figures(forecast: Results, book: Book, own: Profile, years: range) -> Itera
         if not (names := [name for name in names if name in own.series]):
             continue
         who = "women" if forecast.fit.data.only == "fertility" else "both sexes unless named"
-        rows = YearsAcross(book, sheet, f"{own.place.name}, {who}.", _MEASURES, years)
+        flagged = [flag for one in forecast.derived.values() for flag in one.flags]
+        caption = " ".join([f"{own.place.name}, {who}.", *flagged * (sheet == "Derived")])
+        rows = YearsAcross(book, sheet, caption, _MEASURES)
         for name in names:
             series = own.series[name]
             yield rows, rows.add([series.title, series.units], series), series
@@ -131,17 +125,17 @@ def _add_chance(rows: YearsAcross, labels: list[str], profile: Profile) -> None:
     """Draws cannot show that anything is impossible, or certain."""
     chances = profile.chances["smaller"]
     form = '[<0.01]"under 1%";[>0.99]"over 99%";0%'
-    rows.add_row(labels, f"Chance of fewer than in {chances.index[0]}", chances.iloc[1:], form)
+    rows.add_row(labels, f"Fewer than in {chances.index[0]}", chances.iloc[1:], form)
 
 
-def _age_bands(
-    forecast: Results, book: Book, place: Place, ages: Ages, years: range
-) -> list[Charted]:
+def _age_bands(forecast: Results, book: Book, place: Place, ages: Ages) -> list[Charted]:
     caption = f"People by age: {place.name}, on {population_day(forecast.dataset.attrs)}."
-    rows = YearsAcross(book, "Age bands", caption, {"Bands": 12, "Ages": 10, "Sex": 12}, years)
+    rows = YearsAcross(book, "Age bands", caption, {"Bands": 10, "Ages": 9, "Sex": 11})
     starts, charted = ages.detail.starts.tolist(), []
     spans = np.transpose(np.triu_indices(len(starts))).tolist()
     seen = observed_in(forecast, [place], "population", by="sex,age")
+    if seen is not None:
+        cells, seen_in = seen.to_numpy()[0], seen["year"].to_numpy()
     for sex, who in enumerate(_SEXES):
         for kind, firsts in (("All", (0,)), ("Broad", _BROAD), ("Five-year", _FIVE_YEARS)):
             for first, end in zip(firsts, [*firsts[1:], OPEN_AGE + 1], strict=True):
@@ -149,8 +143,8 @@ def _age_bands(
                 bounds = ages.ranges[0][:, sex][:, spans.index(span)]
                 past = pd.Series(dtype=float)
                 if seen is not None:
-                    cells = seen[0, :, slice(sex - 1, sex) if sex else slice(None), first:end]
-                    past = cells.sum(["sex", "age"], skipna=False).to_series().dropna()
+                    own = cells[:, slice(sex - 1, sex) if sex else slice(None), first:end]
+                    past = pd.Series(own.sum(axis=(1, 2)), seen_in).dropna()
                 label = "All ages" if kind == "All" else written(np.arange(first, end), OPEN_AGE)
                 frame = pd.DataFrame(bounds, ages.detail.range_years, list(STATISTICS))
                 series = Series(f"People aged {label}", "people", 0, frame, past)
@@ -159,14 +153,12 @@ def _age_bands(
     return charted
 
 
-def _parts(
-    forecast: Results, book: Book, place: Place, parts: Sequence[Profile], years: range
-) -> None:
+def _parts(forecast: Results, book: Book, place: Place, parts: Sequence[Profile]) -> None:
     one, several = unit_words(forecast.dataset)
     day = population_day(forecast.dataset.attrs)
     caption = f"Population by {one}: {place.name}, both sexes, on {day}."
-    headings = {"Name": 26, "Code": 12, "Kind": 12}
-    rows = YearsAcross(book, several.capitalize(), caption, headings, years)
+    headings = {"Name": 24, "Code": 10, "Kind": 9}
+    rows = YearsAcross(book, several.capitalize(), caption, headings)
     for part in parts:
         labels = [part.place.name, part.place.key, one if part.place.kind == "unit" else "area"]
         rows.add(labels, part.series["population"])

@@ -290,3 +290,17 @@ def test_every_export_names_the_what_if(low, tmp_path):
     about = openpyxl.load_workbook(low.export(tmp_path / "a.xlsx", "tfr"))["about"]
     assert ("What-if", WHAT_IF) in about.values
     assert WHAT_IF in repr(low)
+
+
+@pytest.mark.slow
+def test_a_derived_indicator_has_a_section_and_a_sheet(baseline, visit, tmp_path):
+    made = baseline.fit.forecast(2035, 100, progress=False)
+    made.derive("example:care", "care", title=NAME, inference="laplace", progress=False)
+    page = visit(made.report(tmp_path / "a.html"))
+    assert NAME in page.inner_text("nav")
+    for region, table in ((None, "#derived-1-table"), ("Coast", "#part-derived-1")):
+        page.select_option("#place", region or "")
+        expected = made.query("care", region=region, years=[2025, 2030, 2035])
+        assert_whole_people(downloaded(page, table)[BOUNDS][:3], expected)
+        rows = sheet(made.report(tmp_path / f"{region}.xlsx", region=region), "Derived", 3)
+        assert_whole_people(bounds(rows.loc[NAME, "number"], expected["year"]), expected)

@@ -22,7 +22,7 @@ function shade(svg, [median, ...bounds], colour) {
 }
 
 // Each of `lines` is a series, its colour and its name.
-function drawFan(parent, title, units, lines) {
+function drawFan(parent, title, { units, note }, lines) {
   const values = lines.flatMap(([one]) => [...one.past, ...one.bounds.flat()]).filter((value) => value !== null);
   if (!values.length) return;
   const years = lines.flatMap(([one]) => [...one.pastYears, ...one.years]);
@@ -34,7 +34,8 @@ function drawFan(parent, title, units, lines) {
   const y = (value) => 286 - (246 * (value - low)) / (high - low);
   const fitted = (text, letters) => (text.length > letters ? { textLength: 440, lengthAdjust: "spacingAndGlyphs" } : {});
   label(svg, 2, 14, "start", title, { "font-weight": "bold", ...fitted(title, 54) });
-  label(svg, 2, 29, "start", data.note.toUpperCase(), { class: "note", ...fitted(data.note, 64) });
+  note ||= data.note;
+  label(svg, 2, 29, "start", note.toUpperCase(), { class: "note", ...fitted(note, 64) });
   label(svg, -163, 12, "middle", units + word, { transform: "rotate(-90)" });
   for (const value of ticks(low, high)) {
     add(svg, "path", { d: `M64 ${y(value)}h364`, stroke: GRID });
@@ -61,9 +62,9 @@ function drawFan(parent, title, units, lines) {
 function drawFans(parent, place, names) {
   parent.replaceChildren();
   for (const name of names.filter((one) => one !== "e0_male")) {
-    const { title, units } = data.measures[name], { series } = place;
-    if (name !== "e0_female") drawFan(parent, `${title}: ${place.name}`, units, [[series[name], BLUE]]);
-    else drawFan(parent, `Life expectancy: ${place.name}`, units, [[series[name], RED, "women"], [series.e0_male, BLUE, "men"]]);
+    const measure = data.measures[name], { series } = place;
+    if (name !== "e0_female") drawFan(parent, `${measure.title}: ${place.name}`, measure, [[series[name], BLUE]]);
+    else drawFan(parent, `Life expectancy: ${place.name}`, measure, [[series[name], RED, "women"], [series.e0_male, BLUE, "men"]]);
   }
 }
 

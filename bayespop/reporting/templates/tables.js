@@ -41,7 +41,7 @@ function field(value) {
 }
 
 // `rows` are the text that is shown. `records` are the file's, which also have the run's note.
-function fill(table, { caption, head, rows, file, columns, records }) {
+function fill(table, { caption, head, rows, file, columns, records, note = data.note }) {
   table.caption.textContent = caption;
   if (head) {
     table.tHead.replaceChildren();
@@ -54,8 +54,8 @@ function fill(table, { caption, head, rows, file, columns, records }) {
     add(row, "th", {}, label);
     for (const text of cells) add(row, "td", {}, text);
   }
-  const noted = (record, note) => [...record, ...(data.note ? [note] : [])].map(field).join() + "\n";
-  const text = noted(columns, "note") + records.map((record) => noted(record, data.note)).join("");
+  const noted = (record, last) => [...record, ...(note ? [last] : [])].map(field).join() + "\n";
+  const text = noted(columns, "note") + records.map((record) => noted(record, note)).join("");
   const link = table.closest(".table").querySelector(".csv");
   link.href = "data:text/csv;charset=utf-8," + encodeURIComponent((/[^\0-~]/.test(text) ? "\ufeff" : "") + text);
   link.download = file.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, "-") + ".csv";
@@ -73,6 +73,7 @@ function fillMeasures(table, place, key, names) {
       ...data.tableYears.map((year) => cell(at(name, year), data.measures[name].decimals)),
     ]),
     file: `${key} ${place.name}`,
+    note: data.measures[names[0]]?.note || data.note,
     columns: ["place", "measure", "units", "year", ...STATISTICS],
     records: names.flatMap((name) => data.tableYears.map((year) =>
       [place.name, data.measures[name].title, data.measures[name].units, year, ...at(name, year)])),
