@@ -153,6 +153,8 @@ def tables_by_age(forecast: Results, places: Sequence[Place]) -> list[dict]:
             add(
                 title, draws if len(sexes) > 1 else draws[:, :, :, None], 0, ages=spans, sexes=sexes
             )
+    if places[0].kind != "whole" and "regional_death_rate" not in dataset:
+        return found
     with suppress(InputError):
         table = answer("life_table", abridged=True)
         ages, sexes = table["age"].to_numpy(), [_SEXES[sex] for sex in table["sex"].to_numpy()]
