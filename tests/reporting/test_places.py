@@ -153,6 +153,21 @@ def test_the_table_of_regions_marks_its_sort_and_the_choice(page, low):
     assert box["x"] + box["width"] <= 375
 
 
+def test_rows_that_are_left_out_are_counted_and_printed(visit, file, tmp_path):
+    text = file.read_text("utf-8").replace("FIRST_ROWS = 25", "FIRST_ROWS = 2")
+    (tmp_path / "short.html").write_text(text, "utf-8")
+    page = visit(tmp_path / "short.html")
+    page.select_option("#place", "Valleys")
+    rows = page.locator("#regions tbody tr:visible")
+    assert rows.count() == 3
+    assert "3 of the 6 regions are shown" in page.inner_text("#regions-more")
+    page.emulate_media(media="print")
+    assert rows.count() == 6
+    page.emulate_media(media="screen")
+    page.click("#regions-more button")
+    assert rows.count() == 6
+
+
 def test_in_print_nothing_is_cut_or_covered(page):
     page.set_viewport_size({"width": 700, "height": 1000})
     page.emulate_media(media="print")
