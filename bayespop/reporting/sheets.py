@@ -79,7 +79,7 @@ class Book:
         end = _HEADING_ROW + _CHART_ROWS * math.ceil(len(charted) / 2)
         sheet.set_h_pagebreaks(list(range(_HEADING_ROW, end, 3 * _CHART_ROWS))[1:])
         sheet.set_portrait()
-        sheet.set_print_scale(48)
+        sheet.fit_to_pages(1, 0)
 
     def _chart(self, rows: "YearsAcross", at: Mapping[str, int], series: Series, title: str) -> Any:
         chart, first = self.book.add_chart({"type": "line"}), len(rows.headings) + 1
