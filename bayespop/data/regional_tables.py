@@ -60,7 +60,7 @@ class RegionalTables:
                     raise InputError(f"{kind}.csv has rates by {unit}. Give counts.")
                 found[kind] = table[table["region"].isin(names)].reset_index(drop=True)
         if "moves" in others:
-            found["moves"] = _moves(others["moves"], known)
+            found["moves"] = _moves(others["moves"], [*known, REST])
         if "transitions" in others:
             found["transitions"] = read_transitions(others["transitions"])
             names = set(found["transitions"][["origin", "destination"]].to_numpy().ravel())
@@ -117,7 +117,8 @@ def without_regions(tables: Mapping[str, pd.DataFrame], unit: str) -> dict[str, 
 def until(table: pd.DataFrame, kind: str, last_year: int) -> pd.DataFrame:
     if "year" not in table:
         return table
-    return table[table.get("last_year", table["year"]) <= last_year + (kind == "population")]
+    # A transition's rate has no year.
+    return table[~(table.get("last_year", table["year"]) > last_year + (kind == "population"))]
 
 
 def are_complete(tables: Mapping[str, pd.DataFrame]) -> bool:
@@ -137,8 +138,16 @@ def _sums(table: pd.DataFrame, parents: set[str]) -> set[str]:
     rest = sizes.drop(columns=list(found))
     if rest.shape[1] > 2:
         is_half = (rest.div(rest.sum(axis=1), axis=0) - 0.5).abs().max() < 0.002
-        found |= set(rest.columns[is_half])
+        others = table[~table["region"].isin(found)]
+        found |= {name for name in rest.columns[is_half] if _is_sum_in_cells(others, name)}
     return found if sizes.shape[1] > 1 else set()
+
+
+def _is_sum_in_cells(table: pd.DataFrame, name: str) -> bool:
+    """A group can be half of the whole by chance, as Malaysia's Malays are, but not at each age."""
+    keys = [table[key] for key in _KEYS if key in table]
+    cells = table.groupby([*keys, table["region"] == name])["count"].sum().unstack().dropna()
+    return (cells[True] - cells[False]).abs().sum() <= 0.01 * cells[True].sum()
 
 
 def _with_rest(table: pd.DataFrame, kind: str, name: str) -> pd.DataFrame:

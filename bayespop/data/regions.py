@@ -14,6 +14,7 @@ from bayespop.data.observations import Observations
 from bayespop.data.periods import gaps_filled, in_model_years
 from bayespop.data.regional_tables import REST, RegionalTables
 from bayespop.data.selection import written
+from bayespop.data.transitions import Transitions
 from bayespop.demography.flows import by_age_reached
 from bayespop.demography.grid import FEMALE, GROSS, OPEN_AGE, Array
 from bayespop.demography.life_table import life_table
@@ -23,9 +24,13 @@ from bayespop.errors import InputError
 MOST_YEARS = 30
 MOST_APART = 0.05
 """Between a nation's own population and the sum of regions that are taken for all of it."""
+RECENT_YEARS = 10
+"""Those whose counted flows say where the nation's migrants go."""
 _FEWEST_YEARS = 3
 _BREAK_SDS, _LEAST_BREAK = 6.0, 0.02
 _CENSUS_SDS, _MANY_REGIONS = 2.0, 15
+_REACH_IN_CHECKS = 0.3, (0.2, 3.0)
+"""Breaks are found before any model is named, so these are not a model file's."""
 
 
 @dataclass(frozen=True)
@@ -39,35 +44,82 @@ class Accounts:
     expected_births: Array
     """At the nation's rates, and with the same total as the regions' own."""
     expected_deaths: Array
-    older_mothers: Array
-    """(region,): how much older its mothers are than the nation's rates would make them."""
+    dying: Array
+    """(sex, age reached): the nation's last chances of dying within the year."""
+    cohorts: Array
+    """(..., sex, age reached): those who can migrate, once any transitions are made."""
     net: Array
-    """(..., sex, age reached): the cohort residual."""
-    reach: Array
-    """(region,): how many international migrants it has for its size, with 1 for the usual."""
-
-    @cached_property
-    def moved(self) -> Array:
-        """`net` less a share of the nation's. It sums to zero over the regions."""
-        weights = self.reach[:, None, None] * (by_age_reached(self.start) + 1e-6)
-        return self.net - self.net.sum(1, keepdims=True) * weights / weights.sum(1, keepdims=True)
+    """(..., sex, age reached): the cohort residual, less any transitions."""
+    crossing: Array
+    """(year, region, flow): the counted immigrants and emigrants."""
+    moved_within: Array
+    """The counted net moves between the regions."""
+    transitions: Transitions | None
+    transited: Array
+    """Their net numbers."""
+    are_groups: bool
 
     @property
     def people(self) -> Array:
         return self.start.sum(axis=(2, 3))
 
+    @property
+    def international(self) -> Array:
+        """Net migration across the nation's border, in the years whose counts show it."""
+        counted = self.crossing[..., 0] - self.crossing[..., 1]
+        return counted if np.isfinite(counted).any() else self._net_totals - self.moved_within
+
+    def reach(self, prior_sd: float, limits: tuple[float, float]) -> Array:
+        """(region,): how many of the nation's migrants it has for its size, with 1 for the usual.
+
+        From the last years' flows across the border. Without them, it is the slope of its net
+        migration rate on the nation's, under a normal prior around 1. A group's migrants all cross
+        the border, so its gains show it: the net migration of those age groups under 65 that gain.
+        """
+        share = self.people[-1] / self.people[-1].sum()
+        if (crossing := np.nansum(self.crossing[-RECENT_YEARS:], axis=(0, 2))).any():
+            return (crossing + 10 * share) / (crossing.sum() + 10) / (share + 1e-12)
+        if self.are_groups:
+            usable = np.flatnonzero(~self.breaks.any(axis=1))[-RECENT_YEARS:]
+            net = self.net[usable, ..., :65].reshape(len(usable), len(share), -1, 5).sum(axis=-1)
+            rate = (np.maximum(net, 0).sum(axis=(0, 2)) + 1e-9) / (
+                self.people[usable].sum(axis=0) + 1
+            )
+            return rate / (rate @ share)
+        net = self.international
+        net = net[np.isfinite(net).all(axis=1)] if np.isfinite(net).any() else self._net_totals
+        swing = net - net.mean(axis=0)
+        nation = swing.sum(axis=1)
+        excess = swing / (share + 1e-12) - nation[:, None]
+        slope = nation @ excess / (nation @ nation + excess.var(axis=0) / prior_sd**2 + 1e-9)
+        return np.clip(1 + slope, *limits)
+
+    def moved(self, reach: Array) -> Array:
+        """`net` less a share of the nation's. It sums to zero over the regions."""
+        weights = reach[:, None, None] * (self.cohorts + 1e-6)
+        return self.net - self.net.sum(1, keepdims=True) * weights / weights.sum(1, keepdims=True)
+
     @cached_property
     def breaks(self) -> Array:
-        """(year, region): a change far beyond the region's usual ones, alone or in many at once."""
-        rate = self.moved.sum(axis=(2, 3)) / (self.people + 1)
+        """(year, region): a change far beyond the region's usual ones, alone or in many at once.
+
+        Groups have no borders to move, so one that leaps alone has had a wave of migrants.
+        """
+        moved = self.net if self.are_groups else self.moved(self.reach(*_REACH_IN_CHECKS))
+        rate = moved.sum(axis=(2, 3)) / (self.people + 1)
         if len(rate) < 6:
             return np.zeros(rate.shape, bool)
         around = pd.DataFrame(rate).rolling(5, center=True, min_periods=1).median().to_numpy()
         step = np.median(np.abs(np.diff(rate, axis=0)), axis=0)
         z = np.abs(rate - around) / np.maximum(step, 0.2 / np.sqrt(self.people[-1] + 1))
-        most = np.quantile(z, 0.6, axis=1, keepdims=True)
+        most = np.quantile(z, 0.4 if self.are_groups else 0.6, axis=1, keepdims=True)
         census = (most > _CENSUS_SDS) & (rate.shape[1] >= _MANY_REGIONS) | (most > 2 * _CENSUS_SDS)
-        return census | ((z > _BREAK_SDS) & (np.abs(rate - around) > _LEAST_BREAK))
+        alone = (z > _BREAK_SDS) & (np.abs(rate - around) > _LEAST_BREAK)
+        return census | (alone & (not self.are_groups))
+
+    @cached_property
+    def _net_totals(self) -> Array:
+        return self.net.sum(axis=(2, 3))
 
 
 class Regions:
@@ -159,20 +211,58 @@ class Regions:
         lost, infants = start * dying[..., 1:], end[..., 0] / (1 - dying[..., 0])
 
         born, died = self._totals("births", years), self._totals("deaths", years)
-        if np.isnan(born[-5:]).any():
+        table = self._regional.tables.get("transitions")
+        # Where babies change group, the infants do not show whose they are.
+        by_infants = table is None or table["age"].min() > 0
+        if np.isnan(born[-5:]).any() and by_infants:
             born = infants.sum(axis=-1)
         expected = [by_mother.sum(axis=-1), lost.sum(axis=(2, 3))]
         for events, usual in zip((born, died), expected, strict=True):
             usual *= np.nan_to_num(events.sum(axis=1) / usual.sum(axis=1), nan=1)[:, None]
         factor = pd.DataFrame((died + 1) / (expected[1] + 1)).ffill().bfill().fillna(1).to_numpy()
-        net = end - one_year_older(start - lost * factor[..., None, None])
-        own = np.where(np.isnan(born), infants.sum(axis=-1), born)
-        net[..., 0] -= (
-            end[..., 0].sum(1, keepdims=True) * (own / own.sum(1, keepdims=True))[..., None]
+        stayed = one_year_older(start - lost * factor[..., None, None])
+        own = np.where(np.isnan(born), infants.sum(axis=-1) if by_infants else expected[0], born)
+        share = own / own.sum(axis=1, keepdims=True)
+        stayed[..., 0] = end[..., 0].sum(axis=1, keepdims=True) * share[..., None]
+        changes = None if table is None else Transitions.of(table, self.labels, years, stayed)
+        transited = changes.net(stayed) if changes else np.zeros((*born.shape, 1, 1))
+        return Accounts(
+            years=years,
+            start=start,
+            births=born,
+            deaths=died,
+            expected_births=expected[0],
+            expected_deaths=expected[1],
+            dying=dying[-1, 0, :, :-1],
+            cohorts=np.maximum(by_age_reached(start) + transited, 0),
+            net=end - stayed - transited,
+            crossing=np.stack([self._crossing(flow, years) for flow in GROSS], axis=-1),
+            moved_within=self._moved_within(years),
+            transitions=changes,
+            transited=transited.sum(axis=(2, 3)),
+            are_groups=self.units_are == "group",
         )
-        older = self._older_mothers(years[-5:], by_mother[-5:].sum(axis=0), births.ages)
-        reach = self._reach(years, net.sum(axis=(2, 3)), start.sum(axis=(2, 3)))
-        return Accounts(years, start, born, died, expected[0], expected[1], older, net, reach)
+
+    def older_mothers(self, prior_births: float) -> Array:
+        """(region,): how much older its mothers are than the nation's rates would make them.
+
+        It is drawn towards zero as by `prior_births` more births at the nation's ages.
+        """
+        table = self._regional.tables.get("births", pd.DataFrame())
+        years, births = self.accounts.years[-5:], self._nation.births()
+        if "age" not in table or not len(table := table[table["year"].isin(years)]):
+            return np.zeros(len(self.labels))
+        women = self.population[-len(years) - 1 :, :, FEMALE][..., births.ages]
+        rates = _nearest(births, births.fertility_rates(), years)[:, None]
+        expected = ((women[:-1] + women[1:]) / 2 * rates).sum(axis=0)
+        age = (table["age"] + np.minimum(table.get("last_age", table["age"]), table["age"] + 4)) / 2
+        sums = table.assign(years=age * table["count"]).groupby("region")[["years", "count"]].sum()
+        summed, count = sums.reindex(self.labels).fillna(0).to_numpy(copy=True).T
+        if self.adds_rest:
+            count[-1], summed[-1] = expected[-1].sum(), expected[-1] @ births.ages
+        own = summed - count * summed.sum() / count.sum()
+        usual = expected @ births.ages / (expected.sum(axis=-1) + 1e-9)
+        return (own - (usual - np.average(usual, weights=count)) * count) / (count + prior_births)
 
     def _people(self, column: str, years: Array) -> Array:
         table = self._regional.tables["population"]
@@ -209,40 +299,19 @@ class Regions:
         flow = self._nation.gross_migration.get(kind if kind in GROSS else column)
         return pd.Series(dtype=float) if flow is None else flow.to_series()
 
-    def _older_mothers(self, years: Array, expected: Array, ages: Array) -> Array:
-        table = self._regional.tables.get("births", pd.DataFrame())
-        if "age" not in table or not len(table := table[table["year"].isin(years)]):
-            return np.zeros(len(self.labels))
-        age = (table["age"] + np.minimum(table.get("last_age", table["age"]), table["age"] + 4)) / 2
-        sums = table.assign(years=age * table["count"]).groupby("region")[["years", "count"]].sum()
-        summed, count = sums.reindex(self.labels).fillna(0).to_numpy().T
-        if self.adds_rest:
-            # Mothers' ages are those of the nation's rates, as completed years.
-            count[-1], summed[-1] = expected[-1].sum(), expected[-1] @ ages
-        own = (summed - count * summed.sum() / count.sum()) / (count + 30)
-        usual = expected @ ages / (expected.sum(axis=-1) + 1e-9)
-        return own - (usual - np.average(usual, weights=count)) * count / (count + 30)
+    def _crossing(self, flow: str, years: Array) -> Array:
+        totals = self._totals("migration_totals", years, flow)
+        return np.where(np.isnan(totals), self._totals(flow, years), totals)
 
-    def _reach(self, years: Array, net: Array, people: Array) -> Array:
-        """From the last ten years' flows across the border, or from what the moves leave."""
-        share, tables = people[-1] / people[-1].sum(), self._regional.tables
-        flows = sum(self._totals("migration_totals", years, flow) for flow in GROSS)
-        flows = np.where(np.isnan(flows), sum(self._totals(flow, years) for flow in GROSS), flows)
-        if (crossing := np.nansum(flows[-10:], axis=0)).any():
-            return (crossing + 10 * share) / (crossing.sum() + 10) / (share + 1e-12)
-        if "moves" in tables:
-            arrived, left = (
-                tables["moves"].groupby(["year", end])["count"].sum().unstack()
-                for end in ("destination", "origin")
-            )
-            within = arrived.sub(left, fill_value=0).reindex(columns=self.labels).fillna(0)
-            net = (net - within.reindex(years).to_numpy())[np.isin(years, within.index)]
-        # How a region's migration swings with the nation's, drawn towards its size.
-        swing = (net - net.mean(axis=0)) if len(net) else np.zeros((1, len(share)))
-        nation = swing.sum(axis=1)
-        excess = swing / (share + 1e-12) - nation[:, None]
-        slope = nation @ excess / (nation @ nation + excess.var(axis=0) / 0.3**2 + 1e-9)
-        return np.clip(1 + slope, 0.2, 3)
+    def _moved_within(self, years: Array) -> Array:
+        if (moves := self._regional.tables.get("moves")) is None:
+            return np.full((len(years), len(self.labels)), np.nan)
+        arrived, left = (
+            moves.groupby(["year", end])["count"].sum().unstack()
+            for end in ("destination", "origin")
+        )
+        within = arrived.sub(left, fill_value=0).reindex(columns=self.labels).fillna(0)
+        return within.reindex(years).to_numpy(float)
 
 
 def _nearest(events: Events, rates: Array, years: Array) -> Array:

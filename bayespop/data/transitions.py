@@ -23,31 +23,39 @@ def read_transitions(source: Table) -> pd.DataFrame:
     """Rows with a `rate` and perhaps its `sd`, or with the `count` of a `year`."""
     optional = ["sex", "year", "rate", "sd", "count"]
     columns = read_tidy(source, ["origin", "destination", "age"], optional, "transitions")
-    given = [name for name in ("rate", "count") if name in columns.frame]
-    if len(given) != 1 or ("count" in given) != ("year" in columns.frame):
-        raise InputError(
-            f"{columns.source} needs either the column rate, or the columns year and count."
-        )
-    if "count" in given and "sd" in columns.frame:
-        raise InputError(f"{columns.source}: sd goes with rate. Counts give their own. Remove it.")
+    rate, sd, count, year = (
+        columns.numbers(name) if name in columns.frame else np.full(len(columns.frame), np.nan)
+        for name in ("rate", "sd", "count", "year")
+    )
+    is_given, is_counted = np.isfinite(rate), np.isfinite(count)
+    if not ("rate" in columns.frame or {"year", "count"} <= set(columns.frame)):
+        raise InputError(f"{columns.source} needs the column rate, or the columns year and count.")
+    value = "rate" if "rate" in columns.frame else "count"
+    columns.refuse(value, ~(is_given | is_counted), "is empty")
+    columns.refuse(value, is_given & is_counted, "has a count beside it. Give one of the two")
+    columns.refuse(value, is_given & np.isfinite(year), "holds in all years. Leave its year empty")
+    columns.refuse("count", is_counted & ~(year % 1 == 0), "needs its year")
+    columns.refuse("sd", is_counted & np.isfinite(sd), "goes with a rate. Counts give their own")
+    columns.refuse("rate", rate > 1, "is above 1. It is a probability for one year")
+    wide = (sd > 0) & (sd**2 >= rate * (1 - rate))
+    columns.refuse("sd", wide, "is more than a probability of that rate can have")
     table = pd.DataFrame({end: region_names(columns, end) for end in _ROW[:2]})
     same = (table["origin"] == table["destination"]).to_numpy()
     columns.refuse("destination", same, "is the origin too. Those who stay need no row")
-    cells = Cells(columns, values := columns.numbers(given[0]), given[0])
-    columns.refuse(given[0], np.isnan(values), "is empty")
+    cells = Cells(columns, np.where(is_given, rate, count), value)
     columns.refuse("age", cells.first > OPEN_AGE, f"is above {OPEN_AGE}")
     table = table.assign(**({} if cells.sexes is None else {"sex": cells.sexes}))
-    table = table.assign(age=cells.first, last_age=cells.last, **{given[0]: values})
-    if "count" in given:
-        table["year"] = columns.years()
-    else:
-        columns.refuse("rate", values > 1, "is above 1. It is a probability for one year")
-        table["sd"] = np.nan_to_num(columns.numbers("sd")) if "sd" in columns.frame else 0.0
-        wide = (table["sd"] > 0) & (table["sd"] ** 2 >= values * (1 - values))
-        columns.refuse("sd", wide.to_numpy(), "is more than a probability of that rate can have")
-    for rows in table.groupby(list(table.filter([*_ROW[:2], "year"]))).indices.values():
-        cells.on_grid(rows)
-    return table
+    table = table.assign(age=cells.first, last_age=cells.last)
+    for rows in table.groupby(_ROW[:2]).indices.values():
+        for one in np.unique(year[rows]):
+            cells.on_grid(rows[is_given[rows] | (year[rows] == one)])
+    if is_given.any():
+        table = table.assign(rate=rate, sd=np.where(is_given, np.nan_to_num(sd), np.nan))
+    return (
+        table.assign(count=count, year=year if is_given.any() else year.astype(int))
+        if is_counted.any()
+        else table
+    )
 
 
 @dataclass(frozen=True)
@@ -77,17 +85,17 @@ class Transitions:
         sex, first, last = (rows[key].to_numpy()[:, None] for key in _ROW[2:])
         of_sex, of_age = (sex == np.array(SEXES)) | (sex == _BOTH), (first <= AGES) & (last >= AGES)
         cells = of_sex[:, :, None] & of_age[:, None]
-        if "rate" in table:
-            mean, sd = rows["rate"].to_numpy(), rows["sd"].to_numpy()
-            counted = np.full((len(years), len(rows)), np.nan)
-        else:
-            wide = table.pivot(index="year", columns=_ROW, values="count")
-            counted = wide.reindex(index=years, columns=pd.MultiIndex.from_frame(rows[_ROW]))
-            counted = counted.to_numpy(float)
-            mean, sd = _estimated(counted, (at_risk[:, origin] * cells).sum(axis=(2, 3)), rows)
+        mean, sd = rows.reindex(columns=["rate", "sd"]).to_numpy(float, copy=True).T
+        counted, free = np.full((len(years), len(rows)), np.nan), np.isnan(mean)
+        rates = np.nan_to_num(mean)
+        if free.any():
+            wide = table.dropna(subset="count").pivot(index="year", columns=_ROW, values="count")
+            counted[:] = wide.reindex(index=years, columns=pd.MultiIndex.from_frame(rows[_ROW]))
+            exposed = (at_risk[:, origin] * cells).sum(axis=(2, 3))
+            mean[free], sd[free] = _estimated(counted[:, free], exposed[:, free], rows[free])
         leaving = np.zeros(at_risk.shape[1:])
-        np.add.at(leaving, origin, mean[:, None, None] * cells)
-        for group, _, age in np.argwhere(leaving > 1 + 1e-6)[:1] if "rate" in table else ():
+        np.add.at(leaving, origin, rates[:, None, None] * cells)
+        for group, _, age in np.argwhere(leaving > 1 + 1e-6)[:1]:
             raise InputError(
                 f"transitions.csv: the rates out of '{labels[group]}' at age {age} add up to more "
                 "than 1. Those who stay are what they leave."

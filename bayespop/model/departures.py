@@ -6,6 +6,7 @@ that this made in the past, a whole year's sexes and ages at a time.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -40,6 +41,8 @@ class PastDepartures:
     errors: Array
     """Of each past year, without what chance accounts for."""
     mobility: Array
+    lasting_errors: Array | None = None
+    """Independent normal multiples of these, by past year, make up the error of `lasting`."""
 
     @classmethod
     def of(
@@ -89,10 +92,16 @@ class PastDepartures:
             size *= settled ** (1 - persistence(section.size_half_life) ** np.arange(len(in_years)))
         which = (scipy.special.ndtr(normal[..., 1]) * past).astype(int)
         rate = np.empty((*size.shape, *self.lasting.shape), np.float32)
-        kept = section.gain * _smooth(self.errors, section)
-        fade = persistence(section.half_life)
-        _smoothed_errors(rate, which, size, self.errors, kept, self.lasting, fade)
+        first, fade = self.lasting[None], persistence(section.half_life)
+        if self.lasting_errors is not None:
+            normal = innovations.once("lasting", past, source="states")
+            first = first + np.tensordot(normal, self.lasting_errors, 1)
+        _smoothed_errors(rate, which, size, self.errors, self._kept, first, fade)
         return AgePattern(rate, self.mobility, exchange=bool(section.usual_size))
+
+    @cached_property
+    def _kept(self) -> Array:
+        return self.settings.gain * _smooth(self.errors, self.settings)
 
 
 @kernel
@@ -101,7 +110,7 @@ def _smoothed_errors(
 ) -> None:
     """Each year's `rate` is the lasting part and an error, of which the part `kept` then lasts."""
     for draw in range(len(rate)):
-        lasting = first.copy()
+        lasting = first[draw % len(first)].copy()
         for year, sex in np.ndindex(rate.shape[1:3]):
             past, factor = which[draw, year], size[draw, year]
             for age in range(rate.shape[3]):
@@ -112,6 +121,12 @@ def _smoothed_errors(
 
 def _smooth(rates: Array, settings: Departures) -> Array:
     return scipy.ndimage.gaussian_filter1d(rates, settings.smooth_ages, mode="nearest")
+
+
+def signal_share(squares: Array, noise: Array) -> Array:
+    """The share of the `squares` that the variance `noise` leaves, each pooled over near ages."""
+    pooled = (scipy.ndimage.uniform_filter1d(one, _BAND) for one in (noise, squares))
+    return np.clip(1 - next(pooled) / np.maximum(next(pooled), 1e-30), 0, 1)
 
 
 def beyond_noise(errors: Array, noise: Array) -> Array:

@@ -59,6 +59,21 @@ RANGES: dict[str, tuple[float, float]] = {
     "*.bounds.*": _ANY,
     **{f"{key}.{p}.median": ends for key, ends in _LEVELS.items() for p in ("level", "start")},
     "*.log_sd": (0, 10),
+    **dict.fromkeys(("regions.groups.series.*", "regions.groups.streams.*"), _ANY),
+    "regions.*.level_half_life.median": (1, 1000),
+    "regions.*.logit_phi.*": (-10, 10),
+    "regions.migration.size_slope.*": (-50, 50),
+    **dict.fromkeys(
+        ("regions.*.size_slope.*", "regions.*.level_loading.*", "regions.*.size_elasticity.*"),
+        (-2, 2),
+    ),
+    **dict.fromkeys(
+        ("regions.*.noise.*", "regions.*.volatility.*", "regions.*.size_log_sd"), (0, 10)
+    ),
+    "regions.*.reference_size": (100, 1e9),
+    **dict.fromkeys(("regions.highest_phi", "*.movers"), (0, 1)),
+    **dict.fromkeys(("regions.moves.highest_rate", "regions.moves.reach_sd"), (0, 10)),
+    **dict.fromkeys(("regions.moves.*", "regions.mothers.*", "regions.groups.*"), (0, 1000)),
     "*phi*.mean": (-2, 2),
     "*phi*sd": (0, 10),
     "*.shock_regression*": (-10, 10),

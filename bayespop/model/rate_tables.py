@@ -13,6 +13,7 @@ from bayespop.data.selection import written
 from bayespop.demography.grid import FEMALE, OPEN_AGE
 from bayespop.errors import InputError
 from bayespop.model.assumptions import Tables
+from bayespop.model.streams import read_series
 
 _HIGHEST_RATE = {"fertility_rate": 1.0, "death_rate": 6.0}
 
@@ -25,6 +26,17 @@ def with_tables_read(values: Mapping[str, Any], folder: Path) -> Mapping[str, An
     if isinstance(official, str | os.PathLike | pd.DataFrame):
         table = official if isinstance(official, pd.DataFrame) else folder / official
         values = {**values, "align": {**values["align"], "population": _official(table)}}
+    groups = one.get("groups") if isinstance(one := values.get("regions"), Mapping) else None
+    given = groups.get("series") if isinstance(groups, Mapping) else None
+    if groups and isinstance(given, str | os.PathLike | pd.DataFrame):
+        medium = read_series(
+            given if isinstance(given, pd.DataFrame) else folder / given
+        ).by_letter["M"]
+        series = {name: one.dropna().rename(str).to_dict() for name, one in medium.items()}
+        values = {
+            **values,
+            "regions": {**values["regions"], "groups": {**groups, "series": series}},
+        }
     assumptions = values.get("assumptions")
     tables = assumptions.get("tables") if isinstance(assumptions, Mapping) else None
     if not isinstance(tables, Mapping):

@@ -62,6 +62,12 @@ def changes_for_user_keys(fixed: Mapping[str, Any], user: Mapping[str, Any]) -> 
             change(place[:1], transitory_shocks=False)
     if with_new_keys(_at(user, ("mortality",))).get("transitory_shocks") is False:
         change(("mortality",), crises=False)
+    for name in ("fertility", "mortality", "migration"):
+        if "half_life" in _at(user, ("regions",)):
+            change(("regions", name), level_half_life=False)
+        given = _at(user, ("regions", name))
+        if given.keys() & {"level", "shock"}:
+            change(("regions", name), reference_size=False, level_loading=False)
     return changes
 
 

@@ -13,7 +13,7 @@ from bayespop.data.io.reading.tidy import Cells, complete, read_tidy, span, word
 from bayespop.demography.grid import AGES, FEMALE, SEXES, Array
 from bayespop.errors import InputError, suggest
 from bayespop.model.schema import validated
-from bayespop.official.streams import OTHER, GroupSettings, Series, read_series
+from bayespop.model.streams import OTHER, GroupSettings, Series, read_series
 
 IMMIGRANT, CHILD = "immigrant", "child"
 CATEGORIES = (IMMIGRANT, CHILD, OTHER)

@@ -18,11 +18,11 @@ from bayespop.demography.grid import AGES, FEMALE, SEXES, Array
 from bayespop.demography.projector import Step, total
 from bayespop.demography.survival import survival
 from bayespop.errors import InputError
+from bayespop.model.regression import Streams
+from bayespop.model.streams import OTHER
 from bayespop.official.alternatives import scenario_rates
 from bayespop.official.central import Central
 from bayespop.official.group_files import ARRIVING, CHILD, IMMIGRANT, Group, Groups
-from bayespop.official.regression import Streams
-from bayespop.official.streams import OTHER
 from bayespop.projection.loop import Units, Year, project
 
 _EVENTS = ("births", "deaths", "immigration", "emigration")
@@ -135,8 +135,13 @@ class GroupProjection(Units):
         stocks = dict.fromkeys(self.enters, 0.0)
         for group, cells in zip(self.groups, people, strict=True):
             stocks[group.background or OTHER] += cells.sum() * (group.category == IMMIGRANT)
-        arriving, counts = np.zeros_like(people), streams.migrants(year, stocks, self.estimates)
-        for (name, stream), count in zip(streams.streams.items(), counts, strict=True):
+        given, arriving = self.given.settings.streams, np.zeros_like(people)
+        settled = {name: stocks[stream.background] for name, stream in given.items()}
+        coefficients = {
+            str(k): v.to_numpy() for k, v in self.estimates.groupby("stream")["coefficient"]
+        }
+        counts = streams.migrants(year, settled, coefficients)[0]
+        for (name, stream), count in zip(given.items(), counts, strict=True):
             first, last = span(stream.ages) or (0, 0)
             shape = self.central.shares[0] * (first <= AGES) * (last >= AGES)
             if not shape.sum():

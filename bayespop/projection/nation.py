@@ -46,6 +46,8 @@ class Start:
     lives: Lives = EVERYONE
     added: Array | float = 0.0
     """(year, sex, age reached): net migrants from developments, and from an alignment."""
+    whole: bool = False
+    """Whether the jump-off is rounded, so that its regions can all hold whole people."""
 
     @classmethod
     def of(cls, observations: Observations, settings: Settings) -> "Start":
@@ -68,6 +70,7 @@ class Start:
             only,
             observations.lives,
             from_abroad(settings.developments, years, people),
+            observations.is_summed and settings.regions.whole_people and settings.forecast.chance,
         )
 
 
@@ -115,7 +118,7 @@ class Nation(Units):
         self.survival_ratio = survival_ratio
         people = start.population * rates.get("jump_off_factor", 1.0) * self._within_age_groups()
         people = np.broadcast_to(people, (len(innovations), *start.population.shape))
-        self.jump_off = self._as_stored(people)[:, None]
+        self.jump_off = self._as_stored(in_whole_people(people) if start.whole else people)[:, None]
 
     def year(self, row: int, people: Array) -> Year:
         rates, usual, everyone = self.rates, self.start.population, people[:, 0]

@@ -8,16 +8,17 @@ import xarray as xr
 from bayespop.chunks import in_chunks
 from bayespop.data.io.reading.tidy import composed
 from bayespop.data.regions import Regions
+from bayespop.demography.allotting import Lots
 from bayespop.demography.flows import by_age_reached
 from bayespop.demography.grid import AGES, SEXES, Array
-from bayespop.demography.survival import life_expectancy
+from bayespop.demography.survival import life_expectancy, with_e0
 from bayespop.errors import InputError, suggest
 from bayespop.model.beliefs import Development
 from bayespop.model.model_file import override
-from bayespop.model.regions.hierarchy import RegionalHierarchy
+from bayespop.model.regions.hierarchy import RegionalHierarchy, reach_of
 from bayespop.model.regions.moves import pattern_of_moves
 from bayespop.model.settings import Settings
-from bayespop.projection.added import developed
+from bayespop.projection.added import developed, in_whole_people
 from bayespop.simulation.beliefs import (
     Scale,
     Statement,
@@ -190,7 +191,7 @@ class RegionalJudgement:
         found = in_chunks(departure, count)
         base, slope = (np.stack(part, 1) for part in zip(*map(self._line, statements), strict=True))
         if component == 2:
-            reach = self.regions.accounts.reach * share
+            reach = reach_of(self.regions.accounts, self.model.hierarchy.settings) * share
             base, slope = base * reach[place] / reach.sum(), slope * self.people[place]
         scale = statements[0].scale
         own = scale.back(base + slope * found)
@@ -230,13 +231,27 @@ def _shortfall(one: Development, lacking: float) -> str:
     )
 
 
-def transferred(people: Array, place: int, cells: Array, from_others: bool = True) -> Array:
+def factor_for(death_rate: Array, sex: int, e0: Array) -> Array:
+    """By draw: the factor on all death rates that gives a sex that `e0`."""
+    rates = death_rate[:, sex, None]
+    return with_e0(rates, e0[:, None])[:, 0, -1] / rates[:, 0, -1]
+
+
+def transferred(
+    people: Array, place: int, cells: Array, from_others: bool = True, lots: Lots | None = None
+) -> Array:
     """Adds `cells` to a region's `people`, as far as those who move exist. The other regions give
-    or take them in proportion to their own. Gives the number by draw."""
+    or take them in proportion to their own, and with `lots` whole. Gives the number by draw."""
     others = people.sum(axis=1) - people[:, place]
     moved = np.clip(cells, -people[:, place], others if from_others else np.inf)
+    if lots:
+        moved = np.clip(in_whole_people(moved), -np.floor(people[:, place]), np.floor(others))
+        rest = np.where(np.arange(people.shape[1])[:, None, None] == place, 0, people)
+        lots = Lots(lots.chance, int(place == 0) if place == lots.last else lots.last)
+        people -= lots.allotted("given", np.maximum(moved, 0), rest, rest)
+        people += lots.allotted("taken", np.maximum(-moved, 0), rest)
     own = people[:, place] + moved
-    if from_others:
+    if from_others and not lots:
         people *= np.maximum(1 - moved / np.maximum(others, 1e-300), 0)[:, None]
     people[:, place] = own
     return moved.sum(axis=(1, 2))

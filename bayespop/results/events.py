@@ -1,5 +1,7 @@
 """Births, deaths and net migration by age and sex, from what a forecast stores."""
 
+from functools import cached_property
+
 import numpy as np
 import xarray as xr
 
@@ -19,7 +21,7 @@ def events_by_age(dataset: xr.Dataset, name: str, row: int, draws: slice) -> Arr
 
     Deaths are by completed age, and migrants by the age reached at the year's end.
     """
-    year = _Year(dataset, row, draws)
+    year = NationalYear(dataset, row, draws)
     cells, total = getattr(year, name)(), year.stored(name)
     # Only rounding is left, or what a cohort that ran out of people did not send.
     axes, size = tuple(range(1, cells.ndim)), np.abs(cells) + 1e-12
@@ -32,7 +34,7 @@ def _expected(start: Array, births: Array, male_share: float, ratio: Array) -> t
     return cohort_deaths(start, ratio, None), *newborn(births, male_share, ratio, None)
 
 
-class _Year:
+class NationalYear:
     def __init__(self, dataset: xr.Dataset, row: int, draws: slice) -> None:
         self.dataset, self.row, self.draws = dataset, row, draws
         self.chance, self.start, self.end = None, self.stored("population"), None
@@ -56,33 +58,40 @@ class _Year:
         return expected
 
     def deaths(self) -> Array:
+        died, _, infants = self.cohort_deaths()
+        older = self.after_birthdays(died)
+        deaths = died - older + one_year_older(older)
+        deaths[..., 0] += infants
+        return deaths
+
+    def cohort_deaths(self) -> tuple[Array, Array, Array]:
+        """Deaths by age at the year's start, and by sex the newborn and their deaths."""
+        return self._accounts[:3]
+
+    def after_birthdays(self, died: Array) -> Array:
         """A cohort dies at two ages in a year, which the life table tells apart."""
-        rates = self.stored("death_rate")
-        died, infants, _ = self._accounts(rates)
-        table = life_table(rates.astype(float))
+        table = life_table(self.stored("death_rate").astype(float))
         lived, reaching = table.person_years, table.survivors[..., 1:]
         after = lived[..., 1:].copy()
         after[..., -1] *= 1 - np.exp(-table.death_rate[..., -1])
         older = np.zeros_like(died)
         older[..., :-1] = (reaching - after) / np.maximum(lived[..., :-1] - after, 1e-300)
         older = older.clip(0, 1)
-        older = self.chance.binomial("birthdays", died, older) if self.chance else died * older
-        deaths = died - older + one_year_older(older)
-        deaths[..., 0] += infants
-        return deaths
+        return self.chance.binomial("birthdays", died, older) if self.chance else died * older
 
     def net_migration(self) -> Array:
         if self.end is None:
             # The last year's end is not stored where the schedules are the same in every year.
-            return _Year(self.dataset, self.row - 1, self.draws).net_migration()
-        return self._accounts(self.stored("death_rate"))[2]
+            return NationalYear(self.dataset, self.row - 1, self.draws).net_migration()
+        return self._accounts[3]
 
-    def _accounts(self, death_rate: Array) -> tuple[Array, Array, Array]:
-        """Deaths by age at the year's start, deaths of the newborn, and net migration."""
+    @cached_property
+    def _accounts(self) -> tuple[Array, Array, Array, Array]:
+        """`cohort_deaths`, and net migration."""
         if "cohort_deaths" in self.dataset:
             died, born, infants = (self.stored(name).astype(float) for name in _BY_CHANCE)
         else:
-            ratio = survival(death_rate)[1]
+            ratio = survival(self.stored("death_rate"))[1]
             male_share = self.dataset.attrs.get("male_share_of_births", _USUAL_MALE_SHARE)
             given = self.start, self.stored("births"), male_share, ratio
             died, born, infants = (
@@ -95,4 +104,4 @@ class _Year:
             # Half of the migrants moved at the year's start, and were exposed.
             net[..., 1:] *= 2 / (1 + ratio[..., 1:-1])
             died[..., :-1] += net[..., 1:] / 2 * (1 - ratio[..., 1:-1])
-        return np.maximum(died, 0), infants, net
+        return np.maximum(died, 0), born, infants, net

@@ -89,7 +89,16 @@ def with_regional_history(past: xr.Dataset, regions: Regions, forecast: xr.Datas
     )
     total = people.sum(["sex", "age"], skipna=False)
     net = total.shift(year=-1) - total - births + deaths
+    international, transitions = (
+        xr.DataArray(one, {"year": accounts.years}, dims[:2]).reindex(year=past["year"])
+        for one in (accounts.international, accounts.transited)
+    )
+    net -= transitions
     variables = {"population": people, "total": total, "births": births, "deaths": deaths}
     variables |= {"net_migration": net, "tfr": total * np.nan, "e0": people.sum("age") * np.nan}
+    later = {"international_migration": international, "transitions": transitions}
+    later["relative_mortality"] = variables["e0"]
+    variables |= {name: one for name, one in later.items() if f"regional_{name}" in forecast}
     named = {f"regional_{name}": one.expand_dims(draw=[0]) for name, one in variables.items()}
+    named["regional_fertility_tilt"] = xr.DataArray(np.zeros(len(regions.labels)), dims="region")
     return past.assign(named).assign_coords(places(forecast))

@@ -22,7 +22,7 @@ from bayespop.results.question import (
     Question,
     sex_mask,
 )
-from bayespop.results.regions import regional_draws
+from bayespop.results.regions import _sets, draws_together, regional_draws
 from bayespop.results.statistics import ratio
 
 _CELLS_AT_A_TIME = 1_000_000
@@ -41,6 +41,10 @@ def indicator_draws(
     require_answerable(dataset, question)
     if question.indicator in ("change", "share"):
         values = _relative(dataset, question)
+    elif question.indicator in EVENTS and (
+        question.within_a_region.by or question.sex or question.ages is not None
+    ):
+        values = _events(dataset, question)
     elif question.is_regional or question.has_regional_weights:
         years = _years(dataset, question)
         values = regional_draws(dataset.sel(year=years), question, _period_draws)
@@ -50,10 +54,6 @@ def indicator_draws(
         if not observations:
             raise InputError("A cohort's rates already hold the observed past. Use `query`.")
         values = cohort_draws(dataset, observations(), question)
-    elif question.indicator in EVENTS and (
-        question.by or question.sex or question.ages is not None
-    ):
-        values = _events(dataset, question)
     else:
         values = _period_draws(dataset.sel(year=_years(dataset, question)), question)
     if question.sex and "sex" in values.dims and "sex" not in question.split:
@@ -100,6 +100,9 @@ def _period_draws(dataset: xr.Dataset, question: Question) -> xr.DataArray:
             return _reduced(
                 dataset["death_rate"], lambda m: measure.of(m[..., needed]), **measure.labels
             )
+        case "international_migration" | "internal_migration" | "transitions":
+            # The whole gains nobody from its own parts.
+            return dataset["net_migration"] * (name == "international_migration") + 0.0
         case "natural_increase":
             return dataset["births"] - dataset["deaths"]
         case "growth" | "growth_rate":
@@ -174,7 +177,9 @@ def _people(dataset: xr.Dataset, question: Question) -> xr.DataArray:
 def _events(dataset: xr.Dataset, question: Question) -> xr.DataArray:
     """The sum over the chosen cells, or each of them."""
     from bayespop.results.events import events_by_age
+    from bayespop.results.regional_events import regional_events_by_age
 
+    sets = _sets(dataset, question) if question.is_regional else {}
     name, available = question.indicator, dataset["year"].to_numpy()
     ages = dataset["mother_age"].to_numpy() if name == "births" else AGES
     kept = {} if name == "births" else {"sex": (np.array(SEXES), sex_mask(question.sex))}
@@ -182,7 +187,10 @@ def _events(dataset: xr.Dataset, question: Question) -> xr.DataArray:
     years = select(question.years, available, "year")
 
     def of_year(row: int, at: slice) -> Array:
-        if (observed := f"{name}_by_age") in dataset:
+        if sets:
+            cells = regional_events_by_age(dataset, name, row, at)
+            cells = np.stack([cells[:, inside].sum(axis=1) for inside in sets.values()], axis=1)
+        elif (observed := f"{name}_by_age") in dataset:
             cells = dataset[observed].to_numpy()[at, row]
         else:
             cells = events_by_age(dataset, name, row, at)
@@ -195,8 +203,10 @@ def _events(dataset: xr.Dataset, question: Question) -> xr.DataArray:
         return np.stack([of_year(row, at) for row in np.searchsorted(available, years)], axis=1)
 
     coords = {"draw": np.arange(dataset.sizes["draw"]), "year": years}
+    coords |= {"region": np.array(list(sets))} if any(sets) else {}
     coords |= {dim: labels[mask] for dim, (labels, mask) in kept.items() if dim in question.split}
-    values = in_chunks(of_draws, len(coords["draw"]), 1000)
+    size = draws_together(dataset) if sets else 1000
+    values = in_chunks(of_draws, len(coords["draw"]), size)
     return xr.DataArray(values.reshape([len(v) for v in coords.values()]), coords, list(coords))
 
 

@@ -23,6 +23,7 @@ _INDICES = {"tfr": "fertility_rate", "e0": "death_rate"}
 _OF_RATES = dict.fromkeys(("fertility_rate", "mean_age"), "fertility_rate") | dict.fromkeys(
     ("death_rate", "life_expectancy", "life_table", "survival", "annuity"), "death_rate"
 )
+_SPLIT = ("international_migration", "internal_migration")
 _CELLS_AT_A_TIME = 4_000_000
 _CHOICES = ("ages", "sex", "cohorts", "per_ages", "per_sex", "weights", "by")
 _DIMS = ("draw", "year", "region", "sex", "age")
@@ -31,7 +32,7 @@ _DIMS = ("draw", "year", "region", "sex", "age")
 def regional_draws(dataset: xr.Dataset, question: Question, answer: Answer) -> xr.DataArray:
     """By (draw, year[, region], ...). `answer` gives an indicator of one population."""
     sets, within = _sets(dataset, question), question.within_a_region
-    _require_answerable(within)
+    _require_answerable(dataset, within)
     parts, rest = [], dict(sets)
     if "area_total" in dataset and not within.has_regional_weights:
         # A set that is a whole area is stored as such.
@@ -47,13 +48,18 @@ def regional_draws(dataset: xr.Dataset, question: Question, answer: Answer) -> x
     return found.isel(region=0, drop=True) if "" in sets else found
 
 
-def _require_answerable(question: Question) -> None:
+def _require_answerable(dataset: xr.Dataset, question: Question) -> None:
     name = question.indicator
     if name in ("immigration", "emigration") or question.is_of_cohorts:
         what = "cohorts" if question.is_of_cohorts else f"'{name}'"
         raise InputError(f"Only the whole population has {what}, and its regions do not.")
-    if name in EVENTS and (question.by or question.sex or question.ages is not None):
-        raise InputError(f"A region's {name} are not given by age or sex.")
+    if name in _SPLIT and "regional_international_migration" not in dataset:
+        raise InputError(
+            "This run does not split the regions' net migration. That needs moves.csv, or both "
+            "their immigrants and their emigrants. A group's is all international."
+        )
+    if name == "transitions" and "regional_transitions" not in dataset:
+        raise InputError("This run has no transitions. Groups take them from transitions.csv.")
 
 
 def _of_sets(
@@ -80,8 +86,12 @@ def _of_sets(
         values = total(name, people) / _summed(member, people)
     elif name in ("natural_increase", "growth", "growth_rate"):
         values = total("births") - total("deaths") + total("net_migration") * ("growth" in name)
+        if "growth" in name and f"{prefix}transitions" in dataset:
+            values += total("transitions")
         values = 100 * ratio(values, total("total")) if name == "growth_rate" else values
-    elif name in EVENTS:
+    elif name == "internal_migration":
+        values = total("net_migration") - total("international_migration")
+    elif name in (*EVENTS, "international_migration", "transitions"):
         values = total(name)
     elif name == "population" and all(getattr(question, key) is None for key in _CHOICES):
         values = total("total")
@@ -135,17 +145,38 @@ def _by_age(
     return in_chunks(of_draws, len(stored), size), labels
 
 
+def draws_together(dataset: xr.Dataset) -> int:
+    """How many to read at a time, of one year of all the regions."""
+    stored = people_variable(dataset, REGIONS)
+    (chunk, *_) = stored.encoding.get("chunksizes") or (1,)
+    return max(_CELLS_AT_A_TIME // 8 // stored[0, 0].size // chunk, 1) * chunk
+
+
 def rates_of(dataset: xr.Dataset, name: str, draws: slice, regions: Array | slice) -> Array:
     """`fertility_rate` or `death_rate`, with the regions after the years."""
     if REGIONS + name in dataset:
         return np.asarray(dataset[REGIONS + name].variable[draws, :, regions])
+    if "regional_relative_mortality" in dataset:
+        national = np.asarray(dataset[name].variable[draws])[:, :, None]
+        own = "relative_mortality" if name == "death_rate" else "tfr"
+        level = np.asarray(dataset[REGIONS + own].variable[draws, :, regions])[..., None]
+        if name == "death_rate":
+            return national * level
+        ages, slope = (
+            dataset["mother_age"].to_numpy(),
+            dataset["regional_fertility_tilt"].to_numpy(),
+        )
+        rates = national * np.exp(np.outer(slope[regions], ages - ages.mean()))
+        return level * ratio(rates, rates.sum(axis=-1, keepdims=True))
     if dataset.attrs.get("units_are") == "country":
         raise InputError(
             "This run is too large to keep each country's rates by age. Make one country's by "
             "`bayespop forecast RUN/countries/NAME --out OTHER`, which needs no new fit, or set "
             "together.single_ages = true."
         )
-    raise InputError("Rates by age are the nation's alone in this run. Regions have tfr and e0.")
+    raise InputError(
+        "This run's regions have tfr and e0 alone. Forecast again from it for rates by age."
+    )
 
 
 def with_indices(dataset: xr.Dataset) -> xr.Dataset:

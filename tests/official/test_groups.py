@@ -12,8 +12,8 @@ from bayespop.demography.flows import by_age_reached
 from bayespop.demography.projector import advance
 from bayespop.demography.survival import survival
 from bayespop.model.model_file import load_settings, to_toml
-from bayespop.official.regression import Streams, long_run
-from bayespop.official.streams import Stream, read_series
+from bayespop.model.regression import Streams, long_run
+from bayespop.model.streams import Stream, read_series
 
 FATHERS = {"simulated": True, "immigrant_fathers": {"near": 0.4, "far": 0.8}}
 SHARES = {"shares": {"near": 0.3, "far": 0.6, "other": 0.1}}
@@ -141,7 +141,9 @@ def test_a_regression_recovers_simulated_coefficients(tmp_path):
         assert (gaps <= 3 * found["standard_error"].fillna(0)).all()
         assert found["standard_error"].max() < 0.02
         assert found["years"].max() == 318
-        last = [streams.migrants(year, {}, found) for year in years[320:]][-1]
+        last = [streams.migrants(year, {}, {"m": found["coefficient"]})[0] for year in years[320:]][
+            -1
+        ]
         assert np.log(last / people[-1]) == pytest.approx((0.3 + 0.69 * 0.5) / 0.45, abs=0.06)
 
 

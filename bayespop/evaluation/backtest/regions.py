@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from bayespop.data.dataset import Data
+from bayespop.data.regional_tables import REST
 from bayespop.demography.grid import Array
 from bayespop.model.regions.hamilton_perry import STEP, in_groups
 
@@ -27,7 +28,7 @@ def regional_groups(forecast: xr.Dataset) -> xr.DataArray:
 
 
 def regional_scores(groups: xr.DataArray, data: Data, origin: int, leads: int) -> Array:
-    """(lead, scaling, score). Errors are in per cent: of the total, and people misplaced by age."""
+    """(lead, scaling, score): the means of `scores_by_region`."""
     found, names = np.full((leads, len(SCALINGS), len(SCORES)), np.nan), groups["region"].values
     for lead, draws in zip(groups["step"].to_numpy(), groups.to_numpy(), strict=True):
         later = data.through(origin + lead)
@@ -35,19 +36,25 @@ def regional_scores(groups: xr.DataArray, data: Data, origin: int, leads: int) -
             continue
         if later.regions.labels != list(names):
             continue
-        true = in_groups(later.regions.last_population)
-        scaled = draws * true.sum(axis=0) / (draws.sum(axis=1, keepdims=True) + 1e-9)
-        seen = true.sum(axis=1)
-        for i, paths in enumerate((draws.sum(axis=2), scaled.sum(axis=2))):
-            pairs = (
-                (paths.sum(axis=-1, keepdims=True), seen.sum(axis=-1, keepdims=True)),
-                (paths, seen),
-            )
-            for j, (values, outcome) in enumerate(pairs):
-                low, median, high = np.quantile(values, [0.1, 0.5, 0.9], axis=0)
-                error = np.abs(median - outcome).sum(axis=-1) / seen.sum(axis=-1)
-                found[lead - 1, i, j] = 100 * error.mean()
-                found[lead - 1, i, j + 2] = ((low <= outcome) & (outcome <= high)).mean()
+        each = scores_by_region(draws, in_groups(later.regions.last_population))
+        found[lead - 1] = each[..., (names != REST) | (not later.regions.adds_rest)].mean(axis=-1)
+    return found
+
+
+def scores_by_region(draws: Array, true: Array) -> Array:
+    """(scaling, score, region), of `draws` of the `true` people by (region, sex, age group).
+
+    Errors are in per cent: of the total, and of people misplaced by age.
+    """
+    found = np.empty((len(SCALINGS), len(SCORES), len(true)))
+    scaled = draws * true.sum(axis=0) / (draws.sum(axis=1, keepdims=True) + 1e-9)
+    seen = true.sum(axis=1)
+    for i, paths in enumerate((draws.sum(axis=2), scaled.sum(axis=2))):
+        pairs = (paths.sum(axis=-1, keepdims=True), seen.sum(axis=-1, keepdims=True)), (paths, seen)
+        for j, (values, outcome) in enumerate(pairs):
+            low, median, high = np.quantile(values, [0.1, 0.5, 0.9], axis=0)
+            found[i, j] = 100 * np.abs(median - outcome).sum(axis=-1) / seen.sum(axis=-1)
+            found[i, j + 2] = ((low <= outcome) & (outcome <= high)).mean(axis=-1)
     return found
 
 

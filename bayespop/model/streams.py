@@ -1,4 +1,4 @@
-"""groups.toml, and the series that its streams of immigrants depend on."""
+"""Streams of immigrants, groups.toml, and the series that the streams depend on."""
 
 import re
 from dataclasses import dataclass
@@ -46,8 +46,16 @@ def _ages(text: str) -> str:
     return text
 
 
-class Stream(Section):
-    background: Background
+def _name(name: str) -> str:
+    if not re.fullmatch(r"\w+", name) or name != name.lower():
+        raise ValueError(f"name the stream '{name}' in lower-case letters, digits and _")
+    return name
+
+
+StreamName = Annotated[str, AfterValidator(_name)]
+
+
+class Regression(Section):
     ages: Annotated[str, AfterValidator(_ages)] = "0+"
     per: str = ""
     stock: str = ""
@@ -58,6 +66,22 @@ class Stream(Section):
     def _coefficients_of_terms(self) -> Self:
         for term in self.coefficients.keys() - {CONSTANT, *self.terms}:
             raise ValueError(f"the coefficient '{term}' is not one of the terms, or '{CONSTANT}'")
+        return self
+
+
+class GroupStream(Regression):
+    """Of a Bayesian forecast."""
+
+    group: Background
+
+
+class Stream(Regression):
+    """Of the scenarios."""
+
+    background: Background
+
+    @model_validator(mode="after")
+    def _stock_of_immigrants(self) -> Self:
         if self.stock and self.background == OTHER:
             raise ValueError(f"the background '{OTHER}' has no stock of immigrants")
         return self
@@ -67,7 +91,7 @@ class GroupSettings(Section):
     simulated: Switch = False
     immigrant_fathers: dict[Background, Share]
     shares: dict[Background, Share] = Field(default_factory=dict)
-    streams: dict[str, Stream] = Field(default_factory=dict)
+    streams: dict[StreamName, Stream] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _one_source_of_immigrants(self) -> Self:
@@ -75,9 +99,6 @@ class GroupSettings(Section):
             raise ValueError("give [shares] of the assumed immigration or [streams], and not both")
         if self.shares and abs(sum(self.shares.values()) - 1) > 0.005:
             raise ValueError(f"the shares add up to {sum(self.shares.values()):g}, and must to 1")
-        for name in self.streams:
-            if not re.fullmatch(r"\w+", name) or name != name.lower():
-                raise ValueError(f"name the stream '{name}' in lower-case letters, digits and _")
         return self
 
 
@@ -85,15 +106,16 @@ class GroupSettings(Section):
 class Series:
     """Columns by year, under each of the letters L, M and H."""
 
-    path: Path
+    path: Path | str
     by_letter: dict[str, pd.DataFrame]
 
 
-def read_series(path: Path) -> Series:
+def read_series(source: Path | pd.DataFrame) -> Series:
     """Rows without an alternative serve all three, and the medium's fill the others' gaps."""
-    if not path.is_file():
+    path = source if isinstance(source, Path) else Path("series")
+    if isinstance(source, Path) and not path.is_file():
         raise InputError(f"{path} is missing. It holds the streams' counts and covariates.")
-    columns = read_tidy(path, ["year"], ["alternative"], path.name)
+    columns = read_tidy(source, ["year"], ["alternative"], path.name)
     frame, variants = columns.frame, [str(word).lower() for word in words(columns, "alternative")]
     if frame.columns.duplicated().any():
         twice = frame.columns[frame.columns.duplicated()][0]
