@@ -23,7 +23,8 @@ _HOW = {
     "it has had lately, and its movers have the ages that they have had. These differences fade "
     "slowly, and new ones arise by chance. A small region's are learnt partly from the others.",
     "group": "Each group has its own births, deaths and migration, which differ from the whole "
-    "population's as they have lately. How the differences go on is uncertain.",
+    "population's as they have lately. How the differences go on is uncertain. "
+    "People change group only where the data have transitions.",
     "country": "Each country is forecast from its own data, and the whole is their sum.",
     "hamilton-perry": "The whole is forecast first, and each of its paths is divided by the method "
     "of Hamilton and Perry: in each {one}, every cohort goes on growing or shrinking as the one "

@@ -126,9 +126,9 @@ def tables_by_age(forecast: Results, places: Sequence[Place]) -> list[dict]:
     every, only = dataset["year"].to_numpy(), dataset.attrs.get("only")
     first = int(every[0]) if only else picker_years(every)[0]
     years = sorted({first, headline_year(every), int(every[-1])})
-    if len(places) > _SEVERAL_PLACES or only == "fertility":
+    if len(places) > _FEW_PLACES or only == "fertility":
         return found
-    if len(places) > _FEW_PLACES:
+    if places[0].kind != "whole":
         years = [headline_year(every)]
 
     def add(title: str, draws: Array, decimals: int, **labels: Any) -> None:
@@ -153,8 +153,6 @@ def tables_by_age(forecast: Results, places: Sequence[Place]) -> list[dict]:
             add(
                 title, draws if len(sexes) > 1 else draws[:, :, :, None], 0, ages=spans, sexes=sexes
             )
-    if places[0].kind != "whole" and "regional_death_rate" not in dataset:
-        return found
     with suppress(InputError):
         table = answer("life_table", abridged=True)
         ages, sexes = table["age"].to_numpy(), [_SEXES[sex] for sex in table["sex"].to_numpy()]

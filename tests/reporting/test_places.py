@@ -191,6 +191,21 @@ def test_many_places_get_groups_of_ages():
 
 
 @pytest.mark.slow
+def test_a_page_of_many_places_says_what_it_lacks(low, visit, tmp_path, monkeypatch):
+    for limit in ("_MOST_NUMBERS", "_FEW_PLACES", "_SEVERAL_PLACES"):
+        monkeypatch.setattr(explorer, limit, 1)
+    page = visit(low.report(tmp_path / "a.html"))
+    page.select_option("#sex", "men")
+    page.select_option("#place", "Coast")
+    assert "You chose 6 to 12" in page.inner_text("#range-label")
+    assert page.input_value("#sex") == "both"
+    expected = low.query("population", region="Coast", ages="5-14", years=[2050, 2055])
+    assert_whole_people(downloaded(page, "#range")[BOUNDS], expected)
+    page.select_option("#by-age-measure", "Deaths")
+    assert "for Isles (simulated) as a whole" in page.inner_text("#by-age-note")
+
+
+@pytest.mark.slow
 def test_a_page_of_one_region(command, run, visit, tmp_path):
     assert command("report", run, "--region", "Coast", "--out", tmp_path / "a.html")[0] == 0
     page = visit(tmp_path / "a.html")

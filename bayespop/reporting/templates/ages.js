@@ -74,7 +74,8 @@ function showByAge(chosen, choice) {
   offer(byId("by-age-year"), years, year);
   Object.assign(byId("by-age-note"), {
     hidden: place === chosen,
-    textContent: `This table is for ${whole.name} as a whole. The page has none for ${chosen.name} alone.`,
+    textContent: `This table is for ${whole.name} as a whole. The page has none for ${chosen.name} alone.` +
+      (data.places.length > 2 ? ` Try "bayespop report --region".` : ""),
   });
   const span = ([first, last]) => (last === 100 ? `${first}+` : last > first ? `${first}-${last}` : `${first}`);
   fill(byId("by-age"), {
