@@ -15,6 +15,7 @@ from bayespop.api.forecast import Forecast
 from bayespop.api.sources import loaded, named_sources
 from bayespop.data.dataset import Data
 from bayespop.errors import InputError, suggest
+from bayespop.reporting.rounding import interval
 from bayespop.reporting.summary import flags
 from bayespop.results.derived import FOLDER
 from bayespop.results.question import Question
@@ -133,7 +134,8 @@ class JointForecast(Forecast):
             years=self.headline_years[-1],
             levels=80,
         )
-        cells = table.set_index("region")[["median", "lower_80", "upper_80"]].map("{:,.0f}".format)
+        ends = table[["median", "lower_80", "upper_80"]].to_numpy()
+        cells = pd.DataFrame([interval(one, 0) for one in ends], table["region"], ["Median", "80%"])
         return [*found[:2], cells.rename_axis(f"People in {self.headline_years[-1]}"), *found[2:]]
 
     @cached_property
