@@ -444,7 +444,8 @@ class Fit:
         return store.provenance(self.data, self.model) | verdict | method
 
 
-def stored_fit(folder: Path) -> Fit:
+def stored_fit(folder: Path, data: Data | None = None) -> Fit:
+    """`data` are the folder's own, if they have been read."""
     manifest_of(folder)
-    data = load(folder / "data")
+    data = data or load(folder / "data")
     return Fit(store.read_fits(folder, data.only), data, load_settings(folder / "model.toml"))

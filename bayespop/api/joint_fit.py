@@ -1,7 +1,7 @@
 """`JointFit`: the fits of several countries, which are forecast together."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from numbers import Integral
 from pathlib import Path
@@ -16,6 +16,7 @@ from bayespop.api.joint_checking import JointDiagnostics
 from bayespop.api.joint_forecast import JointForecast
 from bayespop.chunks import side_by_side
 from bayespop.data.areas import Areas
+from bayespop.data.dataset import Data, load
 from bayespop.demography.grid import AGES, SEXES
 from bayespop.errors import InputError
 from bayespop.model.country_judgement import of_country, require_of_countries
@@ -69,11 +70,31 @@ class JointFit:
     model: Settings
     left_out: Mapping[str, str]
     stored: tuple[About, pd.DataFrame] | None = None
+    _data: dict[str, Data] = field(default_factory=dict)
+    _verdicts: dict[str, tuple[dict[str, Any], pd.DataFrame]] = field(default_factory=dict)
+    """What has been read of each country. Its posterior is too large to be kept with it."""
 
     @cached_property
     def countries(self) -> dict[str, Fit]:
         """Each country's own `Fit`."""
-        return dict(zip(self.folders, side_by_side(stored_fit, self.folders.values()), strict=True))
+        return {code: self._fit(code) for code in self.folders}
+
+    def _fit(self, code: str) -> Fit:
+        fit = stored_fit(self.folders[code], self._all_data[code])
+        self._verdicts[code] = fit.attrs, fit.diagnostics()
+        return fit
+
+    @property
+    def _all_data(self) -> dict[str, Data]:
+        for code in (code for code in self.folders if code not in self._data):
+            self._data[code] = load(self.folders[code] / "data")
+        return {code: self._data[code] for code in self.folders}
+
+    @property
+    def _all_verdicts(self) -> dict[str, tuple[dict[str, Any], pd.DataFrame]]:
+        for code in (code for code in self.folders if code not in self._verdicts):
+            self._fit(code)
+        return {code: self._verdicts[code] for code in self.folders}
 
     @property
     def trees(self) -> dict[str, xr.DataTree]:
@@ -87,7 +108,7 @@ class JointFit:
             return self.stored[0]
         names = [self.areas.name(code) for code in self.folders]
         label = _listed(names) if len(names) <= _NAMED else f"{len(names)} countries"
-        simulated = any(one.data.simulated for one in self.countries.values())
+        simulated = any(one.simulated for one in self._all_data.values())
         return About(
             label + " (simulated)" * (simulated and "simulated" not in label.lower()), simulated
         )
@@ -119,7 +140,7 @@ class JointFit:
         if self.stored:
             table = self.stored[1]
         else:
-            each = {code: one.diagnostics() for code, one in self.countries.items()}
+            each = {code: table for code, (_, table) in self._all_verdicts.items()}
             table = pd.concat(each, names=["country"])
         return table if by == "country" else table.groupby("component", sort=False).agg(_WORST)
 
@@ -170,9 +191,9 @@ class JointFit:
         scratch: Path | None = None,
         independent: bool = False,
     ) -> JointForecast:
-        codes, fits = list(self.folders), self.countries
+        codes, data = list(self.folders), self._all_data
         first, date, leads = common_start(
-            [(f.data.jump_off, f.data.population_date) for f in fits.values()]
+            [(one.jump_off, one.population_date) for one in data.values()]
         )
         if to is not None:
             if not (
@@ -193,7 +214,7 @@ class JointFit:
         own = of_countries(world, codes, self.areas, None if independent else settings.together)
 
         def prepared(i: int) -> Country:
-            fit = fits[code := codes[i]]
+            fit = self._fit(code := codes[i])
             given = of_country(fit.model, settings, code, self.areas, int(leads[i]))
             try:
                 made = prepare(fit.trees, fit.data.observations, given, own[i])
@@ -216,22 +237,21 @@ class JointFit:
             whole_world = settings.together.whole_world
             dataset = together_dataset(countries, layout, years, whole_world, advanced, scratch)
         made = replace(self, model=settings)
-        vars(made)["countries"] = fits
         dataset.attrs = made._attrs() | made._about(countries, layout, first, date, world)
-        observations = {code: one.data.observations for code, one in fits.items()}
+        observations = {code: one.observations for code, one in data.items()}
         history = partial(summed_history, observations, self.areas, date, layout.mother_ages)
         return JointForecast(dataset, lambda: made, history)
 
     def _attrs(self) -> dict[str, Any]:
         """Those that carry the flags. Each country's own are under its name."""
-        each = {code: one.attrs for code, one in self.countries.items()}
+        each = {code: attrs for code, (attrs, _) in self._all_verdicts.items()}
 
         def joined(key: str, between: str) -> str:
             lines = ((code, line) for code, own in each.items() for line in own[key].splitlines())
             return between.join(f"{code}: {line}" for code, line in lines)
 
-        about, first = self.data, next(iter(self.countries.values()))
-        return provenance(first.data, self.model) | {
+        about, first = self.data, next(iter(self._all_data.values()))
+        return provenance(first, self.model) | {
             "title": f"bayespop: {about.label}",
             "source": " ".join(dict.fromkeys(own["source"] for own in each.values())).strip(),
             "model": ", ".join(dict.fromkeys(own["model"] for own in each.values())),
@@ -270,7 +290,7 @@ class JointFit:
                 "Countries and areas keep five-year groups in each draw. Their single ages follow "
                 "from those by regression, and their rates by age are not kept."
             )
-        if divided := [code for code, one in self.countries.items() if one.data.regional]:
+        if divided := [code for code, one in self._all_data.items() if one.regional]:
             lines.append(f"The regions of {_listed(divided)} are not forecast.")
         lines += [f"{one.code}: {line}" for one in countries for line in one.prepared.sentences]
         warned = (

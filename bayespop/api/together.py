@@ -176,7 +176,7 @@ def fitted_countries(
                 continue
             about[name] = replace(loaded(source), regional=None)
             data, own = requested(about[name], without_judgement(settings))
-            own = adapted(data, own)
+            about[name], own = data, adapted(data, own)
             if held := [place / name for place in places if holds_fits(place / name, data, own)]:
                 folders[name] = held[0]
             else:
@@ -202,9 +202,8 @@ def fitted_countries(
     if len(folders) < 2:
         causes = [f"{name}: {why}" for name, why in failures.items()]
         raise InputError("\n".join(["Fewer than two of the countries could be fitted.", *causes]))
-    return JointFit(
-        {n: folders[n] for n in sources if n in folders}, known, with_shares(settings), failures
-    )
+    fitted = {name: folders[name] for name in sources if name in folders}
+    return JointFit(fitted, known, with_shares(settings), failures, _data=about)
 
 
 def areas_for(data: DataSources, areas: Table | None) -> Table | None:
