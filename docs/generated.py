@@ -8,6 +8,7 @@ from typer.main import get_command
 
 import bayespop as bp
 from bayespop.api.checking import Comparison, Diagnostics
+from bayespop.api.derived_checking import DerivedDiagnostics
 from bayespop.api.joint_backtest import JointBacktest
 from bayespop.api.joint_checking import JointComparison, JointDiagnostics
 from bayespop.api.joint_fit import JointFit
@@ -15,6 +16,7 @@ from bayespop.api.joint_forecast import JointForecast
 from bayespop.api.monitoring import Monitoring
 from bayespop.cli.main import app
 from bayespop.model.settings import Settings
+from bayespop.results.derived import Derived
 
 _LIMITS = {"minimum": ">=", "exclusiveMinimum": ">", "maximum": "<=", "exclusiveMaximum": "<"}
 
@@ -52,7 +54,13 @@ def docstrings() -> str:
         names = {f"{module.__name__}.{name}": getattr(module, name) for name in module.__all__}
         if module is bp:
             results = (Comparison, Diagnostics, Monitoring, JointForecast, JointFit)
-            results += (JointDiagnostics, JointComparison, JointBacktest)
+            results += (
+                JointDiagnostics,
+                JointComparison,
+                JointBacktest,
+                Derived,
+                DerivedDiagnostics,
+            )
             names |= {f"{one.__module__}.{one.__name__}": one for one in results}
         parts += [f"## {module.__name__}", "```{eval-rst}"]
         for name, one in names.items():

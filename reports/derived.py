@@ -4,7 +4,7 @@
 
 `model` learns models/rates/participation.toml. The studies learn it again from the years up to
 each origin, and write derived_*.csv beside this script. WORK keeps their results, the priors of
-the populations (pooled.toml) and their fits (fits-YEAR/ISO), which are made where missing.
+the populations (pooled-YEAR.toml) and their fits (fits-YEAR/ISO), which are made where missing.
 """
 
 import os
@@ -60,12 +60,12 @@ def model_of(data: Path, work: Path, origin: int) -> dict:
     return tomllib.loads(file.read_text())
 
 
-def fit_of(data: Path, work: Path, folder: Path, origin: int, name: str) -> bp.Fit:
-    """Of the population in `folder`, under priors that saw no year after the first origin."""
+def fit_of(data: Path, work: Path, folder: Path, origin: int, name: str, pooled: int) -> bp.Fit:
+    """Of the population in `folder`, under priors that saw no year after `pooled`."""
     if not (place := work / f"fits-{origin}" / name).exists():
         how = {"inference": "laplace", "progress": False}
-        if not (priors := work / "pooled.toml").exists():
-            bp.pool(world(data), areas=areas(data), last_year=ORIGINS[0], out=priors, **how)
+        if not (priors := work / f"pooled-{pooled}.toml").exists():
+            bp.pool(world(data), areas=areas(data), last_year=pooled, out=priors, **how)
         bp.fit(bp.load(folder), priors, last_year=origin, **how).save(place)
     return bp.open_fit(place)
 
@@ -186,7 +186,7 @@ def labour_force_job(data: Path, work: Path, origin: int) -> pd.DataFrame:
         observed = totals(rates, bp.load(folder).observations.population, years)
         if observed.empty:
             continue
-        fit = fit_of(data, work, folder, origin, country)
+        fit = fit_of(data, work, folder, origin, country, origin)
         forecast = fit.forecast(to=years[-1], draws=DRAWS, progress=False)
         forecast.derive(path, "derived", model_of(data, work, origin), progress=False)
         tables.append(beside_held(forecast, held, observed).assign(country=country))
@@ -210,7 +210,7 @@ def labour_force(data: Path, work: Path) -> None:
     print(rows.groupby("origin")["country"].nunique())
     rows = pd.concat([rows.assign(lead=rows["year"] - rows["origin"]), rows.assign(lead="all")])
     write(table := rows.groupby(["lead", "method"]).apply(summary), "derived_labour_force")
-    print(table.round(2))
+    print(table.round(2).to_string())
 
 
 def households_job(data: Path, work: Path, origin: int) -> pd.DataFrame:
@@ -218,7 +218,7 @@ def households_job(data: Path, work: Path, origin: int) -> pd.DataFrame:
     warnings.simplefilter("ignore")
     rates, folder = pd.read_csv(data / "rates" / "headship_USA.csv"), data / "countries" / "USA"
     observed = totals(rates, bp.load(folder).observations.population, [origin + h for h in LEADS])
-    fit = fit_of(data, work, folder, origin, "USA-national")
+    fit = fit_of(data, work, folder, origin, "USA-national", ORIGINS[0])
     forecast = fit.forecast(to=origin + LEADS[-1], draws=DRAWS, progress=False)
     forecast.derive(rates, "derived", breaks=[2000] if origin >= 2000 else None, progress=False)
     held = rates[rates["year"] == origin].drop(columns="year")
@@ -230,7 +230,7 @@ def pupils_job(data: Path, work: Path, origin: int) -> pd.DataFrame:
     counts = pd.read_csv(data / "rates" / "pupils_NZL.csv.gz")
     years = [origin + lead for lead in LEADS if origin + lead <= counts["year"].max()]
     observed = counts[counts["year"].isin(years)].groupby(["year", "region"])["count"].sum()
-    fit = fit_of(data, work, data / "regions" / "NZL", origin, "NZL-regions")
+    fit = fit_of(data, work, data / "regions" / "NZL", origin, "NZL-regions", ORIGINS[0])
     forecast = fit.forecast(to=years[-1], draws=DRAWS, progress=False)
     forecast.derive(counts, "derived", progress=False)
     held = forecast.observed("derived_rate", years=origin, by="region,sex,age")
@@ -248,7 +248,7 @@ def series(data: Path, work: Path) -> None:
     rows = kept(jobs, work / "series", workers=1)
     table = rows.groupby(["series", "origin", "method"]).apply(summary)
     write(table, "derived_series")
-    print(table.round(2), rows[rows["region"].isna()].round().to_string(), sep="\n")
+    print(table.round(2).to_string(), rows[rows["region"].isna()].round().to_string(), sep="\n")
 
 
 def speed(data: Path, work: Path) -> None:

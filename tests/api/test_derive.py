@@ -1,7 +1,10 @@
 """`derive`, and derived indicators wherever others can be used. All data are simulated."""
 
 import io
+import re
+import shlex
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -75,6 +78,7 @@ def test_the_past_is_the_files_and_can_be_drawn(run):
     assert lines["observed"].get_ydata()[-1] == forecast.observed("workers").sel(year=2024)
 
 
+@pytest.mark.slow
 def test_the_commands_derive_and_replace_nothing_unasked(run, command, tmp_path):
     copy = shutil.copytree(run, tmp_path / "run")
     arguments = "derive", copy, RATES / "care.csv", "--inference", "laplace", "--name"
@@ -189,6 +193,7 @@ def test_a_rare_need_in_small_regions_is_not_overstated(regions):
     assert rates.data == pytest.approx(0.002, rel=0.25)
 
 
+@pytest.mark.slow
 def test_a_run_that_was_just_written_is_added_to(run, tmp_path):
     again = bp.write_run(run, tmp_path / "again", draws=20, report=False, progress=False)
     again.derive("example:care", "care", **QUICK)
@@ -201,6 +206,22 @@ def test_each_region_gets_national_rates(regions):
     assert np.allclose(rates, rates.isel(region=[0]).data)
     each = regions.draws("workers", by="region", years=2035)
     assert np.allclose(each.sum("region"), regions.draws("workers", years=2035))
+
+
+@pytest.mark.slow
+def test_countries_together_use_no_year_after_their_own_last(tmp_path):
+    fit = bp.fit(bp.example(), "classical", last_year=2018, progress=False)
+    folders, table = [fit.save(tmp_path / name) for name in "AB"], example("participation")
+    how = {"to": 2025, "draws": 50, "report": False, "progress": False}
+    forecast = bp.together(folders, tmp_path / "run", **how)
+    both = pd.concat([table.assign(region="A"), table.assign(region="B").eval("rate = rate / 2")])
+    forecast.derive(both, "workers", **QUICK)
+    opened = bp.open(tmp_path / "run")
+    assert opened.derived["workers"].observed.years[-1] == 2018
+    each = opened.draws("workers", by="region")
+    assert np.allclose(each.sum("region"), opened.draws("workers"))
+    ratio = each.sel(region="B") / each.sel(region="A")
+    assert ratio.median("draw").data == pytest.approx(0.5, abs=0.03)
 
 
 def test_regions_that_the_run_lacks_are_refused(regions, nation):
@@ -233,6 +254,7 @@ def test_the_rates_take_beliefs_and_paths_and_the_others_follow(nation):
     assert repr(again.derived["late"]).count("path of 65+") == 1
 
 
+@pytest.mark.slow
 def test_a_path_holds_for_the_mean_over_regions(regions):
     regions.derive("example:pupils", "fewer", {"paths": {"all": {2030: 0.9}}}, **QUICK)
     assert np.allclose(regions.draws("fewer_rate", years=2030), 0.9, rtol=1e-4)
@@ -280,3 +302,26 @@ def test_compare_splits_the_interval(run, tmp_path):
     assert rows["lower"]["posterior"] == pytest.approx(answer["lower_80"][0])
     assert "Share of the variance of workers" in repr(result)
     assert (result.save(tmp_path / "compare") / "compare.png").exists()
+
+
+@pytest.mark.slow
+def test_the_guide_runs_and_gives_its_number_of_care_places(stored, command, tmp_path, monkeypatch):
+    guide = (RATES.parents[1] / "docs" / "guides" / "derive.md").read_text()
+
+    def blocks(language):
+        return "".join(re.findall(rf"```{language}\n(.*?)```", guide, re.DOTALL))
+
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(stored, "run")
+    shutil.copytree(RATES.parent, "data")
+    Path("late.toml").write_text(blocks("toml"))
+    assert bp.check(pd.read_csv(io.StringIO(blocks("csv")))).errors == []
+    for line in blocks("sh").splitlines():
+        arguments = shlex.split(line, comments=True)[1:]
+        status, _, errors = command(*arguments, *["--inference", "laplace"] * ("derive" in line))
+        assert status == 0, (line, errors)
+    plan = bp.open("run").query("care", years=2040, cost_too_few=3)["plan"].item()
+    stated = re.search(r"about ([\d,]+)\*\*", guide)[1].replace(",", "")
+    assert plan == pytest.approx(int(stated), rel=0.025)
+    assert command("diagnose", "regions")[0] == 0
+    assert Path("regions/diagnose/pupils/pupils_rate-paths.png").is_file()
