@@ -1,84 +1,105 @@
-"""The regional model against Hamilton-Perry, on five sets of regions.
+"""Regions and groups against Hamilton-Perry, with priors learnt without the set that is scored.
 
-    python reports/regions.py DATA WORK [scores|laplace]
+    python reports/regions.py DATA WORK
 
-WORK is that of backtest.py: ours has the priors that it pooled at the last origin before each of
-these. `laplace` sets that inference beside NUTS on Iceland's regions, under a classical nation.
-Writes regions.csv and regions_laplace.csv beside this script.
+It takes each set's posterior from regional_priors.csv, and writes regions.csv beside this script.
 """
 
 import sys
-import tomllib
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
-from studies import verdicts, write
+from regional_priors import learnt
+from regional_sets import COARSE, GROUPS, JUMP_OFFS, REGIONS, nation, units
+from studies import HERE, verdicts, write
 
-import bayespop as bp
+from bayespop.evaluation.backtest.regions import SCALINGS, SCORES, scores_by_region
+from bayespop.model.model_file import load_settings
+from bayespop.model.regions.hamilton_perry import in_groups
 
-POPULATIONS_OF = {
-    "SWE": (1986, 1996, 2006),
-    "BAVARIA": (2012,),
-    "NZL": (2006,),
-    "SCO": (2008,),
-    "ISL": (2008,),
-}
-CLASSICAL = {"base": "classical", "forecast": {"chance": True, "uncertainty": "posterior"}}
-ALONE = "SWE, national events"
+DRAWS = {"NOR": 150, **dict.fromkeys(GROUPS, 1000)}
+THIRDS = ("smallest third", "middle third", "largest third")
 
 
-def scores(data: Path, work: Path) -> None:
-    sets = {name: bp.load(data / "regions" / name) for name in POPULATIONS_OF}
-    people = {"population": sets["SWE"].regional.tables["population"]}
-    sets[ALONE], tables = bp.load({**sets["SWE"].tables, **people}), []
-    pooled = [tomllib.loads(file.read_text()) for file in work.rglob("pooled-*.toml")]
-    priors = {keys["pooled"]["last_year"]: keys | {"name": "regional"} for keys in pooled}
-    options = {"leads": (5, 10, 15), "draws": 250, "inference": "laplace", "workers": 1}
-    for name, one in sets.items():
-        for year in POPULATIONS_OF[name.partition(",")[0]]:
-            models = [priors[max(last for last in priors if last < year)], "hamilton-perry"]
-            out = work / "regions" / f"{name} {year}"
-            study = bp.backtest({name: one}, year - 1, models, out=out, **options)
-            tables.append(study.by_region(["data", "lead"]).drop(columns="simulated"))
-            print(name, year, study.jobs["status"].tolist(), flush=True)
-    table = pd.concat(tables).groupby(["model", "scaling", "data", "lead"]).mean()
-    write(table, "regions")
-    ours, theirs = (
-        table.loc[name, "to the true nation"] for name in ("regional", "hamilton-perry")
+def scored(data: Path, work: Path, name: str, jump_off: int) -> pd.DataFrame:
+    """By model, scaling, lead and unit."""
+    others = pd.read_csv(HERE / "regional_priors.csv")
+    others = others[others["set"] != ("SWE" if name == COARSE else name)]
+    ours = load_settings({"regions": learnt(others)}).regions.model_dump(exclude={"censuses"})
+    given, whole, tables = units(data, name), nation(data, work, name, jump_off), []
+    leads = [lead for lead in (5, 10, 15) if jump_off + lead <= given.jump_off]
+    true = [in_groups(given.through(jump_off + n - 1).regions.last_population) for n in leads]
+    for model, keys in {"ours": ours, "hamilton-perry": {"method": "hamilton-perry"}}.items():
+        fit = whole.with_regions(given, model={"regions": keys}, progress=False)
+        draws = DRAWS.get(name, 300) if model == "ours" else 5
+        made = fit.forecast(jump_off + leads[-1], draws, progress=False).dataset
+        size = made["regional_total"][0, 0].to_numpy()
+        about = {"model": model, "converged": fit.converged, "size": size}
+        about["third"] = np.take(THIRDS, size.argsort().argsort() * 3 // len(size))
+        for lead, outcome in zip(leads, true, strict=True):
+            paths = in_groups(np.asarray(made["regional_population"].variable[:, lead]))
+            for scaling, one in zip(SCALINGS, scores_by_region(paths, outcome), strict=True):
+                tables.append(
+                    pd.DataFrame(one.T, columns=SCORES).assign(lead=lead, scaling=scaling, **about)
+                )
+    return pd.concat(tables).assign(set=name, jump_off=jump_off)
+
+
+def all_scores(data: Path, work: Path) -> pd.DataFrame:
+    (folder := work / "scores").mkdir(parents=True, exist_ok=True)
+    cases = [
+        (name, year) for name in sorted(JUMP_OFFS, key="NOR".__eq__) for year in JUMP_OFFS[name]
+    ]
+    for name, year in cases:
+        if not (file := folder / f"{name} {year}.csv").exists():
+            scored(data, work, name, year).to_csv(file, index=False)
+    return pd.concat(pd.read_csv(folder / f"{name} {year}.csv") for name, year in cases)
+
+
+def summarise(cases: pd.DataFrame) -> None:
+    print("Not converged:", cases.query("not converged")[["set", "jump_off"]].drop_duplicates())
+    thirds = cases.query("set == 'NOR'").assign(set=lambda rows: "NOR, " + rows["third"])
+    table = (
+        pd.concat([cases, thirds]).groupby(["model", "scaling", "set", "lead"])[list(SCORES)].mean()
     )
-    ratios = (ours / theirs).filter(like="error").groupby("data").mean()
-    held = table.loc["regional"].filter(like="coverage").groupby(["scaling", "data"]).mean()
-    five = ratios.drop(ALONE)
-    print(ratios.round(2), five.mean().round(3), held.round(2), sep="\n")
+    write(table, "regions")
+    ours, theirs = (table.loc[model, SCALINGS[1]] for model in ("ours", "hamilton-perry"))
+    by_lead = (ours / theirs).filter(like="error")
+    ratios, held = (one.groupby("set").mean() for one in (by_lead, ours.filter(like="coverage")))
+    unscaled = table.loc["ours", SCALINGS[0]].filter(like="coverage").groupby("set").mean()
+    shown = [theirs.filter(like="error").groupby("set").mean(), ratios, held, unscaled]
+    print(
+        pd.concat(shown, axis=1).round(2).to_string(),
+        by_lead.loc[[COARSE, *GROUPS]].round(2),
+        sep="\n",
+    )
+    six = ratios.loc[list(REGIONS)]
+    print(six.mean().round(3))
+    sets = held.drop([COARSE, *GROUPS])
     verdicts(
         {
-            "errors at most 0.95 of Hamilton-Perry's": five.mean().max() <= 0.95,
-            "no set above 1.1": five.max(axis=None) <= 1.1,
-            "Sweden with national events does not lose": ratios.loc[ALONE].max() <= 1,
-            "80% intervals hold 70-90%": held.drop(ALONE, level="data")
-            .groupby("scaling")
-            .mean()
-            .stack()
-            .between(0.7, 0.9)
-            .all(),
+            "six sets: at most 0.78 and 0.87": (six.mean() <= [0.78, 0.87]).all(),
+            "no set above 1.0": six.max(axis=None) <= 1,
+            "five-year groups, by age at each lead: at most 1.0": by_lead.loc[
+                COARSE, "error_ages"
+            ].max()
+            <= 1,
+            **{
+                f"{name}: 80% intervals hold 72-88%": row.between(0.72, 0.88).all()
+                for name, row in sets.iterrows()
+            },
+            "USA: at most 0.85": ratios.loc["USA"].max() <= 0.85,
+            "MYS: at most 1.0": ratios.loc["MYS"].max() <= 1,
+            **{
+                f"{name}: 80% intervals by age hold 70-90%": 0.7
+                <= held.loc[name, "coverage_80_ages"]
+                <= 0.9
+                for name in GROUPS
+            },
         }
     )
 
 
-def laplace(data: Path, work: Path) -> None:
-    iceland, quantiles = bp.load(data / "regions" / "ISL"), []
-    for inference in ("nuts", "laplace"):
-        fit = bp.fit(iceland, CLASSICAL, inference=inference, progress=False)
-        draws = fit.forecast(iceland.jump_off + 30, 2000, progress=False).dataset["regional_total"]
-        quantiles.append(draws.isel(year=[5, 30]).quantile([0.1, 0.5, 0.9], "draw"))
-        print(inference, "converged" if fit.converged else "NOT CONVERGED")
-    (low, median, high), (near_low, near, near_high) = quantiles
-    shift, width = (near - median) / (high - low), (near_high - near_low) / (high - low)
-    table = pd.DataFrame({"shift": shift.to_series(), "width": width.to_series()})
-    write(table, "regions_laplace")
-    print(table.describe().round(3))
-
-
 if __name__ == "__main__":
-    for part in sys.argv[3:] or ("scores", "laplace"):
-        {"scores": scores, "laplace": laplace}[part](*map(Path, sys.argv[1:3]))
+    summarise(all_scores(*map(Path, sys.argv[1:3])))
