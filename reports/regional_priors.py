@@ -31,7 +31,7 @@ def vague(level: float, shock: float, noise_log_sd: float) -> dict:
         "reference_size": REFERENCE_SIZE,
         "level": {"median": level, "log_sd": 1.0},
         "level_half_life": {"median": 40.0, "log_sd": 1.0},
-        "level_loading": {"mean": 0.5, "sd": 0.5},
+        "level_loading": {"median": 0.4, "log_sd": 0.8},
         "shock": {"median": shock, "log_sd": 1.0},
         "logit_phi": {"mean": 1.0, "sd": 1.2},
         "noise": {"median": 1.0, "log_sd": noise_log_sd},

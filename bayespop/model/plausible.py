@@ -63,10 +63,8 @@ RANGES: dict[str, tuple[float, float]] = {
     "regions.*.level_half_life.median": (1, 1000),
     "regions.*.logit_phi.*": (-10, 10),
     "regions.migration.size_slope.*": (-50, 50),
-    **dict.fromkeys(
-        ("regions.*.size_slope.*", "regions.*.level_loading.*", "regions.*.size_elasticity.*"),
-        (-2, 2),
-    ),
+    **dict.fromkeys(("regions.*.size_slope.*", "regions.*.size_elasticity.*"), (-2, 2)),
+    "regions.*.level_loading.median": (0, 2),
     **dict.fromkeys(
         ("regions.*.noise.*", "regions.*.volatility.*", "regions.*.size_log_sd"), (0, 10)
     ),

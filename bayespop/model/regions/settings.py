@@ -31,7 +31,7 @@ class RegionalSeries(Section):
     volatility: LogNormal = LogNormal(median=0.25, log_sd=0.4)
     size_slope: Normal | Literal[False] = False
     reference_size: Positive | Literal[False] = False
-    level_loading: Normal | Literal[False] = False
+    level_loading: LogNormal | Literal[False] = False
     level_half_life: LogNormal | Literal[False] = False
 
 
