@@ -10,7 +10,6 @@ from bayespop.chunks import in_chunks
 from bayespop.data.areas import Areas
 from bayespop.data.io.reading.tidy import composed
 from bayespop.demography.grid import FEMALE, Array
-from bayespop.demography.survival import life_expectancy
 from bayespop.errors import InputError, suggest
 from bayespop.results.age_groups import people_variable, stored_people
 from bayespop.results.question import EVENTS, Question
@@ -188,6 +187,8 @@ def with_indices(dataset: xr.Dataset) -> xr.Dataset:
         dataset = dataset.assign(tfr=tfr, mean_age=ratio(ages, tfr))
     if "death_rate" in dataset:
         dims, rates = dataset["death_rate"].dims, dataset["death_rate"]
+        from bayespop.demography.survival import life_expectancy
+
         dataset = dataset.assign(e0=(dims[:-1], life_expectancy(rates.to_numpy())))
     return dataset
 

@@ -25,7 +25,9 @@ def test_it_gives_the_fits_forecast_without_pymc(fit, stored, tmp_path):
 
     new = bp.open(tmp_path / "new")
     expected = fit.forecast(2040, 200, seed=5, model=model, progress=False)
-    xr.testing.assert_identical(new.dataset, expected.dataset)
+    xr.testing.assert_identical(new.dataset.drop_dims(["headline", "statistic"]), expected.dataset)
+    before = bp.open(stored).query("tfr", years=2035)["median"].item()
+    assert new.dataset["baseline"].loc["tfr", 2035, "median"] == pytest.approx(before, rel=1e-4)
     assert new.query("tfr", years=2035)["median"].item() == pytest.approx(2.0, abs=1e-3)
     assert new.dataset["tfr"].max() <= 2.6
     assert new.fit.diagnostics("parameter").equals(fit.diagnostics("parameter"))

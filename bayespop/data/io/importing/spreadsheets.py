@@ -25,7 +25,8 @@ def workbook_sheets(raw: bytes, source: str) -> Sheets:
 
     def rows(name: str) -> Rows:
         with _reading(source, CalamineError):
-            cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            sheet = book.get_sheet_by_name(name, load_merged_cells=False)
+            cells = sheet.to_python(skip_empty_area=False)
         for number, row in enumerate(cells, start=1):
             yield number, [_text(cell) for cell in row]
 
