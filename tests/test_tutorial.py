@@ -16,7 +16,7 @@ DOCS = Path(__file__).parents[1] / "docs"
 
 
 def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", next(DOCS.rglob(page)).read_text(), re.DOTALL)
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
 
 
 def commands(page):
@@ -37,7 +37,12 @@ def test_the_tutorial_and_the_manuals_commands_run(stored, command, tmp_path, mo
         assert Path(name).stat().st_size > 1000
 
     Path("official.csv").write_text("year,low,high\n2040,500000,600000\n")
-    for page in ("tutorial.md", "query.md", "report.md", "commands.md"):
+    for page in (
+        "tutorial.md",
+        "reference/query.md",
+        "reference/report.md",
+        "reference/commands.md",
+    ):
         assert commands(page)
         for arguments in commands(page):
             assert command(*arguments)[0] == 0, arguments
@@ -49,7 +54,7 @@ def test_the_commands_for_one_component_run(command, tmp_path, monkeypatch):
     for name in ("pensioners", "mothers"):
         shutil.copytree(DOCS.parent / "data" / "example", name)
     Path("yields.csv").write_text("term,rate\n1,2%\n30,3%\n")
-    for arguments in commands("life-tables.md"):
+    for arguments in commands("guides/life-tables.md"):
         quickly = ["--inference", "laplace", "--draws", "100"] * ("--only" in arguments)
         status, _, errors = command(*arguments, *quickly)
         assert status == 0, (arguments, errors)
@@ -63,7 +68,7 @@ def test_the_guides_commands_run(stored, command, tmp_path, monkeypatch):
     square = {"type": "Polygon", "coordinates": [[[0, 0], [0, 1], [1, 1], [0, 0]]]}
     feature = {"properties": {"name": "Coast"}, "geometry": square}
     Path("borders.geojson").write_text(json.dumps({"features": [feature]}))
-    for page in ("country.md", "monitor.md", "regions.md"):
+    for page in ("guides/country.md", "guides/monitor.md", "guides/regions.md", "guides/groups.md"):
         assert commands(page)
         for arguments in commands(page):
             status, _, errors = command(*arguments)
@@ -72,7 +77,7 @@ def test_the_guides_commands_run(stored, command, tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_the_examples_of_extending_run(tmp_path):
-    (script := tmp_path / "guide.py").write_text("".join(blocks("extending.md", "python")))
+    (script := tmp_path / "guide.py").write_text("".join(blocks("guides/extending.md", "python")))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*Pareto")
         names = runpy.run_path(str(script))
@@ -84,18 +89,22 @@ def test_the_examples_of_official_projections_run(command, tmp_path, monkeypatch
     monkeypatch.chdir(tmp_path)
     Path("groups").mkdir()
     for name, (page, language) in {
-        "office.toml": ("scenarios.md", "toml"),
-        "wider.toml": ("scaled-error.md", "toml"),
-        "groups/groups.toml": ("groups.md", "toml"),
-        "groups/population.csv": ("groups.md", "csv"),
+        "office.toml": ("other-methods/scenarios.md", "toml"),
+        "wider.toml": ("other-methods/scaled-error.md", "toml"),
+        "groups/groups.toml": ("other-methods/groups.md", "toml"),
+        "groups/population.csv": ("other-methods/groups.md", "csv"),
     }.items():
         Path(name).write_text(blocks(page, language)[0])
-    for page in ("scenarios.md", "scaled-error.md", "groups.md"):
+    for page in (
+        "other-methods/scenarios.md",
+        "other-methods/scaled-error.md",
+        "other-methods/groups.md",
+    ):
         assert commands(page)
         for arguments in commands(page):
             status, _, errors = command(*arguments)
             assert status == 0, (arguments, errors)
-    Path("script.py").write_text("".join(blocks("scenarios.md", "python")))
+    Path("script.py").write_text("".join(blocks("other-methods/scenarios.md", "python")))
     subprocess.run([sys.executable, "-W", "error", "script.py"], check=True)
     assert Path("alternatives/chances.csv").is_file()
 
@@ -106,14 +115,14 @@ def test_the_what_ifs_run_and_do_what_the_guide_says(stored, command, tmp_path, 
     bp.write_run(stored, "run", to=2050, draws=200, report=False, progress=False).close()
     quick = {"base": "classical", "inference": "laplace", "forecast": {"uncertainty": "posterior"}}
     bp.write_run(bp.example(regions=True), "counties", quick, to=2040, draws=50, report=False)
-    for text in blocks("what-if.md", "toml"):
+    for text in blocks("guides/what-if.md", "toml"):
         Path(text.split()[1]).write_text(text)
-    Path("official.csv").write_text(*blocks("what-if.md", "csv"))
-    for arguments in commands("what-if.md"):
+    Path("official.csv").write_text(*blocks("guides/what-if.md", "csv"))
+    for arguments in commands("guides/what-if.md"):
         status, _, errors = command(*arguments)
         assert status == 0, (arguments, errors)
         assert not re.search("MISSED|NOT MET|FAR FROM|NOT SHARED", errors), (arguments, errors)
-    Path("guide.py").write_text(*blocks("what-if.md", "python"))
+    Path("guide.py").write_text(*blocks("guides/what-if.md", "python"))
     assert not runpy.run_path("guide.py")["closed"].draws("net_migration", years="2030+").any()
 
     def answer(run, *arguments, **options):
