@@ -55,7 +55,7 @@ def test_the_reason_for_sampling_on_is_printed(capsys):
     diagnosis = SimpleNamespace(settings=settings, misses={"r_hat": "R-hat"}, inference="nuts")
     with progress.progress_bars(True) as bars:
         say_why(bars, bars.add_task("births", status=""), "births", diagnosis, 1)
-    assert "Births needs more draws: R-hat." in capsys.readouterr().err
+    assert "The fit of births needs more draws: R-hat." in capsys.readouterr().err
 
 
 def test_a_closed_log_does_not_stop_the_work(monkeypatch):

@@ -51,15 +51,24 @@ class Lots:
         """The `people` once some have left, and all that the `whole` then lacks have arrived.
 
         Of the `expected` people, the share `movers` moves in or out, or as many as `net` takes.
+        What chance leaves over or short is shared by size. Shared by arrivals, all of it would go
+        to a village wherever the rest of the nation has none.
         """
         leaving, arriving = np.empty((2, *people.shape))
         given = (np.broadcast_to(one, people.shape) for one in (expected, net, movers))
         _gross(*(_flat(one, 2) for one in (*given, leaving, arriving)))
         stayed = people - self.chance.binomial("leavers", np.floor(people), leaving)
         lacking = whole - stayed.sum(axis=1)
-        if lacking.min() < 0:
-            stayed -= self.allotted("emigrants", np.maximum(-lacking, 0), stayed, stayed)
-        return stayed + self.allotted("arrivals", np.maximum(lacking, 0), arriving)
+        size = stayed + 1e-6 * arriving
+        arriving += size * ((lacking - arriving.sum(axis=1)) / size.sum(axis=1))[:, None]
+        too_many = np.maximum(-arriving, 0)
+        count, fraction = np.divmod(too_many.sum(axis=1), 1)
+        count += self.chance.binomial("one more", np.ones(count.shape), fraction)
+        count = np.maximum(np.minimum(count, stayed.sum(axis=1)), -lacking)
+        stayed -= self.allotted("emigrants", count, too_many + 1e-9 * stayed, stayed)
+        return stayed + self.allotted(
+            "arrivals", lacking + count, arriving + too_many + 1e-12 * size
+        )
 
 
 def in_whole_people(people: Array, whole: Array, last: int) -> Array:

@@ -16,7 +16,7 @@ def say_why(progress: Progress, task: TaskID, name: str, diagnosis: Diagnosis, r
     progress.update(task, status=f"sampling on ({retry} of at most {most})")
     if not progress.disable:
         text = (
-            f"{name.capitalize()} needs more draws: {'; '.join(diagnosis.misses.values())}. "
+            f"The fit of {name} needs more draws: {'; '.join(diagnosis.misses.values())}. "
             f"{_WAYS_OUT[diagnosis.inference]} With sampler.retries = 0 in a model file, the fit "
             "stops here and is marked as not converged."
         )

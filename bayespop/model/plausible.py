@@ -69,6 +69,7 @@ RANGES: dict[str, tuple[float, float]] = {
         ("regions.*.noise.*", "regions.*.volatility.*", "regions.*.size_log_sd"), (0, 10)
     ),
     "regions.*.reference_size": (100, 1e9),
+    "regions.small_size": (1, 1e6),
     **dict.fromkeys(("regions.highest_phi", "*.movers"), (0, 1)),
     **dict.fromkeys(("regions.moves.highest_rate", "regions.moves.reach_sd"), (0, 10)),
     **dict.fromkeys(("regions.moves.*", "regions.mothers.*", "regions.groups.*"), (0, 1000)),

@@ -204,7 +204,8 @@ class _Regions(Units):
         if self.plan.hides_deaths:
             # The pattern of moves holds the true excess deaths, so it makes up for the drawn ones.
             self.first_factor = self.first_factor if row else factor[..., None]
-            moved += one_year_older(people * (dying[:, None, :, 1:] * (self.first_factor - 1)))
+            usual = dying[:, None, :, 1:]
+            moved += one_year_older(people * (np.minimum(usual * self.first_factor, 1) - usual))
         if given_rates:
             # Those who change group in the year migrate as members of their new one.
             kept["moved"], moved = moved, np.zeros((1, 1, *moved.shape[2:]))

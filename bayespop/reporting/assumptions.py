@@ -29,7 +29,7 @@ def _fitted_span(name: str, fit: xr.DataTree) -> str:
     posterior = fit["posterior"].to_dataset()
     if name == "regions":
         first, last = fit["observed_data"]["year"].to_numpy()[[0, -1]]
-        return f"The departures of {posterior.sizes['region']} regions are fitted to {first}-{last}"
+        return f"Departures from the whole population are fitted to {first}-{last}"
     years = posterior["year"].to_numpy()
     basis = ""
     if "flow" in posterior.dims:

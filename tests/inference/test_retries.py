@@ -35,7 +35,7 @@ def test_a_retry_keeps_its_draws_and_says_why(inference):
     assert longer.sizes["draw"] == 2 * shorter.sizes["draw"]
     np.testing.assert_array_equal(longer[:, : shorter.sizes["draw"]], shorter)
     assert "needs more draws" not in silent
-    assert "Fertility needs more draws: " in told
+    assert "The fit of fertility needs more draws: " in told
     assert "bulk ESS of x[" in told
     assert "use --inference" in told
 

@@ -44,6 +44,20 @@ def test_lots_are_whole_and_have_the_hypergeometrics_moments():
     np.testing.assert_allclose(found.var(axis=0)[:, 0], true.var(), rtol=0.12)
 
 
+@pytest.mark.parametrize("outflow", [0.0, 0.02, 0.2])
+def test_chance_brings_a_village_no_more_people_than_it_takes(outflow):
+    """Where the rest of the nation only loses people, the village alone has arrivals."""
+    people = np.broadcast_to(np.array([3.0, 40_000])[:, None], (4000, 2, 1))
+    net = people * np.array([0, -outflow])[:, None]
+    whole = (people + net).sum(axis=1)
+    found = Lots(Chance(1, np.arange(4000)), 1).migrated(
+        people, people, net, np.array([0.1, 0])[:, None], whole
+    )
+    np.testing.assert_array_equal(found.sum(axis=1), whole)
+    assert found[:, 0].mean() == pytest.approx(3, abs=0.04)
+    assert found[:, 0].var() == pytest.approx(0.3, rel=0.2)
+
+
 def test_rounding_keeps_each_cell_of_the_whole_and_nearly_each_regions_total():
     rng = np.random.default_rng(0)
     whole = rng.integers(0, 200, (1, 2, 101)).astype(float)
@@ -94,7 +108,7 @@ def test_a_stored_run_keeps_whole_people_and_their_events(made, tmp_path):
         np.testing.assert_array_equal(own, again)
 
 
-def test_a_place_of_200_beside_its_nation_is_forecast_mostly_by_chance(data, made):
+def test_a_place_of_200_beside_its_nation_gets_the_variance_of_its_events(data, made):
     people = data.regional.tables["population"].query("region == 'Islands'")
     people = people.groupby(["region", "year", "age"], as_index=False)["count"].sum()
     share = 200 / people.query("year == 2025")["count"].sum()
@@ -102,12 +116,20 @@ def test_a_place_of_200_beside_its_nation_is_forecast_mostly_by_chance(data, mad
     kept = np.random.default_rng(0).random(400)[people["year"] - people["age"] - 1800]
     hamlet = bp.load({"population": people.assign(count=np.floor(people["count"] * share + kept))})
     fit = made.fit.with_regions(hamlet, progress=False)
-    forecasts = (
-        fit.forecast(2030, uncertainty=u, progress=False) for u in ("posterior", "without chance")
-    )
+    forecasts = [
+        fit.forecast(2030, 2000, uncertainty=u, progress=False)
+        for u in ("posterior", "without chance")
+    ]
     full, without = (one.draws("population", region="Islands", years=2030) for one in forecasts)
     assert not (full % 1).any()
-    assert full.std() > max(1.4 * without.std(), 3)
+    asked = {"region": "Islands", "years": "2025-2029"}
+    events = sum(forecasts[0].draws(k, **asked).sum("year").mean() for k in ("births", "deaths"))
+    noise = fit.trees["regions"]["posterior"]["noise_factor"].sel(component="migration")
+    moves = 5 * 200 * fit.model.regions.moves.movers * np.minimum(noise**2, 1).mean()
+    assert (full.var() - without.var()).item() == pytest.approx((events + moves).item(), rel=0.2)
+    assert abs(full.mean() - without.mean()) < 0.3 * full.std()
+    late = fit.forecast(2060, progress=False).draws("population", region="Islands", years=2060)
+    assert late.max() < 5 * late.median()
 
 
 def test_the_sampled_likelihood_is_near_the_exact_one(data, made):

@@ -233,7 +233,16 @@ def test_folders_of_other_years_one_that_fails_monitoring_and_the_back_test(
     assert status == 0, errors
     scores = pd.read_csv("test/scores.csv")
     assert len(scores) == 2 * 4
-    assert scores["crps"].between(1e-5, 0.2).all()
+    # The sum of two copies errs as one of them does.
+    alone = bp.fit(example, "classical", last_year=last, progress=False)
+    alone, known = alone.forecast(last + 6, 2000, progress=False), bp.fit(example, "classical")
+    known = known.forecast(example.jump_off + 1, 10, progress=False)
+    for name, tolerance in (("tfr", 0.03), ("population", 0.003)):
+        outcome = known.observed(name).sel(year=last + 5)
+        error = np.log(alone.draws(name, years=last + 5).median() / outcome).item()
+        found = scores[scores["indicator"] == name]
+        np.testing.assert_allclose(found["error"], error, atol=tolerance)
+    assert (scores["crps"] > 0).all()
 
 
 @pytest.mark.slow

@@ -78,7 +78,8 @@ class RegionalHierarchy:
         self.own = [getattr(settings, name) for name in COMPONENTS]
         usual = np.exp(np.log(people[-1]).mean())
         sizes = [usual if accounts.are_groups else one.reference_size or usual for one in self.own]
-        self.log_scale = np.log(people[-1] / np.array(sizes)[:, None])
+        added = settings.small_size or 0
+        self.log_scale = np.log((people[-1] + added) / (np.array(sizes)[:, None] + added))
         self.coords = {"component": list(COMPONENTS), "region": regions.labels}
 
     def _without(self, arrived: Array) -> None:
@@ -173,7 +174,7 @@ class RegionalHierarchy:
     def _by_node(self, values: Values, xp: Any) -> Iterator[tuple[int, Array, Tensor]]:
         """By component: its regions with data, and by (..., region, node) the logarithm of the
         likelihood times the node's prior."""
-        usual = {**values, "volatility": 0.0}
+        usual = {**values, "volatility": np.zeros_like(self.log_size)}
         (phi, shock), (mean, spread) = self._dynamics(usual, xp), self.levels(usual, xp)
         fade, swing = self.fade(values, xp), shock**2 / (1 - phi[..., None] ** 2)
         for i, own in enumerate(self._cosines):
@@ -209,7 +210,7 @@ class RegionalHierarchy:
         slope, loading = (
             self._or_zero(values, k)[..., None] for k in ("size_slope", "level_loading")
         )
-        factor = xp.exp(loading * self._log_volatility(values))
+        factor = xp.exp(loading * values["volatility"])
         return slope * self.log_size, values["level_sd"][..., None] * factor
 
     def groups(self, posterior: xr.Dataset, rng: np.random.Generator) -> dict[str, xr.Dataset]:

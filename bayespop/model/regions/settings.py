@@ -97,6 +97,7 @@ class Regional(Section):
     censuses: tuple[Whole, ...] = ()
     whole_people: Switch = False
     half_life: Positive = 50.0
+    small_size: Positive | Literal[False] = False
     highest_phi: Annotated[Number, Field(gt=0, lt=1)] = 0.97
     fertility: RegionalSeries = RegionalSeries(**_sizes(0.07, 0.012))
     mortality: RegionalSeries = RegionalSeries(**_sizes(0.06, 0.008))
