@@ -3,7 +3,7 @@
     python reports/speed.py NORWAY WORK EARLIER_PYTHON [PART ...]
 
 EARLIER_PYTHON is the interpreter of an environment with commit 64d42a7. The parts are release,
-large, keilman, regions, engines, which needs JAX, and simd. Every measurement has a process of its
+large, keilman, engines, which needs JAX, and simd. Every measurement has a process of its
 own, and a cold one has empty caches of compiled code. Figures go to speed.csv beside this script,
 where those of the parts left out are kept. Needs Linux, and a machine that does nothing else.
 """
@@ -22,8 +22,6 @@ from pathlib import Path
 
 import pandas as pd
 from studies import HERE
-
-import bayespop as bp
 
 REPEATS = 3
 Figures = dict[str, float]
@@ -109,22 +107,6 @@ def large(data: Path, work: Path, earlier: str) -> dict[str, Figures]:
     return figures
 
 
-def regions(data: Path, work: Path, earlier: str) -> dict[str, Figures]:
-    """1,000 draws of 30 years with Laplace, and with the report."""
-    folders = {name: data.parents[1] / "regions" / name for name in ("SWE", "BAVARIA")}
-    for count in (30, 300):
-        folders[f"{count} simulated"] = work / f"simulated-{count}"
-        if not folders[f"{count} simulated"].exists():
-            probe("write_regions", folders[f"{count} simulated"], count)
-    figures = {}
-    for name, folder in folders.items():
-        options = ("--inference", "laplace", "--draws", 1000, "--to", bp.load(folder).jump_off + 30)
-        figures[name] = forecast(folder, work / "regions", *options)
-        figures[name]["converged"] = 1 - (work / "regions" / "NOT-CONVERGED.txt").exists()
-    shutil.rmtree(work / "regions")
-    return figures
-
-
 def engines(data: Path, work: Path, earlier: str) -> dict[str, Figures]:
     """Each has one core, so two run at a time. JAX keeps nothing, and is always cold."""
 
@@ -150,7 +132,7 @@ def simd(data: Path, work: Path, earlier: str) -> dict[str, Figures]:
     return figures
 
 
-PARTS = {part.__name__: part for part in (release, large, keilman, regions, engines, simd)}
+PARTS = {part.__name__: part for part in (release, large, keilman, engines, simd)}
 
 if __name__ == "__main__":
     data, work, file = Path(sys.argv[1]), Path(sys.argv[2]), HERE / "speed.csv"

@@ -10,25 +10,6 @@ import numpy as np
 import bayespop as bp
 
 
-def write_regions(folder, count):
-    from pathlib import Path
-
-    import pandas as pd
-    from simulated_regions import simulate_regions
-
-    from bayespop.bundled import bundled
-    from bayespop.data.dataset import write_data
-    from bayespop.data.io.reading.text import read_toml
-
-    sds = {"size": 0.7, "fertility": 0.1, "mortality": 0.08, "migration": 4, "students": 0.01}
-    values = np.random.default_rng(1).normal(0, list(sds.values()), (int(count), len(sds)))
-    truth = pd.DataFrame(values, [f"R{i}" for i in range(len(values))], list(sds))
-    nation = read_toml(bundled("data") / "example" / "true_parameters.toml")
-    nation |= {"first_year": 2005, "years": 20}
-    write_data(simulate_regions(nation, truth.assign(size=np.exp(truth["size"]))), Path(folder))
-    return {}
-
-
 def drop_simd():
     """Give the interpreter NumPy's exp and log. It then needs a cache of its own."""
     from bayespop.inference._speed import simd
@@ -115,5 +96,5 @@ def lend_kernels_to_jax():
 
 
 if __name__ == "__main__":
-    probes = {one.__name__: one for one in (write_regions, without_simd, engine)}
+    probes = {one.__name__: one for one in (without_simd, engine)}
     print(json.dumps(probes[sys.argv[1]](*sys.argv[2:])))
