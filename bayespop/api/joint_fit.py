@@ -222,6 +222,8 @@ class JointFit:
                 raise InputError(f"{code}: {error}") from None
             if given.has_targets:
                 made.sentences.extend(s for one in made.forecasts.values() for s in one.sentences())
+            for forecast in made.forecasts.values():
+                forecast.keep_for_rates()
             return Country(code, made._replace(start=replace(made.start, compact=False)), leads[i])
 
         with progress_bars(progress) as bars:

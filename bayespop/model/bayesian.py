@@ -175,6 +175,10 @@ class BayesianComponent(Component):
     def _medians(self) -> dict[str, Array]:
         return {name: prior.median for name, prior in self.dynamics.priors.items()}
 
+    def keep_for_rates(self) -> None:
+        super().keep_for_rates()
+        self.draws = {name: one for name, one in self.draws.items() if name != "path"}
+
     def at_posterior_mean(self, names: Collection[str]) -> Self:
         """Each sample's path moves to where its whitened residuals put it under the known values.
 

@@ -138,6 +138,10 @@ class Component(ABC):
     fitted_years: Array
     draws: dict[str, Array]
 
+    def keep_for_rates(self) -> None:
+        """Let go of what only the drawing of paths needs."""
+        self.fit = self.fit.drop_nodes(["posterior", "sample_stats"], errors="ignore")
+
     def at_posterior_mean(self, names: Collection[str]) -> Self:
         """The same with those variables known. Draws that no path would use are left out."""
         if not names:

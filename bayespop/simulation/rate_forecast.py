@@ -94,8 +94,17 @@ class Simulated(RateForecast):
         self.drawn = replace(self.drawn, paths=replace(paths, state=state, indices=indices))
         return True
 
+    def keep_for_rates(self) -> None:
+        """Take less than half the memory, and serve for `rates` alone from then on."""
+        self.component.keep_for_rates()
+        paths = self.drawn.paths
+        if not np.may_share_memory(paths.state, paths.indices):
+            paths = replace(paths, state=paths.state.astype(np.float32))
+            self.drawn = replace(self.drawn, paths=paths)
+
     def rates(self, draws: slice, years: Array) -> Rates:
         paths = self.drawn.paths.in_years(years)[draws]
+        paths = replace(paths, state=np.asarray(paths.state, float))
         rates = self.component.rates(paths, self.innovations[draws])
         if not (conditions := self.drawn.conditions):
             return rates
