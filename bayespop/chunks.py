@@ -4,10 +4,11 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from functools import cache
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ _MOST_THREADS = 16
 """More would only wait for Python's lock, and each holds a chunk in memory."""
 _QUOTA = Path("/sys/fs/cgroup/cpu.max")
 _shared_out = ContextVar("shared_out", default=False)
+_blas_lock, _blas_limits = Lock(), list[Any]()
 
 
 def cores() -> int:
@@ -40,10 +42,18 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def one_blas_thread() -> Any:
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
     """The matrices are small: more threads would only spin, take cores from the work, and make the
-    last digits depend on the number of cores."""
-    return _blas().limit(limits=1)
+    last digits depend on the number of cores. The limit is the whole process's, so it lasts until
+    the last thread leaves."""
+    with _blas_lock:
+        _blas_limits.append(_blas().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_limits.pop().restore_original_limits()
 
 
 def draws_at_a_time(years: int) -> int:

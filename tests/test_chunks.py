@@ -26,3 +26,17 @@ def test_a_forecasts_threads_look_nothing_up_in_pandas_indexes(fit, monkeypatch)
         monkeypatch.setattr(pd.Index, name, watched)
     fit.forecast(to=2035, draws=300, progress=False)
     assert callers == {threading.main_thread()}
+
+
+def test_blas_keeps_one_thread_until_the_last_user_leaves():
+    def threads():
+        return {one["num_threads"] for one in chunks._blas().info()}
+
+    first, second = chunks.one_blas_thread(), chunks.one_blas_thread()
+    with chunks._blas().limit(limits=2):
+        before = threads()
+        first.__enter__()
+        with second:
+            first.__exit__(None, None, None)
+            assert threads() == {1}
+        assert threads() == before
