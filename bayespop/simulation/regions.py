@@ -42,9 +42,8 @@ class RegionalDepartures(RateForecast):
         self.shared = hierarchy.shared_by_parent()[:, None]
         self.parent = np.unique(hierarchy.regions.parents, return_inverse=True)[1]
         self.posterior["fade"] = hierarchy.fade(parameters, np, persistence(settings.half_life))
-        self.arrivals = hierarchy.arrivals and FutureArrivals(
-            hierarchy.arrivals, years, innovations
-        )
+        given = hierarchy.arrivals
+        self.arrivals = FutureArrivals(given, years, innovations) if given else None
 
     def rates(self, draws: slice, years: Array) -> Rates:
         innovations, noise = self.innovations[draws], self._of(draws)["noise"][:, -1]
