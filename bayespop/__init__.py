@@ -22,10 +22,12 @@ if TYPE_CHECKING:
     from bayespop import plots, reconstruct
     from bayespop.api.backtesting import Backtest, backtest
     from bayespop.api.batch import forecast_many
+    from bayespop.api.fetching import fetch
     from bayespop.api.fit import Fit
     from bayespop.api.fitting import fit, prior_predictive, pymc_model, scenarios
-    from bayespop.api.folders import DataReport, check, fetch, import_files
+    from bayespop.api.folders import DataReport, check
     from bayespop.api.forecast import Forecast
+    from bayespop.api.importing import import_files
     from bayespop.api.joint_backtest import backtest_together
     from bayespop.api.opening import open, open_fit
     from bayespop.api.pooling import PooledModel, pool
@@ -74,10 +76,12 @@ __all__ = [
 _HOMES = {
     "api.backtesting": ("Backtest", "backtest"),
     "api.batch": ("forecast_many",),
+    "api.fetching": ("fetch",),
     "api.fit": ("Fit",),
     "api.fitting": ("fit", "prior_predictive", "pymc_model", "scenarios"),
-    "api.folders": ("DataReport", "check", "fetch", "import_files"),
+    "api.folders": ("DataReport", "check"),
     "api.forecast": ("Forecast",),
+    "api.importing": ("import_files",),
     "api.joint_backtest": ("backtest_together",),
     "api.opening": ("open", "open_fit"),
     "api.pooling": ("PooledModel", "pool"),
