@@ -169,7 +169,8 @@ class RogersCastro(Flows, BayesianComponent):
             pull = (self.flows != GROSS and section.net.pull) or section.level_pull
             standing = None
             if self.flows != GROSS and section.net.standing:
-                standing = level_by_standing(section.net.standing, settings.deaths(observations))
+                deaths, years = settings.deaths(observations), section.net.standing_years
+                standing = level_by_standing(section.net.standing, deaths, years)
             self.dynamics = WanderingLevel(self.flows, flow, pull, section.coupling, standing)
 
     def curve(self, values: Values, xp: ModuleType = np) -> Tensor:

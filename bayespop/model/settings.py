@@ -349,6 +349,7 @@ class NetFlow(Section):
     noise: Positive
     pull: Annotated[Number, Field(gt=0, le=1)] | Literal[False] = False
     standing: Standing | Literal[False] = False
+    standing_years: Annotated[Whole, Field(ge=1)] = 10
     shocks_correlation: Annotated[Number, Field(gt=-1, lt=1)] = 0.0
 
 

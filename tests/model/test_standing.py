@@ -25,6 +25,15 @@ def test_the_level_is_read_at_the_years_behind_the_leaders_of_the_time(example):
     assert migration(example, standing=standing).priors["level"].mean == pytest.approx(3, abs=0.1)
 
 
+def test_the_model_file_says_how_many_years_give_the_e0(example):
+    e0 = life_table(example.observations.deaths().death_rates()[-1]).e0.mean()
+    line = {"leaders": e0 + 6, "year": 2000, "gain": 0}
+    standing = line | {"behind": {"at": [1, 11], "value": [5, -5]}}
+    last, usual = (migration(example, standing=standing, standing_years=n) for n in (1, 10))
+    assert last.priors["level"].mean == pytest.approx(0, abs=0.1)
+    assert usual.priors["level"].mean < -0.3
+
+
 def test_a_kept_graph_takes_each_populations_own_level(example):
     deaths = example.tables["deaths"]
     poorer = bp.load({**example.tables, "deaths": deaths.assign(count=3 * deaths["count"])})

@@ -10,14 +10,11 @@ from bayespop.data.events import Events
 from bayespop.demography.survival import life_expectancy
 from bayespop.model.settings import Standing
 
-_YEARS = 10
-"""Over which e0 is taken, so that neither chance nor a crisis decides it."""
 
-
-def level_by_standing(standing: Standing, deaths: Events) -> float:
-    """What the last years' e0 adds to the long-run net migration per 1,000 people."""
+def level_by_standing(standing: Standing, deaths: Events, years: int) -> float:
+    """What the e0 of the last `years` adds to the long-run net migration per 1,000 people."""
     rates = deaths.by_age.death_rates()
-    last = np.flatnonzero(np.isfinite(rates).all(axis=(1, 2)))[-_YEARS:]
+    last = np.flatnonzero(np.isfinite(rates).all(axis=(1, 2)))[-years:]
     leaders = standing.leaders + standing.gain * (deaths.years[last].mean() - standing.year)
     behind = leaders - life_expectancy(rates[last].mean(axis=0)).mean()
     return float(np.interp(behind, standing.behind.at, standing.behind.value))
