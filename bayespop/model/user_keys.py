@@ -68,7 +68,6 @@ def changes_for_user_keys(fixed: Mapping[str, Any], user: Mapping[str, Any]) -> 
         given = _at(user, ("regions", name))
         if given.keys() & {"level", "shock"}:
             change(("regions", name), reference_size=False, level_loading=False)
-            change(("regions",), small_size=False)
     return changes
 
 

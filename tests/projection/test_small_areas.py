@@ -132,6 +132,15 @@ def test_a_place_of_200_beside_its_nation_gets_the_variance_of_its_events(data, 
     assert late.max() < 5 * late.median()
 
 
+def test_a_users_shock_leaves_the_other_components_their_small_size(data):
+    own = {"regions": {"migration": {"shock": {"median": 2, "log_sd": 0.5}}}}
+    usual, changed = (
+        RegionalHierarchy(data.regions, load_settings(one).regions) for one in ({}, own)
+    )
+    np.testing.assert_array_equal(changed.log_scale[:2], usual.log_scale[:2])
+    np.testing.assert_allclose(changed.log_scale[2], changed.log_size, atol=1e-12)
+
+
 def test_the_sampled_likelihood_is_near_the_exact_one(data, made):
     """Importance weights to the exact posterior keep most of the draws, and move no mean far."""
     hierarchy = RegionalHierarchy(data.regions, made.fit.model.regions)

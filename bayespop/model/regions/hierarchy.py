@@ -78,7 +78,7 @@ class RegionalHierarchy:
         self.own = [getattr(settings, name) for name in COMPONENTS]
         usual = np.exp(np.log(people[-1]).mean())
         sizes = [usual if accounts.are_groups else one.reference_size or usual for one in self.own]
-        added = settings.small_size or 0
+        added = np.array([[one.reference_size and settings.small_size] for one in self.own])
         self.log_scale = np.log((people[-1] + added) / (np.array(sizes)[:, None] + added))
         self.coords = {"component": list(COMPONENTS), "region": regions.labels}
 
