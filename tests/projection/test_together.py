@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import bayespop as bp
+from bayespop.evaluation.backtest.indicators import outcomes
 from bayespop.projection.countries import common_start
 
 AREAS = pd.DataFrame(
@@ -235,14 +236,17 @@ def test_folders_of_other_years_one_that_fails_monitoring_and_the_back_test(
     assert len(scores) == 2 * 4
     # The sum of two copies errs as one of them does.
     alone = bp.fit(example, "classical", last_year=last, progress=False)
-    alone, known = alone.forecast(last + 6, 2000, progress=False), bp.fit(example, "classical")
-    known = known.forecast(example.jump_off + 1, 10, progress=False)
-    for name, tolerance in (("tfr", 0.03), ("population", 0.003)):
-        outcome = known.observed(name).sel(year=last + 5)
+    alone = alone.forecast(last + 6, 2000, progress=False)
+    # `outcomes` counts people at the year's end.
+    for name, year, tolerance in (("tfr", last + 5, 0.03), ("population", last + 4, 0.003)):
+        outcome = outcomes(example.observations, np.array([year]), [name]).item()
         error = np.log(alone.draws(name, years=last + 5).median() / outcome).item()
         found = scores[scores["indicator"] == name]
         np.testing.assert_allclose(found["error"], error, atol=tolerance)
-    assert (scores["crps"] > 0).all()
+    # The classical TFR misses by more than 0.2, and its CRPS is that miss less a little spread.
+    tfr, others = (scores.query(f"indicator {is_} 'tfr'") for is_ in ("==", "!="))
+    assert (tfr["crps"] / tfr["error"].abs()).between(0.7, 1).all()
+    assert others["crps"].between(1e-5, 0.2).all()
 
 
 @pytest.mark.slow
