@@ -60,12 +60,16 @@ def model_of(data: Path, work: Path, origin: int) -> dict:
     return tomllib.loads(file.read_text())
 
 
-def fit_of(data: Path, work: Path, folder: Path, origin: int, name: str, pooled: int) -> bp.Fit:
+def pool_up_to(data: Path, work: Path, year: int) -> None:
+    """Before the jobs, as pooling starts a cluster, which a worker cannot."""
+    if not (priors := work / f"pooled-{year}.toml").exists():
+        bp.pool(world(data), areas=areas(data), last_year=year, out=priors, inference="laplace")
+
+
+def fit_of(work: Path, folder: Path, origin: int, name: str, pooled: int) -> bp.Fit:
     """Of the population in `folder`, under priors that saw no year after `pooled`."""
     if not (place := work / f"fits-{origin}" / name).exists():
-        how = {"inference": "laplace", "progress": False}
-        if not (priors := work / f"pooled-{pooled}.toml").exists():
-            bp.pool(world(data), areas=areas(data), last_year=pooled, out=priors, **how)
+        priors, how = work / f"pooled-{pooled}.toml", {"inference": "laplace", "progress": False}
         bp.fit(bp.load(folder), priors, last_year=origin, **how).save(place)
     return bp.open_fit(place)
 
@@ -186,7 +190,7 @@ def labour_force_job(data: Path, work: Path, origin: int) -> pd.DataFrame:
         observed = totals(rates, bp.load(folder).observations.population, years)
         if observed.empty:
             continue
-        fit = fit_of(data, work, folder, origin, country, origin)
+        fit = fit_of(work, folder, origin, country, origin)
         forecast = fit.forecast(to=years[-1], draws=DRAWS, progress=False)
         forecast.derive(path, "derived", model_of(data, work, origin), progress=False)
         tables.append(beside_held(forecast, held, observed).assign(country=country))
@@ -206,6 +210,8 @@ def summary(rows: pd.DataFrame) -> pd.Series:
 
 def labour_force(data: Path, work: Path) -> None:
     jobs = {str(year): partial(labour_force_job, data, work, year) for year in (1995, 2005)}
+    for year in jobs:
+        pool_up_to(data, work, int(year))
     rows = kept(jobs, work / "labour_force", workers=1)
     print(rows.groupby("origin")["country"].nunique())
     rows = pd.concat([rows.assign(lead=rows["year"] - rows["origin"]), rows.assign(lead="all")])
@@ -218,7 +224,7 @@ def households_job(data: Path, work: Path, origin: int) -> pd.DataFrame:
     warnings.simplefilter("ignore")
     rates, folder = pd.read_csv(data / "rates" / "headship_USA.csv"), data / "countries" / "USA"
     observed = totals(rates, bp.load(folder).observations.population, [origin + h for h in LEADS])
-    fit = fit_of(data, work, folder, origin, "USA-national", ORIGINS[0])
+    fit = fit_of(work, folder, origin, "USA-national", ORIGINS[0])
     forecast = fit.forecast(to=origin + LEADS[-1], draws=DRAWS, progress=False)
     forecast.derive(rates, "derived", breaks=[2000] if origin >= 2000 else None, progress=False)
     held = rates[rates["year"] == origin].drop(columns="year")
@@ -230,7 +236,7 @@ def pupils_job(data: Path, work: Path, origin: int) -> pd.DataFrame:
     counts = pd.read_csv(data / "rates" / "pupils_NZL.csv.gz")
     years = [origin + lead for lead in LEADS if origin + lead <= counts["year"].max()]
     observed = counts[counts["year"].isin(years)].groupby(["year", "region"])["count"].sum()
-    fit = fit_of(data, work, data / "regions" / "NZL", origin, "NZL-regions", ORIGINS[0])
+    fit = fit_of(work, data / "regions" / "NZL", origin, "NZL-regions", ORIGINS[0])
     forecast = fit.forecast(to=years[-1], draws=DRAWS, progress=False)
     forecast.derive(counts, "derived", progress=False)
     held = forecast.observed("derived_rate", years=origin, by="region,sex,age")
@@ -245,6 +251,7 @@ def pupils_job(data: Path, work: Path, origin: int) -> pd.DataFrame:
 def series(data: Path, work: Path) -> None:
     jobs = {f"USA-{year}": partial(households_job, data, work, year) for year in (1995, 2005)}
     jobs |= {f"NZL-{year}": partial(pupils_job, data, work, year) for year in (2006, 2011)}
+    pool_up_to(data, work, ORIGINS[0])
     rows = kept(jobs, work / "series", workers=1)
     table = rows.groupby(["series", "origin", "method"]).apply(summary)
     write(table, "derived_series")
