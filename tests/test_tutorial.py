@@ -64,7 +64,6 @@ def test_the_commands_for_one_component_run(command, tmp_path, monkeypatch):
 def test_the_guides_commands_run(stored, command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(stored, "run")
-    shutil.copytree(DOCS.parent / "data", "data")
     square = {"type": "Polygon", "coordinates": [[[0, 0], [0, 1], [1, 1], [0, 0]]]}
     feature = {"properties": {"name": "Coast"}, "geometry": square}
     Path("borders.geojson").write_text(json.dumps({"features": [feature]}))

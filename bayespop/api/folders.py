@@ -9,11 +9,9 @@ from typing import Any
 import pandas as pd
 
 from bayespop.api.sources import DataSource
+from bayespop.bundled import example_or
 from bayespop.data.check import coverage, findings
-from bayespop.data.dataset import (
-    Data,
-    load,
-)
+from bayespop.data.dataset import Data, load
 from bayespop.data.selection import written
 from bayespop.demography.grid import AGES, OPEN_AGE
 from bayespop.errors import InputError
@@ -83,8 +81,8 @@ def check(data: DataSource | pd.DataFrame, *, only: str | None = None) -> DataRe
     >>> bp.check(bp.example()).errors
     []
     """
-    is_file = isinstance(data, str | os.PathLike) and Path(data).is_file()
-    if isinstance(data, pd.DataFrame) or is_file or str(data).startswith("example:"):
+    is_file = isinstance(data, str | os.PathLike) and Path(example_or(data)).is_file()
+    if isinstance(data, pd.DataFrame) or is_file:
         return _check_rates(data, only)
     data = data.alone(only) if isinstance(data, Data) else load(data, only=only)
     found = findings(data)

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from bayespop.bundled import example_or
 from bayespop.data.alone import alone_instead
 from bayespop.data.dataset import Data, load
 from bayespop.data.tables import LAYOUTS
@@ -25,7 +26,9 @@ def named_sources(sources: DataSources, nested: bool = False) -> dict[str, DataS
     """
     if isinstance(sources, Data | str | os.PathLike):
         sources = [sources]
-    given = list(sources.values() if isinstance(sources, Mapping) else sources)
+    given = [
+        example_or(one) for one in (sources.values() if isinstance(sources, Mapping) else sources)
+    ]
     for source in given:
         if not isinstance(source, Data | str | os.PathLike):
             raise InputError(

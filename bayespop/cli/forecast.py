@@ -28,7 +28,8 @@ def forecast(
         list[Path] | None,
         Argument(
             help="A data folder, or several for a run of each in RUN. An earlier run forecasts "
-            "again from its fit, without sampling. Without any, the simulated example."
+            "again from its fit, without sampling. Without any, the simulated "
+            "example:nation. Others are example:regions and example:groups."
         ),
     ] = None,
     model: Annotated[

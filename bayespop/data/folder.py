@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
-from bayespop.bundled import bundled
+from bayespop.bundled import example_or
 from bayespop.data.about import ABOUT_FILE, DATES, DESCRIPTIONS, read_about, require_choice
 from bayespop.data.alone import (
     EXPOSURES,
@@ -56,7 +56,8 @@ def load(
     source : path or mapping of pandas.DataFrame
         A data folder, or frames keyed as its files are named: "population", "deaths", "births"
         and so on. Files of the Human Mortality and Fertility Databases stand in for tables that
-        a folder lacks.
+        a folder lacks. The simulated examples are "example:nation", "example:regions" and
+        "example:groups".
     population_date : {"1-january", "1-july"}, optional
         The day on which people are counted, in place of what about.toml says.
     event_year : {"population-date", "calendar"}, optional
@@ -94,7 +95,7 @@ def load(
 
 
 def _from_folder(source: str | os.PathLike[str], only: str | None = None) -> Data:
-    folder = Path(source)
+    folder = Path(example_or(source))
     if not folder.is_dir():
         raise InputError(
             f"{folder} is not a folder. Name the folder that holds population.csv, deaths.csv "
@@ -204,7 +205,7 @@ def example(regions: bool = False) -> Data:
     -------
     Data
     """
-    return load(bundled("data") / ("regions" if regions else "example"))
+    return load("example:regions" if regions else "example:nation")
 
 
 def write_data(data: Data, folder: Path) -> None:

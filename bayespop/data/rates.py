@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayespop.bundled import bundled
+from bayespop.bundled import bundled, example_or
 from bayespop.data.io.reading import labels
 from bayespop.data.io.reading.columns import Columns
 from bayespop.data.io.reading.tidy import Table, read_tidy, span, words
@@ -87,12 +87,7 @@ class Rates:
 
 def example_rates(table: Table) -> tuple[Table, bool]:
     """The file that "example:NAME" stands for, and whether the table is a simulated example."""
-    folder = bundled("data") / "rates"
-    if isinstance(table, str) and table.startswith("example:"):
-        names = sorted(path.name.partition(".")[0] for path in folder.glob("*.csv"))
-        if (name := table.removeprefix("example:")) not in names:
-            raise InputError(f"There is no example '{name}'. Choose from: {', '.join(names)}.")
-        return folder / f"{name}.csv", True
+    folder, table = bundled("data") / "rates", example_or(table)
     return table, isinstance(table, str | Path) and Path(table).resolve().parent == folder.resolve()
 
 

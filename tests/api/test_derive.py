@@ -313,7 +313,6 @@ def test_the_guide_runs_and_gives_its_number_of_care_places(stored, command, tmp
 
     monkeypatch.chdir(tmp_path)
     shutil.copytree(stored, "run")
-    shutil.copytree(RATES.parent, "data")
     Path("late.toml").write_text(blocks("toml"))
     assert bp.check(pd.read_csv(io.StringIO(blocks("csv")))).errors == []
     for line in blocks("sh").splitlines():
