@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.progress import (
     BarColumn,
     Progress,
+    Task,
     TaskID,
     TaskProgressColumn,
     TextColumn,
@@ -66,16 +67,20 @@ class _OneLine(Progress):
             self._draw("\n")
 
     def _draw(self, end: str) -> None:
-        self._line = _as_text(self).ljust(len(self._line))
+        self._line = _as_text(self.tasks).ljust(len(self._line))
         self._drawn = time.monotonic()
         print(f"\r{self._line}", end=end, file=sys.stderr, flush=True)
 
 
 class _Lines(Progress):
-    """No bars: a line when the first task starts, then now and again, and one at the end."""
+    """No bars: a line when the first task starts, then now and again, and one at the end.
+
+    A finished task is named once, or the lines of a long study would grow without end.
+    """
 
     def start(self) -> None:
         self._began, self._last, self._ended = time.monotonic(), "", threading.Event()
+        self._told = set[tuple[TaskID, str]]()
         self._ticker = threading.Thread(target=self._tick, daemon=True)
         self._ticker.start()
 
@@ -88,7 +93,7 @@ class _Lines(Progress):
     def stop(self) -> None:
         self._ended.set()
         self._ticker.join()
-        if _as_text(self) != self._last:
+        if _as_text(self._untold()) != self._last:
             self._print()
 
     def _tick(self) -> None:
@@ -97,17 +102,21 @@ class _Lines(Progress):
             self._print()
             wait = min(2 * wait, _LONGEST_WAIT)
 
+    def _untold(self) -> list[Task]:
+        return [task for task in self.tasks if (task.id, _as_text([task])) not in self._told]
+
     def _print(self) -> None:
-        if text := _as_text(self):
+        tasks = self._untold()
+        self._told |= {(task.id, _as_text([task])) for task in tasks if task.finished}
+        if text := _as_text(tasks):
             self._last, (minutes, seconds) = text, divmod(int(time.monotonic() - self._began), 60)
             # A log that is closed or full is no reason to lose the work.
             with suppress(OSError):
                 print(f"[{minutes}:{seconds:02}] {text}", file=sys.stderr, flush=True)
 
 
-def _as_text(bars: Progress) -> str:
+def _as_text(tasks: list[Task]) -> str:
     parts = (
-        (x.description, f"{x.percentage:.0f}%" * bool(x.total), x.fields["status"])
-        for x in bars.tasks
+        (x.description, f"{x.percentage:.0f}%" * bool(x.total), x.fields["status"]) for x in tasks
     )
     return " | ".join(" ".join(filter(None, words)) for words in parts)

@@ -50,6 +50,18 @@ def test_a_long_step_is_reported_at_growing_intervals(capsys, monkeypatch):
     assert texts(capsys.readouterr().err) == ["models building"] * 5
 
 
+def test_a_finished_task_is_named_once(capsys, monkeypatch):
+    monkeypatch.setattr(progress, "_FIRST_WAIT", 3600)
+    with progress.progress_bars(True) as bars:
+        first = bars.add_task("1985", total=1, status="")
+        second = bars.add_task("1995", total=2, status="")
+        for task in (first, second, second):
+            bars.advance(task)
+            bars._print()
+    expected = ["1985 0%", "1985 100% | 1995 0%", "1995 50%", "1995 100%"]
+    assert texts(capsys.readouterr().err) == expected
+
+
 def test_the_reason_for_sampling_on_is_printed(capsys):
     settings = SimpleNamespace(sampler=SimpleNamespace(retries=3))
     diagnosis = SimpleNamespace(settings=settings, misses={"r_hat": "R-hat"}, inference="nuts")

@@ -17,7 +17,7 @@ def say_why(progress: Progress, task: TaskID, name: str, diagnosis: Diagnosis, r
     if not progress.disable:
         text = (
             f"The fit of {name} needs more draws: {'; '.join(diagnosis.misses.values())}. "
-            f"{_WAYS_OUT[diagnosis.inference]} With sampler.retries = 0 in a model file, the fit "
-            "stops here and is marked as not converged."
+            f"Sampling goes on. {_WAYS_OUT[diagnosis.inference]} To stop at this point and keep a "
+            "fit that is marked as not converged, set sampler.retries = 0 in a model file."
         )
         progress.console.print(Text(text))

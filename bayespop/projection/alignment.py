@@ -65,7 +65,7 @@ def aligned(
         f"The medians are aligned with an official projection, which has {figure:,.0f} people in "
         f"{year}. Without it the median is {np.median(own):,.0f}, and {below} of the paths lie "
         f"below that figure. {_listed(moved)} moved towards it, and the rest is booked as "
-        f"migration: {added.sum():+,.0f} people in all."
+        f"migration: {added.sum():+z,.0f} people in all."
     ]
     if unused := [year for year in official if year not in used]:
         sentences.append(

@@ -88,10 +88,13 @@ def _leaning(name: str, sensitivity: pd.DataFrame) -> str:
     if not len(rows := sensitive(sensitivity)):
         return f"Priors: {about} is sensitive to none of those of the time series."
     effects = "; ".join(
-        f"{label} moves it by {row['shift']:+.2f} sds and its width by {row['width']:+.0%}"
+        f"{label} moves it by {row['shift']:+z.2f} sds and its width by {row['width']:+z.0%}"
         for label, row in rows.head(4).iterrows()
     )
-    return f"Priors: {about} is sensitive to {len(rows)}. Raised by one prior sd, {effects}."
+    return (
+        f"Priors: {about} is sensitive to {len(rows)} of those of the time series. "
+        f"Raised by one prior sd, {effects}."
+    )
 
 
 def misfits(checks: Checks) -> bool:
