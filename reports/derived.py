@@ -283,9 +283,10 @@ def speed(data: Path, work: Path) -> None:
                 pd.concat(parts, names=["region"]).reset_index("region").to_csv(file, index=False)
             command = [sys.executable, "-m", "bayespop", "derive", run, file, "--name", "workers"]
             command += ["--model", "participation", "--inference", "laplace", "--overwrite"]
+            caches = {"BAYESPOP_CACHE": scratch, "NUMBA_CACHE_DIR": f"{scratch}/kernels"}
             for cache in ("empty", "filled"):
                 began = sum(os.times()[2:4])
-                subprocess.run(command, check=True, env=os.environ | {"BAYESPOP_CACHE": scratch})
+                subprocess.run(command, check=True, env=os.environ | caches)
                 about = {"draws": sizes["draw"], "years": sizes["year"]}
                 rows[name, cache] = about | {"seconds": sum(os.times()[2:4]) - began}
     write(table := pd.DataFrame(rows).T.rename_axis(["run", "cache"]), "derived_speed")
