@@ -22,7 +22,6 @@ from bayespop.data.check.departure import Departure, Limits
 from bayespop.data.check.slips import slips
 from bayespop.data.dataset import Data
 from bayespop.data.io.reading.labels import OLDEST
-from bayespop.demography.grid import SEXES
 
 ORIGINS = (1985, 1995, 2005, 2010)
 """Last years: those of the back-tests, and that of Haiti's earthquake."""
@@ -155,15 +154,6 @@ def plant(root: Path) -> pd.DataFrame:
     return counts[["stopped", "flagged", "missed"]]
 
 
-def as_regions(folder: Path) -> Data:
-    """Groups stand in for regions, and a table without sex is halved between the sexes."""
-    people = pd.read_csv(next(folder.glob("population.csv*")), dtype={"region": str})
-    people = people.rename(columns={"group": "region"})
-    if "sex" not in people:
-        people = pd.concat([people.assign(sex=sex, count=people["count"] / 2) for sex in SEXES])
-    return bp.load({"population": people})
-
-
 def stopped_when_tighter(data: Data) -> list[bool]:
     """For each of `TIGHTER`: how near real data come to being stopped."""
     by_factor, by_size, stops = Departure.grades, Limits.grades, []
@@ -196,11 +186,7 @@ def cuts(data: Data) -> Iterator[tuple[int | None, Data]]:
 def real(root: Path) -> pd.DataFrame:
     rows = []
     for folder in sorted(path.parent for path in root.rglob("population.csv*")):
-        try:
-            data = bp.load(folder)
-        except bp.InputError:
-            data = as_regions(folder)
-        for origin, cut in cuts(data):
+        for origin, cut in cuts(bp.load(folder)):
             found, near = findings(cut), stopped_when_tighter(cut)
             stops = [one.text for one in found if one.fatal]
             if stops or any(near):

@@ -95,14 +95,16 @@ def _bounds(component: Component, drawn: Drawn) -> list[str]:
     rows, moves = np.array([len(drawn.paths.years) - 1]), []
     for name in [n for n in component.target_index if n not in GROSS]:
         before, after = (
-            np.nanmedian(drawn.judgement.values(name, indices[:, rows], rows))
+            number(np.nanmedian(drawn.judgement.values(name, indices[:, rows], rows)))
             for indices in (rejections.first_indices, drawn.paths.indices)
         )
-        moves.append(f"{name} from {number(before)} to {number(after)}")
-    return [
-        f"{_share(rejections.share)} of the paths were rejected ({'; '.join(causes)}), which moves "
-        f"the median in {drawn.paths.years[-1]} of {' and of '.join(moves)}"
-    ]
+        if before != after:
+            moves.append(f"{name} from {before} to {after}")
+    rejected = f"{_share(rejections.share)} of the paths were rejected ({'; '.join(causes)})"
+    if not moves:
+        return [rejected]
+    year = drawn.paths.years[-1]
+    return [f"{rejected}, which moves the median in {year} of {' and of '.join(moves)}"]
 
 
 def _logit(component: Component, drawn: Drawn) -> list[str]:

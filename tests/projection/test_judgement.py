@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -69,6 +71,17 @@ def test_targets_and_bounds_hold_together(judged):
     assert tfr.sel(year=2050).median() == pytest.approx(1.4, abs=1e-6)
     assert 1.1 <= tfr.min() < tfr.max() <= 2.2
     assert "left tfr 1.1 to 2.2" in result.dataset.attrs["judgement"]
+
+
+def test_rejections_name_only_the_medians_that_they_move(judged):
+    bounds = {"bounds": {"tfr": [1.2, 4]}}
+    free = judged({"fertility": bounds}).dataset.attrs["judgement"]
+    before, after = re.search(r"rejected .* of tfr from (\S+) to ([\d.]*\d)", free).groups()
+    assert float(before) < float(after)
+    lowest = float(judged({}).dataset["tfr"].min())
+    said = judged({"fertility": {"bounds": {"tfr": [lowest + 1e-3, 9]}}}).dataset.attrs["judgement"]
+    assert "left tfr" in said
+    assert not re.search(r"from (\d\.\d+) to \1\b", said)
 
 
 def test_a_width_is_held(judged):
