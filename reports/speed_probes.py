@@ -31,17 +31,20 @@ def engine(folder, name):
 
     from bayespop.api.fitting import resolve
     from bayespop.chunks import one_blas_thread
+    from bayespop.inference.nuts import _FIRST_ANGLE, _SPLIT
     from bayespop.model.registry import components
 
     data, settings = resolve(bp.load(folder), "default")
     options = {"chains": 1, "cores": 1, "seed": 1, "progress_bar": False}
+    if "tape" in name:
+        options |= _SPLIT | {"target_integration_time": _FIRST_ANGLE}
+        options |= {"maxdepth": settings.sampler.first_depth}
     figures = {"chain": 0.0, "gradients": 0}
     with one_blas_thread():
         for component in components(data.observations, settings).values():
             # Without the Laplace metric, nutpie needs the longer tuning of fixed-priors.
-            model, tune = (
-                (taped(component), 200) if "tape" in name else (plain(component, name), 400)
-            )
+            model = taped(component) if "tape" in name else plain(component, name)
+            tune = settings.sampler.tune if "tape" in name else 400
             began = time.monotonic()
             trace = nutpie.sample(model, tune=tune, draws=settings.sampler.draws, **options)
             figures["chain"] += time.monotonic() - began
@@ -53,11 +56,16 @@ def engine(folder, name):
 def taped(component):
     from bayespop.inference._speed.native import nutpie_model
     from bayespop.inference.compiling import component_density
-    from bayespop.inference.metric import laplace_metric
+    from bayespop.inference.metric import laplace_metric, off_walls
 
     density = component_density(component)
     metric = laplace_metric(density.function(), density.start, 96)
-    return nutpie_model(density, metric, lambda _: np.zeros(len(density.start)))
+
+    def start(seed):
+        spread = np.random.default_rng(seed).uniform(-2, 2, len(density.start))
+        return off_walls(density.function(), metric, spread)
+
+    return nutpie_model(density, metric, start)
 
 
 def plain(component, backend):

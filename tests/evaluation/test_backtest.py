@@ -154,9 +154,10 @@ def test_a_study_resumes_with_the_same_results_on_fewer_workers(study, out, tmp_
 
 
 def test_one_sampled_fit_gives_both_uncertainties(example):
+    """The TFR's ratio is about 0.976. Its Monte Carlo error is 0.25 over the root of the draws."""
     model = {"mortality": {"method": "lee-carter"}, "migration": {"method": "ar1"}}
     result = Job.of(
-        example, load_settings(model | {"forecast": {"draws": 500}}), 2024, 20, nation_dataset
+        example, load_settings(model | {"forecast": {"draws": 8000}}), 2024, 20, nation_dataset
     )()
     assert result.attrs["converged"]
     spread = np.log(result["draws"].sel(lead=20, indicator=["tfr", "e0_male"])).std("draw")
