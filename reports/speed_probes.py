@@ -4,6 +4,7 @@ import json
 import runpy
 import sys
 import time
+from functools import partial
 
 import numpy as np
 
@@ -31,14 +32,13 @@ def engine(folder, name):
 
     from bayespop.api.fitting import resolve
     from bayespop.chunks import one_blas_thread
-    from bayespop.inference.nuts import _FIRST_ANGLE, _SPLIT
+    from bayespop.inference.nuts import first_trajectories
     from bayespop.model.registry import components
 
     data, settings = resolve(bp.load(folder), "default")
     options = {"chains": 1, "cores": 1, "seed": 1, "progress_bar": False}
     if "tape" in name:
-        options |= _SPLIT | {"target_integration_time": _FIRST_ANGLE}
-        options |= {"maxdepth": settings.sampler.first_depth}
+        options |= first_trajectories(settings)
     figures = {"chain": 0.0, "gradients": 0}
     with one_blas_thread():
         for component in components(data.observations, settings).values():
@@ -56,16 +56,12 @@ def engine(folder, name):
 def taped(component):
     from bayespop.inference._speed.native import nutpie_model
     from bayespop.inference.compiling import component_density
-    from bayespop.inference.metric import laplace_metric, off_walls
+    from bayespop.inference.metric import laplace_metric
+    from bayespop.inference.nuts import first_point
 
     density = component_density(component)
     metric = laplace_metric(density.function(), density.start, 96)
-
-    def start(seed):
-        spread = np.random.default_rng(seed).uniform(-2, 2, len(density.start))
-        return off_walls(density.function(), metric, spread)
-
-    return nutpie_model(density, metric, start)
+    return nutpie_model(density, metric, partial(first_point, density, metric))
 
 
 def plain(component, backend):

@@ -37,6 +37,18 @@ _FIRST_ANGLE = 2.5
 """Of a whole trajectory in the first try. The draw then lies about a quarter turn from the last."""
 
 
+def first_trajectories(settings: Settings) -> dict[str, Any]:
+    """nutpie's options for a first try in the Laplace metric."""
+    short = {"target_integration_time": _FIRST_ANGLE, "maxdepth": settings.sampler.first_depth}
+    return _SPLIT | short
+
+
+def first_point(density: TapedDensity, metric: Metric, seed: int) -> Array:
+    """Where a chain starts in the Laplace metric: somewhere around its mode."""
+    spread = np.random.default_rng(seed).uniform(-2, 2, len(density.start))
+    return off_walls(density.function(), metric, spread)
+
+
 def sample(
     problems: list[Problem], settings: Settings, progress: Progress
 ) -> list[tuple[xr.DataTree, Diagnosis]]:
@@ -164,9 +176,7 @@ class _Job:
     def _trajectories(self) -> dict[str, Any]:
         if not self.metric:
             return {}
-        depth = self.settings.sampler.first_depth
-        short = {"target_integration_time": _FIRST_ANGLE, "maxdepth": depth}
-        return _SPLIT | (short if self.is_shallow else {})
+        return first_trajectories(self.settings) if self.is_shallow else _SPLIT
 
     @property
     def _tune(self) -> int:
@@ -183,10 +193,7 @@ class _Job:
             from bayespop.inference._speed.native import nutpie_model
 
             def start(point: Array | None, seed: int) -> Array:
-                if point is not None:
-                    return point.copy()
-                spread = np.random.default_rng(seed).uniform(-2, 2, len(taped.start))
-                return off_walls(taped.function(), metric, spread)
+                return first_point(taped, metric, seed) if point is None else point.copy()
 
             taped = density
             metric = laplace_metric(density.function(), density.start, self.problem.directions)
